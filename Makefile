@@ -1,0 +1,58 @@
+# `make demo` and `make test` install what they need on Debian, then build.
+VENV := target/venv
+SUREFOOT := target/release/surefoot
+export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
+
+.PHONY: build demo test lint predictors bench deb fuzz test-systemd test-arm64 soak
+
+build:
+	.ci/install cmake g++ pkg-config libz3-dev
+	cargo build --release --locked
+
+demo: build
+	$(SUREFOOT) demo
+
+# The tests synthesise predictors, which takes minutes without optimisation.
+test: build $(VENV)/installed
+	.ci/install chromium openssl
+	cargo test --release --locked
+
+lint: $(VENV)/installed
+	.ci/install cmake g++ pkg-config libz3-dev
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --all-targets --no-default-features -- -D warnings
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy --strict --ignore-missing-imports $$(git ls-files '*.py' ':!tests')
+
+# Regenerates every shipped predictor from the model of the same name.
+predictors: build
+	for tree in predictors/*.tree; do \
+		$(SUREFOOT) resynth config/$$(basename $$tree .tree).toml -o $$tree || exit 1; \
+	done
+
+bench: build $(VENV)/installed
+	$(VENV)/bin/pip install --quiet -r benches/requirements.txt
+	$(VENV)/bin/python benches/run.py $(BENCH)
+
+deb:
+	systemd/package/build
+
+fuzz:
+	tests/fuzz/run
+
+test-systemd:
+	tests/system/systemd
+
+test-arm64:
+	tests/system/arm64
+
+soak: build
+	tests/system/soak
+
+$(VENV)/installed: tests/requirements.txt
+	.ci/install python3-venv
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet -r $<
+	touch $@
