@@ -1,10 +1,38 @@
 //! The modelling commands.
 
-use crate::error::Result;
+mod export;
+
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::files;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Write a model as an LP file
+    Export(export::Arguments),
+}
 
 pub fn run(command: Command) -> Result<()> {
-    match command {}
+    match command {
+        Command::Export(arguments) => export::run(&arguments),
+    }
+}
+
+/// A reader that has seen enough, such as `head`, is no failure.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::Failed(format!("cannot print: {cause}"))),
+        _ => Ok(()),
+    }
+}
+
+/// Refuses an output that cannot be written, or that would replace `input`.
+fn check_output(output: &Path, input: &Path) -> Result<()> {
+    if output.canonicalize().is_ok_and(|found| input.canonicalize().is_ok_and(|input| input == found)) {
+        return Err(Error::in_file(output, "it is the input too; choose another name for the output"));
+    }
+    let is_device = output.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+    if is_device { Ok(()) } else { files::ensure_writable(output) }
 }

@@ -2,11 +2,13 @@
 //! values and could not suggest a near-miss key.
 
 use std::fmt::Display;
+use std::ops::RangeInclusive;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::fault::{Fault, Parsed, quoted, unknown};
+use super::formula::Formula;
 
 pub struct Document<'a> {
     text: &'a str,
@@ -36,8 +38,33 @@ impl<'a> Document<'a> {
 }
 
 impl<'a> Node<'a> {
+    pub fn offset(self) -> usize {
+        self.value.span().start
+    }
+
+    /// The same value, under the key that the string `name` gives.
+    pub fn named_by(self, name: Node<'a>) -> Parsed<Self> {
+        Ok(Self { key: name.string()?, key_offset: name.offset(), ..self })
+    }
+
+    pub fn is_table(self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
+    pub fn is_array(self) -> bool {
+        self.value.get_ref().is_array()
+    }
+
+    pub fn is_string(self) -> bool {
+        self.value.get_ref().is_str()
+    }
+
+    pub fn is_flag(self) -> bool {
+        self.value.get_ref().is_bool()
+    }
+
     pub fn fault(self, cause: impl Display) -> Fault {
-        Fault::at(self.value.span().start, cause)
+        Fault::at(self.offset(), cause)
     }
 
     pub fn key_fault(self, cause: impl Display) -> Fault {
@@ -57,6 +84,11 @@ impl<'a> Node<'a> {
             .collect();
         entries.sort_by_key(|entry| entry.key_offset);
         Ok(entries)
+    }
+
+    /// The entries of the table under `key`; none if it is absent.
+    pub fn table(self, key: &str) -> Parsed<Vec<Node<'a>>> {
+        self.get(key).map_or(Ok(Vec::new()), Node::entries)
     }
 
     /// Checks that this is a table with no keys but `allowed`.
@@ -92,6 +124,29 @@ impl<'a> Node<'a> {
 
     pub fn string(self) -> Parsed<&'a str> {
         self.value.get_ref().as_str().ok_or_else(|| self.mismatch("a string in quotes"))
+    }
+
+    /// A formula in quotes, or a bare number.
+    pub fn formula(self) -> Parsed<Formula> {
+        let Ok(source) = self.string() else {
+            let number = self.number().map_err(|_| self.mismatch("a formula in quotes"))?;
+            return Formula::parse(&format!("{number:e}"), self.offset());
+        };
+        // Escapes make the text differ from what was typed; places in it are then only near.
+        let typed = self.text.get(self.value.span()).unwrap_or_default();
+        Formula::parse(source, self.offset() + typed.find(source).unwrap_or(1))
+    }
+
+    pub fn whole_number(self, allowed: RangeInclusive<usize>) -> Parsed<usize> {
+        let whole = self.number().ok().filter(|number| number.fract() == 0.0 && *number >= 0.0);
+        whole.map(|number| number as usize).filter(|number| allowed.contains(number)).ok_or_else(|| {
+            self.fault(format!(
+                "{} must be a whole number from {} to {}",
+                quoted(self.key),
+                allowed.start(),
+                allowed.end()
+            ))
+        })
     }
 
     /// The truth value under `key`; false if it is absent.

@@ -16,6 +16,10 @@ impl Fault {
         Self { offset, cause: cause.to_string() }
     }
 
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
     pub fn describe(&self, text: &str) -> String {
         let end = (0..=self.offset.min(text.len())).rev().find(|&end| text.is_char_boundary(end)).unwrap_or(0);
         let before = &text[..end];

@@ -3,51 +3,40 @@
 use std::path::{Path, PathBuf};
 
 use super::document::Node;
-use super::fault::{Parsed, quoted, unknown};
-use super::{lp, text};
+use super::fault::Parsed;
+use super::formula::Scope;
+use super::{declarations, lp, mps, text};
 use crate::error::Result;
-use crate::problem::Problem;
+use crate::problem::{Problem, Variable};
 
+pub const KEYS: [&str; 5] = ["file", "actions", "later_actions", "parameters", "domain"];
 const MAX_FILE_BYTES: u64 = 64 << 20;
 
 pub fn file_beside(model: &Path, root: Node) -> Parsed<PathBuf> {
-    root.with_keys(&["file", "actions", "later_actions", "parameters", "domain"])?;
-    Ok(model.with_file_name("").join(root.require("file")?.string()?))
+    Ok(model.with_file_name("").join(root.with_keys(&KEYS)?.require("file")?.string()?))
 }
 
 pub fn read_file(path: &Path) -> Result<Problem> {
     let text = text::read(path, MAX_FILE_BYTES)?;
-    lp::parse(&text).map_err(|error| error.about(path))
+    let is_mps = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+        Some(extension) if extension == "lp" => false,
+        Some(extension) if extension == "mps" => true,
+        _ => text.lines().any(|line| line.trim().eq_ignore_ascii_case("ROWS")),
+    };
+    (if is_mps { mps::parse(&text) } else { lp::parse(&text) }).map_err(|error| error.about(path))
 }
 
 pub fn assign_roles(mut problem: Problem, root: Node) -> Parsed<Problem> {
-    for parameter in root.require("parameters")?.items() {
-        parameter.with_keys(&["name", "min", "max", "integer"])?;
-        let index = variable_named(&problem, parameter.require("name")?)?;
-        let variable = &mut problem.variables[index];
-        (variable.lower, variable.upper) = (parameter.require("min")?.number()?, parameter.require("max")?.number()?);
-        if variable.lower > variable.upper {
-            return Err(parameter.fault(format!("the `min` of {} is above its `max`", quoted(&variable.name))));
-        }
-        if parameter.get("integer").is_some() {
-            variable.integer = parameter.flag("integer")?;
-        }
+    root.require("parameters")?;
+    for entry in declarations::named(root, "parameters")? {
+        let declared = declarations::variable(&Scope::default(), entry, &[])?;
+        let index = declarations::find(&problem.variables, entry.key, entry.get("name").unwrap_or(entry))?;
+        declarations::require_finite(&declared, entry, "the proof covers a bounded domain")?;
+        let integer = declared.integer || (problem.variables[index].integer && entry.get("integer").is_none());
+        problem.variables[index] = Variable { integer, ..declared };
         problem.parameters.push(index);
     }
-    assign_actions(&mut problem, root)?;
+    declarations::assign_actions(&mut problem, root)?;
+    problem.domain = declarations::domain(&problem, root, Scope::default())?;
     Ok(problem)
-}
-
-pub fn assign_actions(problem: &mut Problem, root: Node) -> Parsed<()> {
-    let named = |list: Node| list.items().into_iter().map(|name| variable_named(problem, name)).collect();
-    let actions: Parsed<_> = named(root.require("actions")?);
-    let later_actions: Parsed<_> = root.list("later_actions").into_iter().map(named).collect();
-    (problem.actions, problem.later_actions) = (actions?, later_actions?);
-    Ok(())
-}
-
-fn variable_named(problem: &Problem, node: Node) -> Parsed<usize> {
-    let name = node.string()?;
-    let names = || problem.variables.iter().map(|variable| variable.name.as_str());
-    names().position(|known| known == name).ok_or_else(|| node.fault(unknown("variable", name, names())))
 }

@@ -2,6 +2,8 @@
 
 mod sections;
 mod tokens;
+#[cfg(feature = "synth")]
+mod write;
 
 use super::draft::{Draft, as_bound};
 use super::fault::{Fault, Parsed, quoted};
@@ -9,6 +11,8 @@ use crate::error::{Error, Result};
 use crate::problem::{Condition, Polynomial, Problem, Row, Term};
 use sections::Section;
 use tokens::{Kind, Sense, Tokens};
+#[cfg(feature = "synth")]
+pub use write::write;
 
 /// The variables, rows and cost of an LP file. It has no parameters or actions yet.
 pub fn parse(text: &str) -> Result<Problem> {

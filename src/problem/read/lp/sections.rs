@@ -49,3 +49,9 @@ pub fn heading<'a>(tokens: Tokens<'a>, is_variable: impl Fn(&str) -> bool) -> Op
     let used_as_name = matches!(next.kind, Kind::Sign(':') | Kind::Compare(_)) || next.is("free");
     (next.starts_line || !used_as_name).then_some((section, after))
 }
+
+/// Whether some heading starts with `word`, which is in lower case.
+#[cfg(feature = "synth")]
+pub fn is_heading_word(word: &str) -> bool {
+    HEADINGS.iter().flat_map(|(spellings, _)| *spellings).any(|spelling| spelling.split(' ').next() == Some(word))
+}

@@ -15,7 +15,9 @@ impl Layout {
     /// `None` if `line` is not a header with every parameter.
     pub fn from_header(line: &str, parameters: &[String]) -> Result<Option<Self>, String> {
         let numbered: Vec<String> = (0..parameters.len()).map(|position| format!("theta_{position}")).collect();
-        for names in [parameters, &numbered] {
+        // A control model's `px` is the `px_0` of a model that numbers every step.
+        let at_step_zero: Vec<String> = parameters.iter().map(|name| format!("{name}_0")).collect();
+        for names in [parameters, &at_step_zero, &numbered] {
             for delimiter in DELIMITERS {
                 let header = header_cells(line, delimiter);
                 let Some(columns) = names.iter().map(|name| column(&header, name)).collect::<Option<Vec<_>>>() else {
@@ -25,7 +27,10 @@ impl Layout {
                 if delimiter == ' ' && line.contains(DELIMITERS[..4].as_ref()) {
                     continue;
                 }
-                if names != parameters && column(&header, &format!("theta_{}", names.len())).is_some() {
+                if names == numbered
+                    && names != parameters
+                    && column(&header, &format!("theta_{}", names.len())).is_some()
+                {
                     return Err(format!("there are more `theta_` columns than the {} parameters", names.len()));
                 }
                 for (position, &found) in columns.iter().enumerate() {

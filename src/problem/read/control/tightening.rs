@@ -1,0 +1,144 @@
+//! Margins that leave the next step room to correct for noise and disturbance.
+//!
+//! The next measurement differs from the plan's prediction by a surprise `d = w + v⁺ − A·v`, where `w`
+//! is the disturbance and `v` the sensor noise. A fixed feedback would steer `d` away, moving the state
+//! `j` steps later by `Lⱼ·d` and the input by `Kⱼ·d`. Step `k` of a plan leaves room for the `k`
+//! surprises that come before it, so the last plan, shifted and corrected, is always a plan again.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::dynamics::Mode;
+use super::model::Model;
+use super::rules::Kind;
+use super::stage::{Role, Stage};
+use crate::problem::Polynomial;
+use crate::problem::read::algebra;
+
+/// Makes the feedback finish its work within the horizon, as a terminal constraint needs.
+const TERMINAL_WEIGHT: f64 = 1e8;
+
+pub struct Tightening<'a> {
+    stage: &'a Stage,
+    /// By mode and age: the movement of each state and input (rows) for each source of surprise (columns).
+    responses: Vec<Vec<DMatrix<f64>>>,
+}
+
+impl<'a> Tightening<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        let uncertain = model.stage.noise.iter().chain(&model.stage.disturbance).any(|&size| size > 0.0);
+        let responses = model.modes.iter().filter(|_| uncertain).map(|mode| responses(model, mode)).collect();
+        Self { stage: &model.stage, responses }
+    }
+
+    /// How far below zero `body` must stay at `step`. `steerable` says that its constraint involves an input.
+    ///
+    /// A constraint on states alone cannot be helped at step 0, and there the measurement may break it by
+    /// the noise. Its margins start that much lower, and still cover the true state from step 1 on.
+    pub fn margin(&self, body: &Polynomial, step: usize, steerable: bool) -> f64 {
+        let mut used: Vec<usize> = body.variables().collect();
+        used.sort_unstable();
+        used.dedup();
+        let (mut slopes, mut by_hand, mut noise) = (Vec::new(), 0.0, 0.0);
+        for index in used {
+            let (row, at) = match self.stage.role(index) {
+                Role::State(_) | Role::Input(_) => (index, step),
+                Role::NextState(state) => (state, step + 1),
+                Role::PreviousInput(input) => (self.stage.index(Role::Input(input)), step.saturating_sub(1)),
+                Role::Parameter(_) => continue,
+            };
+            let (low, high) = self.slope_range(body, index);
+            let steepest = low.abs().max(high.abs());
+            noise += steepest * self.stage.noise.get(index).unwrap_or(&0.0);
+            noise -= if at > step { steepest * self.stage.noise[row] } else { 0.0 };
+            match self.stage.margins[row] {
+                Some(per_step) => by_hand += steepest * per_step * at as f64,
+                None => slopes.push((row, at, (low + high) / 2.0, (high - low) / 2.0)),
+            }
+        }
+        let derived = self.responses.iter().map(|by_age| worst_movement(by_age, &slopes)).fold(0.0, f64::max);
+        derived + by_hand + if steerable { noise.max(0.0) } else { -noise }
+    }
+
+    /// A state without bounds is taken over its measured range.
+    fn slope_range(&self, body: &Polynomial, index: usize) -> (f64, f64) {
+        if body.degree() == 1 {
+            let slope = algebra::coefficient(body, &[index]);
+            return (slope, slope);
+        }
+        let mut variables = self.stage.scope.variables.clone();
+        for (state, &(low, high)) in self.stage.measured.iter().enumerate() {
+            for index in [state, self.stage.index(Role::NextState(state))] {
+                let variable = &mut variables[index];
+                variable.lower = if variable.lower.is_finite() { variable.lower } else { low };
+                variable.upper = if variable.upper.is_finite() { variable.upper } else { high };
+            }
+        }
+        algebra::range(&algebra::derivative(body, index), &variables)
+    }
+}
+
+/// Each slope is a row of the response, its step, and the middle and radius of the slope's range.
+fn worst_movement(by_age: &[DMatrix<f64>], slopes: &[(usize, usize, f64, f64)]) -> f64 {
+    let latest = slopes.iter().map(|slope| slope.1).max().unwrap_or(0);
+    let mut total = 0.0;
+    for arrival in 1..=latest {
+        for source in 0..by_age[0].ncols() {
+            let (mut signed, mut spread) = (0.0, 0.0);
+            for &(row, at, middle, radius) in slopes.iter().filter(|slope| slope.1 >= arrival) {
+                let movement = by_age[at - arrival][(row, source)];
+                signed += middle * movement;
+                spread += radius * movement.abs();
+            }
+            total += signed.abs() + spread;
+        }
+    }
+    total
+}
+
+/// The feedback is the finite-horizon LQR with every state and input scaled to its range.
+fn responses(model: &Model, mode: &Mode) -> Vec<DMatrix<f64>> {
+    let stage = &model.stage;
+    let (states, inputs) = (stage.states().len(), stage.inputs().len());
+    let width = |index: usize| {
+        let variable = &stage.scope.variables[index];
+        let measured = stage.measured.get(index).map(|(low, high)| high - low);
+        let widths = [variable.upper - variable.lower].into_iter().chain(measured);
+        widths.into_iter().find(|width| width.is_finite() && *width > 0.0).unwrap_or(1.0)
+    };
+    let scaled =
+        |row: usize, column: usize| algebra::coefficient(&mode.next[row], &[column]) * width(column) / width(row);
+    let a = DMatrix::from_fn(states, states, scaled);
+    // A discrete input cannot make a small correction.
+    let adjustable = |input: usize| !stage.variable(Role::Input(input)).integer;
+    let b = DMatrix::from_fn(
+        states,
+        inputs,
+        |row, input| if adjustable(input) { scaled(row, states + input) } else { 0.0 },
+    );
+
+    let has_terminal = model.rules.constraints.iter().any(|rule| rule.kind == Kind::Terminal);
+    let mut to_go = DMatrix::identity(states, states) * if has_terminal { TERMINAL_WEIGHT } else { 1.0 };
+    let mut gains = vec![DMatrix::zeros(inputs, states); model.horizon];
+    for gain in gains.iter_mut().rev() {
+        let curvature = DMatrix::identity(inputs, inputs) + b.transpose() * &to_go * &b;
+        if let Some(solved) = curvature.lu().solve(&(b.transpose() * &to_go * &a)) {
+            *gain = -solved;
+        }
+        let closed = &a + &b * &*gain;
+        to_go = DMatrix::identity(states, states) + gain.transpose() * &*gain + closed.transpose() * &to_go * closed;
+    }
+
+    let sizes = |sizes: &[f64]| DMatrix::from_diagonal(&DVector::from_fn(states, |row, _| sizes[row] / width(row)));
+    let mut surprise = DMatrix::zeros(states, 2 * states);
+    surprise.columns_mut(0, states).copy_from(&(sizes(&stage.noise) + sizes(&stage.disturbance)));
+    surprise.columns_mut(states, states).copy_from(&(&a * sizes(&stage.noise)));
+    let respond = |gain: &DMatrix<f64>| {
+        let correction = gain * &surprise;
+        let response = DMatrix::from_fn(states + inputs, 2 * states, |row, source| {
+            width(row) * if row < states { surprise[(row, source)] } else { correction[(row - states, source)] }
+        });
+        surprise = &a * &surprise + &b * correction;
+        response
+    };
+    gains.iter().map(respond).collect()
+}
