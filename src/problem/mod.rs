@@ -72,6 +72,12 @@ impl Problem {
         (0..self.variables.len()).filter(|&index| self.variables[index].integer).collect()
     }
 
+    /// The continuous variables that are not measured. A witness gives each a value, in this order.
+    pub fn unknowns(&self) -> Vec<usize> {
+        let is_unknown = |index: &usize| !self.variables[*index].integer && !self.parameters.contains(index);
+        (0..self.variables.len()).filter(is_unknown).collect()
+    }
+
     pub fn names(&self, variables: &[usize]) -> Vec<String> {
         variables.iter().map(|&index| self.variables[index].name.clone()).collect()
     }

@@ -1,0 +1,90 @@
+//! The explicit solution of a QP for one active set: the optimum and its multipliers are affine in
+//! the state, so where the multipliers are positive and the rows hold, no iteration is needed.
+
+use nalgebra::DMatrix;
+
+use super::active_set::ActiveSet;
+use super::dense::{LANES, Panels, dot};
+use super::presolve::Reduced;
+use super::working_set::Side;
+
+/// How negative a multiplier may be, against the largest of them.
+const DUAL_TOLERANCE: f64 = 1e-10;
+
+#[derive(Clone, Debug)]
+pub struct Law {
+    pub sides: Vec<Side>,
+    /// `z = optimum · lifted`.
+    pub optimum: Panels,
+    /// The multipliers of the inequalities, with their tolerance added.
+    pub multipliers: Panels,
+}
+
+impl Law {
+    /// The law of the optimum that `solver` holds for `lifted`, unless it has no affine continuation.
+    pub fn new(reduced: &Reduced, lifted: &[f64], solver: &ActiveSet) -> Option<Self> {
+        let (n, sides) = (reduced.qp.variables, &solver.working.sides);
+        let size = n + sides.len();
+        let unit = reduced.qp.hessian.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
+        let unit = if unit > 0.0 { unit } else { 1.0 };
+        let (mut system, mut changes) = (DMatrix::zeros(size, size), DMatrix::zeros(size, lifted.len() - 1));
+        for i in 0..n {
+            (0..n).for_each(|j| system[(i, j)] = reduced.qp.hessian[i * n + j] / unit);
+            reduced.slopes.row(i).skip(1).enumerate().for_each(|(j, slope)| changes[(i, j)] = -slope / unit);
+        }
+        for (side, i) in sides.iter().zip(n..) {
+            for (j, entry) in reduced.qp.rows.row(side.row).enumerate() {
+                (system[(i, j)], system[(j, i)]) = (side.sign() * entry, side.sign() * entry);
+            }
+            let offsets = reduced.offsets.row(side.row).skip(1);
+            offsets.enumerate().for_each(|(j, offset)| changes[(i, j)] = -side.sign() * offset);
+        }
+        let rates = solve_consistent(system, &changes, reduced.qp.damping.is_empty())?;
+        let anchored = |i: usize, factor: f64, value: f64| {
+            let mut row: Vec<f64> = [0.0].into_iter().chain(rates.row(i).iter().map(|rate| factor * rate)).collect();
+            row[0] = value - dot(&row, lifted);
+            row
+        };
+        let slack = DUAL_TOLERANCE * solver.working.multipliers.iter().fold(0.0, |a: f64, b| a.max(b.abs()));
+        let multipliers: Vec<Vec<f64>> = (sides.iter().zip(&solver.working.multipliers).zip(n..))
+            .filter(|((side, _), _)| solver.lower[side.row] < solver.upper[side.row])
+            .map(|((_, multiplier), i)| anchored(i, unit, multiplier + slack))
+            .collect();
+        Some(Self {
+            sides: sides.clone(),
+            optimum: Panels::from_rows(lifted.len(), (0..n).map(|i| anchored(i, 1.0, solver.point[i]))),
+            multipliers: Panels::from_rows(lifted.len(), multipliers.into_iter()),
+        })
+    }
+
+    /// Writes the law's `z`, and says whether it is the optimum at this state.
+    #[inline]
+    pub fn apply(&self, reduced: &Reduced, lifted: &[f64], z: &mut [f64]) -> bool {
+        // Lanes past the last multiplier are zero, so they pass.
+        let positive =
+            |panel| self.multipliers.panel_times(panel, lifted).iter().fold(true, |all, &m| all & (m >= 0.0));
+        if !(0..self.multipliers.rows().div_ceil(LANES)).all(positive) {
+            return false;
+        }
+        self.optimum.multiply(lifted, z);
+        reduced.admits(lifted, z)
+    }
+}
+
+/// Solves `system · rates = changes`, by least squares if the optimum is not unique.
+fn solve_consistent(system: DMatrix<f64>, changes: &DMatrix<f64>, definite: bool) -> Option<DMatrix<f64>> {
+    if system.is_empty() {
+        return Some(changes.clone());
+    }
+    let factors = system.clone().full_piv_lu();
+    let pivots = factors.u().diagonal().abs();
+    let rates = if definite || pivots.min() > 1e-11 * pivots.max() {
+        factors.solve(changes)?
+    } else {
+        system.clone().try_svd(true, true, f64::EPSILON, 10_000)?.solve(changes, 1e-10).ok()?
+    };
+    let residual = system * &rates - changes;
+    let exact =
+        residual.column_iter().zip(changes.column_iter()).all(|(left, asked)| left.amax() <= 1e-10 * asked.amax());
+    exact.then_some(rates)
+}

@@ -1,0 +1,123 @@
+//! The first stage of presolve: substitute what is fixed, and merge rows that share a body.
+//!
+//! Merging turns a variable's bounds and its big-M rows into one row, and shows which pairs of
+//! big-M rows have closed to an equality.
+
+use std::collections::HashMap;
+
+use super::Role;
+use crate::problem::{Condition, Polynomial, Problem, Row, Term};
+
+/// `lower ≤ body ≤ upper`, narrowed further by `switches`.
+#[derive(Clone, Debug)]
+pub struct Merged {
+    pub body: Polynomial,
+    pub lower: f64,
+    pub upper: f64,
+    pub switches: Vec<Switch>,
+    /// The most that an error in `body` is magnified in a row of the model.
+    pub gain: f64,
+}
+
+/// Bounds on a body that depend on integers: `lower ≤ body + Σ terms ≤ upper`.
+#[derive(Clone, Debug)]
+pub struct Switch {
+    pub terms: Vec<(usize, f64)>,
+    pub lower: f64,
+    pub upper: f64,
+    pub condition: Option<Condition>,
+}
+
+impl Switch {
+    /// The bounds on the body that hold for all integers within `lowest` and `highest`.
+    #[inline]
+    pub fn loosest(&self, lowest: &[f64], highest: &[f64]) -> (f64, f64) {
+        if self.condition.is_some_and(|condition| !(condition.holds(lowest) && condition.holds(highest))) {
+            return (f64::NEG_INFINITY, f64::INFINITY);
+        }
+        self.terms.iter().fold((self.lower, self.upper), |(lower, upper), &(variable, coefficient)| {
+            let (a, b) = (coefficient * lowest[variable], coefficient * highest[variable]);
+            (lower - a.max(b), upper - a.min(b))
+        })
+    }
+}
+
+impl Merged {
+    pub fn is_equality(&self) -> bool {
+        (self.upper - self.lower).abs() * self.gain <= 1e-11
+    }
+}
+
+/// The rows and bounds of `problem` that are left under `roles`.
+pub fn merge(problem: &Problem, roles: &[Role]) -> Vec<Merged> {
+    let mut merger = Merger::default();
+    for (index, variable) in problem.variables.iter().enumerate().filter(|&(index, _)| roles[index] == Role::Free) {
+        let body = vec![Term { coefficient: 1.0, factors: vec![index] }];
+        let bounds = Switch { terms: Vec::new(), lower: variable.lower, upper: variable.upper, condition: None };
+        merger.add(body.clone(), bounds);
+        if variable.integer {
+            // Branching narrows a relaxed integer to its present range.
+            merger.add(body, Switch { terms: vec![(index, -1.0)], lower: 0.0, upper: 0.0, condition: None });
+        }
+    }
+    for row in &problem.rows {
+        merger.add_row(row, roles);
+    }
+    merger.rows.retain(|row| row.lower.is_finite() || row.upper.is_finite() || !row.switches.is_empty());
+    merger.rows
+}
+
+#[derive(Default)]
+struct Merger {
+    rows: Vec<Merged>,
+    by_body: HashMap<Vec<(Vec<usize>, u64)>, usize>,
+}
+
+impl Merger {
+    fn add_row(&mut self, row: &Row, roles: &[Role]) {
+        let mut bounds = Switch { terms: Vec::new(), lower: row.lower, upper: row.upper, condition: row.condition };
+        if let Some(Condition { variable, value }) = row.condition
+            && let Role::Fixed(fixed) = roles[variable]
+        {
+            if (fixed > 0.5) != value {
+                return;
+            }
+            bounds.condition = None;
+        }
+        let mut body = Vec::new();
+        for term in row.body.substitute(|index| roles[index].fixed()).terms {
+            match term.factors[..] {
+                [] => (bounds.lower, bounds.upper) = (bounds.lower - term.coefficient, bounds.upper - term.coefficient),
+                [variable] if roles[variable] == Role::Logical => bounds.terms.push((variable, term.coefficient)),
+                _ => body.push(term),
+            }
+        }
+        // Propagation enforces rows on integers alone, and a constant row matters only if broken.
+        let settled = !bounds.terms.is_empty() || (bounds.lower <= 1e-9 && bounds.upper >= -1e-9);
+        if !(body.is_empty() && settled) {
+            self.add(body, bounds);
+        }
+    }
+
+    fn add(&mut self, mut body: Vec<Term>, mut bounds: Switch) {
+        let lead = body.first().map_or(1.0, |term| term.coefficient);
+        body.iter_mut().for_each(|term| term.coefficient /= lead);
+        bounds.terms.iter_mut().for_each(|(_, coefficient)| *coefficient /= lead);
+        let (a, b) = (bounds.lower / lead, bounds.upper / lead);
+        (bounds.lower, bounds.upper) = if lead > 0.0 { (a, b) } else { (b, a) };
+
+        let key = body.iter().map(|term| (term.factors.clone(), term.coefficient.to_bits())).collect();
+        let position = *self.by_body.entry(key).or_insert(self.rows.len());
+        if position == self.rows.len() {
+            let (lower, upper) = (f64::NEG_INFINITY, f64::INFINITY);
+            self.rows.push(Merged { body: Polynomial { terms: body }, lower, upper, switches: Vec::new(), gain: 0.0 });
+        }
+        let row = &mut self.rows[position];
+        row.gain = row.gain.max(lead.abs());
+        if bounds.terms.is_empty() && bounds.condition.is_none() {
+            (row.lower, row.upper) = (row.lower.max(bounds.lower), row.upper.min(bounds.upper));
+        } else {
+            row.switches.push(bounds);
+        }
+    }
+}

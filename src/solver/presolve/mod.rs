@@ -1,0 +1,247 @@
+//! Presolve: from the model as written to a small dense problem in scaled variables `z`.
+//!
+//! Throughout, `lifted` is the vector `[1, state]`.
+
+mod eliminate;
+pub mod merge;
+mod scales;
+
+use eliminate::Substitution;
+use merge::{Merged, Switch};
+pub use scales::scales;
+
+use super::active_set::ActiveSet;
+use super::dense::{LANES, Panels, add_outer, add_scaled, dot, padded, scale};
+use super::qp::Qp;
+use super::smooth::{Curved, Smooth};
+use crate::problem::{Polynomial, Problem};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Fixed(f64),
+    Parameter,
+    /// Solved for; an integer is relaxed.
+    Free,
+    /// An integer that only switches rows. It enters through their bounds.
+    Logical,
+}
+
+impl Role {
+    pub fn fixed(self) -> Option<f64> {
+        if let Self::Fixed(value) = self { Some(value) } else { None }
+    }
+
+    /// The roles when every integer takes its value in `mode`.
+    pub fn for_mode(problem: &Problem, mode: &[i32]) -> Vec<Self> {
+        let mut roles = vec![Self::Free; problem.variables.len()];
+        problem.parameters.iter().for_each(|&index| roles[index] = Self::Parameter);
+        problem.integers().into_iter().zip(mode).for_each(|(index, &value)| roles[index] = Self::Fixed(value.into()));
+        roles
+    }
+}
+
+/// By how much a solver may break a row of unit length that is `length` long in the model's units.
+pub fn row_tolerance(length: f64) -> f64 {
+    (1e-8 / length).min(1e-9)
+}
+
+/// A problem with its fixed variables substituted and its equalities eliminated.
+#[derive(Clone, Debug)]
+pub struct Reduced {
+    /// The linear rows, and the factorised Hessian unless the problem is `smooth`.
+    pub qp: Qp,
+    /// Each row is `lower ≤ qp.rows · z + offsets · lifted ≤ upper`.
+    pub offsets: Panels,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// Rows whose bounds depend on integers, with the factor that gave the row unit length.
+    switches: Vec<(usize, f64, Switch)>,
+    /// The linear cost is `slopes · lifted`.
+    pub slopes: Panels,
+    /// What makes this more than a convex QP.
+    pub smooth: Option<Box<Smooth>>,
+    /// The variable behind each entry of `z`, and its scale.
+    pub free: Vec<(usize, f64)>,
+    /// The eliminated variables are `from_state · lifted + from_free · z`.
+    eliminated: Vec<usize>,
+    from_state: Panels,
+    from_free: Panels,
+    parameters: Vec<usize>,
+    /// The fixed values, in place among all variables.
+    template: Vec<f64>,
+}
+
+impl Reduced {
+    pub fn for_mode(problem: &Problem, scales: &[f64], mode: &[i32]) -> Self {
+        Self::new(problem, scales, &Role::for_mode(problem, mode))
+    }
+
+    pub fn new(problem: &Problem, scales: &[f64], roles: &[Role]) -> Self {
+        let mut merged = merge::merge(problem, roles);
+        let substitution = Substitution::eliminate(problem, roles, scales, &mut merged);
+        let (first, n) = (1 + problem.parameters.len(), substitution.free.len());
+        let eliminated: Vec<usize> = (0..roles.len())
+            .filter(|index| roles[*index] == Role::Free && substitution.free.binary_search(index).is_err())
+            .collect();
+        let mut reduced = Self {
+            qp: Qp::projection(n),
+            offsets: Panels::new(first),
+            lower: Vec::new(),
+            upper: Vec::new(),
+            switches: Vec::new(),
+            slopes: Panels::default(),
+            smooth: None,
+            free: substitution.free.iter().map(|&index| (index, scales[index])).collect(),
+            from_state: Panels::from_rows(first, eliminated.iter().map(|&index| &substitution.rows[index][..first])),
+            from_free: Panels::from_rows(n, eliminated.iter().map(|&index| &substitution.rows[index][first..])),
+            eliminated,
+            parameters: problem.parameters.clone(),
+            template: roles.iter().map(|role| role.fixed().unwrap_or(0.0)).collect(),
+        };
+        let (curved, linear): (Vec<Merged>, Vec<Merged>) = merged.into_iter().partition(|row| row.body.degree() > 1);
+        for row in linear {
+            reduced.push_row(problem, &substitution, row);
+        }
+        let (higher, convex) = reduced.set_cost(problem, roles, &substitution);
+        if !(convex && curved.is_empty() && higher.terms.is_empty() && problem.cost.smooth.is_none()) {
+            reduced.qp.damping.clear();
+            let directions = substitution.rows.into_iter().map(|row| row.get(first..).unwrap_or(&[]).to_vec());
+            let rows = curved.into_iter().map(|row| Curved::new(row, scales)).collect();
+            reduced.smooth = Some(Box::new(Smooth::new(problem, roles, higher, rows, directions.collect())));
+        }
+        reduced
+    }
+
+    fn push_row(&mut self, problem: &Problem, substitution: &Substitution, row: Merged) {
+        let first = 1 + self.parameters.len();
+        let mut entries = substitution.apply(&row.body);
+        let is_own_bound = matches!(&row.body.terms[..], [term] if substitution.free.contains(&term.factors[0]));
+        let (mut least, mut most) = (entries[0], entries[0]);
+        let mut spread = 0.0;
+        let units = self.parameters.iter().map(|&index| (index, 1.0)).chain(self.free.iter().copied());
+        for (&entry, (index, unit)) in entries[1..].iter().zip(units).filter(|(entry, _)| **entry != 0.0) {
+            let variable = &problem.variables[index];
+            let (a, b) = (entry * variable.lower / unit, entry * variable.upper / unit);
+            (least, most, spread) = (least + a.min(b), most + a.max(b), spread + a.abs().max(b.abs()));
+        }
+        let lower = if !is_own_bound && least >= row.lower { f64::NEG_INFINITY } else { row.lower };
+        let upper = if !is_own_bound && most <= row.upper { f64::INFINITY } else { row.upper };
+        if lower.is_infinite() && upper.is_infinite() && row.switches.is_empty() {
+            return;
+        }
+        let length = dot(&entries[first..], &entries[first..]).sqrt();
+        let length = [length, spread].into_iter().find(|length| length.is_normal()).unwrap_or(1.0);
+        scale(&mut entries, length.recip());
+        self.switches.extend(row.switches.into_iter().map(|switch| (self.lower.len(), length.recip(), switch)));
+        self.qp.push_row(&entries[first..], row_tolerance(length * row.gain));
+        self.offsets.push_row(&entries[..first]);
+        self.lower.push(lower / length);
+        self.upper.push(upper / length);
+    }
+
+    /// Takes the quadratic part of the cost. Returns the terms above it, and whether it is convex.
+    fn set_cost(&mut self, problem: &Problem, roles: &[Role], substitution: &Substitution) -> (Polynomial, bool) {
+        let (first, n) = (1 + self.parameters.len(), self.free.len());
+        let (mut hessian, mut slopes, mut higher) = (vec![0.0; n * n], vec![0.0; n * first], Vec::new());
+        for mut term in problem.cost.polynomial.substitute(|index| roles[index].fixed()).terms {
+            term.coefficient *= problem.cost.sign();
+            match term.factors[..] {
+                _ if term.factors.iter().all(|&index| roles[index] != Role::Free) => {}
+                [a] => {
+                    for (slope, entry) in slopes.chunks_exact_mut(first).zip(&substitution.rows[a][first..]) {
+                        slope[0] += term.coefficient * entry;
+                    }
+                }
+                [a, b] => {
+                    for (a, b) in [(a, b), (b, a)].map(|(a, b)| (&substitution.rows[a], &substitution.rows[b])) {
+                        add_outer(&mut hessian, term.coefficient, &a[first..], &b[first..]);
+                        add_outer(&mut slopes, term.coefficient, &a[first..], &b[..first]);
+                    }
+                }
+                _ => higher.push(term),
+            }
+        }
+        let extents = problem.parameter_variables().map(|variable| variable.lower.abs().max(variable.upper.abs()));
+        let extents: Vec<f64> = [1.0].into_iter().chain(extents).collect();
+        let steepest = |slope: &[f64]| slope.iter().zip(&extents).map(|(entry, extent)| entry.abs() * extent).sum();
+        let steepest: Vec<f64> = slopes.chunks_exact(first).map(steepest).collect();
+        self.slopes = Panels::from_rows(first, slopes.chunks_exact(first));
+        self.qp.hessian = hessian;
+        (Polynomial { terms: higher }, self.qp.factorise_convex(&steepest))
+    }
+
+    /// The number of rows, linear and curved.
+    pub fn rows(&self) -> usize {
+        self.lower.len() + self.smooth.as_ref().map_or(0, |smooth| smooth.rows.len())
+    }
+
+    /// Writes the linear cost and the bounds of the linear rows at a state.
+    pub fn load(&self, lifted: &[f64], solver: &mut ActiveSet) {
+        self.slopes.multiply(lifted, &mut solver.linear);
+        self.offsets.multiply(lifted, &mut solver.upper);
+        let bounds = self.lower.iter().zip(&self.upper);
+        for ((lower, offset), (own_lower, own_upper)) in solver.lower.iter_mut().zip(&mut solver.upper).zip(bounds) {
+            (*lower, *offset) = (own_lower - *offset, own_upper - *offset);
+        }
+    }
+
+    /// After [`Self::load`], narrows the bounds to what the integers' present ranges imply.
+    pub fn switch(&self, offsets: &[f64], lowest: &[f64], highest: &[f64], solver: &mut ActiveSet) {
+        for (row, factor, switch) in &self.switches {
+            let (lower, upper) = switch.loosest(lowest, highest);
+            solver.lower[*row] = solver.lower[*row].max(lower * factor - offsets[*row]);
+            solver.upper[*row] = solver.upper[*row].min(upper * factor - offsets[*row]);
+        }
+    }
+
+    /// Whether `z` satisfies the linear rows to the solver's tolerance.
+    #[inline]
+    pub fn admits(&self, lifted: &[f64], z: &[f64]) -> bool {
+        let bounds = self.lower.chunks(LANES).zip(self.upper.chunks(LANES)).zip(self.qp.tolerance.chunks(LANES));
+        bounds.enumerate().all(|(panel, ((lower, upper), tolerance))| {
+            let mut activities = self.qp.rows.panel_times(panel, z);
+            add_scaled(&mut activities, 1.0, &self.offsets.panel_times(panel, lifted));
+            let rows = activities.iter().zip(lower).zip(upper).zip(tolerance);
+            rows.fold(true, |so_far, (((activity, lower), upper), tolerance)| {
+                so_far & (activity + tolerance >= *lower) & (activity - tolerance <= *upper)
+            })
+        })
+    }
+
+    /// Writes the fixed values and the state, and zero for every other variable.
+    #[inline]
+    pub fn write_known(&self, lifted: &[f64], values: &mut [f64]) {
+        values.copy_from_slice(&self.template);
+        for (&index, &value) in self.parameters.iter().zip(&lifted[1..]) {
+            values[index] = value;
+        }
+    }
+
+    /// Writes every variable of the model, except the logical ones, for a state and a `z`.
+    pub fn expand(&self, lifted: &[f64], z: &[f64], values: &mut [f64]) {
+        self.write_known(lifted, values);
+        for (&(index, unit), value) in self.free.iter().zip(z) {
+            values[index] = unit * value;
+        }
+        for (panel, variables) in self.eliminated.chunks(LANES).enumerate() {
+            let (a, b) = (self.from_state.panel_times(panel, lifted), self.from_free.panel_times(panel, z));
+            for ((&index, a), b) in variables.iter().zip(a).zip(b) {
+                values[index] = a + b;
+            }
+        }
+    }
+
+    /// The `z` of a plan.
+    pub fn contract(&self, values: &[f64], z: &mut [f64]) {
+        for (entry, &(index, unit)) in z.iter_mut().zip(&self.free) {
+            *entry = values[index] / unit;
+        }
+    }
+
+    /// A solver that is large enough for this problem.
+    pub fn workspace(&self) -> ActiveSet {
+        let mut solver = ActiveSet::with_capacity(self.qp.variables, padded(self.rows()));
+        solver.restart(&self.qp, &[]);
+        solver
+    }
+}
