@@ -1,0 +1,71 @@
+//! Proves an affine witness by weak duality: inside the leaf every cut has `offset − normal · state
+//! ≥ 0`, so adding such terms with positive weights can only raise a function, and what results is
+//! bounded over the box.
+
+use std::collections::HashMap;
+
+use super::Refusal;
+use super::claim::{Claim, Constraint};
+use super::interval::Interval;
+use crate::predictor::{Cut, Multiplier};
+
+/// A constant, then a coefficient for each parameter.
+type Affine = Vec<Interval>;
+
+pub fn check(claim: &Claim, path: &[Cut], rule: &[Vec<f64>], multipliers: &[Multiplier]) -> Result<(), Refusal> {
+    let mut weights = HashMap::<(usize, bool), Vec<(&Cut, f64)>>::new();
+    for multiplier in multipliers {
+        let Some(cut) = path.get(multiplier.cut).filter(|_| multiplier.weight >= 0.0) else {
+            return Err(Refusal::Invalid("a multiplier is negative or names no cut of the leaf".into()));
+        };
+        weights.entry((multiplier.constraint, multiplier.upper)).or_default().push((cut, multiplier.weight));
+    }
+    let dimensions = claim.bounds.len();
+    let parameters =
+        (1..=dimensions).map(|axis| (0..=dimensions).map(|i| Interval::exactly(f64::from(i == axis))).collect());
+    let unknowns = rule.iter().map(|row| row.iter().copied().map(Interval::exactly).collect());
+    let coordinates: Vec<Affine> = parameters.chain(unknowns).collect();
+    let ranges: Vec<Interval> = coordinates.iter().map(|function| range(function, &claim.bounds)).collect();
+
+    for constraint in &claim.constraints {
+        let function = linear_enclosure(constraint, &coordinates, &ranges);
+        for (upper, sign, bound) in [(true, 1.0, constraint.upper), (false, -1.0, -constraint.lower)] {
+            if bound == f64::INFINITY {
+                continue;
+            }
+            let mut raised: Affine = function.iter().map(|&entry| if sign > 0.0 { entry } else { -entry }).collect();
+            for &(cut, weight) in weights.get(&(constraint.index, upper)).into_iter().flatten() {
+                let slack = [cut.offset].into_iter().chain(cut.normal.iter().map(|entry| -entry));
+                raised
+                    .iter_mut()
+                    .zip(slack)
+                    .for_each(|(entry, slack)| *entry = *entry + Interval::exactly(slack) * weight);
+            }
+            let holds = range(&raised, &claim.bounds).high <= bound;
+            if !holds {
+                return Err(claim.broken(constraint, "throughout the leaf"));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The constraint's body under the witness. A non-linear term enters by its range over the box.
+fn linear_enclosure(constraint: &Constraint, coordinates: &[Affine], ranges: &[Interval]) -> Affine {
+    let mut function = vec![Interval::ZERO; coordinates[0].len()];
+    for (coefficient, factors) in &constraint.terms {
+        if let [coordinate] = factors[..] {
+            function
+                .iter_mut()
+                .zip(&coordinates[coordinate])
+                .for_each(|(sum, &entry)| *sum = *sum + *coefficient * entry);
+        } else {
+            function[0] = function[0] + Constraint::term_value(*coefficient, factors, ranges);
+        }
+    }
+    function
+}
+
+fn range(function: &[Interval], bounds: &[Interval]) -> Interval {
+    function[0] + function[1..].iter().zip(bounds).map(|(&coefficient, &range)| coefficient * range).sum()
+}

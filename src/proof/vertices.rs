@@ -1,0 +1,59 @@
+//! Proves a vertex witness: every exact vertex of the leaf has a stored plan, and every convex blend
+//! of the stored plans is feasible.
+
+use super::Refusal;
+use super::bernstein::{self, Effort, Finding};
+use super::claim::Claim;
+use super::interval::Interval;
+use super::polytope::{MAX_VERTICES, Polytope, ROUNDING};
+use crate::predictor::{Domain, Vertex};
+
+/// How far a stored state may be from the rounded vertex, against the parameter's extent.
+const MATCH: f64 = 2.0 * f64::EPSILON;
+
+pub fn check(
+    claim: &Claim,
+    domain: &Domain,
+    polytope: &Polytope,
+    stored: &[Vertex],
+    effort: Effort,
+) -> Result<(), Refusal> {
+    if stored.len() > MAX_VERTICES {
+        return Err(Refusal::Invalid(format!("the witness has more than {MAX_VERTICES} vertices")));
+    }
+    // The floor covers the rounding of numbers too small for a relative bound.
+    let extents: Vec<f64> = (0..domain.dimensions()).map(|axis| domain.extent(axis).max(1e-100)).collect();
+    for vertex in polytope.vertices() {
+        let is_close = |candidate: &Vertex| {
+            candidate.state.iter().zip(vertex).zip(&extents).all(|((a, b), extent)| (a - b).abs() <= MATCH * extent)
+        };
+        if !stored.iter().any(is_close) {
+            return Err(Refusal::Invalid(format!("the witness has no plan for the vertex {vertex:?}")));
+        }
+    }
+    // Each state is widened until it holds every exact vertex that it may stand for.
+    let radius = MATCH + ROUNDING + f64::EPSILON;
+    let point = |vertex: &Vertex| {
+        let state = vertex.state.iter().zip(&extents).map(|(&value, extent)| Interval::around(value, radius * extent));
+        state.chain(vertex.plan.iter().copied().map(Interval::exactly)).collect()
+    };
+    let points: Vec<Vec<Interval>> = stored.iter().map(point).collect();
+    let Some(hull) = bernstein::hull(&points) else { return Ok(()) };
+
+    let mut budget = effort;
+    for constraint in claim.constraints.iter().filter(|constraint| !constraint.admits(constraint.value(&hull))) {
+        if let Some(position) = points.iter().position(|point| !constraint.admits(constraint.value(point))) {
+            return Err(claim.broken(constraint, &format!("at the vertex {:?}", stored[position].state)));
+        }
+        if constraint.degree() > 1 {
+            match bernstein::bound(constraint, &points, &mut budget) {
+                Finding::Holds => {}
+                Finding::Fails => return Err(claim.broken(constraint, "between the vertices of the leaf")),
+                Finding::Unknown => {
+                    return Err(Refusal::Inconclusive { row: constraint.index, name: claim.name(constraint) });
+                }
+            }
+        }
+    }
+    Ok(())
+}
