@@ -1,0 +1,118 @@
+//! Chooses the few strategies that serve all the samples of a cell, by greedy set cover.
+
+use rayon::prelude::*;
+
+use super::sampler::Sample;
+use crate::predictor::Hint;
+use crate::solver::fixed::Start;
+use crate::synth::context::Context;
+use crate::synth::model::Solution;
+use crate::synth::splitter::labels;
+
+const MAX_STRATEGIES: usize = 8;
+/// How many strategies are compared for each place in the lineup.
+const CONTENDERS: usize = 3;
+const MAX_LAWS: usize = 8;
+
+/// The cost above the optimum that still serves. It is well inside the gap, to leave room for the
+/// states between the samples.
+pub fn allowance(cost: f64, gap: f64) -> f64 {
+    0.3 * gap * cost.abs() + 1e-13
+}
+
+/// A mode, with the plan from which a local solve starts.
+#[derive(Clone)]
+pub struct Strategy(pub Solution);
+
+impl Strategy {
+    pub fn apply(&self, context: &Context, state: &[f64]) -> Option<Solution> {
+        context.model.solve_mode(&self.0.mode, state, Start { sides: &self.0.sides, values: &self.0.values })
+    }
+}
+
+pub struct Lineup {
+    pub strategies: Vec<Strategy>,
+    /// For each sample, the strategy that serves it, or their number if none does.
+    pub served_by: Vec<usize>,
+    /// For each sample, the rank of its strategy and active set among those of the cell.
+    pub law_of: Vec<usize>,
+}
+
+impl Lineup {
+    /// Also gives each sample the plan of the strategy that serves it.
+    pub fn choose(context: &Context, samples: &mut [Sample], inherited: &[Strategy], gap: f64) -> Self {
+        let (mut strategies, mut served_by) = (Vec::new(), vec![usize::MAX; samples.len()]);
+        let mut waiting: Vec<usize> = (0..samples.len()).collect();
+        while !waiting.is_empty() && strategies.len() < MAX_STRATEGIES {
+            let mut best: Option<(Strategy, Vec<(usize, Solution)>)> = None;
+            for strategy in contenders(context, samples, &waiting, inherited) {
+                let serve = |&position: &usize| {
+                    let Sample { state, best, .. } = &samples[position];
+                    let solution = strategy.apply(context, state)?;
+                    (solution.cost <= best.cost + allowance(best.cost, gap)).then_some((position, solution))
+                };
+                let served: Vec<_> = waiting.par_iter().with_min_len(256).filter_map(serve).collect();
+                if best.as_ref().is_none_or(|(_, most)| served.len() > most.len()) {
+                    best = Some((strategy, served));
+                }
+                if best.as_ref().is_some_and(|(_, served)| served.len() == waiting.len()) {
+                    break;
+                }
+            }
+            let Some((strategy, served)) = best.filter(|(_, served)| !served.is_empty()) else { break };
+            for (position, solution) in served {
+                // The cost stays the best known, so that allowances do not add up down the tree.
+                let cost = solution.cost.min(samples[position].best.cost);
+                (samples[position].best, served_by[position]) = (Solution { cost, ..solution }, strategies.len());
+            }
+            waiting.retain(|&position| served_by[position] == usize::MAX);
+            strategies.push(strategy);
+        }
+        waiting.iter().for_each(|&position| served_by[position] = strategies.len());
+        let laws: Vec<_> =
+            samples.iter().zip(&served_by).map(|(sample, strategy)| (strategy, &sample.best.sides)).collect();
+        Self { law_of: labels(&laws), strategies, served_by }
+    }
+
+    /// Roughly the time that a step loses here, in units of one evaluation of a law.
+    pub fn waste(&self, samples: &[Sample]) -> f64 {
+        let typical = || self.law_of.iter().zip(samples).filter(|(_, sample)| !sample.on_rim).map(|(&rank, _)| rank);
+        let misses: f64 = typical().map(|rank| if rank < MAX_LAWS { 0.5 * rank as f64 } else { 8.0 }).sum();
+        2.0 * self.strategies.len().saturating_sub(1) as f64 + misses / typical().count().max(1) as f64
+    }
+
+    pub fn hints(&self, context: &Context, samples: &[Sample]) -> Vec<Hint> {
+        let mut hints = Vec::new();
+        for (position, Strategy(origin)) in self.strategies.iter().enumerate() {
+            let mut served: Vec<usize> = (0..samples.len()).filter(|&i| self.served_by[i] == position).collect();
+            served.sort_by_key(|&i| (self.law_of[i], samples[i].on_rim));
+            served.dedup_by_key(|i| self.law_of[*i]);
+            let is_local = context.model.reduced(&origin.mode).smooth.is_some();
+            let hint = |i: usize| Hint {
+                mode: origin.mode.to_vec(),
+                state: samples[i].state.clone(),
+                start: if is_local { origin.values.clone() } else { Vec::new() },
+            };
+            hints.extend(served.into_iter().take(MAX_LAWS).map(hint));
+        }
+        hints
+    }
+}
+
+/// A typical plan of each of the commonest modes among the waiting samples.
+fn contenders(context: &Context, samples: &[Sample], waiting: &[usize], inherited: &[Strategy]) -> Vec<Strategy> {
+    let ranks = labels(&waiting.iter().map(|&position| &samples[position].best.mode).collect::<Vec<_>>());
+    let of_rank = |rank: usize| {
+        let members: Vec<&Sample> =
+            waiting.iter().zip(&ranks).filter(|(_, r)| **r == rank).map(|(&i, _)| &samples[i]).collect();
+        let is_local = context.model.reduced(&members.first()?.best.mode).smooth.is_some();
+        // A local solve depends on its start, so the commonest mode offers several.
+        let offered = if is_local && rank == 0 { CONTENDERS } else { 1 };
+        let spread = members.iter().rev().step_by(members.len().div_ceil(offered));
+        Some(spread.map(|sample| Strategy(sample.best.clone())).collect::<Vec<_>>())
+    };
+    let mut contenders: Vec<Strategy> = (0..CONTENDERS).filter_map(of_rank).flatten().collect();
+    // The parent's first choice may serve these samples without being the optimum at any.
+    contenders.extend(inherited.first().filter(|old| contenders.iter().all(|new| new.0.mode != old.0.mode)).cloned());
+    contenders
+}

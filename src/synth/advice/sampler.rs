@@ -1,0 +1,111 @@
+//! Draws proved states from a cell and solves the mixed-integer problem at each.
+
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::Effort;
+use super::lineup::{Strategy, allowance};
+use crate::predictor::{Leaf, Tree};
+use crate::solver::Deadline;
+use crate::solver::search::Goal;
+use crate::synth::context::Context;
+use crate::synth::grower::Cell;
+use crate::synth::model::Solution;
+use crate::synth::region::Region;
+
+const RIM_SAMPLES: usize = 24;
+/// How far a state on the rim is drawn in toward the centre.
+const RIM_INSET: f64 = 2e-3;
+/// The solver work, in multiplications, that the refinement plans to spend.
+const PLANNED_WORK: f64 = 4e10;
+
+#[derive(Clone)]
+pub struct Sample {
+    pub state: Vec<f64>,
+    /// The best plan known.
+    pub best: Solution,
+    /// Placed near a wall, where a missed sliver would lie, so not typical of the cell.
+    pub on_rim: bool,
+}
+
+pub struct Sampler<'a> {
+    pub context: &'a Context,
+    pub proof: &'a Tree<Leaf>,
+    pub region: &'a Region,
+    pub gap: f64,
+    pub random: ChaCha8Rng,
+}
+
+fn is_proved(proof: &Tree<Leaf>, state: &[f64]) -> bool {
+    proof.leaf_at(state).1.proof().is_some()
+}
+
+impl Sampler<'_> {
+    pub fn proved_fraction(&mut self) -> f64 {
+        const DRAWS: usize = 200;
+        let proved = self.region.samples(&mut self.random).take(DRAWS).filter(|state| is_proved(self.proof, state));
+        proved.count() as f64 / DRAWS as f64
+    }
+
+    /// Adds uniform states until there are `wanted`, or proved ones turn out to be too rare.
+    pub fn top_up(&mut self, samples: &mut Vec<Sample>, wanted: usize, strategies: &[Strategy]) {
+        let missing = wanted.saturating_sub(samples.iter().filter(|sample| !sample.on_rim).count());
+        let drawn = self.region.samples(&mut self.random).take(40 * missing);
+        let states = drawn.filter(|state| is_proved(self.proof, state)).take(missing).collect();
+        samples.extend(self.solve(states, false, strategies));
+    }
+
+    pub fn add_rim(&mut self, samples: &mut Vec<Sample>, strategies: &[Strategy]) {
+        let (centre, corners) = (self.region.centre(), self.region.corners());
+        let first = self.random.random_range(0..corners.len().max(1));
+        let chosen = corners.iter().cycle().skip(first).step_by(corners.len().div_ceil(RIM_SAMPLES).max(1));
+        let drawn_in = |corner: &Vec<f64>| {
+            corner.iter().zip(&centre).map(|(far, near)| far + RIM_INSET * (near - far)).collect::<Vec<_>>()
+        };
+        let states =
+            chosen.take(corners.len().min(RIM_SAMPLES)).map(drawn_in).filter(|state| is_proved(self.proof, state));
+        samples.extend(self.solve(states.collect(), true, strategies));
+    }
+
+    fn solve(&self, states: Vec<Vec<f64>>, on_rim: bool, strategies: &[Strategy]) -> Vec<Sample> {
+        let (model, gap) = (&self.context.model, self.gap);
+        let solve = |state: Vec<f64>| {
+            let tried = strategies.iter().take(3).filter_map(|strategy| strategy.apply(self.context, &state));
+            let known = tried.min_by(|a, b| a.cost.total_cmp(&b.cost));
+            // Only a plan that is clearly better matters, which prunes most of the search.
+            let cutoff = known.as_ref().map_or(f64::INFINITY, |known| known.cost - 0.5 * allowance(known.cost, gap));
+            let best = model.search(&state, Goal::Below(cutoff)).1.or(known)?;
+            Some(Sample { state, best, on_rim })
+        };
+        states.into_par_iter().with_min_len(8).filter_map(solve).collect()
+    }
+}
+
+/// Sizes the refinement to the cost of one mixed-integer solve, counted in iterations so that the
+/// result does not depend on the machine. `None` if no proved state turns up.
+pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Option<Effort> {
+    const DRAWS: usize = 20_000;
+    const LIMIT: u64 = 2_000_000;
+    let (domain, mut random) = (&context.domain, Cell::root(&context.domain, seed).random());
+    let drawn = (0..DRAWS).map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())));
+    let inside: Vec<Vec<f64>> = drawn.filter(|state| domain.contains(state)).collect();
+    let proved: Vec<&Vec<f64>> = inside.iter().filter(|state| is_proved(proof, state)).collect();
+    let work = |state: &&Vec<f64>| {
+        let mut deadline = context.model.deadline(LIMIT);
+        let solution = context.model.search_within(state, Goal::Below(f64::INFINITY), &mut deadline).1?;
+        let (Deadline::After(left, _), reduced) = (deadline, context.model.reduced(&solution.mode)) else {
+            return None;
+        };
+        let per_iteration = (reduced.qp.variables + 12) * (reduced.qp.variables + context.problem().rows.len());
+        Some((LIMIT - left + 10) as f64 * per_iteration as f64)
+    };
+    let works: Vec<f64> = proved.par_iter().take(24).filter_map(work).collect();
+    let solves = (PLANNED_WORK * works.len() as f64 / works.iter().sum::<f64>()).clamp(2e4, 4e5);
+    (!works.is_empty()).then(|| Effort {
+        gap,
+        samples: solves / 6.0,
+        smallest_cell: 250.0 / solves,
+        proved_share: proved.len() as f64 / inside.len() as f64,
+    })
+}

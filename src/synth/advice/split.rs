@@ -1,0 +1,125 @@
+//! Chooses the cut that parts a cell's samples by strategy and by active set.
+//!
+//! The true borders are the facets of a mode's feasible states, the facets of a law's region, and the
+//! surfaces where two modes cost the same, so those are tried beside the axes.
+
+use super::lineup::Lineup;
+use super::sampler::Sample;
+use crate::predictor::Cut;
+use crate::solver::Deadline;
+use crate::solver::dense::{add_scaled, padded};
+use crate::solver::fixed::Start;
+use crate::solver::law::Law;
+use crate::synth::context::Context;
+use crate::synth::facet::linear_facet;
+use crate::synth::linear;
+use crate::synth::model::lift;
+use crate::synth::region::Region;
+use crate::synth::splitter::Splitter;
+
+/// A second mode costs a step more than a second law does.
+const LAW_WEIGHT: f64 = 0.3;
+/// A true border leaves no sliver behind, so it wins over a fitted cut that looks a little better.
+const EXACT_BONUS: f64 = 1.25;
+const PROBES: usize = 6;
+
+pub fn best(context: &Context, region: &Region, samples: &[Sample], lineup: &Lineup) -> Option<Cut> {
+    let splitter = Splitter {
+        states: samples.iter().map(|sample| &sample.state[..]).collect(),
+        labellings: vec![(1.0, lineup.served_by.clone()), (LAW_WEIGHT, lineup.law_of.clone())],
+    };
+    let borders =
+        feasibility_borders(context, region, samples, lineup).into_iter().chain(law_borders(context, samples, lineup));
+    let exact = borders.filter_map(|cut| region.tidy(cut)).map(|cut| (EXACT_BONUS * splitter.gain(&cut), cut));
+    let directions = [
+        cost_difference(context, samples, lineup),
+        contrast(samples, &lineup.served_by),
+        contrast(samples, &lineup.law_of),
+    ];
+    let fitted = directions
+        .into_iter()
+        .flatten()
+        .filter_map(|normal| splitter.best_along(&region.tidy(Cut { normal, offset: 0.0 })?.normal));
+    let across = splitter.best_across((0..region.widths.len()).filter(|&axis| region.widths[axis] > 0.0));
+    let mut cuts: Vec<(f64, Cut)> = exact.chain(fitted).chain(across).filter(|(gain, _)| *gain > 1e-9).collect();
+    cuts.sort_by(|a, b| b.0.total_cmp(&a.0));
+    cuts.into_iter().map(|(_, cut)| cut).find(|cut| region.is_split_by(cut))
+}
+
+/// A few of the samples that meet a condition, spread over them all.
+fn some(samples: &[Sample], condition: impl Fn(usize) -> bool) -> Vec<&Sample> {
+    let all: Vec<&Sample> = (0..samples.len()).filter(|&i| condition(i)).map(|i| &samples[i]).collect();
+    all.iter().step_by(all.len().div_ceil(PROBES).max(1)).copied().collect()
+}
+
+fn feasibility_borders(context: &Context, region: &Region, samples: &[Sample], lineup: &Lineup) -> Vec<Cut> {
+    let mut cuts = Vec::new();
+    for (position, strategy) in lineup.strategies.iter().enumerate().take(2) {
+        let (served, others) =
+            (some(samples, |i| lineup.served_by[i] == position), some(samples, |i| lineup.served_by[i] != position));
+        let facet = |(anchor, other): (&&Sample, &Sample)| {
+            linear_facet(context, region, &strategy.0.mode, &anchor.state, &other.state)
+        };
+        cuts.extend(served.iter().cycle().zip(others).filter_map(facet));
+    }
+    cuts
+}
+
+/// The conditions of the commonest law that other samples break.
+fn law_borders(context: &Context, samples: &[Sample], lineup: &Lineup) -> Vec<Cut> {
+    let Some(typical) = some(samples, |i| lineup.law_of[i] == 0).pop() else { return Vec::new() };
+    let (reduced, lifted) = (context.model.reduced(&typical.best.mode), lift(&typical.state));
+    let law = context.model.with_solver(|solver| {
+        reduced.smooth.is_none().then_some(())?;
+        solver.solve(&reduced, &lifted, Start::default(), &mut Deadline::Never).1?;
+        Law::new(&reduced, &lifted, &solver.active)
+    });
+    let Some(law) = law else { return Vec::new() };
+    let at_most = |function: Vec<f64>, bound: f64| Cut { offset: bound - function[0], normal: function[1..].to_vec() };
+    let mut cuts: Vec<Cut> =
+        (0..law.multipliers.rows()).map(|row| at_most(law.multipliers.row(row).collect(), 0.0).flipped()).collect();
+    let (others, mut z) = (some(samples, |i| lineup.law_of[i] != 0), vec![0.0; padded(reduced.qp.variables)]);
+    for other in &others {
+        let lifted = lift(&other.state);
+        law.optimum.multiply(&lifted, &mut z);
+        for row in 0..reduced.lower.len() {
+            let activity = reduced.qp.rows.row_times(row, &z) + reduced.offsets.row_times(row, &lifted);
+            let bound = activity.max(reduced.lower[row]).min(reduced.upper[row]);
+            if (activity - bound).abs() > 1e-7 {
+                let mut function: Vec<f64> = reduced.offsets.row(row).collect();
+                for (i, entry) in reduced.qp.rows.row(row).enumerate() {
+                    add_scaled(&mut function, entry, &law.optimum.row(i).collect::<Vec<_>>());
+                }
+                let cut = if activity > bound { at_most(function, bound) } else { at_most(function, bound).flipped() };
+                cuts.extend((!cuts.contains(&cut)).then_some(cut));
+            }
+        }
+    }
+    cuts.retain(|cut| others.iter().any(|other| cut.excess(&other.state) > 0.0));
+    cuts
+}
+
+/// The direction in which the first strategy loses most to the second.
+fn cost_difference(context: &Context, samples: &[Sample], lineup: &Lineup) -> Option<Vec<f64>> {
+    let [first, second, ..] = &lineup.strategies[..] else { return None };
+    let step = samples.len().div_ceil(12 * samples[0].state.len());
+    let differences = samples.iter().step_by(step).filter_map(|Sample { state, .. }| {
+        Some((&state[..], [first.apply(context, state)?.cost - second.apply(context, state)?.cost]))
+    });
+    slope(&differences.collect::<Vec<_>>())
+}
+
+/// Fisher's direction between the commonest label and the rest.
+fn contrast(samples: &[Sample], labels: &[usize]) -> Option<Vec<f64>> {
+    slope(
+        &samples
+            .iter()
+            .zip(labels)
+            .map(|(sample, &label)| (&sample.state[..], [f64::from(label == 0)]))
+            .collect::<Vec<_>>(),
+    )
+}
+
+fn slope(pairs: &[(&[f64], [f64; 1])]) -> Option<Vec<f64>> {
+    Some(linear::fit(pairs.iter().map(|(state, value)| (*state, &value[..])))?.pop()?.split_off(1))
+}

@@ -1,0 +1,127 @@
+//! What the published method does with one leaf: ask Z3, and on doubt sample and split once.
+
+use rand::Rng;
+
+use super::Settings;
+use super::learn::{self, Example};
+use crate::predictor::{Cut, Leaf, Tree};
+use crate::problem::{Polynomial, Problem, Term};
+use crate::solver::presolve::Role;
+use crate::solver::presolve::merge::merge;
+use crate::synth::context::Context;
+use crate::synth::grower::{Cell, Piece};
+use crate::synth::model::Mode;
+use crate::synth::region::Region;
+use crate::synth::smt::{self, Answer};
+use crate::synth::{prune, variants, witness};
+
+const FURTHER_SAMPLES: usize = 20;
+/// Half of them lie within this share of the leaf's box around the counterexample.
+const NEIGHBOURHOOD: f64 = 1.0 / 16.0;
+/// How often a leaf that Z3 accepted may be halved in search of witnesses.
+const WITNESS_HALVINGS: usize = 8;
+
+pub type Growth = Tree<Piece<Leaf, Vec<Example>>>;
+
+pub fn open(examples: Vec<Example>) -> Growth {
+    Tree::leaf((Leaf::Open, Some(examples)))
+}
+
+pub fn solve(context: &Context, state: Vec<f64>) -> Example {
+    let mode = context.model.optimum(&state).map(|solution| solution.mode);
+    (state, mode)
+}
+
+pub fn work(
+    context: &Context,
+    settings: &Settings,
+    resolution: f64,
+    cell: &Cell,
+    mut examples: Vec<Example>,
+) -> Growth {
+    let (region, mut random) = (Region::new(&context.domain, &cell.cuts), cell.random());
+    let split = |cut: Cut, examples: Vec<Example>| {
+        let (inside, outside) = examples.into_iter().partition(|(state, _)| cut.excess(state) <= 0.0);
+        Tree::split(vec![cut], open(inside), open(outside))
+    };
+    if let Some((cut, _)) = region.discrete_split() {
+        return split(cut, examples);
+    }
+    let commonest = |examples: &[Example]| learn::majority(examples.iter().filter_map(|(_, mode)| mode.as_ref()));
+    if commonest(&examples).is_none() {
+        examples.extend(region.samples(&mut random).take(FURTHER_SAMPLES).map(|state| solve(context, state)));
+    }
+    // The method assumes feasible zones, and has no way to find a leaf infeasible.
+    let Some(mode) = commonest(&examples) else { return Tree::leaf((Leaf::Undecided, None)) };
+    let relaxed = Context::new(&relax(context.problem(), &mode, settings.tolerance), context.stop.clone());
+    let counterexample = match smt::state_without_plan(&relaxed, &cell.cuts, &mode, settings.timeout) {
+        Answer::Unsatisfiable => {
+            return witnesses([context, &relaxed], &region, &mode, WITNESS_HALVINGS).map(|leaf| (leaf, None));
+        }
+        Answer::Satisfiable(state) => Some(state),
+        Answer::Unknown => None,
+    };
+    let extents = region.extents();
+    let axes = || (0..extents.len()).filter(|&axis| extents[axis] > resolution);
+    if cell.depth >= settings.max_height || axes().next().is_none() {
+        return Tree::leaf((Leaf::Undecided, None));
+    }
+    let mut states: Vec<Vec<f64>> = region.samples(&mut random).take(FURTHER_SAMPLES).collect();
+    if let Some(mut centre) = counterexample {
+        region.clamp(&mut centre);
+        for state in &mut states[..FURTHER_SAMPLES / 2] {
+            for (axis, value) in state.iter_mut().enumerate() {
+                let (least, most) = region.span(axis);
+                let reach = NEIGHBOURHOOD * (most - least);
+                *value = random.random_range(
+                    (centre[axis] - reach).clamp(least, most)..=(centre[axis] + reach).clamp(least, most),
+                );
+            }
+        }
+        states.push(centre);
+    }
+    examples.extend(states.into_iter().map(|state| solve(context, state)));
+    // When all the samples agree, CART has no split to offer.
+    match learn::best_split(&examples, axes())
+        .filter(|cut| region.is_split_by(cut))
+        .or_else(|| region.bisector(|_| 1.0))
+    {
+        Some(cut) => split(cut, examples),
+        None => Tree::leaf((Leaf::Undecided, None)),
+    }
+}
+
+/// Witnesses under the first of `contexts` that has them.
+fn witnesses(contexts: [&Context; 2], region: &Region, mode: &Mode, halvings: usize) -> Tree<Leaf> {
+    let find =
+        |context: &Context| witness::find(context, region, mode, &prune::plan_throughout(context, region, mode)?).ok();
+    if let Some(proof) = contexts.into_iter().find_map(find) {
+        return Tree::leaf(Leaf::Proved(proof));
+    }
+    let Some(cut) = region.bisector(|_| 1.0).filter(|_| halvings > 0 && !contexts[0].is_stopped()) else {
+        return Tree::leaf(Leaf::Undecided);
+    };
+    let [inside, outside] =
+        [cut.clone(), cut.flipped()].map(|side| witnesses(contexts, &region.clipped(&[side]), mode, halvings - 1));
+    Tree::split(vec![cut], inside, outside)
+}
+
+/// Widens the linear rows that integers switch, except pairs that this mode closes to an equality.
+/// A little of the tolerance is kept back for the witness's own rounding.
+fn relax(problem: &Problem, mode: &[i32], tolerance: f64) -> Problem {
+    let (integers, slack) = (problem.integers(), (tolerance - 2.0 * crate::proof::TOLERANCE).max(0.0));
+    let merged = merge(problem, &Role::for_mode(problem, mode));
+    let mut relaxed = problem.clone();
+    for row in relaxed.rows.iter_mut().filter(|row| variants::is_linear(problem, row)) {
+        let terms: Vec<Term> =
+            variants::body_in_mode(row, &integers, mode).terms.into_iter().filter(|t| !t.factors.is_empty()).collect();
+        let lead = terms.first().map_or(1.0, |term| term.coefficient);
+        let body =
+            Polynomial::from_terms(terms.into_iter().map(|term| Term { coefficient: term.coefficient / lead, ..term }));
+        let is_switched = row.condition.is_some() || row.body.variables().any(|index| problem.variables[index].integer);
+        if is_switched && !merged.iter().any(|other| other.body == body && other.is_equality()) {
+            (row.lower, row.upper) = (row.lower - slack, row.upper + slack);
+        }
+    }
+    relaxed
+}

@@ -1,0 +1,63 @@
+//! Cuts where a mode's feasibility ends.
+
+use super::context::Context;
+use super::model::{Mode, lift};
+use super::region::Region;
+use super::variants;
+use crate::predictor::Cut;
+use crate::solver::fixed::Start;
+use crate::solver::presolve::Reduced;
+use crate::solver::{Deadline, Outcome};
+
+/// A cut that parts a state where the mode's linear rows have no solution from all where they have.
+///
+/// A Farkas certificate gives such a cut. Moving the state along the segment to the feasible
+/// `anchor`, and asking again, ends with the facet that the segment crosses.
+pub fn linear_facet(context: &Context, region: &Region, mode: &Mode, anchor: &[f64], outside: &[f64]) -> Option<Cut> {
+    let reduced = context.linear().reduced(mode);
+    let (mut state, mut last) = (outside.to_vec(), None);
+    for _ in 0..32 {
+        let Some(cut) = farkas_cut(context, &reduced, &state).and_then(|cut| region.tidy(cut)) else { break };
+        let (near, far) = (cut.excess(anchor).min(0.0), cut.excess(&state));
+        if far <= 0.0 {
+            break;
+        }
+        state
+            .iter_mut()
+            .zip(anchor)
+            .for_each(|(value, anchor)| *value = anchor + (*value - anchor) * near / (near - far));
+        last = Some(cut);
+    }
+    last
+}
+
+fn farkas_cut(context: &Context, reduced: &Reduced, state: &[f64]) -> Option<Cut> {
+    context.linear().with_solver(|solver| {
+        if solver.solve(reduced, &lift(state), Start::default(), &mut Deadline::Never).0 != Outcome::Infeasible {
+            return None;
+        }
+        let mut cut = Cut { normal: vec![0.0; state.len()], offset: 0.0 };
+        for &(side, weight) in &solver.active.conflict {
+            let (weight, mut offsets) = (weight * side.sign(), reduced.offsets.row(side.row));
+            let bound = if side.upper { reduced.upper[side.row] } else { reduced.lower[side.row] };
+            cut.offset += weight * (bound - offsets.next()?);
+            cut.normal.iter_mut().zip(offsets).for_each(|(entry, offset)| *entry += weight * offset);
+        }
+        Some(cut)
+    })
+}
+
+/// The tangent to a mode's feasible states at the one nearest to `outside`, by a local solve from `plan`.
+pub fn curved_facet(context: &Context, region: &Region, mode: &Mode, plan: &[f64], outside: &[f64]) -> Option<Cut> {
+    let whole = Region::new(&context.domain, &[]);
+    let free = context.model.variant(variants::with_free_state(&context.centred.problem, &whole, 0.0, outside));
+    let values = free.solve_mode(mode, &[], Start { sides: &[], values: plan })?.values;
+    let nearest: Vec<f64> = context.problem().parameters.iter().map(|&index| values[index]).collect();
+    let entry = |axis: usize| match region.widths[axis] {
+        0.0 => 0.0,
+        width => (outside[axis] - nearest[axis]) / (width * width),
+    };
+    let mut cut = Cut { normal: (0..nearest.len()).map(entry).collect(), offset: 0.0 };
+    cut.offset = cut.excess(&nearest);
+    region.tidy(cut)
+}

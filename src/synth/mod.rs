@@ -1,0 +1,156 @@
+//! Offline synthesis. Nothing here is trusted: the checker has the last word on every leaf.
+
+mod advice;
+pub mod blame;
+pub mod cart;
+mod context;
+mod cover;
+mod facet;
+mod grower;
+mod hull;
+mod linear;
+pub mod model;
+mod prune;
+mod region;
+mod reuse;
+pub mod shard;
+pub mod smt;
+mod splitter;
+mod supervisor;
+#[cfg(test)]
+pub mod tests;
+mod variants;
+mod witness;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+pub use context::Context;
+use grower::{Cell, Grower};
+use region::Region;
+pub use supervisor::Observer;
+use supervisor::Supervisor;
+
+use crate::error::{Error, Result};
+use crate::predictor::{Advice, Cut, Leaf, Origin, Predictor, Tree};
+use crate::problem::{Problem, Row};
+use crate::proof;
+
+/// The share of the budget after which the proof leaves the rest to the advice.
+const PROOF_BUDGET: f64 = 0.7;
+/// With this many leaves the proof stops once little is left open, and at [`MAX_LEAVES`] regardless.
+const MANY_LEAVES: usize = 3000;
+const MAX_LEAVES: usize = 40_000;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub budget: Duration,
+    pub seed: u64,
+    /// The relative cost gap; 0 for no refinement.
+    pub gap: f64,
+    /// Cells with a smaller share of the domain are not split.
+    pub resolution: Option<f64>,
+    pub shard: Option<(u32, u32)>,
+    /// The published method in place of ours.
+    pub cart: Option<cart::Settings>,
+}
+
+/// Builds a predictor, or goes on with the open cells of `start`. When the budget ends or
+/// `interrupt` is raised, it returns what is proved so far.
+pub fn synthesise(
+    problem: &Problem,
+    settings: &Settings,
+    start: Option<Predictor>,
+    interrupt: &AtomicBool,
+    observer: &dyn Observer,
+) -> Result<Predictor> {
+    let context = Context::new(problem, Arc::default());
+    refuse_hopeless(&context)?;
+    let supervisor = Supervisor::new(&context, interrupt, observer);
+    let predictor = match &settings.cart {
+        Some(cart) => cart::synthesise(&context, settings, cart, &supervisor)?,
+        None => {
+            let mut predictor =
+                start.map_or_else(|| reuse::blank(&context, settings), |old| reuse::adapt(&context, settings, old));
+            prove(&context, settings, &supervisor, &mut predictor);
+            advise(&context, settings, &supervisor, &mut predictor);
+            predictor
+        }
+    };
+    proof::check(&predictor, predictor.tolerance)?;
+    Ok(predictor)
+}
+
+fn refuse_hopeless(context: &Context) -> Result<()> {
+    let problem = context.problem();
+    let is_curved_equality = |row: &&Row| row.lower == row.upper && !variants::is_linear(problem, row);
+    if let Some(row) = problem.rows.iter().find(is_curved_equality) {
+        return Err(Error::Input(format!(
+            "row `{}` is a non-linear equality, which no witness can satisfy over a region; write it as an \
+             inequality, or substitute it into the other rows",
+            row.name
+        )));
+    }
+    let region = Region::new(&context.domain, &context.domain.cuts);
+    let is_flat = |cut: &Cut| region.length(&cut.normal) > 0.0 && region.reach(cut).0 < 1e-9;
+    if region.corners().is_empty() || context.domain.cuts.iter().any(is_flat) {
+        return Err(Error::Input("the `domain` rows leave no states, or only a flat set of them".into()));
+    }
+    Ok(())
+}
+
+fn prove(context: &Context, settings: &Settings, supervisor: &Supervisor, predictor: &mut Predictor) {
+    let start = std::mem::replace(&mut predictor.proof, Tree::leaf(Leaf::Open));
+    let start = shard::open_cells(context, settings.shard, start, |leaf| *leaf == Leaf::Open);
+    let grower = Grower::new(&context.domain, Cell::root(&context.domain, settings.seed), start);
+    // A curved boundary never closes, so it is followed less far.
+    let resolution = settings.resolution.unwrap_or(if context.has_curved_rows() { 1e-4 } else { 1e-9 });
+    let work = |cell: &Cell, knowledge| cover::work(context, cell, knowledge, resolution);
+    let budget = settings.budget.mul_f64(if settings.gap > 0.0 { PROOF_BUDGET } else { 1.0 });
+    let snapshot = || Predictor { proof: grower.tree(), ..predictor.clone() };
+    supervisor.stage("proving", budget, &|| grower.progress(), Some(&snapshot), || {
+        // Between rounds the tree does not depend on the order of work, so a decision to stop repeats.
+        for floor in (2..=24).map(|power| 0.3f64.powi(power)).chain([0.0]) {
+            grower.grow(floor, &context.stop, &work);
+            let leaves = grower.progress().0;
+            let is_enough = leaves > MAX_LEAVES || (leaves > MANY_LEAVES && grower.settled_open_share() < 2e-4);
+            if is_enough && settings.resolution.is_none() && !context.is_stopped() {
+                grower.close_with(&Leaf::Undecided);
+            }
+        }
+    });
+    let (grown, progress) = (grower.tree(), grower.progress());
+    // Shards keep their common top, for `merge` to match.
+    let tidy = || if settings.shard.is_some() { grown } else { prune::prune(context, grown) };
+    predictor.proof = supervisor.stage("pruning", budget, &|| progress, None, tidy);
+}
+
+fn advise(context: &Context, settings: &Settings, supervisor: &Supervisor, predictor: &mut Predictor) {
+    let measure =
+        || (settings.gap > 0.0).then(|| advice::effort(context, &predictor.proof, settings.gap, settings.seed))?;
+    let Some(effort) = supervisor.stage("sizing the refinement", settings.budget, &|| (0, 1.0), None, measure) else {
+        if settings.gap == 0.0 || predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) && !context.is_stopped()
+        {
+            let close = |advice: Advice| Advice::Hints(advice.hints().to_vec());
+            predictor.advice = predictor.advice.clone().map(close);
+        }
+        return;
+    };
+    let is_open = |advice: &Advice| matches!(advice, Advice::Open(_));
+    let start = shard::open_cells(context, settings.shard, predictor.advice.clone(), is_open);
+    let grower = Grower::new(&context.domain, Cell::root(&context.domain, !settings.seed), start);
+    let work = |cell: &Cell, knowledge| advice::work(context, &predictor.proof, effort, cell, knowledge);
+    let snapshot = || Predictor { advice: grower.tree(), ..predictor.clone() };
+    let grow = || grower.grow(0.0, &context.stop, &work);
+    supervisor.stage("refining", settings.budget, &|| grower.progress(), Some(&snapshot), grow);
+    let is_final = settings.shard.is_none() && predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
+    predictor.advice = if is_final { advice::prune(grower.tree()) } else { grower.tree() };
+}
+
+impl Settings {
+    fn origin(&self) -> Origin {
+        let (method, gap) = if self.cart.is_some() { ("cart", 0.0) } else { ("cuts", self.gap) };
+        Origin { method: method.into(), seed: self.seed, gap, shard: self.shard }
+    }
+}

@@ -1,0 +1,70 @@
+//! Questions to Z3.
+
+pub mod opinion;
+mod race;
+mod script;
+
+use std::time::Duration;
+
+pub use race::Answer;
+use race::{Limits, race};
+use script::{Numbers, Script, apply, state_symbol};
+
+use super::context::Context;
+use crate::predictor::{Cut, Proof, Vertex, Witness};
+use crate::problem::Problem;
+use crate::proof::TOLERANCE;
+
+/// For a quantified query: model-based projection, its non-linear form, and plain elimination.
+const QUANTIFIED_TACTICS: [&[&str]; 3] =
+    [&["simplify", "qe-light", "qsat"], &["simplify", "qe-light", "nlqsat"], &["simplify", "qe-light", "qe", "smt"]];
+
+/// The published query: is there a state within `cuts` at which no unknowns make the mode feasible?
+pub fn state_without_plan(context: &Context, cuts: &[Cut], mode: &[i32], timeout: Duration) -> Answer {
+    let (problem, mut script) = (context.problem(), Script::new(Numbers::Decimal));
+    script.state_within(&context.domain, cuts);
+    let (symbols, infeasible) =
+        (script.symbols(problem, mode), format!("(not {})", script.feasible(problem, mode, 0.0)));
+    let bound: Vec<String> = problem.unknowns().into_iter().map(|index| format!("({} Real)", symbols[index])).collect();
+    script.assert(&if bound.is_empty() { infeasible } else { format!("(forall ({}) {infeasible})", bound.join(" ")) });
+    race(
+        &script,
+        context.domain.dimensions(),
+        &QUANTIFIED_TACTICS,
+        &Limits { timeout, effort: None, stop: &context.stop },
+    )
+}
+
+/// Is there a blend of a witness's vertices that breaks one row?
+pub fn blend_breaks(context: &Context, proof: &Proof, row: usize) -> Answer {
+    let (problem, mut script) = (context.problem(), Script::new(Numbers::Decimal));
+    let Witness::Vertices(vertices) = &proof.witness else { return Answer::Unknown };
+    blend(&mut script, problem, vertices);
+    let (row, symbols) = (&problem.rows[row], script.symbols(problem, &proof.mode));
+    script.assert(&format!(
+        "(not {})",
+        script.within(&script.polynomial(&row.body, &symbols), row.lower, row.upper, TOLERANCE)
+    ));
+    let limits = Limits { timeout: Duration::from_secs(2), effort: Some(30_000), stop: &context.stop };
+    race(&script, problem.parameters.len(), &[&["qfnra-nlsat"]], &limits)
+}
+
+/// Declares convex weights, and the state and unknowns that they make of some vertices.
+fn blend(script: &mut Script, problem: &Problem, vertices: &[Vertex]) {
+    let weights: Vec<String> = (0..vertices.len()).map(|position| format!("w{position}")).collect();
+    for weight in &weights {
+        script.declare(weight);
+        script.assert(&format!("(>= {weight} 0.0)"));
+    }
+    script.assert(&format!("(= {} 1.0)", apply("+", "0.0", weights.iter().cloned())));
+    let mix = |script: &Script, entry: &dyn Fn(&Vertex) -> f64| {
+        script.sum(vertices.iter().map(entry).zip(weights.iter().cloned()))
+    };
+    for axis in 0..problem.parameters.len() {
+        script.declare(&state_symbol(axis));
+        script.assert(&format!("(= {} {})", state_symbol(axis), mix(script, &|vertex| vertex.state[axis])));
+    }
+    for (position, index) in problem.unknowns().into_iter().enumerate() {
+        script.define(&format!("x{index}"), &mix(script, &|vertex| vertex.plan[position]));
+    }
+}

@@ -1,0 +1,154 @@
+//! Z3's opinion of a predictor's leaves, formed without the checker's polytopes, intervals or
+//! multipliers. Every query asks for a counterexample, so `unsat` confirms.
+
+use std::fmt::Write;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use rayon::prelude::*;
+
+use super::blend;
+use super::race::{Answer, Limits, race};
+use super::script::{Numbers, Script, apply, state_symbol};
+use crate::predictor::{Cut, Domain, Predictor, Proof, Vertex, Witness};
+use crate::problem::Problem;
+use crate::synth::variants::is_linear;
+
+/// How near a stored vertex must be to a true one, against the parameter's extent.
+const NEAR: f64 = 2e-15;
+
+/// The queries about one leaf, and what Z3 made of them.
+pub struct Opinion {
+    pub node: usize,
+    /// The first answer other than `Unsatisfiable`, with the question that got it.
+    pub doubt: Option<(&'static str, Answer)>,
+    /// The queries in SMT-LIB.
+    pub text: String,
+}
+
+/// With no `timeout`, the queries are written but not asked.
+pub fn of(predictor: &Predictor, timeout: Option<Duration>) -> Vec<Opinion> {
+    let (domain, mut leaves) = (Domain::of(&predictor.problem), Vec::new());
+    predictor.proof.for_each_region(&domain, |node, _, cuts| leaves.push((node, cuts.to_vec())));
+    let judge = |(node, cuts): (usize, Vec<Cut>)| {
+        let crate::predictor::Node::Leaf(leaf) = &predictor.proof.nodes[node] else { return None };
+        let mut opinion = Opinion { node, doubt: None, text: String::new() };
+        for (question, script) in queries(predictor, &domain, &cuts, leaf.proof()?) {
+            let _ = writeln!(opinion.text, "; node {node}: {question}\n{}(check-sat)\n(reset)", script.text);
+            if let Some(timeout) = timeout.filter(|_| !matches!(opinion.doubt, Some((_, Answer::Satisfiable(_))))) {
+                let limits = Limits { timeout, effort: None, stop: &AtomicBool::new(false) };
+                match race(&script, domain.dimensions(), &[&[]], &limits) {
+                    Answer::Unsatisfiable => {}
+                    answer => opinion.doubt = Some((question, answer)),
+                }
+            }
+        }
+        Some(opinion)
+    };
+    leaves.into_par_iter().filter_map(judge).collect()
+}
+
+fn queries(predictor: &Predictor, domain: &Domain, cuts: &[Cut], proof: &Proof) -> Vec<(&'static str, Script)> {
+    let (problem, mut queries) = (&predictor.problem, Vec::new());
+    let mut region = Script::new(Numbers::Exact);
+    region.state_within(domain, cuts);
+    let symbols = region.symbols(problem, &proof.mode);
+    let discrete = (0..domain.dimensions()).filter(|&axis| domain.discrete[axis]);
+    let others: Vec<String> = discrete
+        .map(|axis| format!("(distinct {} {})", state_symbol(axis), symbols[problem.parameters[axis]]))
+        .collect();
+    if !others.is_empty() {
+        let mut script = region.clone();
+        script.assert(&apply("or", "false", others));
+        queries.push(("does the leaf hold other values of a discrete parameter?", script));
+    }
+    let broken = |mut script: Script, problem: &Problem| {
+        script.assert(&format!("(not {})", script.feasible(problem, &proof.mode, predictor.tolerance)));
+        script
+    };
+    match &proof.witness {
+        Witness::Affine { rule, .. } => {
+            for (row, index) in rule.iter().zip(problem.unknowns()) {
+                let terms = row.iter().copied().zip(["1.0".into()].into_iter().chain((0..).map(state_symbol)));
+                region.define(&symbols[index], &region.sum(terms));
+            }
+            queries.push(("does the witness break a constraint?", broken(region, problem)));
+        }
+        Witness::Vertices(vertices) => {
+            queries.push((
+                "does the leaf reach beyond its stored vertices?",
+                missing_vertex(region, domain, cuts, vertices),
+            ));
+            queries.push(("does a stored vertex break a constraint?", broken(any_of(problem, vertices), problem)));
+            // A linear row that holds at the vertices holds at their blends.
+            for row in problem.rows.iter().filter(|row| !is_linear(problem, row)) {
+                let (mut alone, mut script) =
+                    (Problem { rows: vec![row.clone()], ..problem.clone() }, Script::new(Numbers::Exact));
+                alone.variables.iter_mut().for_each(|v| (v.lower, v.upper) = (f64::NEG_INFINITY, f64::INFINITY));
+                within_hull(&mut script, problem, row, vertices);
+                queries.push(("does a blend of the vertices break a polynomial row?", broken(script, &alone)));
+            }
+        }
+    }
+    queries
+}
+
+/// Declares the state and the unknowns, equal to those of one of the vertices.
+fn any_of(problem: &Problem, vertices: &[Vertex]) -> Script {
+    let mut script = Script::new(Numbers::Exact);
+    let unknowns = problem.unknowns().into_iter().map(|index| format!("x{index}"));
+    let symbols: Vec<String> = (0..problem.parameters.len()).map(state_symbol).chain(unknowns).collect();
+    symbols.iter().for_each(|symbol| script.declare(symbol));
+    let equal = |vertex: &Vertex| {
+        let pairs = symbols.iter().zip(vertex.state.iter().chain(&vertex.plan));
+        apply("and", "true", pairs.map(|(symbol, &value)| format!("(= {symbol} {})", script.number(value))))
+    };
+    script.assert(&apply("or", "false", vertices.iter().map(equal).collect::<Vec<_>>()));
+    script
+}
+
+/// A blend of those vertices that differ in what a row uses. Fewer weights are far easier for Z3.
+fn within_hull(script: &mut Script, problem: &Problem, row: &crate::problem::Row, vertices: &[Vertex]) {
+    let variables: Vec<usize> = problem.parameters.iter().copied().chain(problem.unknowns()).collect();
+    let used = |vertex: &Vertex| -> Vec<f64> {
+        let values = vertex.state.iter().chain(&vertex.plan).zip(&variables);
+        values
+            .filter(|(_, index)| row.body.variables().any(|other| other == **index))
+            .map(|(&value, _)| value)
+            .collect()
+    };
+    let mut distinct: Vec<Vertex> = Vec::new();
+    for vertex in vertices {
+        if distinct.iter().all(|other| used(other) != used(vertex)) {
+            distinct.push(vertex.clone());
+        }
+    }
+    blend(script, problem, &distinct);
+}
+
+/// Asks for a vertex of the region that is near no stored one.
+///
+/// Coordinates that leave the state at no vertex are told apart by a direction along which it could
+/// move; saying that there is none takes a quantifier, over as many variables as there are parameters.
+fn missing_vertex(mut script: Script, domain: &Domain, cuts: &[Cut], vertices: &[Vertex]) -> Script {
+    let dimensions = domain.dimensions();
+    let walls = (0..dimensions)
+        .flat_map(|axis| [domain.lower[axis], domain.upper[axis]].map(|end| Cut::axis(dimensions, axis, end)));
+    let planes: Vec<Cut> = walls.chain(cuts.iter().cloned()).collect();
+    let keeps_to = |plane: &Cut| {
+        let along = script.sum(plane.normal.iter().enumerate().map(|(axis, &entry)| (entry, format!("d{axis}"))));
+        format!("(=> {} (= {along} 0.0))", script.compare("=", plane))
+    };
+    let bound: Vec<String> = (0..dimensions).map(|axis| format!("(d{axis} Real)")).collect();
+    let still = apply("and", "true", (0..dimensions).map(|axis| format!("(= d{axis} 0.0)")));
+    let is_vertex =
+        format!("(forall ({}) (=> {} {still}))", bound.join(" "), apply("and", "true", planes.iter().map(keeps_to)));
+    script.assert(&is_vertex);
+    for vertex in vertices {
+        let near = |(axis, &value): (usize, &f64)| {
+            script.within(&state_symbol(axis), value, value, NEAR * domain.extent(axis))
+        };
+        script.assert(&format!("(not {})", apply("and", "true", vertex.state.iter().enumerate().map(near))));
+    }
+    script
+}

@@ -1,0 +1,66 @@
+//! Watches over each stage of a synthesis: its budget, Ctrl-C, progress and checkpoints.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use super::context::Context;
+use crate::predictor::Predictor;
+
+const TICK: Duration = Duration::from_millis(50);
+const CHECKPOINT_EVERY: Duration = Duration::from_secs(5);
+
+pub trait Observer: Sync {
+    fn progress(&self, stage: &str, leaves: usize, open_share: f64);
+    /// A valid predictor of the work so far.
+    fn checkpoint(&self, predictor: &Predictor);
+}
+
+pub struct Supervisor<'a> {
+    context: &'a Context,
+    interrupt: &'a AtomicBool,
+    observer: &'a dyn Observer,
+    began: Instant,
+}
+
+impl<'a> Supervisor<'a> {
+    pub fn new(context: &'a Context, interrupt: &'a AtomicBool, observer: &'a dyn Observer) -> Self {
+        Self { context, interrupt, observer, began: Instant::now() }
+    }
+
+    /// Runs `work`, and raises the context's stop flag once the synthesis is `until` old.
+    pub fn stage<R>(
+        &self,
+        name: &str,
+        until: Duration,
+        progress: &(dyn Fn() -> (usize, f64) + Sync),
+        snapshot: Option<&(dyn Fn() -> Predictor + Sync)>,
+        work: impl FnOnce() -> R,
+    ) -> R {
+        let update_stop = || {
+            let is_over = self.interrupt.load(Ordering::Relaxed) || self.began.elapsed() >= until;
+            self.context.stop.store(is_over, Ordering::Relaxed);
+        };
+        update_stop();
+        let (running, ended) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let mut next_checkpoint = CHECKPOINT_EVERY;
+                while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                    update_stop();
+                    let (leaves, open_share) = progress();
+                    self.observer.progress(name, leaves, open_share);
+                    let before = self.began.elapsed();
+                    if let Some(snapshot) = snapshot.filter(|_| before >= next_checkpoint) {
+                        self.observer.checkpoint(&snapshot());
+                        // A large predictor is saved less often, so that saving stays a small part.
+                        let after = self.began.elapsed();
+                        next_checkpoint = after + CHECKPOINT_EVERY.max(20 * (after - before));
+                    }
+                }
+            });
+            let _running = running;
+            work()
+        })
+    }
+}
