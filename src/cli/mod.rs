@@ -7,6 +7,8 @@ macro_rules! say {
     };
 }
 
+#[cfg(feature = "synth")]
+mod evaluate;
 mod inspect;
 #[cfg(feature = "synth")]
 mod merge;
@@ -44,6 +46,8 @@ enum Command {
     Inspect(inspect::Args),
     Solve(solve::Args),
     #[cfg(feature = "synth")]
+    Evaluate(evaluate::Args),
+    #[cfg(feature = "synth")]
     #[command(flatten)]
     Modelling(modelling::Command),
     #[command(flatten)]
@@ -59,6 +63,8 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),
         Command::Solve(args) => solve::run(&args),
+        #[cfg(feature = "synth")]
+        Command::Evaluate(args) => evaluate::run(&args),
         #[cfg(feature = "synth")]
         Command::Modelling(command) => modelling::run(command),
         Command::Robot(command) => robot::run(command),

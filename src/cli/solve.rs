@@ -37,9 +37,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
-    let mut options = args
-        .max_tolerance
-        .map_or_else(Options::for_study, |max_tolerance| Options { max_tolerance, ..Options::default() });
+    let mut options = Options::for_study_within(args.max_tolerance);
     options.backend = args.solver;
     options.sensor_tolerance = match args.sensor_tolerance[..] {
         [each] => vec![each; predictor.problem.parameters.len()],

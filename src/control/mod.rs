@@ -64,6 +64,11 @@ impl Options {
     pub(crate) fn for_study() -> Self {
         Self { max_tolerance: proof::PUBLISHED_TOLERANCE, strict_witness: true, ..Self::default() }
     }
+
+    /// The same, unless the user names a tolerance for both the proof and the witnesses.
+    pub(crate) fn for_study_within(max_tolerance: Option<f64>) -> Self {
+        max_tolerance.map_or_else(Self::for_study, |max_tolerance| Self { max_tolerance, ..Self::default() })
+    }
 }
 
 impl Default for Options {

@@ -1,1 +1,3 @@
 //! Offline studies of a predictor.
+
+pub mod evaluate;

@@ -126,6 +126,11 @@ impl Model {
         })
     }
 
+    /// Whether a complete search gives the global optimum.
+    pub fn is_convex(&self) -> bool {
+        Search::new(&self.problem, &self.scales).is_exact()
+    }
+
     pub fn optimum(&self, state: &[f64]) -> Option<Solution> {
         self.search(state, Goal::Below(f64::INFINITY)).1
     }

@@ -9,7 +9,8 @@ use crate::synth::context::Context;
 use crate::synth::model::Solution;
 use crate::synth::splitter::labels;
 
-const MAX_STRATEGIES: usize = 8;
+const MAX_STRATEGIES: usize = 12;
+const CROWD: usize = 4;
 /// How many strategies are compared for each place in the lineup.
 const CONTENDERS: usize = 3;
 const MAX_LAWS: usize = 8;
@@ -72,6 +73,18 @@ impl Lineup {
         let laws: Vec<_> =
             samples.iter().zip(&served_by).map(|(sample, strategy)| (strategy, &sample.best.sides)).collect();
         Self { law_of: labels(&laws), strategies, served_by }
+    }
+
+    pub fn has_rare_strategy(&self, samples: &[Sample]) -> bool {
+        let typical = |position| {
+            self.served_by.iter().zip(samples).filter(|(by, sample)| **by == position && !sample.on_rim).count()
+        };
+        (0..=self.strategies.len()).any(|position| (1..=2).contains(&typical(position)))
+    }
+
+    /// Whether so many strategies are needed that the worst step is slow, and some may be left out.
+    pub fn is_crowded(&self) -> bool {
+        self.strategies.len() > CROWD
     }
 
     /// Roughly the time that a step loses here, in units of one evaluation of a law.

@@ -17,6 +17,8 @@ use sampler::{Sample, Sampler};
 /// A cell is split on the evidence of this many states at most. It takes more to leave it whole.
 const SAMPLES_TO_SPLIT: usize = 400;
 const FEWEST_SAMPLES: usize = 100;
+/// A cell in doubt gets up to this many times its usual samples.
+const DOUBT: usize = 4;
 const MAX_DEPTH: usize = 48;
 
 /// How hard the refinement tries.
@@ -59,7 +61,8 @@ pub fn work(context: &Context, proof: &Tree<Leaf>, effort: Effort, cell: &Cell, 
         sampler.top_up(&mut samples, wanted, &strategies);
         let lineup = Lineup::choose(context, &mut samples, &strategies, effort.gap);
         // Splitting pays while the time that a step wastes here, times the cell's share, is large.
-        let pays = share * lineup.waste(&samples).min(2.0) > 2.0 * effort.smallest_cell && cell.depth < MAX_DEPTH;
+        let pays = share * lineup.waste(&samples).min(2.0) > 2.0 * effort.smallest_cell;
+        let pays = (pays || (lineup.is_crowded() && share > 0.02 * effort.smallest_cell)) && cell.depth < MAX_DEPTH;
         if let Some(cut) = pays.then(|| split::best(context, &region, &samples, &lineup)).flatten() {
             let hints = lineup.hints(context, &samples);
             let (inside, outside) = samples.into_iter().partition(|sample| cut.excess(&sample.state) <= 0.0);
@@ -69,10 +72,13 @@ pub fn work(context: &Context, proof: &Tree<Leaf>, effort: Effort, cell: &Cell, 
             };
             return Tree::split(vec![cut], open(inside), open(outside));
         }
-        if wanted >= enough || context.is_stopped() {
+        // A strategy that few samples need suggests others that none has shown yet.
+        let is_settled = wanted >= enough && (!lineup.has_rare_strategy(&samples) || wanted >= DOUBT * enough);
+        if is_settled || context.is_stopped() {
             return Tree::leaf((Advice::Hints(lineup.hints(context, &samples)), None));
         }
-        (wanted, strategies) = (enough.min(4 * wanted), lineup.strategies);
+        wanted = if wanted < enough { enough.min(4 * wanted) } else { 2 * wanted };
+        strategies = lineup.strategies;
     }
 }
 

@@ -10,7 +10,7 @@ use crate::synth::region::Region;
 use crate::synth::witness;
 
 /// A mode with more facets than this in one cell is better fenced than partitioned.
-const MAX_EXACT_CUTS: usize = 24;
+const MAX_EXACT_CUTS: usize = 64;
 const MAX_CURVED_CUTS: usize = 6;
 const MAX_FENCE_CUTS: usize = 160;
 /// How far a tangent is moved in, as a share of its distance from the anchor. A curved boundary has

@@ -1,0 +1,86 @@
+//! `surefoot evaluate`.
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::RangedU64ValueParser;
+
+use super::values::non_negative;
+use crate::control::{Controller, Options};
+use crate::error::{Error, Result};
+use crate::predictor::{Domain, Predictor};
+use crate::problem::read::states::StateReader;
+use crate::study::evaluate::{self, Point};
+
+const MAX_POINTS: usize = 1_000_000;
+
+/// Measure time saved, feasibility and cost gap against the mixed-integer solve
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(value_name = "P.tree")]
+    predictor: PathBuf,
+    /// The states to use [default: uniform samples]
+    #[arg(value_name = "STATES.csv")]
+    states: Option<PathBuf>,
+    /// How many states to sample
+    #[arg(long, value_name = "N", default_value_t = 1000, conflicts_with = "states", value_parser = count())]
+    samples: usize,
+    /// How many states the plain tree and the random forest learn from
+    #[arg(long, value_name = "N", default_value_t = 500, value_parser = count())]
+    training: usize,
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// A column with another solver's optimum or `infeasible`, to check our own solve against
+    #[arg(long, value_name = "COLUMN", default_value = "optimum")]
+    reference: String,
+    /// Accept a proof, and witnesses, that hold only to this row tolerance
+    #[arg(long, value_parser = non_negative)]
+    max_tolerance: Option<f64>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Print CSV with a row for each method
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+}
+
+fn count() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=MAX_POINTS as u64)
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let predictor = Predictor::load(&args.predictor)?;
+    let options = Options::for_study_within(args.max_tolerance);
+    let mut controller = Controller::new(&predictor, &options).map_err(|error| error.about(&args.predictor))?;
+    let points = match &args.states {
+        Some(path) => read_points(path, &controller.parameter_names(), &args.reference)?,
+        None => evaluate::sample(&Domain::of(&predictor.problem), args.samples, args.seed),
+    };
+    let report = evaluate::evaluate(&mut controller, &points, args.training, args.seed);
+    match (args.json, args.csv) {
+        (true, _) => say!("{}", serde_json::json!(report)),
+        (_, true) => say!("{}", report.csv()),
+        _ => say!("{report}"),
+    }
+}
+
+fn read_points(path: &Path, parameters: &[String], column: &str) -> Result<Vec<Point>> {
+    let mut points = Vec::new();
+    for row in StateReader::open(path, parameters)?.with_column(column) {
+        let row = row?;
+        let reference = match row.extra.as_deref().map(str::trim) {
+            None | Some("") => None,
+            Some(text) if text.eq_ignore_ascii_case("infeasible") => Some(None),
+            Some(text) => Some(Some(text.replace(',', ".").parse().map_err(|_| {
+                Error::in_file(
+                    path,
+                    format!("state {}: `{column}` is `{text}`, not a number or `infeasible`", points.len() + 1),
+                )
+            })?)),
+        };
+        points.push(Point { state: row.state, reference });
+        if points.len() > MAX_POINTS {
+            return Err(Error::in_file(path, format!("it has more than {MAX_POINTS} states")));
+        }
+    }
+    if points.is_empty() { Err(Error::in_file(path, "it has no states")) } else { Ok(points) }
+}
