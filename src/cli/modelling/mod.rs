@@ -1,6 +1,8 @@
 //! The modelling commands.
 
 mod export;
+mod simulate;
+mod values;
 
 use std::io::{ErrorKind, Write};
 use std::path::Path;
@@ -10,12 +12,15 @@ use crate::files;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Run the controller in closed loop with the plant of its control model
+    Simulate(Box<simulate::Arguments>),
     /// Write a model as an LP file
     Export(export::Arguments),
 }
 
 pub fn run(command: Command) -> Result<()> {
     match command {
+        Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
     }
 }

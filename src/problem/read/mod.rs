@@ -20,6 +20,8 @@ use std::path::Path;
 use super::Problem;
 use crate::error::{Error, Result};
 use document::{Document, Node};
+#[cfg(feature = "synth")]
+pub use fault::unknown;
 use fault::{Fault, Parsed};
 
 const MAX_TOML_BYTES: u64 = 4 << 20;

@@ -11,12 +11,16 @@ mod rules;
 mod scenario;
 mod stage;
 mod tightening;
+#[cfg(feature = "synth")]
+mod trial;
 mod unroll;
 
 use crate::problem::Problem;
 use crate::problem::read::document::Node;
 use crate::problem::read::fault::Parsed;
 pub use plant::Plant;
+#[cfg(feature = "synth")]
+pub use trial::{Face, Obstacle};
 
 pub(super) const KEYS: [&str; 17] = [
     "horizon",
