@@ -13,6 +13,8 @@ mod imported;
 pub mod lp;
 pub mod mps;
 pub mod states;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::path::Path;

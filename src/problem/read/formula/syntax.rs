@@ -83,6 +83,7 @@ impl<'a> Parser<'a> {
         let length = match self.rest.chars().next() {
             None => 0,
             Some('0'..='9' | '.') => number_length(self.rest),
+            Some('`') => self.rest[1..].find('`').map_or(1, |end| end + 2),
             Some(first) => sign.unwrap_or_else(|| name_length(self.rest).max(first.len_utf8())),
         };
         &self.rest[..length]
@@ -209,6 +210,11 @@ impl<'a> Parser<'a> {
             let Some(number) = number else { return self.unexpected("a finite number") };
             self.take();
             return Ok(Formula { offset, shape: Shape::Number(number) });
+        }
+        // For the names of other tools, such as `x[0]`.
+        if let Some(name) = token.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) {
+            self.take();
+            return Ok(Formula { offset, shape: Shape::Name(name.into()) });
         }
         if name_length(token) == 0 || KEYWORDS.contains(&token) {
             return self.unexpected("a number, a name or `(`");

@@ -1,0 +1,8 @@
+//! Models, simulation and the page, through the command line.
+#![cfg(feature = "synth")]
+
+mod page;
+mod peers;
+mod simulate;
+mod support;
+mod tutorial;
