@@ -16,12 +16,23 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Also write a page that draws the partition
+    #[cfg(feature = "synth")]
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
     // The report calls leaves proved, so it does not take the file's word for that.
     proof::check(&predictor, predictor.tolerance).map_err(|error| error.about(&args.predictor))?;
+    #[cfg(feature = "synth")]
+    if let Some(path) = &args.html {
+        super::modelling::check_output(path, &args.predictor)?;
+        let title = args.predictor.file_name().unwrap_or_default().to_string_lossy();
+        let page = crate::study::page::render(&predictor, &title).map_err(|error| error.about(&args.predictor))?;
+        crate::files::write_atomically(path, page.as_bytes())?;
+    }
     let (problem, origin, summary) = (&predictor.problem, &predictor.origin, Summary::of(&predictor));
     let (actions, integers) = (problem.names(&problem.actions), problem.integers().len());
     if args.json {

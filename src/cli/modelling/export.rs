@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use super::print;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::problem::read;
@@ -24,6 +23,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             super::check_output(path, &arguments.model)?;
             files::write_atomically(path, text.as_bytes())
         }
-        None => print(&text),
+        None => say!("{}", text.trim_end()),
     }
 }

@@ -4,7 +4,6 @@ mod export;
 mod simulate;
 mod values;
 
-use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use crate::error::{Error, Result};
@@ -25,16 +24,8 @@ pub fn run(command: Command) -> Result<()> {
     }
 }
 
-/// A reader that has seen enough, such as `head`, is no failure.
-fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::Failed(format!("cannot print: {cause}"))),
-        _ => Ok(()),
-    }
-}
-
 /// Refuses an output that cannot be written, or that would replace `input`.
-fn check_output(output: &Path, input: &Path) -> Result<()> {
+pub fn check_output(output: &Path, input: &Path) -> Result<()> {
     if output.canonicalize().is_ok_and(|found| input.canonicalize().is_ok_and(|input| input == found)) {
         return Err(Error::in_file(output, "it is the input too; choose another name for the output"));
     }

@@ -1,12 +1,12 @@
 //! `simulate`: the controller in closed loop with the plant of its model.
 
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
+use std::time::Duration;
 
-use super::values::{finite, position, refusal, size, values};
-use super::{check_output, print};
-use crate::control::{Backend, Controller, Options, Status};
-use crate::daemon::RobotLink;
+use super::values::{finite, position, refusal, values};
+use super::check_output;
+use crate::cli::values::non_negative;
+use crate::control::{Backend, Controller, Options};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::predictor::Predictor;
@@ -19,7 +19,6 @@ const MAX_TOTAL_STEPS: usize = 1_000_000_000;
 /// The table is built in memory, so that it can be written atomically.
 const MAX_TABLE_CELLS: usize = 50_000_000;
 const PLOTTED_RUNS: usize = 50;
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 #[command(after_help = "VALUES is one number for all, a list such as 0.5,0.8,0,0, or a list by name such as px=0.5,py=0.8.")]
@@ -39,7 +38,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["runs", "start", "clearance"])]
     starts: Option<PathBuf>,
     /// How far random starts keep from bounds and obstacles [default: the model's, or 0]
-    #[arg(long, value_name = "DISTANCE", value_parser = size)]
+    #[arg(long, value_name = "DISTANCE", value_parser = non_negative)]
     clearance: Option<f64>,
     /// What must hold at the end of a run, such as "abs(x) <= 0.1" [default: the model's]
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
@@ -64,12 +63,6 @@ pub struct Arguments {
     seed: u64,
     #[command(flatten)]
     control: Control,
-    /// Play the robot over zenoh, against the running daemon that has this config
-    #[arg(long, value_name = "CONFIG", conflicts_with = "Control")]
-    daemon: Option<PathBuf>,
-    /// Take `time_step` seconds for each step, not as little as possible
-    #[arg(long, requires = "daemon")]
-    real_time: bool,
     /// Write every step to a CSV file
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
@@ -105,9 +98,6 @@ struct Control {
     /// The QP solver
     #[arg(long, value_enum, default_value_t = Backend::Auto)]
     solver: Backend,
-    /// The loosest row tolerance that the proof may state
-    #[arg(long, value_name = "TOLERANCE", default_value = "1e-7", value_parser = size)]
-    max_proof_tolerance: f64,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -143,7 +133,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(path) = &arguments.plot {
         files::write_atomically(path, plot::render(problem, plant, &traces, axes)?.as_bytes())?;
     }
-    print(&if arguments.json { format!("{}\n", serde_json::json!(summary)) } else { summary.to_string() })?;
+    let report = if arguments.json { serde_json::json!(summary).to_string() } else { summary.to_string() };
+    say!("{}", report.trim_end())?;
     if arguments.check && !summary.is_clean() {
         return Err(Error::Failed("a run missed its goal, broke a constraint or had no plan".into()));
     }
@@ -171,7 +162,7 @@ fn configure(arguments: &Arguments, problem: &Problem) -> Result<Simulation> {
         ("--noise", &arguments.noise, &mut simulation.noise),
         ("--disturbance", &arguments.disturbance, &mut simulation.disturbance),
     ] {
-        for (state, bound) in values(flag, text.as_deref(), states, size)? {
+        for (state, bound) in values(flag, text.as_deref(), states, non_negative)? {
             // A discrete state is read exactly.
             bounds[state] = if problem.variables[problem.parameters[state]].integer { 0.0 } else { bound };
         }
@@ -218,42 +209,14 @@ fn axes(names: &[String], problem: &Problem) -> Result<Option<[usize; 2]>> {
 
 fn pilot(arguments: &Arguments, predictor: &Predictor, simulation: &Simulation) -> Result<Box<dyn Pilot>> {
     let (problem, control) = (&predictor.problem, &arguments.control);
-    if let Some(config) = &arguments.daemon {
-        return Ok(Box::new(RemotePilot::connect(config, problem, arguments.real_time.then(|| simulation.plant.time_step()))?));
-    }
-    let mut options = Options { backend: control.solver, max_tolerance: control.max_proof_tolerance, ..Options::default() };
+    let mut options = Options { backend: control.solver, ..Options::for_study() };
     let (flag, parameters) = ("--sensor-tolerance", problem.names(&problem.parameters));
-    for (position, tolerance) in values(flag, control.sensor_tolerance.as_deref(), &parameters, size)? {
+    for (position, tolerance) in values(flag, control.sensor_tolerance.as_deref(), &parameters, non_negative)? {
         options.sensor_tolerance.resize(parameters.len(), 0.0);
         options.sensor_tolerance[position] = tolerance;
     }
     let controller = Controller::new(predictor, &options).map_err(|error| error.about(&arguments.predictor))?;
     let deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
     Ok(Box::new(LocalPilot::new(controller, control.hold_steps.into(), simulation.idle_action.clone(), deadline)))
-}
-
-/// A daemon, over zenoh.
-struct RemotePilot {
-    link: RobotLink,
-    period: Duration,
-    due: Instant,
-}
-
-impl RemotePilot {
-    fn connect(config: &Path, problem: &Problem, seconds_per_step: Option<f64>) -> Result<Self> {
-        let period = Duration::try_from_secs_f64(seconds_per_step.unwrap_or(0.0)).ok();
-        let period = period.filter(|period| period.as_secs() <= 86_400);
-        let period = period.ok_or_else(|| refusal("--real-time")("the time step is over a day".into()))?;
-        Ok(Self { link: RobotLink::connect(config, problem)?, period, due: Instant::now() })
-    }
-}
-
-impl Pilot for RemotePilot {
-    fn act(&mut self, measured: &[f64]) -> Result<(Status, Vec<f64>)> {
-        std::thread::sleep(self.due.saturating_duration_since(Instant::now()));
-        self.due += self.period;
-        let answer = self.link.exchange(measured, ANSWER_TIMEOUT)?;
-        Ok((answer.status, answer.action))
-    }
 }
 

@@ -9,7 +9,7 @@ type Reader = fn(&str) -> Result<f64, String>;
 pub fn values(flag: &str, text: Option<&str>, names: &[String], read: Reader) -> Result<Vec<(usize, f64)>> {
     let Some(text) = text else { return Ok(Vec::new()) };
     let items: Vec<&str> = text.split(',').collect();
-    let number = |text: &str| read(text).map_err(refusal(flag));
+    let number = |text: &str| read(text.trim()).map_err(|cause| refusal(flag)(format!("`{text}`: {cause}")));
     if let Some(pairs) = items.iter().map(|item| item.split_once('=')).collect::<Option<Vec<_>>>() {
         return pairs.into_iter().map(|(name, text)| Ok((position(flag, name, names)?, number(text)?))).collect();
     }
@@ -25,12 +25,8 @@ pub fn position(flag: &str, name: &str, names: &[String]) -> Result<usize> {
 }
 
 pub fn finite(text: &str) -> Result<f64, String> {
-    let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    number.ok_or_else(|| format!("`{text}` is not a finite number"))
-}
-
-pub fn size(text: &str) -> Result<f64, String> {
-    finite(text).and_then(|number| if number >= 0.0 { Ok(number) } else { Err(format!("`{text}` is negative")) })
+    let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+    number.ok_or_else(|| "expected a finite number".into())
 }
 
 pub fn refusal(flag: &str) -> impl Fn(String) -> Error {

@@ -15,6 +15,7 @@ const MAX_STEPS: usize = 1000;
 /// Bounds the time spent where a run leaves the proved leaves and has to search.
 const STEP_DEADLINE: Duration = Duration::from_millis(20);
 
+/// The caller has checked the proof: the page calls leaves proved.
 pub fn render(predictor: &Predictor, title: &str) -> Result<String> {
     let problem = &predictor.problem;
     let domain = Domain::of(problem);
@@ -42,11 +43,8 @@ pub fn render(predictor: &Predictor, title: &str) -> Result<String> {
         "paths": [],
     });
     data["modes"] = json!(modes.list);
-    let options = Options { max_tolerance: predictor.tolerance.max(Options::default().max_tolerance), ..Options::default() };
-    match Controller::new(predictor, &options) {
-        Ok(controller) if problem.control_source.is_some() => add_simulation(&mut data, problem, controller)?,
-        Ok(_) => {}
-        Err(refusal) => data["refusal"] = refusal.to_string().into(),
+    if problem.control_source.is_some() {
+        add_simulation(&mut data, problem, Controller::new(predictor, &Options::for_study())?)?;
     }
     // With no `<` in it, no name can end the element that holds the data.
     let data = data.to_string().replace('<', "\\u003c");

@@ -206,8 +206,6 @@ document.title = byId("title").textContent = data.title;
 byId("summary").textContent = `actions      ${data.actions.join(", ")}\n${data.summary}`;
 byId("simulation").textContent = data.simulation ?? "";
 byId("loop").hidden = byId("paths-switch").hidden = data.paths.length === 0;
-byId("refusal").textContent = `The checker refuses this predictor, so nothing shown is proved: ${data.refusal}`;
-byId("refusal").hidden = !data.refusal;
 for (const [index, value] of data.slice ?? []) {
   state[index] = Math.min(data.parameters[index].max, Math.max(data.parameters[index].min, value));
 }

@@ -20,7 +20,7 @@ use crate::problem::read::document::Node;
 use crate::problem::read::fault::Parsed;
 pub use plant::Plant;
 #[cfg(feature = "synth")]
-pub use trial::{Face, Obstacle};
+pub use trial::Face;
 
 pub(super) const KEYS: [&str; 17] = [
     "horizon",

@@ -69,7 +69,8 @@ impl Stage {
             });
         }
         for (function, originals) in [("previous", stage.inputs()), ("next", stage.states())] {
-            for original in stage.scope.variables[originals].to_vec() {
+            for index in originals {
+                let original = stage.scope.variables[index].clone();
                 stage.scope.add_variable(Variable { name: format!("{function}({})", original.name), ..original });
             }
         }
