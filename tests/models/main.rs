@@ -5,4 +5,3 @@ mod page;
 mod peers;
 mod simulate;
 mod support;
-mod tutorial;

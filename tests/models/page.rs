@@ -19,13 +19,21 @@ fn probe(bench: &Bench, file: &str, body: &str) -> Value {
     bench.run(&format!("inspect {file} --html page.html"));
     let page = bench.read("page.html");
     assert!(!page.contains("http:") && !page.contains("https:") && !page.contains(" src="), "it is not self-contained");
-    let script = format!("<script>{HELPERS} document.body.textContent = '@@' + JSON.stringify((() => {{ {body} }})()) + '@@';</script>");
+    let script = format!(
+        "<script>{HELPERS} document.body.textContent = '@@' + JSON.stringify((() => {{ {body} }})()) + '@@';</script>"
+    );
     bench.write("probed.html", &page.replace("</body>", &format!("{script}</body>")));
     let mut chromium = Command::new("chromium");
     chromium.args(["--headless", "--no-sandbox", "--disable-gpu", "--window-size=1300,1000", "--dump-dom"]);
     // The page needs no network, so the browser gets none.
-    chromium.args(["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]);
-    let dom = succeed(chromium.arg(format!("--user-data-dir={}", bench.path("profile").display())).arg(bench.path("probed.html")));
+    chromium.args([
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]);
+    let dom = succeed(
+        chromium.arg(format!("--user-data-dir={}", bench.path("profile").display())).arg(bench.path("probed.html")),
+    );
     let answer = dom.split("@@").nth(1).unwrap_or_default().replace("&lt;", "<").replace("&gt;", ">");
     serde_json::from_str(&answer).unwrap_or_else(|_| panic!("the probe failed: {answer}"))
 }
@@ -51,7 +59,10 @@ fn the_rovers_page_paints_what_the_controller_answers() {
     );
     for (slice, vy) in [("atRest", 0.0), ("falling", -0.03)] {
         let at = |cell: usize| -1e-4 + 1.0002 * (cell as f64 + 0.31) / 20.0;
-        bench.write("grid.csv", &(0..400).map(|n| format!("{},{},0,{vy}\n", at(n % 20), at(n / 20))).collect::<String>());
+        bench.write(
+            "grid.csv",
+            &(0..400).map(|n| format!("{},{},0,{vy}\n", at(n % 20), at(n / 20))).collect::<String>(),
+        );
         let answers = bench.run("solve p.tree grid.csv --json");
         let certified: Vec<bool> = answers.lines().map(|line| line.contains("\"certified\"")).collect();
         let proved: Vec<bool> = found[slice].as_array().unwrap().iter().map(|kind| kind == "proved").collect();
@@ -71,9 +82,13 @@ fn one_parameter_is_enough_and_names_stay_text() {
     let (bench, name) = (Bench::new(), "</script><img>");
     let mps = format!("ROWS\n N c\n L r\nCOLUMNS\n {name} r 1\n u c 1 r 1\nRHS\n s r 1\nBOUNDS\n UP s u 1\nENDATA\n");
     bench.write("m.mps", &mps);
-    bench.write("m.toml", &format!("file = 'm.mps'\nactions = ['u']\nparameters = [{{ name = '{name}', min = 0, max = 2 }}]"));
+    bench.write(
+        "m.toml",
+        &format!("file = 'm.mps'\nactions = ['u']\nparameters = [{{ name = '{name}', min = 0, max = 2 }}]"),
+    );
     bench.run("resynth m.toml -o <b>.tree");
-    let body = "return [painted(0.45, 0.5), painted(0.55, 0.5), byId('across').textContent, document.title, count('img, b')];";
+    let body =
+        "return [painted(0.45, 0.5), painted(0.55, 0.5), byId('across').textContent, document.title, count('img, b')];";
     let found = probe(&bench, "<b>.tree", body);
     assert_eq!([&found[0], &found[1], &found[2]], ["proved", "infeasible", name]);
     assert!(found[3].as_str().unwrap().contains("<b>") && found[4] == 0, "{found}");

@@ -20,7 +20,9 @@ fn files_from_highs_scip_and_pyomo_keep_their_optimum() {
 #[test]
 fn control_models_have_the_optima_of_their_hand_written_forms() {
     let bench = Bench::new();
-    for (model, points) in [("inertial_control", "inertial_whole"), ("dead_zone_control", "dead_zone"), ("rotation", "rotation")] {
+    for (model, points) in
+        [("inertial_control", "inertial_whole"), ("dead_zone_control", "dead_zone"), ("rotation", "rotation")]
+    {
         succeed(bench.command("export -o m.lp").arg(in_repository(&format!("config/{model}.toml"))));
         let points = in_repository(&format!("tests/models/reference/{points}.csv"));
         let report = succeed(python("optima.py").arg(bench.path("m.lp")).arg(points));

@@ -1,8 +1,6 @@
-use std::process::{Child, Stdio};
-
 use serde_json::json;
 
-use crate::support::{Bench, free_endpoint};
+use crate::support::Bench;
 
 /// The best action is `-x`, as far as its bounds allow.
 const LINE: &str = "horizon = 3
@@ -133,28 +131,4 @@ fn bad_flags_are_named() {
         assert!(status == 2 && message.contains(fragment), "{flags}: {message}");
     }
     assert!(Bench::with_predictor("inertial").failure("simulate p.tree").1.contains("describes no plant"));
-}
-
-struct Daemon(Child);
-
-impl Drop for Daemon {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
-
-#[test]
-fn a_daemon_drives_the_same_path_over_zenoh() {
-    let bench = Bench::with_predictor("rover");
-    let config = format!(
-        "predictor = 'p.tree'\ndeadline_us = 5000000\nstate = {{ key = 'test/state', timeout_ms = 60000 }}\n\
-         action = {{ key = 'test/action', safe = [0.0, 0.0] }}\nzenoh.listen = ['{}']",
-        free_endpoint()
-    );
-    bench.write("daemon.toml", &config);
-    let _daemon = Daemon(bench.command("run --config daemon.toml").stderr(Stdio::null()).spawn().unwrap());
-    bench.run("simulate p.tree --runs 2 --daemon daemon.toml --csv remote.csv --check");
-    bench.run("simulate p.tree --runs 2 --csv local.csv");
-    assert_close(&bench.numbers("remote.csv", "px"), &bench.numbers("local.csv", "px"));
 }

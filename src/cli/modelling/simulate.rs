@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::values::{finite, position, refusal, values};
 use super::check_output;
+use super::values::{finite, position, refusal, values};
 use crate::cli::values::non_negative;
 use crate::control::{Backend, Controller, Options};
 use crate::error::{Error, Result};
@@ -21,7 +21,9 @@ const MAX_TABLE_CELLS: usize = 50_000_000;
 const PLOTTED_RUNS: usize = 50;
 
 #[derive(clap::Args)]
-#[command(after_help = "VALUES is one number for all, a list such as 0.5,0.8,0,0, or a list by name such as px=0.5,py=0.8.")]
+#[command(
+    after_help = "VALUES is one number for all, a list such as 0.5,0.8,0,0, or a list by name such as px=0.5,py=0.8."
+)]
 pub struct Arguments {
     /// A predictor made from a control model
     predictor: PathBuf,
@@ -102,7 +104,10 @@ struct Control {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     for output in arguments.csv.iter().chain(&arguments.plot) {
-        [Some(&arguments.predictor), arguments.starts.as_ref()].iter().flatten().try_for_each(|i| check_output(output, i))?;
+        [Some(&arguments.predictor), arguments.starts.as_ref()]
+            .iter()
+            .flatten()
+            .try_for_each(|i| check_output(output, i))?;
     }
     if let Some(path) = arguments.plot.as_ref().filter(|path| path.extension().is_some_and(|found| found != "svg")) {
         return Err(Error::in_file(path, "the plot is an SVG picture, so name it `.svg`"));
@@ -157,7 +162,8 @@ fn configure(arguments: &Arguments, problem: &Problem) -> Result<Simulation> {
     let states = &parameters[..simulation.noise.len()];
     simulation.steps = arguments.steps.map_or(simulation.steps, |steps| steps as usize);
     simulation.clearance = arguments.clearance.unwrap_or(simulation.clearance);
-    (simulation.extreme, simulation.delay, simulation.seed) = (arguments.extreme, arguments.delay.into(), arguments.seed);
+    (simulation.extreme, simulation.delay, simulation.seed) =
+        (arguments.extreme, arguments.delay.into(), arguments.seed);
     for (flag, text, bounds) in [
         ("--noise", &arguments.noise, &mut simulation.noise),
         ("--disturbance", &arguments.disturbance, &mut simulation.disturbance),
@@ -167,7 +173,9 @@ fn configure(arguments: &Arguments, problem: &Problem) -> Result<Simulation> {
             bounds[state] = if problem.variables[problem.parameters[state]].integer { 0.0 } else { bound };
         }
     }
-    for (position, value) in values("--safe", arguments.control.safe.as_deref(), &problem.names(&problem.actions), finite)? {
+    for (position, value) in
+        values("--safe", arguments.control.safe.as_deref(), &problem.names(&problem.actions), finite)?
+    {
         simulation.idle_action[position] = value;
     }
     if let Some(goal) = &arguments.goal {
@@ -219,4 +227,3 @@ fn pilot(arguments: &Arguments, predictor: &Predictor, simulation: &Simulation) 
     let deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
     Ok(Box::new(LocalPilot::new(controller, control.hold_steps.into(), simulation.idle_action.clone(), deadline)))
 }
-

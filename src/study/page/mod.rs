@@ -19,9 +19,7 @@ const STEP_DEADLINE: Duration = Duration::from_millis(20);
 pub fn render(predictor: &Predictor, title: &str) -> Result<String> {
     let problem = &predictor.problem;
     let domain = Domain::of(problem);
-    let parameter = |(axis, name): (usize, &String)| {
-        json!({ "name": name, "min": domain.lower[axis], "max": domain.upper[axis], "discrete": domain.discrete[axis] })
-    };
+    let parameter = |(axis, name): (usize, &String)| json!({ "name": name, "min": domain.lower[axis], "max": domain.upper[axis], "discrete": domain.discrete[axis] });
     let mut modes = Modes::default();
     let mut data = json!({
         "title": title,

@@ -106,7 +106,13 @@ impl Simulation {
         )))
     }
 
-    pub fn run(&self, run: usize, start: &[f64], pilot: &mut dyn Pilot, observe: &mut dyn FnMut(&Moment)) -> Result<()> {
+    pub fn run(
+        &self,
+        run: usize,
+        start: &[f64],
+        pilot: &mut dyn Pilot,
+        observe: &mut dyn FnMut(&Moment),
+    ) -> Result<()> {
         let mut random = self.random(run, 1);
         let mut perturbed = |values: &[f64], bounds: &[f64]| {
             let mut values = values.to_vec();

@@ -74,10 +74,13 @@ impl Plot<'_> {
         mesh.x_label_formatter(&tick).y_label_formatter(&tick).x_desc(self.name(x)).y_desc(self.name(y)).draw()?;
         let frame = [(across.start, up.start), (across.end, up.start), (across.end, up.end), (across.start, up.end)];
         for obstacle in self.plant.obstacles() {
-            let outline = obstacle.faces.iter().fold(frame.to_vec(), |outline, face| clip(&outline, face, [x, y], slice));
+            let outline =
+                obstacle.faces.iter().fold(frame.to_vec(), |outline, face| clip(&outline, face, [x, y], slice));
             chart.draw_series((outline.len() > 2).then(|| Polygon::new(outline, OBSTACLE)))?;
         }
-        let place = |point: &Point| (point.situation[x].clamp(across.start, across.end), point.situation[y].clamp(up.start, up.end));
+        let place = |point: &Point| {
+            (point.situation[x].clamp(across.start, across.end), point.situation[y].clamp(up.start, up.end))
+        };
         for (run, points) in self.traces.runs.iter().enumerate().rev() {
             let colour = if run == 0 { FIRST_PATH } else { PATH };
             let mut pixels: Vec<_> = points.iter().map(place).collect();
@@ -101,7 +104,11 @@ impl Plot<'_> {
             (self.problem.variables[index].name.as_str(), ACTION, held.collect::<Vec<_>>())
         });
         let parameters = (0..self.problem.parameters.len().min(MAX_PANELS - actions.len())).map(|position| {
-            (self.name(position), FIRST_PATH, run.iter().map(|point| (time(point), point.situation[position])).collect())
+            (
+                self.name(position),
+                FIRST_PATH,
+                run.iter().map(|point| (time(point), point.situation[position])).collect(),
+            )
         });
         let panels: Vec<_> = parameters.chain(actions).collect();
         const TIME_AXIS: u32 = 40;
@@ -115,7 +122,12 @@ impl Plot<'_> {
                 .y_label_area_size(72)
                 .build_cartesian_2d(span(run.iter().map(time), 0.0), span(points.iter().map(|point| point.1), 0.08))?;
             let mut mesh = chart.configure_mesh();
-            mesh.max_light_lines(0).bold_line_style(GRID).label_style(FONT).axis_desc_style(FONT).x_labels(6).y_labels(4);
+            mesh.max_light_lines(0)
+                .bold_line_style(GRID)
+                .label_style(FONT)
+                .axis_desc_style(FONT)
+                .x_labels(6)
+                .y_labels(4);
             mesh.x_label_formatter(&tick).y_label_formatter(&tick).x_desc("time").y_desc(*name).draw()?;
             chart.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?;
         }

@@ -94,7 +94,8 @@ impl Plant {
     /// The least room that any continuous state has to its bounds.
     pub fn bound_clearance(&self, situation: &[f64]) -> f64 {
         let states = self.model.stage.scope.variables[self.model.stage.states()].iter().zip(situation);
-        let room = states.filter(|(state, _)| !state.integer).map(|(state, at)| (at - state.lower).min(state.upper - at));
+        let room =
+            states.filter(|(state, _)| !state.integer).map(|(state, at)| (at - state.lower).min(state.upper - at));
         room.fold(f64::INFINITY, f64::min)
     }
 
@@ -114,7 +115,10 @@ impl Plant {
                 0 => -algebra::coefficient(beyond, &[self.model.stage.index(role)]),
                 _ => 0.0,
             };
-            Some(Face { normal: self.model.measurements.iter().map(slope).collect(), offset: algebra::coefficient(beyond, &[]) })
+            Some(Face {
+                normal: self.model.measurements.iter().map(slope).collect(),
+                offset: algebra::coefficient(beyond, &[]),
+            })
         };
         let shape = |(name, logic): (&str, &Logic)| Obstacle {
             name: name.into(),

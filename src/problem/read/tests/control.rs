@@ -182,7 +182,8 @@ fn mistakes_are_refused_with_their_place_and_a_suggestion() {
     }
 }
 
-const SPLINTERS: &[&str] = &["", "0", "-", "9e99", "inf", "1e300*", "next(", "previous(", "px", "x1", "\"", "\n", "[", "é"];
+const SPLINTERS: &[&str] =
+    &["", "0", "-", "9e99", "inf", "1e300*", "next(", "previous(", "px", "x1", "\"", "\n", "[", "é"];
 
 proptest! {
     #![proptest_config(seeded(1500))]

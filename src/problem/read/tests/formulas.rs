@@ -62,7 +62,8 @@ fn condition() -> impl Strategy<Value = (String, bool)> {
     })
 }
 
-const SPLINTERS: &[&str] = &["", "(", ")", "^9", "/0", "é", "\"", "[", " or ", "not ", "-", "1e308*", "\n", "inf", "abs("];
+const SPLINTERS: &[&str] =
+    &["", "(", ")", "^9", "/0", "é", "\"", "[", " or ", "not ", "-", "1e308*", "\n", "inf", "abs("];
 
 proptest! {
     #![proptest_config(seeded(400))]

@@ -97,7 +97,10 @@ fn lp_reads_the_spellings_of_gurobi_and_cplex() {
     let at = [2.0, 3.0, 5.0, 1.0, 0.0];
     assert!(problem.cost.maximise);
     assert_eq!(cost_at(&problem, &at), 6.0 - 6.0 + 50.0 + 7.0 + (-8.0 + 6.0) / 2.0 + 0.5);
-    assert_eq!(rows(&problem, &at), [(-INFINITY, 7.0, 4.0), (-1.0, -1.0, 3.0), (-9.0, 30.0, INFINITY), (2.0, -2.0, 2.0)]);
+    assert_eq!(
+        rows(&problem, &at),
+        [(-INFINITY, 7.0, 4.0), (-1.0, -1.0, 3.0), (-9.0, 30.0, INFINITY), (2.0, -2.0, 2.0)]
+    );
     assert_eq!(problem.rows[3].condition, Some(Condition { variable: 4, value: false }));
 }
 
@@ -129,8 +132,12 @@ fn lp_names_what_it_cannot_read() {
 #[test]
 fn mps_reads_ranges_markers_and_quadratic_sections() {
     let problem = mps::parse(MPS).unwrap();
-    let expected =
-        [("X", -INFINITY, -1.0, false), ("B", 0.0, 1.0, true), ("N", 0.0, 9.0, true), ("Y", -INFINITY, INFINITY, false)];
+    let expected = [
+        ("X", -INFINITY, -1.0, false),
+        ("B", 0.0, 1.0, true),
+        ("N", 0.0, 9.0, true),
+        ("Y", -INFINITY, INFINITY, false),
+    ];
     assert_eq!(bounds(&problem), expected);
     let at = [2.0, 1.0, 4.0, 5.0];
     assert!(problem.cost.maximise);
@@ -188,13 +195,20 @@ fn roles_replace_bounds_and_add_a_domain_in_any_encoding() {
 
     let windows = |text: &str| format!("\u{feff}{}", text.replace('\n', "\r\n"));
     assert_eq!(read(roles, &|text| windows(text).into()).unwrap(), problem);
-    assert_eq!(read(roles, &|text| windows(text).encode_utf16().flat_map(u16::to_le_bytes).collect()).unwrap(), problem);
+    assert_eq!(
+        read(roles, &|text| windows(text).encode_utf16().flat_map(u16::to_le_bytes).collect()).unwrap(),
+        problem
+    );
     assert_eq!(read(roles, &|text| text.encode_utf16().flat_map(u16::to_be_bytes).collect()).unwrap(), problem);
-    assert_refused(read(&roles.replace("x[0,-1]", "x(0_1)"), &|text| text.into()), &["m.toml: line 3", "mean `x[0,-1]`"]);
+    assert_refused(
+        read(&roles.replace("x[0,-1]", "x(0_1)"), &|text| text.into()),
+        &["m.toml: line 3", "mean `x[0,-1]`"],
+    );
     assert_refused(read(&roles.replace("2*b", "b*y"), &|text| text.into()), &["line 4", "must be linear"]);
 }
 
-const SPLINTERS: &[&str] = &["", " ", "\n", "[", "]", "-", "é", "1e999", "nan", ":", "<=", "\nEnd\n", "\nRHS\n", "\\", "*"];
+const SPLINTERS: &[&str] =
+    &["", " ", "\n", "[", "]", "-", "é", "1e999", "nan", ":", "<=", "\nEnd\n", "\nRHS\n", "\\", "*"];
 
 proptest! {
     #![proptest_config(seeded(300))]
