@@ -1,1 +1,101 @@
-//! The daemon.
+//! The daemon: states in over zenoh, actions out.
+//!
+//! ```text
+//! zenoh's thread                        control thread
+//! inlet -> payload -> gate --newest--> cycle -> planner -> outlet
+//!                                        |
+//!                     service, monitor <-+-> recording
+//! ```
+//! `payload`, `gate` and `cycle` are pure: they are given the time and do no I/O.
+
+pub mod config;
+mod control_thread;
+mod counters;
+pub mod cycle;
+mod gate;
+pub mod logging;
+mod monitor;
+mod network;
+mod payload;
+pub mod planner;
+mod realtime;
+pub mod recording;
+pub mod report;
+mod service;
+mod setup;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{SignalKind, signal};
+
+pub use network::robot_link::RobotLink;
+pub use network::settings::Settings;
+use service::{Requests, Service};
+pub use setup::Setup;
+
+use crate::error::{Error, Result};
+
+fn runtime() -> Result<Runtime> {
+    // zenoh refuses to run under the single-threaded flavour.
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
+    runtime.map_err(|cause| Error::Failed(format!("cannot start the runtime: {cause}")))
+}
+
+/// Runs the daemon of the config at `path` until SIGTERM or SIGINT. SIGHUP reloads its predictor.
+pub fn run(path: &Path) -> Result<()> {
+    let requests = Arc::new(Requests::default());
+    stop_on_panic(requests.clone());
+    runtime()?.block_on(async {
+        // Unhandled, this signal would end the process when a recording meets a limit on file size.
+        let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ));
+        for kind in [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()] {
+            let mut signals = signal(kind).map_err(|cause| Error::Failed(format!("cannot handle signals: {cause}")))?;
+            let requests = requests.clone();
+            tokio::spawn(async move {
+                while signals.recv().await.is_some() {
+                    if kind == SignalKind::hangup() { &requests.reload } else { &requests.stop }.notify_one();
+                }
+            });
+        }
+        let setup = Setup::load(path)?;
+        setup.warn_of_exposure();
+        // A client waits for its router here, for as long as that takes.
+        let service = tokio::select! {
+            service = Service::start(setup) => service?,
+            () = requests.stop.notified() => return Ok(()),
+        };
+        service.announce_ready();
+        service.serve(path.into(), &requests).await
+    })?;
+    if requests.panicked.load(Ordering::Acquire) {
+        return Err(Error::Failed("stopped because a thread panicked".into()));
+    }
+    Ok(())
+}
+
+/// A daemon that has lost a thread is restarted rather than left half alive. Only a reload may
+/// fail alone, since that changes nothing.
+fn stop_on_panic(requests: Arc<Requests>) {
+    let print = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        print(panic);
+        if std::thread::current().name() != Some("reload") {
+            requests.panicked.store(true, Ordering::Release);
+            requests.stop.notify_one();
+        }
+    }));
+}
+
+/// Runs a daemon in this process for as long as `robot` runs.
+pub fn run_beside<T>(setup: Setup, robot: impl FnOnce() -> Result<T>) -> Result<T> {
+    let (runtime, requests) = (runtime()?, Arc::new(Requests::default()));
+    let (service, heard) = (runtime.block_on(Service::start(setup))?, requests.clone());
+    let serving = runtime.spawn(async move { service.serve(PathBuf::new(), &heard).await });
+    let outcome = robot();
+    requests.stop.notify_one();
+    runtime.block_on(serving).map_err(|cause| Error::Failed(format!("the daemon failed: {cause}")))??;
+    outcome
+}

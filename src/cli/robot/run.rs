@@ -1,0 +1,34 @@
+//! `surefoot run`
+
+use std::path::PathBuf;
+
+use crate::daemon::{self, Setup, logging};
+use crate::error::Result;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The daemon's config
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Check the config and the predictor's proof, then exit
+    #[arg(long)]
+    check: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    logging::start("warn,surefoot=info");
+    if !args.check {
+        return daemon::run(&args.config);
+    }
+    let setup = Setup::load(&args.config)?;
+    setup.warn_of_exposure();
+    let mut lines = vec![
+        format!("{}: the config is valid and the proof holds", args.config.display()),
+        format!("predictor  {}", setup.planner.fingerprint()),
+    ];
+    for inlet in &setup.wiring.inlets {
+        lines.push(format!("reads      {} from {}", inlet.decoder.names().join(", "), inlet.address.key));
+    }
+    lines.push(format!("sends      {} to {}", setup.wiring.action_names.join(", "), setup.wiring.outlet.key));
+    say!("{}", lines.join("\n"))
+}

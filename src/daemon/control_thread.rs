@@ -1,0 +1,142 @@
+//! The one thread that solves, and the lock-free places through which the others reach it.
+//!
+//! A state crosses threads once on its way in. The action goes from here straight into zenoh's
+//! queue, since a hand-off costs many times what the step does.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam::queue::ArrayQueue;
+
+use super::config::Realtime;
+use super::counters::Counters;
+use super::cycle::{Cycle, Intake, Reading, Rules};
+use super::network::outlet::Outlet;
+use super::payload::Defect;
+use super::planner::Planner;
+use super::realtime;
+use super::recording::Tap;
+use crate::error::{Error, Result};
+
+/// The thread wakes at least this often, to show the watchdog that it is alive.
+const HEARTBEAT: Duration = Duration::from_millis(50);
+const STACK_BYTES: usize = 4 << 20;
+
+pub struct Exchange {
+    /// The newest reading of each source.
+    pub readings: Vec<ArrayQueue<Reading>>,
+    pub next_planner: ArrayQueue<Box<Planner>>,
+    /// The planner that was replaced comes back here, to be freed on another thread.
+    pub retired_planner: ArrayQueue<Box<Planner>>,
+    pub stop: AtomicBool,
+    pub counters: Counters,
+}
+
+impl Exchange {
+    pub fn new(sources: usize) -> Self {
+        Self {
+            readings: (0..sources).map(|_| ArrayQueue::new(1)).collect(),
+            next_planner: ArrayQueue::new(1),
+            retired_planner: ArrayQueue::new(1),
+            stop: AtomicBool::new(false),
+            counters: Counters::new(sources),
+        }
+    }
+}
+
+pub struct ControlThread {
+    pub rules: Rules,
+    pub planner: Box<Planner>,
+    pub exchange: Arc<Exchange>,
+    pub outlet: Arc<Outlet>,
+    pub tap: Option<Tap>,
+}
+
+impl ControlThread {
+    /// Returns once the thread runs with the scheduling that it could get.
+    pub fn spawn(self, settings: &Realtime) -> Result<JoinHandle<()>> {
+        let settings = settings.clone();
+        let (report, denials) = std::sync::mpsc::channel();
+        let thread = thread::Builder::new().name("control".into()).stack_size(STACK_BYTES).spawn(move || {
+            _ = report.send(realtime::prepare_control_thread(&settings));
+            self.run(Duration::from_micros(settings.spin_us.into()));
+        });
+        let thread = thread.map_err(|cause| Error::Failed(format!("cannot start the control thread: {cause}")))?;
+        for denial in denials.recv().unwrap_or_default() {
+            tracing::warn!("{denial}");
+        }
+        Ok(thread)
+    }
+
+    fn run(mut self, spin: Duration) {
+        let mut cycle = Cycle::new(self.rules.clone(), Instant::now());
+        let mut spin_until = Instant::now();
+        while !self.exchange.stop.load(Ordering::Acquire) {
+            self.swap_planner();
+            let now = self.take_readings(&mut cycle);
+            if self.answer(&mut cycle, now) {
+                spin_until = now + spin;
+            }
+            self.exchange.counters.silent_sources.store(cycle.silent_sources(now), Ordering::Relaxed);
+            self.exchange.counters.heartbeats.add();
+            self.wait(spin_until, cycle.next_due(now).min(now + HEARTBEAT));
+        }
+        let last = self.rules.safe_command();
+        self.outlet.send(&last);
+        if let Some(tap) = &self.tap {
+            tap.record(&last, None, self.planner.fingerprint());
+        }
+    }
+
+    fn swap_planner(&mut self) {
+        if let Some(next) = self.exchange.next_planner.pop() {
+            // One reload ends before the next begins, so there is room.
+            _ = self.exchange.retired_planner.push(std::mem::replace(&mut self.planner, next));
+        }
+    }
+
+    /// Returns a time that is not before the arrival of any reading taken.
+    fn take_readings(&self, cycle: &mut Cycle) -> Instant {
+        let counters = &self.exchange.counters;
+        // The state is taken first, so that every input sent before it is taken with it.
+        for (source, newest) in self.exchange.readings.iter().enumerate() {
+            match newest.pop().map(|reading| cycle.accept(source, &reading, Instant::now())) {
+                Some(Intake::Superseding) => counters.superseded.add(),
+                Some(Intake::Stale) => counters.dropped[Defect::Stale as usize].add(),
+                Some(Intake::Taken) | None => {}
+            }
+        }
+        Instant::now()
+    }
+
+    /// Sends what is due, and returns whether that was the answer to a state.
+    fn answer(&mut self, cycle: &mut Cycle, now: Instant) -> bool {
+        let Some(command) = cycle.poll(&mut *self.planner, now) else { return false };
+        let counters = &self.exchange.counters;
+        counters.count_action(command.status);
+        if !self.outlet.send(&command) {
+            counters.send_failures.add();
+        }
+        let latency = command.solved.map(|(_, start)| start.elapsed());
+        if let Some(latency) = latency {
+            counters.count_latency(latency, self.rules.deadline);
+        }
+        if let Some(tap) = &self.tap {
+            tap.record(&command, latency, self.planner.fingerprint());
+        }
+        latency.is_some()
+    }
+
+    fn wait(&self, spin_until: Instant, due: Instant) {
+        while Instant::now() < spin_until.min(due) {
+            if self.exchange.readings.iter().any(|newest| !newest.is_empty()) {
+                return;
+            }
+            // zenoh's sending thread may be waiting for this very core.
+            thread::yield_now();
+        }
+        thread::park_timeout(due.saturating_duration_since(Instant::now()));
+    }
+}

@@ -1,0 +1,174 @@
+//! What to send and when: readings and the time go in, commands come out.
+//!
+//! Nothing here reads a clock, allocates after `new`, or does I/O.
+
+use std::time::{Duration, Instant};
+
+use crate::control::Status;
+use crate::problem::validate::MAX_PARAMETERS;
+
+/// The source whose readings are answered. The others only update their parameters.
+pub const STATE: usize = 0;
+/// The solver stops this long before the deadline at most, which leaves time to check and send.
+const MAX_HANDOVER: Duration = Duration::from_micros(100);
+
+pub trait Policy {
+    /// Writes the action for `state`, unless the status is `Safe`.
+    fn decide(&mut self, state: &[f64], deadline: Option<Instant>, action: &mut [f64]) -> Status;
+    /// The robot has left the last plan.
+    fn abandon_plan(&mut self);
+}
+
+#[derive(Clone, Debug)]
+pub struct Rules {
+    pub deadline: Duration,
+    /// Without one, each state is answered as it arrives.
+    pub period: Option<Duration>,
+    pub sources: Vec<Source>,
+    pub safe_action: Vec<f64>,
+    pub valid_for: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// The place in the state of each value of a reading.
+    pub parameters: Vec<usize>,
+    pub timeout: Duration,
+}
+
+/// A message that has been decoded and found sound.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    pub seq: Option<u64>,
+    pub arrival: Instant,
+    pub values: [f64; MAX_PARAMETERS],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intake {
+    Taken,
+    /// Taken, in place of a state that was never answered.
+    Superseding,
+    /// It waited here for longer than its timeout.
+    Stale,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Command<'a> {
+    pub seq: Option<u64>,
+    pub status: Status,
+    pub action: &'a [f64],
+    /// The state that was solved, and the time that its deadline counts from.
+    pub solved: Option<(&'a [f64], Instant)>,
+}
+
+pub struct Cycle {
+    rules: Rules,
+    state: Vec<f64>,
+    action: Vec<f64>,
+    seq: Option<u64>,
+    arrivals: Vec<Option<Instant>>,
+    unanswered: bool,
+    next_tick: Instant,
+    /// While a source is silent, the safe action goes out from this time on.
+    safe_due: Instant,
+}
+
+impl Cycle {
+    pub fn new(rules: Rules, now: Instant) -> Self {
+        Self {
+            state: vec![0.0; rules.sources.iter().map(|source| source.parameters.len()).sum()],
+            action: rules.safe_action.clone(),
+            seq: None,
+            arrivals: vec![None; rules.sources.len()],
+            unanswered: false,
+            next_tick: now,
+            safe_due: now + rules.sources[STATE].timeout,
+            rules,
+        }
+    }
+
+    pub fn accept(&mut self, source: usize, reading: &Reading, now: Instant) -> Intake {
+        let Source { parameters, timeout } = &self.rules.sources[source];
+        if now >= reading.arrival + *timeout {
+            return Intake::Stale;
+        }
+        for (&parameter, &value) in parameters.iter().zip(&reading.values) {
+            self.state[parameter] = value;
+        }
+        self.arrivals[source] = Some(reading.arrival);
+        if source != STATE {
+            return Intake::Taken;
+        }
+        self.seq = reading.seq;
+        if std::mem::replace(&mut self.unanswered, true) { Intake::Superseding } else { Intake::Taken }
+    }
+
+    /// The command that is due, if any. After one, nothing more is due at this `now`.
+    pub fn poll(&mut self, policy: &mut impl Policy, now: Instant) -> Option<Command<'_>> {
+        let all_fresh = self.expiry(now).is_some();
+        match self.take_trigger(now) {
+            Some(start) if all_fresh => Some(self.solve(policy, start, now)),
+            Some(_) => Some(self.fall_back(policy, self.expiry_of(STATE, now).and(self.seq), now)),
+            None if !all_fresh && now >= self.safe_due => Some(self.fall_back(policy, None, now)),
+            None => None,
+        }
+    }
+
+    /// When `poll` next has something to send, if no reading comes first.
+    pub fn next_due(&self, now: Instant) -> Instant {
+        let timeout = self.expiry(now).unwrap_or(self.safe_due);
+        if self.rules.period.is_some() { timeout.min(self.next_tick) } else { timeout }
+    }
+
+    /// The sources that have not been heard within their timeout, as bits.
+    pub fn silent_sources(&self, now: Instant) -> u64 {
+        (0..self.arrivals.len()).filter(|&source| self.expiry_of(source, now).is_none()).map(|source| 1 << source).sum()
+    }
+
+    fn expiry_of(&self, source: usize, now: Instant) -> Option<Instant> {
+        Some(self.arrivals[source]? + self.rules.sources[source].timeout).filter(|&expiry| now < expiry)
+    }
+
+    /// When the first source times out, unless one already has.
+    fn expiry(&self, now: Instant) -> Option<Instant> {
+        // `None` orders before any time.
+        (0..self.arrivals.len()).map(|source| self.expiry_of(source, now)).min()?
+    }
+
+    fn take_trigger(&mut self, now: Instant) -> Option<Instant> {
+        let Some(period) = self.rules.period else {
+            return self.arrivals[STATE].filter(|_| std::mem::take(&mut self.unanswered));
+        };
+        let tick = self.next_tick;
+        let late = now.checked_duration_since(tick)?;
+        // Missed ticks are skipped, not made up for in a burst, and the phase is kept.
+        self.next_tick = now + period - Duration::from_nanos((late.as_nanos() % period.as_nanos()) as u64);
+        self.unanswered = false;
+        Some(tick)
+    }
+
+    fn solve(&mut self, policy: &mut impl Policy, start: Instant, now: Instant) -> Command<'_> {
+        let budget = self.rules.deadline - MAX_HANDOVER.min(self.rules.deadline / 10);
+        let status = policy.decide(&self.state, Some(start + budget), &mut self.action);
+        self.safe_due = now;
+        let action = if status == Status::Safe { &self.rules.safe_action } else { &self.action };
+        Command { seq: self.seq, status, action, solved: Some((&self.state, start)) }
+    }
+
+    fn fall_back(&mut self, policy: &mut impl Policy, seq: Option<u64>, now: Instant) -> Command<'_> {
+        policy.abandon_plan();
+        // It is repeated before it expires, which also reaches an actuator that has just connected.
+        self.safe_due = now + self.rules.valid_for / 2;
+        Command { seq, ..self.rules.safe_command() }
+    }
+}
+
+impl Rules {
+    pub fn safe_command(&self) -> Command<'_> {
+        Command { seq: None, status: Status::Safe, action: &self.safe_action, solved: None }
+    }
+}
+
+#[cfg(test)]
+mod tests;

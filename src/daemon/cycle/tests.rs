@@ -1,0 +1,140 @@
+use super::*;
+
+const SAFE: f64 = -1.0;
+
+/// Answers with the sum of the state, and has no plan where that is negative.
+#[derive(Default)]
+struct Summing {
+    deadline: Option<Instant>,
+    abandoned: usize,
+}
+
+impl Policy for Summing {
+    fn decide(&mut self, state: &[f64], deadline: Option<Instant>, action: &mut [f64]) -> Status {
+        self.deadline = deadline;
+        action[0] = state.iter().sum();
+        if action[0] < 0.0 { Status::Safe } else { Status::Certified }
+    }
+
+    fn abandon_plan(&mut self) {
+        self.abandoned += 1;
+    }
+}
+
+/// A cycle on a clock that counts milliseconds.
+struct Bench {
+    cycle: Cycle,
+    policy: Summing,
+    start: Instant,
+}
+
+impl Bench {
+    fn new(period_ms: Option<u64>, timeouts_ms: &[u64]) -> Self {
+        let source = |(index, &timeout)| Source { parameters: vec![index], timeout: Duration::from_millis(timeout) };
+        let rules = Rules {
+            deadline: Duration::from_millis(2),
+            period: period_ms.map(Duration::from_millis),
+            sources: timeouts_ms.iter().enumerate().map(source).collect(),
+            safe_action: vec![SAFE],
+            valid_for: Duration::from_millis(100),
+        };
+        let start = Instant::now();
+        Self { cycle: Cycle::new(rules, start), policy: Summing::default(), start }
+    }
+
+    fn at(&self, ms: u64) -> Instant {
+        self.start + Duration::from_millis(ms)
+    }
+
+    fn reading(&self, ms: u64, value: f64) -> Reading {
+        Reading { seq: Some(ms), arrival: self.at(ms), values: [value; MAX_PARAMETERS] }
+    }
+
+    /// The reading's seq is its time.
+    fn hear(&mut self, ms: u64, source: usize, value: f64) -> Intake {
+        self.cycle.accept(source, &self.reading(ms, value), self.at(ms))
+    }
+
+    fn poll(&mut self, ms: u64) -> Option<(Option<u64>, f64)> {
+        let now = self.at(ms);
+        self.cycle.poll(&mut self.policy, now).map(|command| (command.seq, command.action[0]))
+    }
+
+    fn next_due(&self, ms: u64) -> u128 {
+        (self.cycle.next_due(self.at(ms)) - self.start).as_millis()
+    }
+}
+
+#[test]
+fn each_state_is_answered_once_with_a_deadline_from_its_arrival() {
+    let mut bench = Bench::new(None, &[100]);
+    bench.hear(10, STATE, 3.0);
+    assert_eq!(bench.poll(11), Some((Some(10), 3.0)));
+    assert_eq!(bench.policy.deadline, Some(bench.at(12) - MAX_HANDOVER));
+    assert_eq!(bench.poll(11), None);
+}
+
+#[test]
+fn the_newest_state_wins() {
+    let mut bench = Bench::new(None, &[100]);
+    assert_eq!([bench.hear(1, STATE, 3.0), bench.hear(2, STATE, 4.0)], [Intake::Taken, Intake::Superseding]);
+    assert_eq!([bench.poll(2), bench.poll(3)], [Some((Some(2), 4.0)), None]);
+}
+
+#[test]
+fn a_state_without_a_plan_gets_the_safe_action() {
+    let mut bench = Bench::new(None, &[100]);
+    bench.hear(1, STATE, -7.0);
+    assert_eq!(bench.poll(1), Some((Some(1), SAFE)));
+}
+
+#[test]
+fn silence_brings_the_safe_action_until_states_return() {
+    let mut bench = Bench::new(None, &[100]);
+    bench.hear(10, STATE, 3.0);
+    bench.poll(10);
+    assert_eq!((bench.next_due(10), bench.poll(109)), (110, None));
+    assert_eq!(bench.poll(110), Some((None, SAFE)));
+    assert_eq!(bench.policy.abandoned, 1);
+    assert_eq!((bench.next_due(110), bench.poll(159), bench.poll(160)), (160, None, Some((None, SAFE))));
+    bench.hear(170, STATE, 5.0);
+    assert_eq!([bench.poll(170), bench.poll(269)], [Some((Some(170), 5.0)), None]);
+}
+
+#[test]
+fn a_robot_that_never_speaks_gets_the_safe_action() {
+    let mut bench = Bench::new(None, &[100]);
+    assert_eq!([bench.poll(99), bench.poll(100)], [None, Some((None, SAFE))]);
+}
+
+#[test]
+fn a_state_that_waited_out_its_timeout_is_not_acted_on() {
+    let mut bench = Bench::new(None, &[100]);
+    assert_eq!(bench.cycle.accept(STATE, &bench.reading(10, 3.0), bench.at(110)), Intake::Stale);
+    assert_eq!(bench.poll(110), Some((None, SAFE)));
+}
+
+#[test]
+fn a_reference_is_needed_and_has_its_own_timeout() {
+    let mut bench = Bench::new(None, &[100, 1000]);
+    bench.hear(1, STATE, 3.0);
+    assert_eq!((bench.poll(1), bench.cycle.silent_sources(bench.at(1))), (Some((Some(1), SAFE)), 0b10));
+    bench.hear(2, 1, 20.0);
+    assert_eq!(bench.poll(2), None);
+    bench.hear(990, STATE, 4.0);
+    assert_eq!(bench.poll(990), Some((Some(990), 24.0)));
+    assert_eq!((bench.next_due(990), bench.poll(1002)), (1002, Some((None, SAFE))));
+}
+
+#[test]
+fn a_period_uses_the_newest_state_and_skips_missed_ticks() {
+    let mut bench = Bench::new(Some(10), &[100]);
+    assert_eq!(bench.poll(0), Some((None, SAFE)));
+    bench.hear(3, STATE, 3.0);
+    bench.hear(6, STATE, 4.0);
+    assert_eq!((bench.poll(6), bench.next_due(6)), (None, 10));
+    assert_eq!([bench.poll(10), bench.poll(20)], [Some((Some(6), 4.0)); 2]);
+    assert_eq!([bench.poll(57), bench.poll(58)], [Some((Some(6), 4.0)), None]);
+    assert_eq!(bench.next_due(58), 60);
+    assert_eq!(bench.poll(110), Some((None, SAFE)));
+}

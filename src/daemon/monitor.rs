@@ -1,0 +1,169 @@
+//! Turns the counters into log lines, watchdog meals and status reports.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use hdrhistogram::Histogram;
+use sd_notify::NotifyState;
+
+use super::config::Wiring;
+use super::control_thread::Exchange;
+use super::payload::Defect;
+use super::report::{InputReport, Latency, RecordingReport, Reloads, Report};
+use crate::control::Status;
+
+/// Each kind of trouble is summed up in at most one line per interval.
+const LOG_INTERVAL: Duration = Duration::from_secs(5);
+const LONGEST_LATENCY_NS: u64 = 60_000_000_000;
+
+pub struct Monitor {
+    name: String,
+    keys: Vec<String>,
+    deadline: Duration,
+    exchange: Arc<Exchange>,
+    started: Instant,
+    latencies: Histogram<u64>,
+    /// Whether each source was silent at the last round. `None` until it is first heard.
+    silent: Vec<Option<bool>>,
+    drops: [Digest; Defect::ALL.len()],
+    misses: Digest,
+    watchdog: Option<Watchdog>,
+    pub predictor: String,
+    pub reloads: Reloads,
+}
+
+/// Remembers how much of a count has been logged.
+#[derive(Default)]
+struct Digest {
+    logged: u64,
+    quiet_until: Option<Instant>,
+}
+
+struct Watchdog {
+    interval: Duration,
+    fed: Instant,
+    heartbeats: u64,
+}
+
+impl Digest {
+    fn news(&mut self, total: u64, now: Instant) -> Option<u64> {
+        if total == self.logged || self.quiet_until.is_some_and(|until| now < until) {
+            return None;
+        }
+        self.quiet_until = Some(now + LOG_INTERVAL);
+        Some(total - std::mem::replace(&mut self.logged, total))
+    }
+}
+
+/// Tells systemd, if it is listening.
+pub fn notify(state: &[NotifyState<'_>]) {
+    if let Err(cause) = sd_notify::notify(false, state) {
+        tracing::warn!("cannot notify systemd: {cause}");
+    }
+}
+
+impl Monitor {
+    pub fn new(name: &str, wiring: &Wiring, predictor: &str, exchange: Arc<Exchange>) -> Self {
+        let (started, mut limit_us) = (Instant::now(), 0);
+        let watchdog = sd_notify::watchdog_enabled(false, &mut limit_us);
+        Self {
+            name: name.into(),
+            keys: wiring.inlets.iter().map(|inlet| inlet.address.key.to_string()).collect(),
+            deadline: wiring.rules.deadline,
+            exchange,
+            started,
+            latencies: Histogram::new_with_max(LONGEST_LATENCY_NS, 2).expect("the bounds are constants"),
+            silent: vec![None; wiring.inlets.len()],
+            drops: Default::default(),
+            misses: Digest::default(),
+            watchdog: watchdog.then(|| Watchdog {
+                interval: Duration::from_micros(limit_us / 4),
+                fed: started,
+                heartbeats: 0,
+            }),
+            predictor: predictor.into(),
+            reloads: Reloads::default(),
+        }
+    }
+
+    pub fn round(&mut self, now: Instant) {
+        self.feed_watchdog(now);
+        self.collect_latencies();
+        self.log_silence();
+        self.log_trouble(now);
+    }
+
+    fn feed_watchdog(&mut self, now: Instant) {
+        let heartbeats = self.exchange.counters.heartbeats.get();
+        if let Some(watchdog) = &mut self.watchdog
+            && std::mem::replace(&mut watchdog.heartbeats, heartbeats) != heartbeats
+            && now >= watchdog.fed + watchdog.interval
+        {
+            watchdog.fed = now;
+            notify(&[NotifyState::Watchdog]);
+        }
+    }
+
+    fn collect_latencies(&mut self) {
+        let backlog = &self.exchange.counters.latencies_ns;
+        for latency in std::iter::from_fn(|| backlog.pop()).take(backlog.capacity()) {
+            self.latencies.saturating_record(latency);
+        }
+    }
+
+    fn log_silence(&mut self) {
+        for (source, (key, before)) in self.keys.iter().zip(&mut self.silent).enumerate() {
+            let silent = self.exchange.counters.is_silent(source);
+            match (*before, silent) {
+                (Some(false), true) => tracing::warn!("`{key}` is silent: sending the safe action"),
+                (None | Some(true), false) => tracing::info!("receiving `{key}`"),
+                _ => continue,
+            }
+            *before = Some(silent);
+        }
+    }
+
+    fn log_trouble(&mut self, now: Instant) {
+        let counters = &self.exchange.counters;
+        for (index, (defect, digest)) in Defect::ALL.into_iter().zip(&mut self.drops).enumerate() {
+            if let Some(count) = digest.news(counters.dropped[index].get(), now) {
+                let example = counters.examples[index].pop();
+                let example = example.map(|(source, cause)| format!("; one on `{}`: {cause}", self.keys[source]));
+                tracing::warn!("messages dropped as {}: {count}{}", defect.as_str(), example.unwrap_or_default());
+            }
+        }
+        if let Some(count) = self.misses.news(counters.deadline_misses.get(), now) {
+            tracing::warn!("actions later than the deadline of {:?}: {count}", self.deadline);
+        }
+    }
+
+    pub fn report(&mut self, recording: Option<RecordingReport>) -> Report {
+        self.collect_latencies();
+        let counters = &self.exchange.counters;
+        let max = counters.max_latency_ns.load(Ordering::Relaxed);
+        let at = |quantile| self.latencies.value_at_quantile(quantile).min(max) as f64 / 1e3;
+        let latency = || Latency { p50: at(0.5), p99: at(0.99), p999: at(0.999), max: max as f64 / 1e3 };
+        let input = |(source, key): (usize, &String)| InputReport {
+            key: key.clone(),
+            received: counters.received[source].get(),
+            silent: counters.is_silent(source),
+        };
+        let dropped = Defect::ALL.map(|defect| (defect.as_str().into(), counters.dropped[defect as usize].get()));
+        Report {
+            name: self.name.clone(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            uptime_s: self.started.elapsed().as_secs_f64(),
+            predictor: self.predictor.clone(),
+            reloads: self.reloads.clone(),
+            inputs: self.keys.iter().enumerate().map(input).collect(),
+            actions: Status::ALL.map(|status| (status.as_str().into(), counters.actions[status as usize].get())).into(),
+            dropped: dropped.into_iter().chain([("superseded".into(), counters.superseded.get())]).collect(),
+            deadline_us: self.deadline.as_micros() as u64,
+            deadline_misses: counters.deadline_misses.get(),
+            send_failures: counters.send_failures.get(),
+            latency_us: (!self.latencies.is_empty()).then(latency),
+            recording,
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Everything that touches zenoh.
+
+pub mod inlet;
+pub mod outlet;
+pub mod robot_link;
+pub mod ros_graph;
+pub mod settings;
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use crate::error::Error;
+
+pub fn status_key(name: &str) -> String {
+    format!("surefoot/{name}/status")
+}
+
+pub fn alive_key(name: &str) -> String {
+    format!("surefoot/{name}/alive")
+}
+
+pub fn wall_clock_ns() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64)
+}
+
+/// Turns an error of zenoh into ours, after saying what was being done.
+pub fn failed(doing: &str) -> impl Fn(zenoh::Error) -> Error {
+    move |cause| Error::Failed(format!("{doing}: {}", without_source_places(&cause.to_string())))
+}
+
+/// zenoh ends each error with " at FILE.rs:LINE.", which is a place on the machine that built it.
+pub fn without_source_places(message: &str) -> String {
+    let mut kept = String::new();
+    let mut rest = message;
+    while let Some((before, after)) = rest.split_once(".rs:") {
+        kept += before.rsplit_once(" at ").map_or(before, |(cause, _)| cause);
+        rest = after.trim_start_matches(|character: char| character.is_ascii_digit() || character == '.');
+    }
+    kept + rest
+}

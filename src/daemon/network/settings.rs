@@ -1,0 +1,207 @@
+//! The zenoh configuration: the user's choices, and ours wherever zenoh's own default is unsafe.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::without_source_places;
+use crate::daemon::config::{Mode, Network};
+use crate::error::{Error, Result};
+
+pub const DEFAULT_ENDPOINT: &str = "tcp/127.0.0.1:7447";
+/// zenoh reassembles no message beyond this, whatever `max_payload_bytes` says.
+const MAX_MESSAGE_BYTES: usize = 1 << 20;
+const TLS_FILES: [&str; 5] =
+    ["root_ca_certificate", "listen_private_key", "listen_certificate", "connect_private_key", "connect_certificate"];
+
+#[derive(Clone)]
+pub struct Settings(zenoh::Config);
+
+impl Settings {
+    pub fn for_daemon(network: &Network) -> Result<Self> {
+        let mut settings = Self::from_file(network.config.as_deref())?;
+        if let Some(mode) = network.mode {
+            settings.set("mode", json!(mode))?;
+        }
+        for (key, endpoints) in [("listen", &network.listen), ("connect", &network.connect)] {
+            if let Some(endpoints) = endpoints {
+                settings.set_endpoints(key, endpoints)?;
+            }
+        }
+        // A daemon that joins a router on this machine must not take the router's port.
+        let joins = !settings.endpoints("connect").is_empty() || settings.get("mode") == json!(Mode::Client);
+        settings.prefer("listen/endpoints", if joins { json!([]) } else { json!([DEFAULT_ENDPOINT]) })?;
+        settings.prefer("connect/timeout_ms", json!(-1))?;
+        settings.prefer("connect/exit_on_failure", json!(false))?;
+        // Each action is a batch of its own, so a burst needs many; a frozen peer is not waited for.
+        settings.prefer("transport/link/tx/queue/size/real_time", json!(16))?;
+        settings.prefer("transport/link/tx/batch_size", json!(8192))?;
+        settings.prefer("transport/link/tx/queue/congestion_control/drop/wait_before_drop", json!(100))?;
+        settings.refuse_hazards().map_err(|cause| Error::Input(format!("[zenoh]: {cause}")))?;
+        Ok(settings)
+    }
+
+    /// A client of `endpoints` or, if there are none, of those in `file`, or of the default.
+    pub fn for_client(endpoints: &[String], file: Option<&Path>, patience: Duration) -> Result<Self> {
+        let mut settings = Self::from_file(file)?;
+        if !endpoints.is_empty() {
+            settings.set_endpoints("connect", endpoints)?;
+        } else if settings.get("scouting/multicast/enabled") != json!(true) {
+            settings.prefer("connect/endpoints", json!([DEFAULT_ENDPOINT]))?;
+        }
+        settings.set("mode", json!(Mode::Client))?;
+        settings.set("listen/endpoints", json!([]))?;
+        settings.set("connect/timeout_ms", json!(patience.as_millis() as u64))?;
+        settings.set("connect/exit_on_failure", json!(true))?;
+        Ok(settings)
+    }
+
+    /// Where a client on the daemon's machine reaches it: at its own port, or else at its router.
+    pub fn meeting_points(&self) -> Vec<String> {
+        let local = |endpoint: &String| endpoint.replace("/0.0.0.0:", "/127.0.0.1:").replace("/[::]:", "/[::1]:");
+        let listening: Vec<String> = self.endpoints("listen").iter().map(local).collect();
+        if listening.is_empty() { self.endpoints("connect") } else { listening }
+    }
+
+    /// The endpoints through which someone unknown, on another machine, could send states.
+    pub fn exposures(&self) -> Vec<String> {
+        let mutual = self.get("transport/link/tls/enable_mtls") == json!(true);
+        let open = |key: &'static str| self.endpoints(key).into_iter().filter(|endpoint| !is_local(endpoint));
+        let authenticated = |endpoint: &String| {
+            let mutual = (mutual || endpoint.contains("enable_mtls=true")) && !endpoint.contains("enable_mtls=false");
+            endpoint.starts_with("tls/") && mutual
+        };
+        let listening = open("listen").filter(|endpoint| !authenticated(endpoint));
+        let connecting = open("connect").filter(|endpoint| !endpoint.starts_with("tls/"));
+        let scouting = (self.get("scouting/multicast/enabled") == json!(true)).then(|| "multicast scouting".into());
+        listening.chain(connecting).chain(scouting).collect()
+    }
+
+    pub fn endpoints(&self, key: &str) -> Vec<String> {
+        let endpoints = self.get(&format!("{key}/endpoints"));
+        let mode = self.get("mode");
+        let listed = endpoints.get(mode.as_str().unwrap_or("peer")).unwrap_or(&endpoints);
+        let text = |endpoint: &Value| endpoint.as_str().map_or_else(|| endpoint.to_string(), String::from);
+        listed.as_array().into_iter().flatten().map(text).collect()
+    }
+
+    pub fn into_config(self) -> zenoh::Config {
+        self.0
+    }
+
+    fn from_file(file: Option<&Path>) -> Result<Self> {
+        let mut settings = Self(zenoh::Config::default());
+        if let Some(file) = file {
+            let unreadable = |cause: zenoh::Error| Error::in_file(file, without_source_places(&cause.to_string()));
+            settings.0 = zenoh::Config::from_file(file).map_err(unreadable)?;
+            for key in TLS_FILES.map(|name| format!("transport/link/tls/{name}")) {
+                if let Value::String(path) = settings.get(&key) {
+                    let path = file.with_file_name("").join(path);
+                    std::fs::File::open(&path)
+                        .map_err(|cause| Error::in_file(file, format!("cannot read {}: {cause}", path.display())))?;
+                    settings.set(&key, json!(path.to_string_lossy()))?;
+                }
+            }
+        }
+        settings.prefer("scouting/multicast/enabled", json!(false))?;
+        settings.prefer("scouting/gossip/enabled", json!(false))?;
+        settings.prefer("transport/link/rx/max_message_size", json!(MAX_MESSAGE_BYTES))?;
+        settings.prefer(
+            "connect/retry",
+            json!({ "period_init_ms": 50, "period_max_ms": 500, "period_increase_factor": 2 }),
+        )?;
+        Ok(settings)
+    }
+
+    fn refuse_hazards(&self) -> Result<(), &'static str> {
+        if self.get("transport/unicast/lowlatency") == json!(true) {
+            return Err("with zenoh's `lowlatency` transport one frozen subscriber would stop control for good");
+        }
+        if self.get("qos").to_string().contains("\"block") {
+            return Err("with a `qos` rule that blocks, one frozen subscriber would stall control");
+        }
+        // zenoh would accept these settings and silently let everyone in.
+        if self.get("transport/auth") != Self(zenoh::Config::default()).get("transport/auth") {
+            return Err("this build has no password or public-key authentication; use mutual TLS");
+        }
+        let scouts = self.get("scouting/multicast/enabled") == json!(true);
+        let listens = !self.endpoints("listen").is_empty() && self.get("mode") != json!(Mode::Client);
+        if !scouts && !listens && self.endpoints("connect").is_empty() {
+            return Err(
+                "nothing could reach the daemon: give it an endpoint to `connect` to or, as a peer, to `listen` on",
+            );
+        }
+        Ok(())
+    }
+
+    fn get(&self, key: &str) -> Value {
+        self.0.get_json(key).ok().and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default()
+    }
+
+    fn set(&mut self, key: &str, value: Value) -> Result<()> {
+        self.0.insert_json5(key, &value.to_string()).map_err(|cause| {
+            Error::Input(format!("zenoh refuses {value} for {key}: {}", without_source_places(&cause.to_string())))
+        })
+    }
+
+    fn set_endpoints(&mut self, key: &str, endpoints: &[String]) -> Result<()> {
+        for endpoint in endpoints {
+            let sound = match protocol_and_address(endpoint) {
+                Some(("tcp" | "tls", address)) => {
+                    address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
+                }
+                Some(("unixsock-stream", path)) => !path.is_empty(),
+                _ => false,
+            };
+            if !sound {
+                let forms = "tcp/HOST:PORT, tls/HOST:PORT or unixsock-stream/PATH";
+                return Err(Error::Input(format!("`{endpoint}` is no endpoint to {key} with: write {forms}")));
+            }
+        }
+        self.set(&format!("{key}/endpoints"), json!(endpoints))
+    }
+
+    /// Sets `key` unless the user has moved it from zenoh's default.
+    fn prefer(&mut self, key: &str, value: Value) -> Result<()> {
+        if self.get(key) == Self(zenoh::Config::default()).get(key) { self.set(key, value) } else { Ok(()) }
+    }
+}
+
+fn protocol_and_address(endpoint: &str) -> Option<(&str, &str)> {
+    endpoint.split(['?', '#']).next()?.split_once('/')
+}
+
+fn is_local(endpoint: &str) -> bool {
+    protocol_and_address(endpoint).is_some_and(|(protocol, address)| {
+        protocol == "unixsock-stream"
+            || address.starts_with("localhost:")
+            || address.parse::<SocketAddr>().is_ok_and(|address| address.ip().is_loopback())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn by_default_the_daemon_stays_on_loopback_and_does_not_scout() {
+        let settings = Settings::for_daemon(&Network::default()).unwrap();
+        assert_eq!(settings.endpoints("listen"), ["tcp/127.0.0.1:7447"]);
+        assert_eq!(settings.get("scouting/multicast/enabled"), false);
+        assert_eq!(settings.get("scouting/gossip/enabled"), false);
+        assert_eq!(settings.get("transport/link/rx/max_message_size"), 1 << 20);
+    }
+
+    #[test]
+    fn a_zenoh_file_changes_only_what_it_names() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("zenoh.json5");
+        std::fs::write(&file, "{ scouting: { gossip: { enabled: true } } }").unwrap();
+        let settings = Settings::for_daemon(&Network { config: Some(file), ..Network::default() }).unwrap();
+        assert_eq!(settings.get("scouting/gossip/enabled"), true);
+        assert_eq!(settings.get("scouting/multicast/enabled"), false);
+        assert_eq!(settings.endpoints("listen"), ["tcp/127.0.0.1:7447"]);
+    }
+}

@@ -1,0 +1,230 @@
+//! States from bytes and actions to bytes, in each wire format. Nothing here knows of zenoh.
+
+mod cdr;
+mod json;
+pub mod packed;
+mod ros;
+
+use serde::{Deserialize, Serialize};
+
+pub use ros::rmw_attachment;
+use ros::{JointField, OdometryField};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+pub enum Format {
+    #[default]
+    #[serde(rename = "json")]
+    Json,
+    #[serde(rename = "f64")]
+    Packed,
+    #[serde(rename = "zenoh")]
+    Zenoh,
+    #[serde(rename = "std_msgs/msg/Float64MultiArray")]
+    MultiArray,
+    #[serde(rename = "nav_msgs/msg/Odometry")]
+    Odometry,
+    #[serde(rename = "sensor_msgs/msg/JointState")]
+    JointState,
+    #[serde(rename = "geometry_msgs/msg/Twist")]
+    Twist,
+    #[serde(rename = "geometry_msgs/msg/TwistStamped")]
+    TwistStamped,
+}
+
+/// What a message says about itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+pub struct Header {
+    pub seq: Option<u64>,
+    /// When it was measured, since the Unix epoch.
+    pub stamp_ns: Option<u64>,
+    #[serde(skip)]
+    pub publisher: Option<[u8; 16]>,
+}
+
+/// Why a message was dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Defect {
+    Oversize,
+    Malformed,
+    WrongLength,
+    NonFinite,
+    OutOfOrder,
+    Stale,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Rejection {
+    pub defect: Defect,
+    pub cause: String,
+}
+
+impl Defect {
+    pub const ALL: [Self; 6] =
+        [Self::Oversize, Self::Malformed, Self::WrongLength, Self::NonFinite, Self::OutOfOrder, Self::Stale];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Oversize => "oversize",
+            Self::Malformed => "malformed",
+            Self::WrongLength => "wrong_length",
+            Self::NonFinite => "non_finite",
+            Self::OutOfOrder => "out_of_order",
+            Self::Stale => "stale",
+        }
+    }
+
+    pub fn because(self, cause: impl Into<String>) -> Rejection {
+        Rejection { defect: self, cause: cause.into() }
+    }
+}
+
+/// Reads the parameters that one key supplies.
+#[derive(Clone, Debug)]
+pub struct Decoder {
+    names: Vec<String>,
+    layout: StateLayout,
+}
+
+#[derive(Clone, Debug)]
+enum StateLayout {
+    Json,
+    Packed,
+    Zenoh,
+    /// The element of each parameter, unless the array holds just the parameters.
+    MultiArray(Option<Vec<usize>>),
+    Odometry(Vec<OdometryField>),
+    JointState(Vec<JointField>),
+}
+
+impl Decoder {
+    /// `fields` is empty, or names the field of the message for each of `names`.
+    pub fn new(format: Format, names: Vec<String>, fields: &[String]) -> Result<Self, String> {
+        let layout = match (format, fields.is_empty()) {
+            (Format::Json, true) => StateLayout::Json,
+            (Format::Packed, true) => StateLayout::Packed,
+            (Format::Zenoh, true) => StateLayout::Zenoh,
+            (Format::MultiArray, true) => StateLayout::MultiArray(None),
+            (Format::MultiArray, false) => StateLayout::MultiArray(Some(parse_each(fields, ros::array_element)?)),
+            (Format::Odometry, false) => StateLayout::Odometry(parse_each(fields, OdometryField::parse)?),
+            (Format::JointState, false) => StateLayout::JointState(parse_each(fields, JointField::parse)?),
+            (Format::Odometry | Format::JointState, true) => {
+                return Err("this format needs `fields`, a table from each parameter to its field".into());
+            }
+            (Format::Json | Format::Packed | Format::Zenoh, false) => {
+                return Err("`fields` is for ROS 2 messages; use `parameters` to choose and order".into());
+            }
+            (Format::Twist | Format::TwistStamped, _) => return Err("a Twist is a format for actions only".into()),
+        };
+        Ok(Self { names, layout })
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Fills `values`, which has a place for each name. After an error its content means nothing.
+    pub fn decode(&self, payload: &[u8], attachment: Option<&[u8]>, values: &mut [f64]) -> Result<Header, Rejection> {
+        let stamped = |stamp_ns| Header { stamp_ns, ..Header::default() };
+        let inner = match &self.layout {
+            StateLayout::Json => json::read_state(payload, &self.names, values)?,
+            StateLayout::Packed => packed::read(payload, values).map(|()| Header::default())?,
+            StateLayout::Zenoh => packed::read_counted(payload, values).map(|()| Header::default())?,
+            StateLayout::MultiArray(elements) => {
+                ros::read_array(payload, elements.as_deref(), values).map(|()| Header::default())?
+            }
+            StateLayout::Odometry(fields) => stamped(ros::read_odometry(payload, fields, values)?),
+            StateLayout::JointState(fields) => stamped(ros::read_joints(payload, fields, values)?),
+        };
+        if let Some((name, value)) = self.names.iter().zip(values).find(|(_, value)| !value.is_finite()) {
+            return Err(Defect::NonFinite.because(format!("`{name}` is {value}")));
+        }
+        // Other software may attach what it likes, so an unknown attachment is no defect.
+        let outer = attachment
+            .and_then(|bytes| ros::read_rmw_attachment(bytes).or_else(|| serde_json::from_slice(bytes).ok()))
+            .unwrap_or_default();
+        Ok(Header { seq: inner.seq.or(outer.seq), stamp_ns: inner.stamp_ns.or(outer.stamp_ns), ..outer })
+    }
+}
+
+/// An action and what is said about it. This is the JSON payload, and without `action` the attachment.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct ActionMessage<'a> {
+    pub seq: Option<u64>,
+    pub status: &'a str,
+    #[serde(skip_serializing_if = "<[f64]>::is_empty")]
+    pub action: &'a [f64],
+    pub valid_for_ms: u32,
+}
+
+impl ActionMessage<'_> {
+    pub fn attachment(self) -> Vec<u8> {
+        json::write(&Self { action: &[], ..self })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Encoder {
+    Json,
+    Packed,
+    Zenoh,
+    MultiArray,
+    /// The component of the twist that each action goes to.
+    Twist(Vec<usize>),
+    TwistStamped {
+        components: Vec<usize>,
+        frame_id: String,
+    },
+}
+
+impl Encoder {
+    /// `fields` is empty, or names the field of the message for each action.
+    pub fn new(format: Format, fields: &[String], frame_id: Option<&str>) -> Result<Self, String> {
+        if frame_id.is_some() && format != Format::TwistStamped {
+            return Err("`frame_id` is for geometry_msgs/msg/TwistStamped only".into());
+        }
+        if let Some(twice) = (0..fields.len()).find(|&index| fields[..index].contains(&fields[index])) {
+            return Err(format!("two actions go to `{}`", fields[twice]));
+        }
+        match (format, fields.is_empty()) {
+            (Format::Odometry | Format::JointState, _) => Err("this is a format for states only".into()),
+            (Format::Json, true) => Ok(Self::Json),
+            (Format::Packed, true) => Ok(Self::Packed),
+            (Format::Zenoh, true) => Ok(Self::Zenoh),
+            (Format::MultiArray, true) => Ok(Self::MultiArray),
+            (Format::Twist, false) => Ok(Self::Twist(parse_each(fields, ros::twist_component)?)),
+            (Format::TwistStamped, false) => Ok(Self::TwistStamped {
+                components: parse_each(fields, ros::twist_component)?,
+                frame_id: frame_id.unwrap_or_default().into(),
+            }),
+            (_, true) => Err("this format needs `fields`, a table from each action to its field".into()),
+            (_, false) => Err("`fields` is for Twist and TwistStamped only".into()),
+        }
+    }
+
+    pub fn encode(&self, message: &ActionMessage<'_>, now_ns: u64) -> Vec<u8> {
+        match self {
+            Self::Json => json::write(message),
+            Self::Packed => packed::write(message.action),
+            Self::Zenoh => packed::write_counted(message.action),
+            Self::MultiArray => ros::write_array(message.action),
+            Self::Twist(components) => ros::write_twist(None, components, message.action),
+            Self::TwistStamped { components, frame_id } => {
+                ros::write_twist(Some((now_ns, frame_id)), components, message.action)
+            }
+        }
+    }
+}
+
+fn parse_each<T>(fields: &[String], parse: fn(&str) -> Result<T, String>) -> Result<Vec<T>, String> {
+    fields.iter().map(|field| parse(field)).collect()
+}
+
+fn expect_count(found: usize, wanted: usize) -> Result<(), Rejection> {
+    if found == wanted {
+        return Ok(());
+    }
+    Err(Defect::WrongLength.because(format!("it holds {found} numbers, not {wanted}")))
+}
+
+#[cfg(test)]
+mod tests;

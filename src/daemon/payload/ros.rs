@@ -1,0 +1,193 @@
+//! The ROS 2 messages that carry states and actions, and the names of their fields.
+
+use nalgebra::{Quaternion, UnitQuaternion, Vector3};
+
+use super::cdr::{Numbers, Reader, Writer};
+use super::{Defect, Header, Rejection, expect_count};
+
+const NANOSECONDS: u64 = 1_000_000_000;
+const COVARIANCE: usize = 36;
+/// A quaternion further than this from unit length was never set, or is not a rotation.
+const QUATERNION_TOLERANCE: f64 = 0.01;
+
+const TWIST_FIELDS: [&str; 6] = ["linear.x", "linear.y", "linear.z", "angular.x", "angular.y", "angular.z"];
+const JOINT_QUANTITIES: [&str; 3] = ["position", "velocity", "effort"];
+/// Those of the pose, those of the twist, then those derived from the orientation.
+const ODOMETRY_FIELDS: [&str; 19] = [
+    "pose.pose.position.x",
+    "pose.pose.position.y",
+    "pose.pose.position.z",
+    "pose.pose.orientation.x",
+    "pose.pose.orientation.y",
+    "pose.pose.orientation.z",
+    "pose.pose.orientation.w",
+    "twist.twist.linear.x",
+    "twist.twist.linear.y",
+    "twist.twist.linear.z",
+    "twist.twist.angular.x",
+    "twist.twist.angular.y",
+    "twist.twist.angular.z",
+    "roll",
+    "pitch",
+    "yaw",
+    "world_velocity.x",
+    "world_velocity.y",
+    "world_velocity.z",
+];
+const POSE: usize = 7;
+const FIRST_DERIVED: usize = POSE + TWIST_FIELDS.len();
+
+#[derive(Clone, Copy, Debug)]
+pub struct OdometryField(usize);
+
+#[derive(Clone, Debug)]
+pub struct JointField {
+    quantity: usize,
+    joint: String,
+}
+
+fn position_among(known: &[&str], field: &str) -> Result<usize, String> {
+    let unknown = || format!("there is no field `{field}`; choose from {}", known.join(", "));
+    known.iter().position(|&name| name == field).ok_or_else(unknown)
+}
+
+pub fn twist_component(field: &str) -> Result<usize, String> {
+    position_among(&TWIST_FIELDS, field)
+}
+
+pub fn array_element(field: &str) -> Result<usize, String> {
+    let index = field.strip_prefix("data.").and_then(|index| index.parse().ok());
+    index.ok_or_else(|| format!("there is no field `{field}`; write data.0 for the first element"))
+}
+
+impl OdometryField {
+    pub fn parse(field: &str) -> Result<Self, String> {
+        position_among(&ODOMETRY_FIELDS, field).map(Self)
+    }
+}
+
+impl JointField {
+    pub fn parse(field: &str) -> Result<Self, String> {
+        let parsed = field.split_once('.').filter(|(_, joint)| !joint.is_empty()).and_then(|(quantity, joint)| {
+            Some(Self { quantity: position_among(&JOINT_QUANTITIES, quantity).ok()?, joint: joint.into() })
+        });
+        parsed
+            .ok_or_else(|| format!("there is no field `{field}`; write position.JOINT, velocity.JOINT or effort.JOINT"))
+    }
+}
+
+/// Reads a std_msgs/Header and returns its stamp, unless that was left at zero.
+fn read_stamp(reader: &mut Reader<'_>) -> Result<Option<u64>, Rejection> {
+    let (seconds, nanoseconds) = (reader.integer()?, reader.integer()?);
+    reader.text()?;
+    Ok(Some(u64::from(seconds) * NANOSECONDS + u64::from(nanoseconds)).filter(|&stamp| stamp > 0))
+}
+
+pub fn read_array(payload: &[u8], elements: Option<&[usize]>, values: &mut [f64]) -> Result<(), Rejection> {
+    let mut reader = Reader::new(payload)?;
+    for _dimension in 0..reader.integer()? {
+        let (_label, _size, _stride) = (reader.text()?, reader.integer()?, reader.integer()?);
+    }
+    let offset = reader.integer()? as usize;
+    let data = reader.sequence()?;
+    reader.finish()?;
+    if elements.is_none() {
+        expect_count(data.count().saturating_sub(offset), values.len())?;
+    }
+    for (position, value) in values.iter_mut().enumerate() {
+        let index = elements.map_or(position, |elements| elements[position]);
+        let missing = || Defect::WrongLength.because(format!("it has no data.{index}"));
+        *value = data.get(offset.saturating_add(index)).ok_or_else(missing)?;
+    }
+    Ok(())
+}
+
+pub fn read_odometry(payload: &[u8], fields: &[OdometryField], values: &mut [f64]) -> Result<Option<u64>, Rejection> {
+    let mut reader = Reader::new(payload)?;
+    let stamp = read_stamp(&mut reader)?;
+    let _child_frame = reader.text()?;
+    let (pose, twist) = (reader.array(POSE + COVARIANCE)?, reader.array(TWIST_FIELDS.len() + COVARIANCE)?);
+    reader.finish()?;
+    let mut all = [0.0; ODOMETRY_FIELDS.len()];
+    copy(pose, &mut all[..POSE]);
+    copy(twist, &mut all[POSE..FIRST_DERIVED]);
+    if fields.iter().any(|field| field.0 >= FIRST_DERIVED) {
+        let orientation = Quaternion::new(all[6], all[3], all[4], all[5]);
+        if !(1.0 - QUATERNION_TOLERANCE..=1.0 + QUATERNION_TOLERANCE).contains(&orientation.norm()) {
+            return Err(Defect::Malformed.because("its orientation is not a unit quaternion"));
+        }
+        let rotation = UnitQuaternion::from_quaternion(orientation);
+        let (roll, pitch, yaw) = rotation.euler_angles();
+        // Odometry gives the twist in the robot's own frame.
+        let world = rotation * Vector3::from_column_slice(&all[POSE..POSE + 3]);
+        all[FIRST_DERIVED..].copy_from_slice(&[roll, pitch, yaw, world.x, world.y, world.z]);
+    }
+    for (value, field) in values.iter_mut().zip(fields) {
+        *value = all[field.0];
+    }
+    Ok(stamp)
+}
+
+fn copy(numbers: Numbers<'_>, places: &mut [f64]) {
+    for (index, place) in places.iter_mut().enumerate() {
+        *place = numbers.get(index).unwrap_or(f64::NAN);
+    }
+}
+
+pub fn read_joints(payload: &[u8], fields: &[JointField], values: &mut [f64]) -> Result<Option<u64>, Rejection> {
+    let mut reader = Reader::new(payload)?;
+    let stamp = read_stamp(&mut reader)?;
+    let joints = reader.integer()? as usize;
+    let first_name = reader;
+    for _joint in 0..joints {
+        reader.text()?;
+    }
+    let quantities = [reader.sequence()?, reader.sequence()?, reader.sequence()?];
+    reader.finish()?;
+    for (value, JointField { quantity, joint }) in values.iter_mut().zip(fields) {
+        let (mut names, numbers) = (first_name, quantities[*quantity]);
+        let index = (0..joints).find(|_| names.text().is_ok_and(|name| name == joint.as_bytes()));
+        let missing = || Defect::WrongLength.because(format!("it has no {} of `{joint}`", JOINT_QUANTITIES[*quantity]));
+        *value =
+            index.filter(|_| numbers.count() == joints).and_then(|index| numbers.get(index)).ok_or_else(missing)?;
+    }
+    Ok(stamp)
+}
+
+pub fn write_array(action: &[f64]) -> Vec<u8> {
+    let mut writer = Writer::start();
+    let (dimensions, offset) = (0, 0);
+    for integer in [dimensions, offset, action.len() as u32] {
+        writer.integer(integer);
+    }
+    writer.finish_with(action)
+}
+
+pub fn write_twist(header: Option<(u64, &str)>, components: &[usize], action: &[f64]) -> Vec<u8> {
+    let mut writer = Writer::start();
+    if let Some((stamp_ns, frame_id)) = header {
+        writer.integer((stamp_ns / NANOSECONDS) as u32);
+        writer.integer((stamp_ns % NANOSECONDS) as u32);
+        writer.text(frame_id);
+    }
+    let mut twist = [0.0; TWIST_FIELDS.len()];
+    for (&component, &value) in components.iter().zip(action) {
+        twist[component] = value;
+    }
+    writer.finish_with(&twist)
+}
+
+/// rmw_zenoh drops a message without this: sequence number, time, and the publisher's id after its length.
+pub fn rmw_attachment(seq: u64, stamp_ns: u64, publisher: [u8; 16]) -> Vec<u8> {
+    [&seq.to_le_bytes()[..], &stamp_ns.to_le_bytes(), &[16], &publisher].concat()
+}
+
+pub fn read_rmw_attachment(bytes: &[u8]) -> Option<Header> {
+    let (seq, rest) = bytes.split_first_chunk()?;
+    let (stamp_ns, rest) = rest.split_first_chunk()?;
+    Some(Header {
+        seq: Some(u64::from_le_bytes(*seq)),
+        stamp_ns: Some(u64::from_le_bytes(*stamp_ns)),
+        publisher: Some(*rest.strip_prefix(&[16])?.first_chunk()?),
+    })
+}

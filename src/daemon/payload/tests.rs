@@ -1,0 +1,122 @@
+//! Agreement with other implementations of these formats is tested in tests/daemon.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn decoder(format: Format, fields: &[&str]) -> Decoder {
+    let fields: Vec<String> = fields.iter().map(|&field| field.into()).collect();
+    Decoder::new(format, vec!["p".into(), "v".into()], &fields).unwrap()
+}
+
+fn decode(decoder: &Decoder, payload: &[u8]) -> Result<[f64; 2], Defect> {
+    let mut values = [0.0; 2];
+    decoder.decode(payload, None, &mut values).map(|_| values).map_err(|rejection| rejection.defect)
+}
+
+fn odometry(values: [f64; 2]) -> Vec<u8> {
+    let mut writer = cdr::Writer::start();
+    [5, 6].into_iter().for_each(|part| writer.integer(part));
+    ["odom", "base"].into_iter().for_each(|frame| writer.text(frame));
+    let mut numbers = [0.0; 85];
+    (numbers[0], numbers[6], numbers[43]) = (values[0], 1.0, values[1]);
+    writer.finish_with(&numbers)
+}
+
+fn joints(values: [f64; 2]) -> Vec<u8> {
+    let mut writer = cdr::Writer::start();
+    [5, 6].into_iter().for_each(|part| writer.integer(part));
+    writer.text("");
+    writer.integer(2);
+    ["knee", "hip"].into_iter().for_each(|joint| writer.text(joint));
+    writer.integer(2);
+    [writer.finish_with(&[values[1], values[0]]), vec![0; 8]].concat()
+}
+
+fn every_format(values: [f64; 2]) -> Vec<(Decoder, Vec<u8>)> {
+    vec![
+        (decoder(Format::Json, &[]), format!(r#"{{"state":{{"v":{:e},"p":{:e}}}}}"#, values[1], values[0]).into()),
+        (decoder(Format::Packed, &[]), packed::write(&values)),
+        (decoder(Format::Zenoh, &[]), packed::write_counted(&values)),
+        (decoder(Format::MultiArray, &[]), ros::write_array(&values)),
+        (decoder(Format::MultiArray, &["data.2", "data.0"]), ros::write_array(&[values[1], 9.0, values[0]])),
+        (decoder(Format::Odometry, &["pose.pose.position.x", "world_velocity.x"]), odometry(values)),
+        (decoder(Format::JointState, &["position.hip", "position.knee"]), joints(values)),
+    ]
+}
+
+#[test]
+fn json_states_come_in_three_shapes() {
+    let json = decoder(Format::Json, &[]);
+    for text in ["[1, 2.5]", r#"{"seq":null,"state":[1,2.5],"x":{}}"#, r#"{"state":{"v":2.5,"note":"a","p":1}}"#] {
+        assert_eq!(decode(&json, text.as_bytes()), Ok([1.0, 2.5]), "{text}");
+    }
+}
+
+#[test]
+fn bad_json_states_are_told_apart() {
+    let json = decoder(Format::Json, &[]);
+    let nested = "[".repeat(60_000);
+    for text in ["", "[1,2]x", "[1,null]", "[1,NaN]", "[1,1e999]", "{}", r#"{"state":{"p":1,"p":1,"v":1}}"#, &nested] {
+        assert_eq!(decode(&json, text.as_bytes()), Err(Defect::Malformed), "{text}");
+    }
+    for text in ["[]", "[1,2,3]", r#"{"state":{"p":1}}"#] {
+        assert_eq!(decode(&json, text.as_bytes()), Err(Defect::WrongLength), "{text}");
+    }
+}
+
+#[test]
+fn no_binary_format_lets_a_non_finite_number_through() {
+    for number in [f64::NAN, f64::INFINITY] {
+        for (decoder, payload) in every_format([0.5, number]).into_iter().skip(1) {
+            assert_eq!(decode(&decoder, &payload), Err(Defect::NonFinite), "{decoder:?}");
+        }
+    }
+}
+
+#[test]
+fn an_attachment_supplies_what_the_payload_lacks() {
+    let header = |attachment: &[u8]| {
+        decoder(Format::Json, &[]).decode(br#"{"seq":3,"state":[1,2]}"#, Some(attachment), &mut [0.0; 2]).unwrap()
+    };
+    assert_eq!(header(br#"{"seq":9,"stamp_ns":4}"#), Header { seq: Some(3), stamp_ns: Some(4), publisher: None });
+    assert_eq!(header(&rmw_attachment(9, 4, [7; 16])).publisher, Some([7; 16]));
+    assert_eq!(header(b"someone else's"), Header { seq: Some(3), ..Header::default() });
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn every_format_keeps_every_bit(values in prop::array::uniform2(prop::num::f64::NORMAL)) {
+        for (decoder, payload) in every_format(values) {
+            prop_assert_eq!(decode(&decoder, &payload), Ok(values));
+        }
+    }
+
+    #[test]
+    fn a_truncated_message_is_refused(cut in any::<prop::sample::Index>()) {
+        for (decoder, payload) in every_format([0.25, -3.0]) {
+            prop_assert!(decode(&decoder, &payload[..cut.index(payload.len())]).is_err());
+        }
+    }
+
+    #[test]
+    fn a_damaged_message_is_refused_or_finite(damage in vec(any::<(prop::sample::Index, u8)>(), 1..6)) {
+        for (decoder, mut payload) in every_format([0.25, -3.0]) {
+            for (place, byte) in &damage {
+                *place.get_mut(&mut payload) = *byte;
+            }
+            prop_assert!(decode(&decoder, &payload).iter().flatten().all(|value| value.is_finite()));
+        }
+    }
+
+    #[test]
+    fn a_count_of_any_length_is_read_back(count in 0..400usize) {
+        let (written, mut read) = (vec![1.5; count], vec![0.0; count]);
+        prop_assert_eq!(packed::read_counted(&packed::write_counted(&written), &mut read), Ok(()));
+        prop_assert_eq!(read, written);
+    }
+}

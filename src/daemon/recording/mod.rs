@@ -1,0 +1,195 @@
+//! Recording to MCAP. The control thread fills a spare entry or, if there is none, moves on.
+
+mod read;
+mod segments;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam::queue::ArrayQueue;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+pub use read::{Item, files_at, read};
+use segments::Segments;
+
+use super::config::{Config, Recording, Wiring};
+use super::counters::Counter;
+use super::cycle::Command;
+use super::network::wall_clock_ns;
+use super::report::RecordingReport;
+use super::service::spawn;
+use crate::control::Status;
+use crate::error::Result;
+
+/// The name of the schema, which holds the version of the format.
+const SCHEMA: &str = "surefoot.Step.v1";
+const TUNING_KEY: &str = "tuning";
+const SPARE_ENTRIES: usize = 4096;
+const WRITE_INTERVAL: Duration = Duration::from_millis(20);
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+/// Enough of the predictor's hash to tell it from others.
+const FINGERPRINT_CHARACTERS: usize = 12;
+
+/// One message of a recording.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Step {
+    pub seq: Option<u64>,
+    pub status: Status,
+    /// Absent when nothing was solved.
+    pub state: Option<Map<String, Value>>,
+    pub action: Map<String, Value>,
+    pub latency_us: Option<f64>,
+    pub predictor: String,
+}
+
+struct Entry {
+    time_ns: u64,
+    seq: Option<u64>,
+    status: Status,
+    state: Vec<f64>,
+    action: Vec<f64>,
+    latency: Option<Duration>,
+    predictor: String,
+}
+
+struct Queues {
+    spare: ArrayQueue<Entry>,
+    filled: ArrayQueue<Entry>,
+    written: Counter,
+    lost: Counter,
+    error: Mutex<Option<String>>,
+    finish: AtomicBool,
+}
+
+/// The control thread's end.
+pub struct Tap(Arc<Queues>);
+
+pub struct Recorder {
+    queues: Arc<Queues>,
+    thread: JoinHandle<()>,
+}
+
+impl Tap {
+    pub fn record(&self, command: &Command<'_>, latency: Option<Duration>, fingerprint: &str) {
+        let Some(mut entry) = self.0.spare.pop() else { return self.0.lost.add() };
+        (entry.time_ns, entry.seq, entry.status, entry.latency) =
+            (wall_clock_ns(), command.seq, command.status, latency);
+        // These stay within the capacity that they were made with.
+        command.solved.map_or(&[][..], |(state, _)| state).clone_into(&mut entry.state);
+        command.action.clone_into(&mut entry.action);
+        fingerprint.get(..FINGERPRINT_CHARACTERS).unwrap_or_default().clone_into(&mut entry.predictor);
+        _ = self.0.filled.push(entry);
+    }
+}
+
+impl Recorder {
+    pub fn start(settings: &Recording, config: &Config, wiring: &Wiring) -> Result<Self> {
+        let queues = Arc::new(Queues {
+            spare: ArrayQueue::new(SPARE_ENTRIES),
+            filled: ArrayQueue::new(SPARE_ENTRIES),
+            written: Counter::default(),
+            lost: Counter::default(),
+            error: Mutex::new(None),
+            finish: AtomicBool::new(false),
+        });
+        for _ in 0..SPARE_ENTRIES {
+            _ = queues.spare.push(Entry {
+                time_ns: 0,
+                seq: None,
+                status: Status::Safe,
+                state: vec![f64::NAN; wiring.parameter_names.len()],
+                action: vec![f64::NAN; wiring.action_names.len()],
+                latency: None,
+                predictor: " ".repeat(FINGERPRINT_CHARACTERS),
+            });
+        }
+        let scribe = Scribe {
+            queues: queues.clone(),
+            segments: Segments::new(settings, config, wiring),
+            wiring: wiring.clone(),
+        };
+        Ok(Self { queues, thread: spawn("recorder", move || scribe.run())? })
+    }
+
+    pub fn tap(&self) -> Tap {
+        Tap(self.queues.clone())
+    }
+
+    pub fn report(&self) -> RecordingReport {
+        let error = self.queues.error.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        RecordingReport { written: self.queues.written.get(), lost: self.queues.lost.get(), error }
+    }
+
+    /// The thread ends when it has written what is waiting.
+    pub fn finish(self) -> JoinHandle<()> {
+        self.queues.finish.store(true, Ordering::Release);
+        self.thread.thread().unpark();
+        self.thread
+    }
+}
+
+struct Scribe {
+    queues: Arc<Queues>,
+    segments: Segments,
+    wiring: Wiring,
+}
+
+impl Scribe {
+    fn run(mut self) {
+        let mut retry_at = Instant::now();
+        loop {
+            let finishing = self.queues.finish.load(Ordering::Acquire);
+            let waiting = self.queues.filled.len();
+            let mut steps = (0..waiting).map_while(|_| self.queues.take_step(&self.wiring));
+            let mut tally = &self.queues.lost;
+            if waiting > 0 && Instant::now() >= retry_at {
+                let outcome = self.segments.append(&mut steps);
+                match outcome {
+                    Ok(()) => tally = &self.queues.written,
+                    Err(_) => retry_at = Instant::now() + RETRY_INTERVAL,
+                }
+                self.note(outcome.err());
+            }
+            // Whatever was not written still has to free its entry.
+            steps.for_each(drop);
+            tally.add_many(waiting as u64);
+            if finishing {
+                return;
+            }
+            thread::park_timeout(WRITE_INTERVAL);
+        }
+    }
+
+    fn note(&self, error: Option<String>) {
+        let before =
+            std::mem::replace(&mut *self.queues.error.lock().unwrap_or_else(PoisonError::into_inner), error.clone());
+        match (before, error) {
+            (None, Some(error)) => tracing::warn!("recording is paused, and control goes on: {error}"),
+            (Some(_), None) => tracing::info!("recording again"),
+            _ => {}
+        }
+    }
+}
+
+impl Queues {
+    fn take_step(&self, wiring: &Wiring) -> Option<(u64, Step)> {
+        let entry = self.filled.pop()?;
+        let by_name = |names: &[String], values: &[f64]| {
+            names.iter().cloned().zip(values.iter().map(|&value| value.into())).collect()
+        };
+        let step = Step {
+            seq: entry.seq,
+            status: entry.status,
+            state: (!entry.state.is_empty()).then(|| by_name(&wiring.parameter_names, &entry.state)),
+            action: by_name(&wiring.action_names, &entry.action),
+            latency_us: entry.latency.map(|latency| latency.as_nanos() as f64 / 1e3),
+            predictor: entry.predictor.clone(),
+        };
+        let time_ns = entry.time_ns;
+        _ = self.spare.push(entry);
+        Some((time_ns, step))
+    }
+}

@@ -1,0 +1,83 @@
+//! What the status queryable answers, and how a client asks for it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use zenoh::Wait;
+use zenoh::query::{ConsolidationMode, QueryTarget};
+
+use super::network::settings::Settings;
+use super::network::{failed, status_key};
+use crate::error::{Error, Result};
+
+/// Counts run from the start of the daemon.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Report {
+    pub name: String,
+    pub version: String,
+    pub uptime_s: f64,
+    /// The SHA-256 of the predictor file in use.
+    pub predictor: String,
+    pub reloads: Reloads,
+    pub inputs: Vec<InputReport>,
+    /// By status.
+    pub actions: BTreeMap<String, u64>,
+    /// By cause.
+    pub dropped: BTreeMap<String, u64>,
+    pub deadline_us: u64,
+    pub deadline_misses: u64,
+    pub send_failures: u64,
+    pub latency_us: Option<Latency>,
+    pub recording: Option<RecordingReport>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reloads {
+    pub accepted: u64,
+    pub refused: u64,
+    /// Why the last reload was refused, if it was.
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct InputReport {
+    pub key: String,
+    pub received: u64,
+    pub silent: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Latency {
+    pub p50: f64,
+    pub p99: f64,
+    pub p999: f64,
+    pub max: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RecordingReport {
+    pub written: u64,
+    pub lost: u64,
+    pub error: Option<String>,
+}
+
+/// The reports of the daemons whose name matches `name`, in order of name.
+pub fn fetch(settings: Settings, name: &str, timeout: Duration) -> Result<Vec<Report>> {
+    let place = settings.endpoints("connect").join(", ");
+    let session = zenoh::open(settings.into_config()).wait().map_err(failed(&format!("cannot connect to {place}")))?;
+    let key = status_key(name);
+    let query = session.get(&key).target(QueryTarget::All).consolidation(ConsolidationMode::None).timeout(timeout);
+    let mut reports = Vec::new();
+    for sample in query.wait().map_err(failed("cannot ask"))?.iter().filter_map(|reply| reply.into_result().ok()) {
+        let report: Report = serde_json::from_slice(&sample.payload().to_bytes()).map_err(|cause| {
+            Error::Failed(format!("the reply from `{}` is not a status: {cause}", sample.key_expr()))
+        })?;
+        reports.push(report);
+    }
+    if reports.is_empty() {
+        return Err(Error::Failed(format!("no daemon answers `{key}` at {place}")));
+    }
+    reports.sort_by(|first, second| first.name.cmp(&second.name));
+    Ok(reports)
+}

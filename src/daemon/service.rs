@@ -1,0 +1,250 @@
+//! The life of the daemon: start, supervise, reload, stop. None of it is on the path of a state.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use sd_notify::NotifyState;
+use tokio::sync::{Notify, mpsc, oneshot};
+use zenoh::bytes::Encoding;
+use zenoh::liveliness::LivelinessToken;
+use zenoh::query::Query;
+use zenoh::{Session, Wait};
+
+use super::config::{Config, Convention, Wiring};
+use super::control_thread::{ControlThread, Exchange};
+use super::gate::Gate;
+use super::monitor::{Monitor, notify};
+use super::network::inlet::Receiver;
+use super::network::outlet::Outlet;
+use super::network::ros_graph::{Role, rmw_publisher_id};
+use super::network::settings::Settings;
+use super::network::{alive_key, failed, status_key};
+use super::realtime;
+use super::recording::Recorder;
+use super::setup::{self, Setup};
+use crate::error::{Error, Result};
+
+const ROUND: Duration = Duration::from_millis(25);
+/// How long each part gets to finish at shutdown, so that a frozen peer or disk cannot hold it up.
+const GRACE: Duration = Duration::from_secs(1);
+const MAX_WAITING_QUERIES: usize = 16;
+
+/// Requests that come faster than they are served merge into one.
+#[derive(Default)]
+pub struct Requests {
+    pub stop: Notify,
+    pub reload: Notify,
+    pub panicked: AtomicBool,
+}
+
+pub struct Service {
+    config: Config,
+    wiring: Wiring,
+    exchange: Arc<Exchange>,
+    outlet: Arc<Outlet>,
+    control: JoinHandle<()>,
+    monitor: Monitor,
+    recorder: Option<Recorder>,
+    queries: mpsc::Receiver<Query>,
+    tokens: Vec<LivelinessToken>,
+    session: Session,
+}
+
+impl Service {
+    /// When this returns, states are being answered.
+    pub async fn start(Setup { config, wiring, settings, planner }: Setup) -> Result<Self> {
+        let exchange = Arc::new(Exchange::new(wiring.inlets.len()));
+        let monitor = Monitor::new(&config.name, &wiring, planner.fingerprint(), exchange.clone());
+        realtime::release_free_memory();
+        if let Err(denial) = realtime::lock_memory(&config.realtime) {
+            tracing::warn!("{denial}");
+        }
+        let session = open(settings, config.realtime.network_priority).await?;
+        let recorder =
+            config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring)).transpose()?;
+        let (token_keys, rmw_id) = announcements(&config.name, &wiring, &session.zid().to_string());
+        let outlet = Arc::new(Outlet::declare(&session, &wiring, rmw_id).await?);
+        let (rules, tap) = (wiring.rules.clone(), recorder.as_ref().map(Recorder::tap));
+        let control = ControlThread { rules, planner, exchange: exchange.clone(), outlet: outlet.clone(), tap };
+        let control = control.spawn(&config.realtime)?;
+
+        for (source, inlet) in wiring.inlets.iter().enumerate() {
+            let receiver = Receiver {
+                source,
+                inlet: inlet.clone(),
+                max_payload_bytes: config.max_payload_bytes,
+                gate: Mutex::new(Gate::new(wiring.rules.sources[source].timeout, inlet.max_age)),
+                exchange: exchange.clone(),
+                control_thread: control.thread().clone(),
+            };
+            let subscriber = session.declare_subscriber(inlet.address.key.clone());
+            let subscriber = subscriber.callback(move |sample| receiver.receive(&sample));
+            subscriber.background().await.map_err(failed("cannot subscribe"))?;
+        }
+        let (asked, queries) = mpsc::channel(MAX_WAITING_QUERIES);
+        let queryable =
+            session.declare_queryable(status_key(&config.name)).callback(move |query| _ = asked.try_send(query));
+        queryable.background().await.map_err(failed("cannot offer the status"))?;
+        let mut tokens = Vec::new();
+        for key in token_keys {
+            tokens.push(session.liveliness().declare_token(key).await.map_err(failed("cannot declare a token"))?);
+        }
+        Ok(Self { config, wiring, exchange, outlet, control, monitor, recorder, queries, tokens, session })
+    }
+
+    pub fn announce_ready(&self) {
+        let (state, action) = (&self.wiring.inlets[0].address.key, &self.wiring.outlet.key);
+        let status = format!("ready: `{state}` to `{action}` with predictor {:.12}", self.monitor.predictor);
+        tracing::info!("{status}");
+        notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
+    }
+
+    /// Runs until it is asked to stop. A reload reads the config at `path` again.
+    pub async fn serve(mut self, path: PathBuf, requests: &Requests) -> Result<()> {
+        let mut rounds = tokio::time::interval(ROUND);
+        rounds.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let (finished, mut reloaded) = mpsc::channel(1);
+        let mut reloading = false;
+        // A reply can block on the peer that asked, so it gets a thread that nothing else needs.
+        let (replies, unsent) = std::sync::mpsc::sync_channel::<(Query, Vec<u8>)>(MAX_WAITING_QUERIES);
+        let key = status_key(&self.config.name);
+        spawn("status", move || {
+            for (query, report) in unsent {
+                _ = query.reply(&key, report).encoding(Encoding::APPLICATION_JSON).wait();
+            }
+        })?;
+        while !self.control.is_finished() {
+            tokio::select! {
+                () = requests.stop.notified() => return self.stop().await,
+                () = requests.reload.notified(), if !reloading => {
+                    reloading = true;
+                    self.begin_reload(path.clone(), finished.clone());
+                }
+                Some(outcome) = reloaded.recv() => {
+                    reloading = false;
+                    self.end_reload(outcome);
+                }
+                Some(query) = self.queries.recv() => {
+                    let report = self.monitor.report(self.recorder.as_ref().map(Recorder::report));
+                    _ = replies.try_send((query, serde_json::to_vec(&report).unwrap_or_default()));
+                }
+                _ = rounds.tick() => self.monitor.round(Instant::now()),
+            }
+        }
+        self.outlet.send(&self.wiring.rules.safe_command());
+        self.stop().await.and(Err(Error::Failed("the control thread died".into())))
+    }
+
+    /// Checks the new predictor on a thread of its own, and hands it to the control thread.
+    fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<String>>) {
+        notify(&[NotifyState::Reloading]);
+        let (config, wiring) = (self.config.clone(), self.wiring.clone());
+        let (exchange, control, on_failure) = (self.exchange.clone(), self.control.thread().clone(), finished.clone());
+        let swap = move || {
+            let planner = setup::replacement(&path, &config, &wiring)?;
+            let fingerprint = planner.fingerprint().to_owned();
+            _ = exchange.next_planner.push(planner);
+            control.unpark();
+            while exchange.retired_planner.pop().is_none() && !exchange.stop.load(Ordering::Acquire) {
+                thread::sleep(Duration::from_millis(1));
+            }
+            Ok(fingerprint)
+        };
+        let reload = spawn("reload", move || {
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(swap));
+            realtime::release_free_memory();
+            _ = finished.try_send(outcome.unwrap_or_else(|_| Err(Error::Failed("checking it panicked".into()))));
+        });
+        if let Err(error) = reload {
+            _ = on_failure.try_send(Err(error));
+        }
+    }
+
+    fn end_reload(&mut self, outcome: Result<String>) {
+        let Monitor { reloads, predictor, .. } = &mut self.monitor;
+        reloads.error = outcome.as_ref().err().map(Error::to_string);
+        let status = match outcome {
+            Ok(fingerprint) => {
+                reloads.accepted += 1;
+                *predictor = fingerprint;
+                tracing::info!("reloaded: now running predictor {predictor:.12}");
+                format!("reloaded predictor {predictor:.12}")
+            }
+            Err(error) => {
+                reloads.refused += 1;
+                tracing::error!("reload refused, still running predictor {predictor:.12}: {error}");
+                format!("reload refused; still running predictor {predictor:.12}")
+            }
+        };
+        notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
+    }
+
+    async fn stop(self) -> Result<()> {
+        notify(&[NotifyState::Stopping]);
+        self.exchange.stop.store(true, Ordering::Release);
+        self.control.thread().unpark();
+        // The control thread sends the safe action itself, so that no plan can follow it.
+        if !finishes(&self.control).await {
+            self.outlet.send(&self.wiring.rules.safe_command());
+        }
+        let (session, tokens) = (self.session, self.tokens);
+        let closing = spawn("close", move || {
+            _ = session.close().wait();
+            drop(tokens);
+        })?;
+        if let Some(recorder) = self.recorder {
+            finishes(&recorder.finish()).await;
+        }
+        finishes(&closing).await;
+        tracing::info!("stopped after sending the safe action");
+        Ok(())
+    }
+}
+
+pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
+    let thread = thread::Builder::new().name(name.into()).spawn(work);
+    thread.map_err(|cause| Error::Failed(format!("cannot start the {name} thread: {cause}")))
+}
+
+async fn finishes(thread: &JoinHandle<()>) -> bool {
+    let start = Instant::now();
+    while !thread.is_finished() && start.elapsed() < GRACE {
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    thread.is_finished()
+}
+
+/// zenoh's threads inherit their scheduling from the thread that opens the session.
+async fn open(settings: Settings, priority: Option<u8>) -> Result<Session> {
+    for (key, doing) in [("listen", "listening on"), ("connect", "connecting to")] {
+        settings.endpoints(key).iter().for_each(|endpoint| tracing::info!("{doing} {endpoint}"));
+    }
+    let (opened, session) = oneshot::channel();
+    spawn("open", move || {
+        if let Some(Err(denial)) = priority.map(|priority| realtime::raise_priority("zenoh", priority)) {
+            tracing::warn!("{denial}");
+        }
+        _ = opened.send(zenoh::open(settings.into_config()).wait().map_err(failed("cannot open the zenoh session")));
+    })?;
+    session.await.unwrap_or_else(|_| Err(Error::Failed("zenoh panicked while opening its session".into())))
+}
+
+/// The liveliness tokens, with the daemon's own last, and the id to publish under for rmw_zenoh.
+fn announcements(name: &str, wiring: &Wiring, session: &str) -> (Vec<String>, Option<[u8; 16]>) {
+    let inlets = wiring.inlets.iter().map(|inlet| (&inlet.address.topic, Role::Subscriber));
+    let ends = inlets.chain([(&wiring.outlet.topic, Role::Publisher)]);
+    let (mut tokens, mut rmw_id) = (Vec::new(), None);
+    for (index, (topic, role)) in ends.filter_map(|(topic, role)| Some((topic.as_ref()?, role))).enumerate() {
+        tokens.extend(topic.node_token(session).filter(|_| index == 0));
+        let token = topic.token(session, index + 1, role);
+        if role == Role::Publisher && topic.convention() == Convention::Rmw {
+            rmw_id = Some(rmw_publisher_id(&token));
+        }
+        tokens.push(token);
+    }
+    tokens.push(alive_key(name));
+    (tokens, rmw_id)
+}
