@@ -1,0 +1,133 @@
+//! What the daemon answers when all is well.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde_json::json;
+
+use crate::harness::*;
+
+#[test]
+fn a_state_in_any_json_shape_gets_the_action_of_solve() {
+    let daemon = Site::new(json!({ "action": { "valid_for_ms": 250 } })).start();
+    let (robot, expected) = (daemon.robot(), daemon.action_for(&STATE));
+    let answer = robot.ask(7, &STATE);
+    assert_close(&answer["action"], &expected);
+    assert_eq!(answer, json!({ "seq": 7, "status": "certified", "action": answer["action"], "valid_for_ms": 250 }));
+    for payload in [json!(STATE), json!({ "state": { "vy_0": 0, "vx_0": 0, "py_0": STATE[1], "px_0": STATE[0] } })] {
+        robot.put("robot/state", payload.to_string());
+        let answer = robot.next();
+        assert_eq!((&answer["seq"], &answer["status"]), (&json!(null), &json!("certified")));
+        assert_close(&answer["action"], &expected);
+    }
+}
+
+#[test]
+fn with_no_time_the_witness_answers_and_the_miss_is_counted() {
+    let daemon = Site::new(json!({ "deadline_us": 0 })).start();
+    let robot = daemon.robot();
+    assert_eq!(robot.ask(1, &STATE)["status"], "witness");
+    eventually("the miss is counted", || robot.status()["deadline_misses"] == 1);
+}
+
+#[test]
+fn a_state_with_no_plan_gets_the_safe_action() {
+    let daemon = Site::new(json!({})).start();
+    let answer = daemon.robot().ask(1, &[5.0, 5.0, 0.0, 0.0]);
+    assert_eq!((&answer["status"], &answer["action"]), (&json!("safe"), &json!(SAFE)));
+}
+
+#[test]
+fn the_last_plan_is_held_for_the_configured_steps() {
+    let daemon = Site::with_predictor("rover", json!({ "control": { "hold_steps": 2 } })).start();
+    let (robot, start, nowhere) = (daemon.robot(), [0.05, 0.06, 0.0, 0.0], [5.0, 5.0, 0.0, 0.0]);
+    let plan = &solved(&daemon.site.path("robot.tree"), &start)["values"];
+    assert_eq!(robot.ask(1, &start)["status"], "certified");
+    for step in 1..=2 {
+        let answer = robot.ask(1 + step, &nowhere);
+        assert_eq!(answer["status"], "held");
+        assert_close(&answer["action"], &json!([plan[format!("ax_{step}")], plan[format!("ay_{step}")]]));
+    }
+    assert_eq!(robot.ask(4, &nowhere)["status"], "safe");
+}
+
+#[test]
+fn a_state_is_projected_only_with_a_sensor_tolerance() {
+    let just_outside = [-1e-4, 0.03, 0.0, 0.0];
+    for (tolerance, status) in [(json!([]), "safe"), (json!([0.02, 0.02, 1e-3, 1e-3]), "projected")] {
+        let daemon = Site::with_predictor("rover", json!({ "control": { "sensor_tolerance": tolerance } })).start();
+        assert_eq!(daemon.robot().ask(1, &just_outside)["status"], status);
+    }
+}
+
+#[test]
+fn parameters_come_from_several_keys() {
+    let input = json!({ "key": "robot/velocity", "timeout_ms": 600_000, "parameters": ["vy_0", "vx_0"] });
+    let daemon = Site::new(json!({ "input": [input] })).start();
+    let robot = daemon.robot();
+    assert_eq!(robot.ask(1, &OTHER_STATE[..2])["status"], "safe");
+    robot.put("robot/velocity", json!([OTHER_STATE[3], OTHER_STATE[2]]).to_string());
+    assert_close(&robot.ask(2, &OTHER_STATE[..2])["action"], &daemon.action_for(&OTHER_STATE));
+}
+
+#[test]
+fn a_silent_reference_stops_the_robot_though_states_keep_coming() {
+    let input = json!({ "key": "robot/velocity", "timeout_ms": 50, "parameters": ["vx_0", "vy_0"] });
+    let daemon = Site::new(json!({ "input": [input] })).start();
+    let (robot, mut seq) = (daemon.robot(), 0);
+    let mut status = || {
+        seq += 1;
+        robot.ask(seq, &STATE[..2])["status"].take()
+    };
+    eventually("it runs", || {
+        robot.put("robot/velocity", "[0, 0]");
+        status() == "certified"
+    });
+    eventually("it stops", || status() == "safe");
+    eventually("the status says why", || robot.status()["inputs"][1]["silent"] == true);
+}
+
+#[test]
+fn a_period_repeats_the_answer_to_the_newest_state() {
+    let daemon = Site::new(json!({ "period_us": 5000, "deadline_us": 5000 })).start();
+    let robot = daemon.robot();
+    assert_eq!(robot.next()["status"], "safe");
+    robot.send(1, &OTHER_STATE);
+    robot.ask(2, &STATE);
+    for _tick in 0..10 {
+        let answer = robot.next();
+        assert!(answer["seq"] == 2 && answer["status"] != "safe", "{answer}");
+    }
+}
+
+#[test]
+fn old_states_are_dropped_and_a_restarted_publisher_is_accepted() {
+    let daemon = Site::new(json!({})).start();
+    let robot = daemon.robot();
+    robot.ask(100, &STATE);
+    robot.send(99, &STATE);
+    robot.send(100, &STATE);
+    robot.send(101, &STATE);
+    assert_eq!(robot.next()["seq"], 101);
+    assert_eq!(robot.status()["dropped"]["out_of_order"], 2);
+    assert_eq!(daemon.robot().ask(0, &STATE)["status"], "certified");
+}
+
+#[test]
+fn a_state_that_was_measured_too_long_ago_is_dropped() {
+    let daemon = Site::new(json!({ "state": { "max_age_ms": 100_000 } })).start();
+    let (robot, now) = (daemon.robot(), SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_nanos() as u64);
+    for (seq, stamp) in [(1, now - 200_000_000_000), (2, now)] {
+        robot.put("robot/state", json!({ "seq": seq, "stamp_ns": stamp, "state": STATE }).to_string());
+    }
+    assert_eq!(robot.next()["seq"], 2);
+    assert_eq!(robot.status()["dropped"]["stale"], 1);
+}
+
+#[test]
+fn the_demo_drives_the_rover_home_from_any_folder() {
+    let elsewhere = tempfile::tempdir().unwrap();
+    let printed = output_of(surefoot().arg("demo").current_dir(elsewhere.path()));
+    for expected in ["certified", "round trip", "arrived"] {
+        assert!(printed.contains(expected), "{printed}");
+    }
+}

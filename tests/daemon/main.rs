@@ -1,0 +1,11 @@
+//! The daemon as its users meet it: a process of its own, over real zenoh on loopback.
+
+mod answers;
+mod config;
+mod faults;
+mod harness;
+mod peers;
+mod recording;
+mod reload;
+mod security;
+mod service;
