@@ -1,4 +1,4 @@
-//! The one thread that solves, and the lock-free places through which the others reach it.
+//! The one thread that solves, and the places through which the others reach it.
 //!
 //! A state crosses threads once on its way in. The action goes from here straight into zenoh's
 //! queue, since a hand-off costs many times what the step does.
@@ -8,11 +8,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam::queue::ArrayQueue;
-
 use super::config::Realtime;
 use super::counters::Counters;
 use super::cycle::{Cycle, Intake, Reading, Rules};
+use super::mailbox::Mailbox;
 use super::network::outlet::Outlet;
 use super::payload::Defect;
 use super::planner::Planner;
@@ -26,10 +25,10 @@ const STACK_BYTES: usize = 4 << 20;
 
 pub struct Exchange {
     /// The newest reading of each source.
-    pub readings: Vec<ArrayQueue<Reading>>,
-    pub next_planner: ArrayQueue<Box<Planner>>,
+    pub readings: Vec<Mailbox<Reading>>,
+    pub next_planner: Mailbox<Box<Planner>>,
     /// The planner that was replaced comes back here, to be freed on another thread.
-    pub retired_planner: ArrayQueue<Box<Planner>>,
+    pub retired_planner: Mailbox<Box<Planner>>,
     pub stop: AtomicBool,
     pub counters: Counters,
 }
@@ -37,9 +36,9 @@ pub struct Exchange {
 impl Exchange {
     pub fn new(sources: usize) -> Self {
         Self {
-            readings: (0..sources).map(|_| ArrayQueue::new(1)).collect(),
-            next_planner: ArrayQueue::new(1),
-            retired_planner: ArrayQueue::new(1),
+            readings: (0..sources).map(|_| Mailbox::empty()).collect(),
+            next_planner: Mailbox::empty(),
+            retired_planner: Mailbox::empty(),
             stop: AtomicBool::new(false),
             counters: Counters::new(sources),
         }
@@ -51,6 +50,7 @@ pub struct ControlThread {
     pub planner: Box<Planner>,
     pub exchange: Arc<Exchange>,
     pub outlet: Arc<Outlet>,
+    pub latencies_ns: rtrb::Producer<u64>,
     pub tap: Option<Tap>,
 }
 
@@ -58,7 +58,7 @@ impl ControlThread {
     /// Returns once the thread runs with the scheduling that it could get.
     pub fn spawn(self, settings: &Realtime) -> Result<JoinHandle<()>> {
         let settings = settings.clone();
-        let (report, denials) = std::sync::mpsc::channel();
+        let (report, denials) = crossbeam::channel::bounded(1);
         let thread = thread::Builder::new().name("control".into()).stack_size(STACK_BYTES).spawn(move || {
             _ = report.send(realtime::prepare_control_thread(&settings));
             self.run(Duration::from_micros(settings.spin_us.into()));
@@ -85,16 +85,17 @@ impl ControlThread {
         }
         let last = self.rules.safe_command();
         self.outlet.send(&last);
-        if let Some(tap) = &self.tap {
+        if let Some(tap) = &mut self.tap {
             tap.record(&last, None, self.planner.fingerprint());
         }
     }
 
     fn swap_planner(&mut self) {
-        if let Some(next) = self.exchange.next_planner.pop() {
-            // One reload ends before the next begins, so there is room.
-            _ = self.exchange.retired_planner.push(std::mem::replace(&mut self.planner, next));
-        }
+        self.exchange.retired_planner.visit(|retired| {
+            if let Some(next) = self.exchange.next_planner.take() {
+                *retired = Some(std::mem::replace(&mut self.planner, next));
+            }
+        });
     }
 
     /// Returns a time that is not before the arrival of any reading taken.
@@ -102,7 +103,7 @@ impl ControlThread {
         let counters = &self.exchange.counters;
         // The state is taken first, so that every input sent before it is taken with it.
         for (source, newest) in self.exchange.readings.iter().enumerate() {
-            match newest.pop().map(|reading| cycle.accept(source, &reading, Instant::now())) {
+            match newest.take().map(|reading| cycle.accept(source, &reading, Instant::now())) {
                 Some(Intake::Superseding) => counters.superseded.add(),
                 Some(Intake::Stale) => counters.dropped[Defect::Stale as usize].add(),
                 Some(Intake::Taken) | None => {}
@@ -122,8 +123,9 @@ impl ControlThread {
         let latency = command.solved.map(|(_, start)| start.elapsed());
         if let Some(latency) = latency {
             counters.count_latency(latency, self.rules.deadline);
+            _ = self.latencies_ns.push(latency.as_nanos() as u64);
         }
-        if let Some(tap) = &self.tap {
+        if let Some(tap) = &mut self.tap {
             tap.record(&command, latency, self.planner.fingerprint());
         }
         latency.is_some()
@@ -131,7 +133,7 @@ impl ControlThread {
 
     fn wait(&self, spin_until: Instant, due: Instant) {
         while Instant::now() < spin_until.min(due) {
-            if self.exchange.readings.iter().any(|newest| !newest.is_empty()) {
+            if self.exchange.readings.iter().any(|newest| newest.visit(|reading| reading.is_some()) == Some(true)) {
                 return;
             }
             // zenoh's sending thread may be waiting for this very core.

@@ -8,9 +8,6 @@ use crossbeam::queue::ArrayQueue;
 use super::payload::{Defect, Rejection};
 use crate::control::Status;
 
-/// The latencies that can wait for the supervisor's next round.
-const LATENCY_BACKLOG: usize = 8192;
-
 #[derive(Debug, Default)]
 pub struct Counter(AtomicU64);
 
@@ -41,8 +38,7 @@ pub struct Counters {
     pub send_failures: Counter,
     pub heartbeats: Counter,
     pub silent_sources: AtomicU64,
-    pub latencies_ns: ArrayQueue<u64>,
-    /// Kept apart, since the backlog can overflow and the worst case must not be lost.
+    /// Kept apart, since the queue of latencies can overflow and the worst case must not be lost.
     pub max_latency_ns: AtomicU64,
 }
 
@@ -58,7 +54,6 @@ impl Counters {
             send_failures: Counter::default(),
             heartbeats: Counter::default(),
             silent_sources: AtomicU64::new(u64::MAX),
-            latencies_ns: ArrayQueue::new(LATENCY_BACKLOG),
             max_latency_ns: AtomicU64::new(0),
         }
     }
@@ -76,9 +71,7 @@ impl Counters {
         if latency > deadline {
             self.deadline_misses.add();
         }
-        let nanoseconds = latency.as_nanos() as u64;
-        self.max_latency_ns.fetch_max(nanoseconds, Ordering::Relaxed);
-        _ = self.latencies_ns.push(nanoseconds);
+        self.max_latency_ns.fetch_max(latency.as_nanos() as u64, Ordering::Relaxed);
     }
 
     pub fn is_silent(&self, source: usize) -> bool {

@@ -14,6 +14,7 @@ mod counters;
 pub mod cycle;
 mod gate;
 pub mod logging;
+mod mailbox;
 mod monitor;
 mod network;
 mod payload;

@@ -23,6 +23,7 @@ pub struct Monitor {
     deadline: Duration,
     exchange: Arc<Exchange>,
     started: Instant,
+    backlog: rtrb::Consumer<u64>,
     latencies: Histogram<u64>,
     /// Whether each source was silent at the last round. `None` until it is first heard.
     silent: Vec<Option<bool>>,
@@ -64,7 +65,13 @@ pub fn notify(state: &[NotifyState<'_>]) {
 }
 
 impl Monitor {
-    pub fn new(name: &str, wiring: &Wiring, predictor: &str, exchange: Arc<Exchange>) -> Self {
+    pub fn new(
+        name: &str,
+        wiring: &Wiring,
+        predictor: &str,
+        exchange: Arc<Exchange>,
+        backlog: rtrb::Consumer<u64>,
+    ) -> Self {
         let (started, mut limit_us) = (Instant::now(), 0);
         let watchdog = sd_notify::watchdog_enabled(false, &mut limit_us);
         Self {
@@ -73,6 +80,7 @@ impl Monitor {
             deadline: wiring.rules.deadline,
             exchange,
             started,
+            backlog,
             latencies: Histogram::new_with_max(LONGEST_LATENCY_NS, 2).expect("the bounds are constants"),
             silent: vec![None; wiring.inlets.len()],
             drops: Default::default(),
@@ -106,8 +114,7 @@ impl Monitor {
     }
 
     fn collect_latencies(&mut self) {
-        let backlog = &self.exchange.counters.latencies_ns;
-        for latency in std::iter::from_fn(|| backlog.pop()).take(backlog.capacity()) {
+        for latency in self.backlog.read_chunk(self.backlog.slots()).into_iter().flatten() {
             self.latencies.saturating_record(latency);
         }
     }

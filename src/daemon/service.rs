@@ -30,6 +30,8 @@ use crate::error::{Error, Result};
 const ROUND: Duration = Duration::from_millis(25);
 /// How long each part gets to finish at shutdown, so that a frozen peer or disk cannot hold it up.
 const GRACE: Duration = Duration::from_secs(1);
+/// The latencies that can wait for the next round.
+const LATENCY_BACKLOG: usize = 8192;
 const MAX_WAITING_QUERIES: usize = 16;
 
 /// Requests that come faster than they are served merge into one.
@@ -57,18 +59,20 @@ impl Service {
     /// When this returns, states are being answered.
     pub async fn start(Setup { config, wiring, settings, planner }: Setup) -> Result<Self> {
         let exchange = Arc::new(Exchange::new(wiring.inlets.len()));
-        let monitor = Monitor::new(&config.name, &wiring, planner.fingerprint(), exchange.clone());
+        let (latencies_ns, backlog) = rtrb::RingBuffer::new(LATENCY_BACKLOG);
+        let monitor = Monitor::new(&config.name, &wiring, planner.fingerprint(), exchange.clone(), backlog);
         realtime::release_free_memory();
         if let Err(denial) = realtime::lock_memory(&config.realtime) {
             tracing::warn!("{denial}");
         }
         let session = open(settings, config.realtime.network_priority).await?;
-        let recorder =
-            config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring)).transpose()?;
+        let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
+        let (recorder, tap) = recording.transpose()?.unzip();
         let (token_keys, rmw_id) = announcements(&config.name, &wiring, &session.zid().to_string());
         let outlet = Arc::new(Outlet::declare(&session, &wiring, rmw_id).await?);
-        let (rules, tap) = (wiring.rules.clone(), recorder.as_ref().map(Recorder::tap));
-        let control = ControlThread { rules, planner, exchange: exchange.clone(), outlet: outlet.clone(), tap };
+        let rules = wiring.rules.clone();
+        let control =
+            ControlThread { rules, planner, exchange: exchange.clone(), outlet: outlet.clone(), latencies_ns, tap };
         let control = control.spawn(&config.realtime)?;
 
         for (source, inlet) in wiring.inlets.iter().enumerate() {
@@ -109,7 +113,7 @@ impl Service {
         let (finished, mut reloaded) = mpsc::channel(1);
         let mut reloading = false;
         // A reply can block on the peer that asked, so it gets a thread that nothing else needs.
-        let (replies, unsent) = std::sync::mpsc::sync_channel::<(Query, Vec<u8>)>(MAX_WAITING_QUERIES);
+        let (replies, unsent) = crossbeam::channel::bounded::<(Query, Vec<u8>)>(MAX_WAITING_QUERIES);
         let key = status_key(&self.config.name);
         spawn("status", move || {
             for (query, report) in unsent {
@@ -134,7 +138,6 @@ impl Service {
                 _ = rounds.tick() => self.monitor.round(Instant::now()),
             }
         }
-        self.outlet.send(&self.wiring.rules.safe_command());
         self.stop().await.and(Err(Error::Failed("the control thread died".into())))
     }
 
@@ -146,9 +149,9 @@ impl Service {
         let swap = move || {
             let planner = setup::replacement(&path, &config, &wiring)?;
             let fingerprint = planner.fingerprint().to_owned();
-            _ = exchange.next_planner.push(planner);
-            control.unpark();
-            while exchange.retired_planner.pop().is_none() && !exchange.stop.load(Ordering::Acquire) {
+            exchange.next_planner.replace(Some(planner));
+            while exchange.retired_planner.replace(None).is_none() && !exchange.stop.load(Ordering::Acquire) {
+                control.unpark();
                 thread::sleep(Duration::from_millis(1));
             }
             Ok(fingerprint)
@@ -187,7 +190,7 @@ impl Service {
         self.exchange.stop.store(true, Ordering::Release);
         self.control.thread().unpark();
         // The control thread sends the safe action itself, so that no plan can follow it.
-        if !finishes(&self.control).await {
+        if !finishes(&self.control).await || self.control.join().is_err() {
             self.outlet.send(&self.wiring.rules.safe_command());
         }
         let (session, tokens) = (self.session, self.tokens);

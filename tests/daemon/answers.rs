@@ -22,6 +22,13 @@ fn a_state_in_any_json_shape_gets_the_action_of_solve() {
 }
 
 #[test]
+fn a_robot_may_join_as_a_peer() {
+    let daemon = Site::new(json!({})).start();
+    let robot = Robot::on(open(json!({ "mode": "peer", "connect": { "endpoints": [daemon.endpoint()] } })).unwrap());
+    robot.ask_until_certified(1, &STATE);
+}
+
+#[test]
 fn with_no_time_the_witness_answers_and_the_miss_is_counted() {
     let daemon = Site::new(json!({ "deadline_us": 0 })).start();
     let robot = daemon.robot();

@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::CommandExt;
+use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::json;
@@ -62,7 +63,9 @@ fn a_daemon_with_a_bad_predictor_never_says_that_it_is_ready() {
     let site = Site::new(json!({}));
     let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
     fs::write(site.path("robot.tree"), "damaged").unwrap();
-    let mut daemon = Process(site.command(free_port()).env("NOTIFY_SOCKET", site.path("notify")).spawn().unwrap());
+    let mut daemon = Process(
+        site.command(free_port()).env("NOTIFY_SOCKET", site.path("notify")).stderr(Stdio::null()).spawn().unwrap(),
+    );
     assert_eq!(daemon.exit_status().code(), Some(2));
     assert_eq!(next_notification(&systemd, Duration::from_millis(1)), None);
 }

@@ -40,7 +40,8 @@ pub fn run() -> Result<()> {
     let mut config = Config::parse(CONFIG, path)?;
     let endpoints = vec![free_endpoint()?];
     config.zenoh.listen = Some(endpoints.clone());
-    // Simulated time waits for the daemon, so a busy machine is no reason to drop a state.
+    // Simulated time waits for the daemon, so a busy machine is no reason to drop a state or cut a solve short.
+    config.deadline_us = PATIENCE.as_micros() as u32;
     config.state.timeout_ms = std::num::NonZeroU32::MAX;
     let setup = Setup::new(config.clone(), path, &predictor)?;
     say!("Checked the rover's proof in {:.0?}. The daemon listens on {}.\n", began.elapsed(), endpoints[0])?;

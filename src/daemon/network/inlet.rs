@@ -55,7 +55,7 @@ impl Receiver {
         let mut gate = self.gate.lock().unwrap_or_else(PoisonError::into_inner);
         gate.admit(header, arrival, wall_clock_ns())?;
         self.exchange.counters.received[self.source].add();
-        let displaced = self.exchange.readings[self.source].force_push(Reading { seq: header.seq, arrival, values });
+        let displaced = self.exchange.readings[self.source].replace(Some(Reading { seq: header.seq, arrival, values }));
         if displaced.is_some() && self.source == STATE {
             self.exchange.counters.superseded.add();
         }

@@ -1,8 +1,8 @@
 //! The robot's side of a daemon, for simulated robots: send a state, wait for its action.
 
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use crossbeam::channel;
 use serde::Deserialize;
 use serde_json::json;
 use zenoh::bytes::ZBytes;
@@ -26,7 +26,7 @@ const MAX_UNREAD_ACTIONS: usize = 4096;
 pub struct RobotLink {
     wiring: Wiring,
     publishers: Vec<Publisher<'static>>,
-    actions: mpsc::Receiver<(Instant, Sample)>,
+    actions: channel::Receiver<(Instant, Sample)>,
     seq: u64,
     _session: Session,
 }
@@ -58,7 +58,7 @@ impl RobotLink {
         let settings = Settings::for_client(&endpoints, config.zenoh.config.as_deref(), PATIENCE)?;
         let unreachable = format!("cannot reach a daemon at {}", endpoints.join(", "));
         let session = zenoh::open(settings.into_config()).wait().map_err(failed(&unreachable))?;
-        let (sender, actions) = mpsc::sync_channel(MAX_UNREAD_ACTIONS);
+        let (sender, actions) = channel::bounded(MAX_UNREAD_ACTIONS);
         let subscriber = session.declare_subscriber(wiring.outlet.key.clone());
         let subscriber = subscriber.callback(move |sample| _ = sender.try_send((Instant::now(), sample)));
         subscriber.background().wait().map_err(failed("cannot subscribe to actions"))?;

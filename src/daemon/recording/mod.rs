@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam::queue::ArrayQueue;
+use rtrb::{Consumer, Producer, RingBuffer};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -55,9 +55,8 @@ struct Entry {
     predictor: String,
 }
 
-struct Queues {
-    spare: ArrayQueue<Entry>,
-    filled: ArrayQueue<Entry>,
+#[derive(Default)]
+struct Progress {
     written: Counter,
     lost: Counter,
     error: Mutex<Option<String>>,
@@ -65,38 +64,36 @@ struct Queues {
 }
 
 /// The control thread's end.
-pub struct Tap(Arc<Queues>);
+pub struct Tap {
+    spare: Consumer<Entry>,
+    filled: Producer<Entry>,
+    progress: Arc<Progress>,
+}
 
 pub struct Recorder {
-    queues: Arc<Queues>,
+    progress: Arc<Progress>,
     thread: JoinHandle<()>,
 }
 
 impl Tap {
-    pub fn record(&self, command: &Command<'_>, latency: Option<Duration>, fingerprint: &str) {
-        let Some(mut entry) = self.0.spare.pop() else { return self.0.lost.add() };
+    pub fn record(&mut self, command: &Command<'_>, latency: Option<Duration>, fingerprint: &str) {
+        let Ok(mut entry) = self.spare.pop() else { return self.progress.lost.add() };
         (entry.time_ns, entry.seq, entry.status, entry.latency) =
             (wall_clock_ns(), command.seq, command.status, latency);
         // These stay within the capacity that they were made with.
         command.solved.map_or(&[][..], |(state, _)| state).clone_into(&mut entry.state);
         command.action.clone_into(&mut entry.action);
         fingerprint.get(..FINGERPRINT_CHARACTERS).unwrap_or_default().clone_into(&mut entry.predictor);
-        _ = self.0.filled.push(entry);
+        _ = self.filled.push(entry);
     }
 }
 
 impl Recorder {
-    pub fn start(settings: &Recording, config: &Config, wiring: &Wiring) -> Result<Self> {
-        let queues = Arc::new(Queues {
-            spare: ArrayQueue::new(SPARE_ENTRIES),
-            filled: ArrayQueue::new(SPARE_ENTRIES),
-            written: Counter::default(),
-            lost: Counter::default(),
-            error: Mutex::new(None),
-            finish: AtomicBool::new(false),
-        });
+    pub fn start(settings: &Recording, config: &Config, wiring: &Wiring) -> Result<(Self, Tap)> {
+        let ((mut returned, spare), (filled, waiting)) =
+            (RingBuffer::new(SPARE_ENTRIES), RingBuffer::new(SPARE_ENTRIES));
         for _ in 0..SPARE_ENTRIES {
-            _ = queues.spare.push(Entry {
+            _ = returned.push(Entry {
                 time_ns: 0,
                 seq: None,
                 status: Status::Safe,
@@ -106,34 +103,34 @@ impl Recorder {
                 predictor: " ".repeat(FINGERPRINT_CHARACTERS),
             });
         }
-        let scribe = Scribe {
-            queues: queues.clone(),
-            segments: Segments::new(settings, config, wiring),
-            wiring: wiring.clone(),
-        };
-        Ok(Self { queues, thread: spawn("recorder", move || scribe.run())? })
-    }
-
-    pub fn tap(&self) -> Tap {
-        Tap(self.queues.clone())
+        let (progress, inbox) = (Arc::<Progress>::default(), Inbox { waiting, returned, wiring: wiring.clone() });
+        let scribe = Scribe { inbox, progress: progress.clone(), segments: Segments::new(settings, config, wiring) };
+        let tap = Tap { spare, filled, progress: progress.clone() };
+        Ok((Self { progress, thread: spawn("recorder", move || scribe.run())? }, tap))
     }
 
     pub fn report(&self) -> RecordingReport {
-        let error = self.queues.error.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        RecordingReport { written: self.queues.written.get(), lost: self.queues.lost.get(), error }
+        let error = self.progress.error.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        RecordingReport { written: self.progress.written.get(), lost: self.progress.lost.get(), error }
     }
 
     /// The thread ends when it has written what is waiting.
     pub fn finish(self) -> JoinHandle<()> {
-        self.queues.finish.store(true, Ordering::Release);
+        self.progress.finish.store(true, Ordering::Release);
         self.thread.thread().unpark();
         self.thread
     }
 }
 
 struct Scribe {
-    queues: Arc<Queues>,
+    inbox: Inbox,
+    progress: Arc<Progress>,
     segments: Segments,
+}
+
+struct Inbox {
+    waiting: Consumer<Entry>,
+    returned: Producer<Entry>,
     wiring: Wiring,
 }
 
@@ -141,17 +138,17 @@ impl Scribe {
     fn run(mut self) {
         let mut retry_at = Instant::now();
         loop {
-            let finishing = self.queues.finish.load(Ordering::Acquire);
-            let waiting = self.queues.filled.len();
-            let mut steps = (0..waiting).map_while(|_| self.queues.take_step(&self.wiring));
-            let mut tally = &self.queues.lost;
+            let finishing = self.progress.finish.load(Ordering::Acquire);
+            let waiting = self.inbox.waiting.slots();
+            let mut steps = (0..waiting).map_while(|_| self.inbox.take_step());
+            let mut tally = &self.progress.lost;
             if waiting > 0 && Instant::now() >= retry_at {
                 let outcome = self.segments.append(&mut steps);
                 match outcome {
-                    Ok(()) => tally = &self.queues.written,
+                    Ok(()) => tally = &self.progress.written,
                     Err(_) => retry_at = Instant::now() + RETRY_INTERVAL,
                 }
-                self.note(outcome.err());
+                self.progress.note(outcome.err());
             }
             // Whatever was not written still has to free its entry.
             steps.for_each(drop);
@@ -162,10 +159,11 @@ impl Scribe {
             thread::park_timeout(WRITE_INTERVAL);
         }
     }
+}
 
+impl Progress {
     fn note(&self, error: Option<String>) {
-        let before =
-            std::mem::replace(&mut *self.queues.error.lock().unwrap_or_else(PoisonError::into_inner), error.clone());
+        let before = std::mem::replace(&mut *self.error.lock().unwrap_or_else(PoisonError::into_inner), error.clone());
         match (before, error) {
             (None, Some(error)) => tracing::warn!("recording is paused, and control goes on: {error}"),
             (Some(_), None) => tracing::info!("recording again"),
@@ -174,9 +172,9 @@ impl Scribe {
     }
 }
 
-impl Queues {
-    fn take_step(&self, wiring: &Wiring) -> Option<(u64, Step)> {
-        let entry = self.filled.pop()?;
+impl Inbox {
+    fn take_step(&mut self) -> Option<(u64, Step)> {
+        let (entry, wiring) = (self.waiting.pop().ok()?, &self.wiring);
         let by_name = |names: &[String], values: &[f64]| {
             names.iter().cloned().zip(values.iter().map(|&value| value.into())).collect()
         };
@@ -189,7 +187,7 @@ impl Queues {
             predictor: entry.predictor.clone(),
         };
         let time_ns = entry.time_ns;
-        _ = self.spare.push(entry);
+        _ = self.returned.push(entry);
         Some((time_ns, step))
     }
 }
