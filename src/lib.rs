@@ -44,6 +44,9 @@ mod study;
 
 mod daemon;
 
+#[cfg(test)]
+mod testing;
+
 #[doc(hidden)]
 pub mod cli;
 

@@ -18,7 +18,7 @@ pub mod smt;
 mod splitter;
 mod supervisor;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 mod variants;
 mod witness;
 
