@@ -99,8 +99,14 @@ impl Settings {
             for key in TLS_FILES.map(|name| format!("transport/link/tls/{name}")) {
                 if let Value::String(path) = settings.get(&key) {
                     let path = file.with_file_name("").join(path);
-                    std::fs::File::open(&path)
-                        .map_err(|cause| Error::in_file(file, format!("cannot read {}: {cause}", path.display())))?;
+                    if let Err(cause) = std::fs::File::open(&path) {
+                        let cause = format!("cannot read {}: {cause}", path.display());
+                        // A private key may be for the daemon's eyes only, and not for those of its check.
+                        if path.try_exists().is_ok_and(|exists| !exists) {
+                            return Err(Error::in_file(file, cause));
+                        }
+                        tracing::warn!("{cause}");
+                    }
                     settings.set(&key, json!(path.to_string_lossy()))?;
                 }
             }
