@@ -46,7 +46,7 @@ fn the_rovers_page_paints_what_the_controller_answers() {
         "p.tree",
         "const grid = Array.from({ length: 400 }, (_, n) => [(n % 20 + 0.31) / 20, (Math.floor(n / 20) + 0.31) / 20]);
          const atRest = grid.map(([x, y]) => painted(x, y));
-         set('slider-3', -0.03, 'input');
+         set('slider-3', -0.038, 'input');
          const falling = grid.map(([x, y]) => painted(x, y));
          const [clientX, clientY] = spot(0.4, 0.45);
          byId('plot').dispatchEvent(new PointerEvent('pointermove', { clientX, clientY }));
@@ -57,7 +57,7 @@ fn the_rovers_page_paints_what_the_controller_answers() {
          return { ...found, labels: byId('axes').textContent, advised: count('#regions .advised'),
                   sliders: [...document.querySelectorAll('.slider:not([hidden])')].map((row) => row.textContent) };",
     );
-    for (slice, vy) in [("atRest", 0.0), ("falling", -0.03)] {
+    for (slice, vy) in [("atRest", 0.0), ("falling", -0.038)] {
         let at = |cell: usize| -1e-4 + 1.0002 * (cell as f64 + 0.31) / 20.0;
         bench.write(
             "grid.csv",
@@ -70,7 +70,7 @@ fn the_rovers_page_paints_what_the_controller_answers() {
     }
     assert_ne!(found["atRest"], found["falling"]);
     let text = |key: &str| found[key].as_str().unwrap();
-    assert!(text("pointer").contains("vy = -0.03") && !text("pointer").contains("proved"), "{}", text("pointer"));
+    assert!(text("pointer").contains("vy = -0.038") && !text("pointer").contains("proved"), "{}", text("pointer"));
     assert!(text("summary").contains("leaves") && text("labels").ends_with("pxvx"));
     assert_eq!([&found["paths"], &found["obstacles"]], [12, 1]);
     assert_eq!(found["sliders"], serde_json::json!(["py", "vy"]));

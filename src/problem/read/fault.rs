@@ -16,16 +16,17 @@ impl Fault {
         Self { offset, cause: cause.to_string() }
     }
 
-    pub fn offset(&self) -> usize {
-        self.offset
+    pub fn line(&self, text: &str) -> usize {
+        self.text_before(text).matches('\n').count() + 1
     }
 
     pub fn describe(&self, text: &str) -> String {
-        let end = (0..=self.offset.min(text.len())).rev().find(|&end| text.is_char_boundary(end)).unwrap_or(0);
-        let before = &text[..end];
-        let line = before.matches('\n').count() + 1;
-        let column = before.chars().rev().take_while(|&character| character != '\n').count() + 1;
-        format!("line {line}, column {column}: {}", self.cause)
+        let column = self.text_before(text).chars().rev().take_while(|&character| character != '\n').count() + 1;
+        format!("line {}, column {column}: {}", self.line(text), self.cause)
+    }
+
+    fn text_before<'a>(&self, text: &'a str) -> &'a str {
+        (0..=self.offset.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default()
     }
 }
 

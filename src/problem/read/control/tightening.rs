@@ -16,6 +16,8 @@ use crate::problem::read::algebra;
 
 /// Makes the feedback finish its work within the horizon, as a terminal constraint needs.
 const TERMINAL_WEIGHT: f64 = 1e8;
+/// A further disturbance, as a share of each range, so that not even an exact state rides its bound.
+const ROUNDING: f64 = 1e-6;
 
 pub struct Tightening<'a> {
     stage: &'a Stage,
@@ -49,14 +51,13 @@ impl<'a> Tightening<'a> {
             let (low, high) = self.slope_range(body, index);
             let steepest = low.abs().max(high.abs());
             noise += steepest * self.stage.noise.get(index).unwrap_or(&0.0);
-            noise -= if at > step { steepest * self.stage.noise[row] } else { 0.0 };
             match self.stage.margins[row] {
                 Some(per_step) => by_hand += steepest * per_step * at as f64,
                 None => slopes.push((row, at, (low + high) / 2.0, (high - low) / 2.0)),
             }
         }
         let derived = self.responses.iter().map(|by_age| worst_movement(by_age, &slopes)).fold(0.0, f64::max);
-        derived + by_hand + if steerable { noise.max(0.0) } else { -noise }
+        derived + by_hand + if steerable { noise } else { -noise }
     }
 
     /// A state without bounds is taken over its measured range.
@@ -130,7 +131,8 @@ fn responses(model: &Model, mode: &Mode) -> Vec<DMatrix<f64>> {
 
     let sizes = |sizes: &[f64]| DMatrix::from_diagonal(&DVector::from_fn(states, |row, _| sizes[row] / width(row)));
     let mut surprise = DMatrix::zeros(states, 2 * states);
-    surprise.columns_mut(0, states).copy_from(&(sizes(&stage.noise) + sizes(&stage.disturbance)));
+    let rounding = DMatrix::identity(states, states) * ROUNDING;
+    surprise.columns_mut(0, states).copy_from(&(sizes(&stage.noise) + sizes(&stage.disturbance) + rounding));
     surprise.columns_mut(states, states).copy_from(&(&a * sizes(&stage.noise)));
     let respond = |gain: &DMatrix<f64>| {
         let correction = gain * &surprise;

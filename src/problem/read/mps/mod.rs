@@ -29,9 +29,7 @@ enum Section<'a> {
 /// The variables, rows and cost of an MPS file. It has no parameters or actions yet.
 pub fn parse(text: &str) -> Result<Problem> {
     // A fixed file reads as a free one unless its names hold spaces. The reading that gets further explains best.
-    let later = |free: Fault, fixed: Fault| {
-        if text[free.offset()..fixed.offset().max(free.offset())].contains('\n') { fixed } else { free }
-    };
+    let later = |free: Fault, fixed: Fault| if fixed.line(text) > free.line(text) { fixed } else { free };
     read(text, Format::Free)
         .or_else(|free| read(text, Format::Fixed).map_err(|fixed| later(free, fixed)))
         .map_err(|fault| Error::Input(fault.describe(text)))

@@ -152,7 +152,7 @@ fn mps_reads_ranges_markers_and_quadratic_sections() {
 
 #[test]
 fn fixed_mps_may_have_spaces_in_names() {
-    let mut problem = mps::parse(&MPS.replace("LIM2", "LI 2").replace("X  ", "X 1")).unwrap();
+    let mut problem = mps::parse(&MPS.replace("LIM2", "LI 2").replace(" X  ", " X 1")).unwrap();
     assert_eq!((problem.variables[0].name.as_str(), problem.rows[1].name.as_str()), ("X 1", "LI 2"));
     (problem.variables[0].name, problem.rows[1].name) = ("X".into(), "LIM2".into());
     assert_eq!(problem, mps::parse(MPS).unwrap());
