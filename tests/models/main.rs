@@ -5,3 +5,4 @@ mod page;
 mod peers;
 mod simulate;
 mod support;
+mod tutorial;

@@ -1,6 +1,8 @@
+use std::process::{Child, Stdio};
+
 use serde_json::json;
 
-use crate::support::Bench;
+use crate::support::{Bench, free_endpoint};
 
 /// The best action is `-x`, as far as its bounds allow.
 const LINE: &str = "horizon = 3
@@ -81,6 +83,7 @@ fn a_state_without_a_plan_is_held_projected_or_safe() {
     assert_eq!(bench.column("t.csv", "status"), ["certified", "held", "safe", "safe", ""]);
     assert_close(&bench.numbers("t.csv", "u"), &[1.0, 1.0, -0.25, -0.25]);
     assert_eq!([&summary["runs_without_plan"], &summary["first_trouble"]["step"]], [1, 1]);
+    assert_eq!(summary["first_trouble"]["what"], "measured outside the domain");
     assert_eq!(bench.json(&format!("{gale} --sensor-tolerance wind=0.2"))["statuses"]["projected"], 3);
 
     bench.write("starts.csv", "wind;x\n0;6\n0;1\n");
@@ -103,6 +106,18 @@ fn stated_disturbance_is_survived_and_unstated_is_not() {
     let shaken = "simulate p.tree --runs 20 --disturbance v=0.005 --extreme";
     Bench::with_model(&model(0.005)).run(&format!("{shaken} --check"));
     assert_eq!(Bench::with_model(&model(0.0)).json(shaken)["runs_with_violation"], 20);
+}
+
+#[test]
+fn a_delay_written_into_the_dynamics_gets_its_margins() {
+    let bench = Bench::with_model(
+        "horizon = 5\nstates.x = { min = 0, max = 1, noise = 1e-3 }\n\
+         states.v = { min = -0.2, max = 0.2, noise = 1e-3 }\ninputs.a = { min = -0.1, max = 0.1 }\n\
+         dynamics.next = { x = 'x + v', v = 'v + previous(a)' }\n\
+         terminal_constraints.rest = 'v == 0 and previous(a) == 0'\ncost.stage = '(x + 1)^2 + a^2'\n\
+         simulation = { start.v = 0, clearance = 0.1, goal = 'x <= 0.05' }",
+    );
+    assert_eq!(bench.json("simulate p.tree --runs 50 --extreme --check")["arrived"], 50);
 }
 
 #[test]
@@ -131,4 +146,28 @@ fn bad_flags_are_named() {
         assert!(status == 2 && message.contains(fragment), "{flags}: {message}");
     }
     assert!(Bench::with_predictor("inertial").failure("simulate p.tree").1.contains("describes no plant"));
+}
+
+struct Daemon(Child);
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+#[test]
+fn a_daemon_drives_the_same_path_over_zenoh() {
+    let bench = Bench::with_predictor("rover");
+    let config = format!(
+        "predictor = 'p.tree'\ndeadline_us = 5000000\nstate = {{ key = 'test/state', timeout_ms = 60000 }}\n\
+         action = {{ key = 'test/action', safe = [0.0, 0.0] }}\nzenoh.listen = ['{}']",
+        free_endpoint()
+    );
+    bench.write("daemon.toml", &config);
+    let _daemon = Daemon(bench.command("run --config daemon.toml").stderr(Stdio::null()).spawn().unwrap());
+    bench.run("simulate p.tree --runs 2 --daemon daemon.toml --csv remote.csv --check");
+    bench.run("simulate p.tree --runs 2 --csv local.csv");
+    assert_close(&bench.numbers("remote.csv", "px"), &bench.numbers("local.csv", "px"));
 }

@@ -20,7 +20,12 @@ fn the_tutorial_leads_from_an_empty_folder_to_a_running_daemon() {
     }
     let script = format!("trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{}", blocks(&page, "sh").concat());
     let path = format!("{}:{}", Path::new(SUREFOOT).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let output = succeed(Command::new("bash").args(["-e", "-o", "pipefail", "-c", &script]).env("PATH", path).current_dir(bench.path("")));
+    let output = succeed(
+        Command::new("bash")
+            .args(["-e", "-o", "pipefail", "-c", &script])
+            .env("PATH", path)
+            .current_dir(bench.path("")),
+    );
     for line in blocks(&page, "text").concat().lines() {
         assert!(output.contains(line), "the tutorial shows {line:?}, but its commands print\n{output}");
     }

@@ -1,6 +1,7 @@
 //! The modelling commands.
 
 mod export;
+mod remote;
 mod simulate;
 mod values;
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::check_output;
+use super::remote::RemotePilot;
 use super::values::{finite, position, refusal, values};
 use crate::cli::values::non_negative;
 use crate::control::{Backend, Controller, Options};
@@ -65,6 +66,12 @@ pub struct Arguments {
     seed: u64,
     #[command(flatten)]
     control: Control,
+    /// Play the robot over zenoh, against the running daemon that has this config
+    #[arg(long, value_name = "CONFIG", conflicts_with = "Control")]
+    daemon: Option<PathBuf>,
+    /// Take `time_step` seconds for each step, not as little as possible
+    #[arg(long, requires = "daemon")]
+    real_time: bool,
     /// Write every step to a CSV file
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
@@ -217,6 +224,13 @@ fn axes(names: &[String], problem: &Problem) -> Result<Option<[usize; 2]>> {
 
 fn pilot(arguments: &Arguments, predictor: &Predictor, simulation: &Simulation) -> Result<Box<dyn Pilot>> {
     let (problem, control) = (&predictor.problem, &arguments.control);
+    if let Some(config) = &arguments.daemon {
+        return Ok(Box::new(RemotePilot::connect(
+            config,
+            problem,
+            arguments.real_time.then(|| simulation.plant.time_step()),
+        )?));
+    }
     let mut options = Options { backend: control.solver, ..Options::for_study() };
     let (flag, parameters) = ("--sensor-tolerance", problem.names(&problem.parameters));
     for (position, tolerance) in values(flag, control.sensor_tolerance.as_deref(), &parameters, non_negative)? {

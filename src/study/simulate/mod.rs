@@ -56,6 +56,7 @@ pub struct Moment<'a> {
 #[derive(Clone, Copy)]
 pub struct Decision<'a> {
     pub measured: &'a [f64],
+    pub in_domain: bool,
     pub status: Status,
     /// As commanded. With a delay it is applied later.
     pub action: &'a [f64],
@@ -136,7 +137,8 @@ impl Simulation {
             let next = perturbed(&self.plant.advance(&situation, &applied, step), &self.disturbance);
             let violation = self.plant.violation(&situation);
             let violation = violation.or_else(|| self.plant.step_violation(&situation, &applied, &next));
-            let decision = Some(Decision { measured: &measured, status, action: &action });
+            let in_domain = self.domain.contains(&measured);
+            let decision = Some(Decision { measured: &measured, in_domain, status, action: &action });
             observe(&Moment { run, step, situation: &situation, decision, violation });
             (situation, step) = (next, step + 1);
         }

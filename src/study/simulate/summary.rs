@@ -63,7 +63,9 @@ impl Summary {
         let without_plan = moment.decision.filter(|decision| decision.lacks_plan());
         self.current.lacked_plan |= without_plan.is_some();
         if self.first_trouble.is_none() {
-            let what = moment.violation.clone().or_else(|| without_plan.map(|_| "no plan".into()));
+            let cause =
+                without_plan.map(|found| if found.in_domain { "no plan" } else { "measured outside the domain" });
+            let what = moment.violation.clone().or_else(|| cause.map(String::from));
             self.first_trouble = what.map(|what| Trouble { run, step, what, state: situation.to_vec() });
         }
         match moment.decision {

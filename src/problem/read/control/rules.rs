@@ -63,8 +63,9 @@ impl Rules {
         }
         for (label, entry) in Constraint::entries(root, "terminal_constraints")? {
             let constraint = Constraint::read(&stage.scope, label, entry, &[])?;
-            let rule = "a terminal constraint uses states and parameters";
-            stage.restrict(constraint.logic.variables(), is_state_or_parameter, entry, rule)?;
+            let rule = "a terminal constraint uses states, parameters and `previous` inputs";
+            let is_known = |role| is_state_or_parameter(role) || matches!(role, Role::PreviousInput(_));
+            stage.restrict(constraint.logic.variables(), is_known, entry, rule)?;
             reader.rules.constraints.push(Rule { kind: Kind::Terminal, constraint, steps: horizon..=horizon });
         }
         Ok(reader.rules)

@@ -5,7 +5,7 @@
 //! `j` steps later by `Lⱼ·d` and the input by `Kⱼ·d`. Step `k` of a plan leaves room for the `k`
 //! surprises that come before it, so the last plan, shifted and corrected, is always a plan again.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::dynamics::Mode;
 use super::model::Model;
@@ -96,51 +96,62 @@ fn worst_movement(by_age: &[DMatrix<f64>], slopes: &[(usize, usize, f64, f64)]) 
     total
 }
 
-/// The feedback is the finite-horizon LQR with every state and input scaled to its range.
 fn responses(model: &Model, mode: &Mode) -> Vec<DMatrix<f64>> {
     let stage = &model.stage;
     let (states, inputs) = (stage.states().len(), stage.inputs().len());
-    let width = |index: usize| {
-        let variable = &stage.scope.variables[index];
-        let measured = stage.measured.get(index).map(|(low, high)| high - low);
-        let widths = [variable.upper - variable.lower].into_iter().chain(measured);
-        widths.into_iter().find(|width| width.is_finite() && *width > 0.0).unwrap_or(1.0)
+    // An input that acts a step late is one more state, until it does.
+    let previous = (0..inputs).map(|input| stage.index(Role::PreviousInput(input)));
+    let delayed = previous.filter(|&index| mode.next.iter().any(|next| next.variables().any(|used| used == index)));
+    let carried: Vec<usize> = stage.states().chain(delayed).collect();
+    let count = carried.len();
+    let scaled = |row: usize, column: usize| match stage.role(carried[row]) {
+        Role::PreviousInput(input) => f64::from(column == stage.index(Role::Input(input))),
+        _ => algebra::coefficient(&mode.next[row], &[column]) * width(stage, column) / width(stage, row),
     };
-    let scaled =
-        |row: usize, column: usize| algebra::coefficient(&mode.next[row], &[column]) * width(column) / width(row);
-    let a = DMatrix::from_fn(states, states, scaled);
+    let a = DMatrix::from_fn(count, count, |row, column| scaled(row, carried[column]));
     // A discrete input cannot make a small correction.
-    let adjustable = |input: usize| !stage.variable(Role::Input(input)).integer;
-    let b = DMatrix::from_fn(
-        states,
-        inputs,
-        |row, input| if adjustable(input) { scaled(row, states + input) } else { 0.0 },
-    );
+    let adjustable = |input: usize| f64::from(!stage.variable(Role::Input(input)).integer);
+    let b = DMatrix::from_fn(count, inputs, |row, input| adjustable(input) * scaled(row, states + input));
 
-    let has_terminal = model.rules.constraints.iter().any(|rule| rule.kind == Kind::Terminal);
-    let mut to_go = DMatrix::identity(states, states) * if has_terminal { TERMINAL_WEIGHT } else { 1.0 };
-    let mut gains = vec![DMatrix::zeros(inputs, states); model.horizon];
-    for gain in gains.iter_mut().rev() {
-        let curvature = DMatrix::identity(inputs, inputs) + b.transpose() * &to_go * &b;
-        if let Some(solved) = curvature.lu().solve(&(b.transpose() * &to_go * &a)) {
-            *gain = -solved;
-        }
-        let closed = &a + &b * &*gain;
-        to_go = DMatrix::identity(states, states) + gain.transpose() * &*gain + closed.transpose() * &to_go * closed;
-    }
-
-    let sizes = |sizes: &[f64]| DMatrix::from_diagonal(&DVector::from_fn(states, |row, _| sizes[row] / width(row)));
-    let mut surprise = DMatrix::zeros(states, 2 * states);
-    let rounding = DMatrix::identity(states, states) * ROUNDING;
-    surprise.columns_mut(0, states).copy_from(&(sizes(&stage.noise) + sizes(&stage.disturbance) + rounding));
-    surprise.columns_mut(states, states).copy_from(&(&a * sizes(&stage.noise)));
+    let sizes = |sizes: &[f64], least: f64| {
+        let size = |row: usize, source: usize| if row == source { sizes[row] / width(stage, row) + least } else { 0.0 };
+        DMatrix::from_fn(count, states, size)
+    };
+    let mut surprise = DMatrix::zeros(count, 2 * states);
+    surprise.columns_mut(0, states).copy_from(&(sizes(&stage.noise, 0.0) + sizes(&stage.disturbance, ROUNDING)));
+    surprise.columns_mut(states, states).copy_from(&(&a * sizes(&stage.noise, 0.0)));
     let respond = |gain: &DMatrix<f64>| {
         let correction = gain * &surprise;
         let response = DMatrix::from_fn(states + inputs, 2 * states, |row, source| {
-            width(row) * if row < states { surprise[(row, source)] } else { correction[(row - states, source)] }
+            width(stage, row) * if row < states { surprise[(row, source)] } else { correction[(row - states, source)] }
         });
         surprise = &a * &surprise + &b * correction;
         response
     };
-    gains.iter().map(respond).collect()
+    feedback(model, &a, &b).iter().map(respond).collect()
+}
+
+/// The scale of a variable of the stage.
+fn width(stage: &Stage, index: usize) -> f64 {
+    let variable = &stage.scope.variables[index];
+    let measured = stage.measured.get(index).map(|(low, high)| high - low);
+    let mut widths = [variable.upper - variable.lower].into_iter().chain(measured);
+    widths.find(|width| width.is_finite() && *width > 0.0).unwrap_or(1.0)
+}
+
+/// The gain for each step of the finite-horizon LQR with unit weights.
+fn feedback(model: &Model, a: &DMatrix<f64>, b: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
+    let (states, inputs) = b.shape();
+    let has_terminal = model.rules.constraints.iter().any(|rule| rule.kind == Kind::Terminal);
+    let mut to_go = DMatrix::identity(states, states) * if has_terminal { TERMINAL_WEIGHT } else { 1.0 };
+    let mut gains = vec![DMatrix::zeros(inputs, states); model.horizon];
+    for gain in gains.iter_mut().rev() {
+        let curvature = DMatrix::identity(inputs, inputs) + b.transpose() * &to_go * b;
+        if let Some(solved) = curvature.lu().solve(&(b.transpose() * &to_go * a)) {
+            *gain = -solved;
+        }
+        let closed = a + b * &*gain;
+        to_go = DMatrix::identity(states, states) + gain.transpose() * &*gain + closed.transpose() * &to_go * closed;
+    }
+    gains
 }
