@@ -3,6 +3,7 @@
 
 mod page;
 mod peers;
+mod quartic;
 mod simulate;
 mod support;
 mod tutorial;

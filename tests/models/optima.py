@@ -21,5 +21,9 @@ for point in points:
         assert model.getStatus() == "infeasible", point
     else:
         found = model.getObjVal()
-        assert abs(found - float(expected)) <= 1e-5 * (1 + float(expected)), (point, found, expected)
+        assert abs(found - float(expected)) <= 1e-5 * (1 + float(expected)), (
+            point,
+            found,
+            expected,
+        )
 print(len(points), "points agree")
