@@ -20,7 +20,7 @@ const MAX_TITLE_LINES: usize = 20;
 pub struct StateRow {
     /// Finite values, in parameter order.
     pub state: Vec<f64>,
-    /// The cell of the column asked for by [`StateReader::with_column`], if the table has it.
+    /// The cell of the column asked for with `with_column`, if the table has it.
     /// A number in it has a decimal point, whatever the table's mark.
     pub extra: Option<String>,
 }
@@ -55,6 +55,7 @@ impl StateReader {
         Ok(Self::new(Box::new(BufReader::new(file)), &path.display().to_string(), parameters))
     }
 
+    #[cfg(any(test, feature = "synth"))]
     pub fn with_column(self, name: &str) -> Self {
         Self { extra: Some(name.into()), ..self }
     }
