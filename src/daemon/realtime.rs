@@ -60,8 +60,15 @@ fn pin_to(cpus: &[u16]) -> Result<(), String> {
     })
 }
 
-/// Call this before zenoh starts: pre-faulting the whole stack of each of its threads is a waste.
-pub fn lock_memory(settings: &Realtime) -> Result<(), String> {
+/// Returns the heap that checking a proof needed to the system, and locks the rest if that is set.
+pub fn settle_memory(settings: &Realtime) -> Result<(), String> {
+    // SAFETY: neither call takes an address or changes the content of memory that is in use.
+    unsafe {
+        // Locked pages could not be returned.
+        libc::munlockall();
+        #[cfg(target_env = "gnu")]
+        libc::malloc_trim(0);
+    }
     if !settings.lock_memory {
         return Ok(());
     }
@@ -75,10 +82,25 @@ pub fn lock_memory(settings: &Realtime) -> Result<(), String> {
     if !may_lock_without_limit() {
         return Err(denied("locked memory is limited".into()));
     }
+    // Pages are locked as they are touched, or the whole stack of each of zenoh's threads would be.
     // SAFETY: mlockall takes flags only, and changes no content of memory.
-    let lock = |flags| checked(unsafe { libc::mlockall(flags) }).map_err(|cause| denied(cause.to_string()));
-    lock(if prefaults(settings) { libc::MCL_CURRENT } else { libc::MCL_CURRENT | libc::MCL_ONFAULT })?;
-    lock(libc::MCL_FUTURE | libc::MCL_ONFAULT)
+    let locked = checked(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE | libc::MCL_ONFAULT) });
+    locked
+        .and_then(|()| if prefaults(settings) { load_code() } else { Ok(()) })
+        .map_err(|cause| denied(cause.to_string()))
+}
+
+/// Brings in all code, so that a rare branch does not wait for the disk.
+fn load_code() -> io::Result<()> {
+    let range = |line: &str| {
+        let (start, end) = line.split_once(" r-xp ").filter(|(_, file)| file.contains('/'))?.0.split_once('-')?;
+        usize::from_str_radix(start, 16).ok().zip(usize::from_str_radix(end, 16).ok())
+    };
+    for (start, end) in std::fs::read_to_string("/proc/self/maps")?.lines().filter_map(range) {
+        // SAFETY: mlock changes no content of memory, and fails on a range that is not mapped.
+        checked(unsafe { libc::mlock(std::ptr::without_provenance(start), end - start) })?;
+    }
+    Ok(())
 }
 
 fn may_lock_without_limit() -> bool {
@@ -89,13 +111,4 @@ fn may_lock_without_limit() -> bool {
     let capabilities =
         status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("CapEff:")?.trim(), 16).ok());
     (known && limit.rlim_cur == libc::RLIM_INFINITY) || capabilities.is_some_and(|bits| bits >> CAP_IPC_LOCK & 1 == 1)
-}
-
-/// Returns the heap that checking a proof needed to the system.
-pub fn release_free_memory() {
-    // SAFETY: malloc_trim only releases memory that the allocator holds free.
-    #[cfg(target_env = "gnu")]
-    unsafe {
-        libc::malloc_trim(0);
-    }
 }

@@ -13,7 +13,7 @@ use zenoh::liveliness::LivelinessToken;
 use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
-use super::config::{Config, Convention, Wiring};
+use super::config::{Config, Convention, Realtime, Wiring};
 use super::control_thread::{ControlThread, Exchange};
 use super::gate::Gate;
 use super::monitor::{Monitor, notify};
@@ -61,10 +61,7 @@ impl Service {
         let exchange = Arc::new(Exchange::new(wiring.inlets.len()));
         let (latencies_ns, backlog) = rtrb::RingBuffer::new(LATENCY_BACKLOG);
         let monitor = Monitor::new(&config.name, &wiring, planner.fingerprint(), exchange.clone(), backlog);
-        realtime::release_free_memory();
-        if let Err(denial) = realtime::lock_memory(&config.realtime) {
-            tracing::warn!("{denial}");
-        }
+        settle_memory(&config.realtime);
         let session = open(settings, config.realtime.network_priority).await?;
         let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
         let (recorder, tap) = recording.transpose()?.unzip();
@@ -144,7 +141,7 @@ impl Service {
     /// Checks the new predictor on a thread of its own, and hands it to the control thread.
     fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<String>>) {
         notify(&[NotifyState::Reloading]);
-        let (config, wiring) = (self.config.clone(), self.wiring.clone());
+        let (config, wiring, realtime) = (self.config.clone(), self.wiring.clone(), self.config.realtime.clone());
         let (exchange, control, on_failure) = (self.exchange.clone(), self.control.thread().clone(), finished.clone());
         let swap = move || {
             let planner = setup::replacement(&path, &config, &wiring)?;
@@ -158,7 +155,7 @@ impl Service {
         };
         let reload = spawn("reload", move || {
             let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(swap));
-            realtime::release_free_memory();
+            settle_memory(&realtime);
             _ = finished.try_send(outcome.unwrap_or_else(|_| Err(Error::Failed("checking it panicked".into()))));
         });
         if let Err(error) = reload {
@@ -210,6 +207,12 @@ impl Service {
 pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
     let thread = thread::Builder::new().name(name.into()).spawn(work);
     thread.map_err(|cause| Error::Failed(format!("cannot start the {name} thread: {cause}")))
+}
+
+fn settle_memory(settings: &Realtime) {
+    if let Err(denial) = realtime::settle_memory(settings) {
+        tracing::warn!("{denial}");
+    }
 }
 
 async fn finishes(thread: &JoinHandle<()>) -> bool {

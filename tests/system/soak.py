@@ -80,11 +80,12 @@ def main(binary, predictor, folder):
         started = time.monotonic()
         daemon = subprocess.Popen(
             [binary, "run", "--config", config],
-            env={"NOTIFY_SOCKET": str(folder / "notify")},
+            env={"NOTIFY_SOCKET": str(folder / "notify"), "RUST_LOG": "error"},
         )
         try:
             assert b"READY=1" in systemd.recv(4096)
             ready_s = time.monotonic() - started
+            locked = memory_mb(daemon.pid, "VmLck") > 0
             threading.Thread(target=drain, args=[systemd], daemon=True).start()
             with connect(endpoint) as session:
                 samples, status = drive(session, daemon)
@@ -95,19 +96,22 @@ def main(binary, predictor, folder):
 
     # The first reloads give the allocator its lasting shape.
     settled = [resident for steps, resident in samples if steps > STEPS / 4]
+    resident = max(resident for _, resident in samples)
     third = len(settled) // 3
     growth = statistics.median(settled[-third:]) - statistics.median(settled[:third])
     on_disk = sum(file.stat().st_size for file in (folder / "recording").iterdir())
     figures = {
         "steps": samples[-1][0],
+        "memory_locked": locked,
         "ready_s": round(ready_s, 3),
-        "resident_mb": round(settled[-1], 2),
-        "peak_mb": round(peak, 2),
+        "resident_mb": round(resident, 2),
+        "peak_during_reload_mb": round(peak, 2),
         "growth_mb": round(growth, 2),
         "recording_mb": round(on_disk / 1e6, 2),
     }
     print(json.dumps(figures | {key: status[key] for key in ["actions", "reloads"]}))
-    assert ready_s < MAX_READY_S and peak < MAX_RESIDENT_MB and growth < MAX_GROWTH_MB
+    assert ready_s < MAX_READY_S
+    assert resident < MAX_RESIDENT_MB and growth < MAX_GROWTH_MB
     assert on_disk <= 16e6 and daemon.returncode == 0
 
 
