@@ -62,13 +62,10 @@ fn pin_to(cpus: &[u16]) -> Result<(), String> {
 
 /// Returns the heap that checking a proof needed to the system, and locks the rest if that is set.
 pub fn settle_memory(settings: &Realtime) -> Result<(), String> {
-    // SAFETY: neither call takes an address or changes the content of memory that is in use.
-    unsafe {
-        // Locked pages could not be returned.
-        libc::munlockall();
-        #[cfg(target_env = "gnu")]
-        libc::malloc_trim(0);
-    }
+    // SAFETY: munlockall takes no argument. Locked pages could not be returned.
+    unsafe { libc::munlockall() };
+    #[cfg(target_env = "gnu")]
+    trim_heap();
     if !settings.lock_memory {
         return Ok(());
     }
@@ -88,6 +85,17 @@ pub fn settle_memory(settings: &Realtime) -> Result<(), String> {
     locked
         .and_then(|()| if prefaults(settings) { load_code() } else { Ok(()) })
         .map_err(|cause| denied(cause.to_string()))
+}
+
+#[cfg(target_env = "gnu")]
+fn trim_heap() {
+    // SAFETY: these calls take plain integers, and release only memory that the allocator holds free.
+    unsafe {
+        // glibc raises both thresholds when a predictor is freed, and would then keep each reload's heap.
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 64 << 10);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
+        libc::malloc_trim(0);
+    }
 }
 
 /// Brings in all code, so that a rare branch does not wait for the disk.

@@ -27,7 +27,7 @@ use crate::error::Result;
 /// The name of the schema, which holds the version of the format.
 const SCHEMA: &str = "surefoot.Step.v1";
 const TUNING_KEY: &str = "tuning";
-const SPARE_ENTRIES: usize = 4096;
+const SPARE_ENTRIES: usize = 2048;
 const WRITE_INTERVAL: Duration = Duration::from_millis(20);
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// Enough of the predictor's hash to tell it from others.
