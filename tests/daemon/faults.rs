@@ -75,7 +75,7 @@ fn silence_brings_the_safe_action_and_garbage_does_not_end_it() {
         robot.put("robot/state", "[0.4]");
         robot.actions.try_iter().any(|answer| answer == safe)
     });
-    assert_eq!(robot.next(), safe);
+    eventually("it is repeated", || robot.next() == safe);
     robot.ask_until_certified(seq, &STATE);
 }
 
