@@ -1,24 +1,25 @@
 # `make demo` and `make test` install what they need on Debian, then build.
 VENV := target/venv
+BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test lint predictors bench deb fuzz test-systemd test-arm64 soak
+.PHONY: build demo test lint predictors bench deb fuzz test-systemd test-arm64 test-install soak
 
 build:
-	.ci/install cmake g++ pkg-config libz3-dev
+	.ci/install $(BUILD_PACKAGES)
 	cargo build --release --locked
 
 demo: build
 	$(SUREFOOT) demo
 
 # The tests synthesise predictors, which takes minutes without optimisation.
-test: build $(VENV)/installed
-	.ci/install chromium openssl
+test: $(VENV)/installed
+	.ci/install $(BUILD_PACKAGES) chromium openssl
 	cargo test --release --locked
 
 lint: $(VENV)/installed
-	.ci/install cmake g++ pkg-config libz3-dev
+	.ci/install $(BUILD_PACKAGES)
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
@@ -32,7 +33,8 @@ predictors: build
 		$(SUREFOOT) resynth config/$$(basename $$tree .tree).toml -o $$tree || exit 1; \
 	done
 
-bench: build $(VENV)/installed
+bench: $(VENV)/installed
+	.ci/install $(BUILD_PACKAGES) valgrind
 	$(VENV)/bin/pip install --quiet -r benches/requirements.txt
 	$(VENV)/bin/python benches/run.py $(BENCH)
 
@@ -47,6 +49,9 @@ test-systemd:
 
 test-arm64:
 	tests/system/arm64
+
+test-install:
+	tests/system/install
 
 soak: build
 	tests/system/soak

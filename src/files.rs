@@ -1,8 +1,7 @@
 //! Reading with a size limit, and writing atomically.
 
-use std::fs::{File, Permissions};
-use std::io::{self, Read, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::error::{Error, Result};
@@ -26,6 +25,7 @@ pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 /// After a crash or a power cut, `path` holds either its old content or all of `bytes`.
+#[cfg(feature = "synth")]
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     let write = || -> io::Result<()> {
         // A rename would replace the device or pipe itself.
@@ -33,7 +33,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
             return std::fs::write(path, bytes);
         }
         let mut draft = draft_beside(path)?;
-        draft.write_all(bytes)?;
+        io::Write::write_all(&mut draft, bytes)?;
         draft.as_file().sync_all()?;
         draft.persist(path)?;
         File::open(folder_of(path))?.sync_all()
@@ -53,11 +53,14 @@ pub fn ensure_writable(path: &Path) -> Result<()> {
     }
 }
 
+#[cfg(feature = "synth")]
 fn draft_beside(path: &Path) -> io::Result<tempfile::NamedTempFile> {
+    use std::os::unix::fs::PermissionsExt;
     // The umask narrows this, as for any new file.
-    tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder_of(path))
+    tempfile::Builder::new().permissions(std::fs::Permissions::from_mode(0o666)).tempfile_in(folder_of(path))
 }
 
+#[cfg(feature = "synth")]
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

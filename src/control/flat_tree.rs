@@ -1,6 +1,6 @@
 //! A tree with all its cuts in one array, for a look-up that touches few cache lines.
 
-use crate::predictor::{Domain, Node, Tree};
+use crate::predictor::{Cut, Domain, Node, Tree, is_positive, rounding_bound};
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -9,6 +9,8 @@ struct Entry {
     /// The number of planes; 0 for a leaf.
     count: u32,
     outside: u32,
+    /// An excess no larger than this may have the wrong sign.
+    doubt: f32,
 }
 
 /// A plane is `[−offset, normal]`, so that its product with `[1, state]` is positive outside.
@@ -30,7 +32,7 @@ impl<L> FlatTree<L> {
     pub fn new<S>(tree: &Tree<S>, domain: &Domain, mut convert: impl FnMut(usize, &S) -> L) -> Self {
         let width = 1 + domain.dimensions();
         let (mut entries, mut planes, mut leaves) = (Vec::new(), Vec::new(), Vec::new());
-        let mut store = |cuts: &[crate::predictor::Cut]| {
+        let mut store = |cuts: &[Cut]| {
             let first = planes.len() / width;
             cuts.iter().for_each(|cut| planes.extend([-cut.offset].iter().chain(&cut.normal)));
             first as u32
@@ -39,11 +41,15 @@ impl<L> FlatTree<L> {
         for (index, node) in tree.nodes.iter().enumerate() {
             entries.push(match node {
                 Node::Split { cuts, outside } => {
-                    Entry { first: store(cuts), count: cuts.len() as u32, outside: *outside as u32 }
+                    let size = |cut: &Cut| {
+                        (0..width - 1).fold(cut.offset.abs(), |sum, i| sum + cut.normal[i].abs() * domain.extent(i))
+                    };
+                    let doubt = (rounding_bound(width - 1, cuts.iter().map(size).fold(0.0, f64::max)) as f32).next_up();
+                    Entry { first: store(cuts), count: cuts.len() as u32, outside: *outside as u32, doubt }
                 }
                 Node::Leaf(leaf) => {
                     leaves.push(convert(index, leaf));
-                    Entry { first: leaves.len() as u32 - 1, count: 0, outside: 0 }
+                    Entry { first: leaves.len() as u32 - 1, count: 0, outside: 0, doubt: 0.0 }
                 }
             });
         }
@@ -53,7 +59,7 @@ impl<L> FlatTree<L> {
     /// The planes of a split and its outside child, or `None` at a leaf.
     #[inline]
     pub fn split(&self, node: usize) -> Option<(impl ExactSizeIterator<Item = &[f64]> + Clone, usize)> {
-        let Entry { first, count, outside } = self.entries[node];
+        let Entry { first, count, outside, .. } = self.entries[node];
         (count > 0).then(|| (self.planes(first as usize, count as usize), outside as usize))
     }
 
@@ -62,12 +68,16 @@ impl<L> FlatTree<L> {
         (first..first + count).map(|plane| &self.planes[plane * self.width..][..self.width])
     }
 
-    /// The node of the leaf that holds a state.
+    /// The node of the leaf that holds a state of the box, exactly.
     #[inline]
     pub fn locate(&self, lifted: &[f64]) -> usize {
         let mut node = 0;
         while let Some((mut planes, outside)) = self.split(node) {
-            node = if planes.all(|plane| excess(plane, lifted) <= 0.0) { node + 1 } else { outside };
+            let holds = |plane: &[f64]| match excess(plane, lifted) {
+                excess if excess.abs() > f64::from(self.entries[node].doubt) => excess < 0.0,
+                _ => !is_positive(plane[0], &plane[1..], &lifted[1..]),
+            };
+            node = if planes.all(holds) { node + 1 } else { outside };
         }
         node
     }

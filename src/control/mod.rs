@@ -26,9 +26,13 @@ use crate::predictor::{Domain, Leaf, Node, Predictor, Witness};
 use crate::problem::Problem;
 use crate::proof;
 use crate::solver::Deadline;
+use crate::solver::search::Search;
 
 /// How many nearby leaves lend their integers to a state outside the proved ones.
 const NEIGHBOURS: usize = 4;
+
+/// A state this far outside the box is taken to be on it, as when a loop rides a bound.
+const ROUNDING: f64 = 1e-9;
 
 /// The solver for the convex QP that is left when the integers are fixed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
@@ -133,6 +137,7 @@ impl Controller {
     /// the model.
     pub fn new(predictor: &Predictor, options: &Options) -> Result<Self> {
         proof::check(predictor, options.max_tolerance)?;
+        Search::check_size(&predictor.problem).map_err(Error::Input)?;
         let (problem, domain) = (predictor.problem.clone(), Domain::of(&predictor.problem));
         let mut modes = ModeTable::new(&problem, options.backend);
         let advice = FlatTree::new(&predictor.advice, &domain, |_, advice| modes.candidates(advice.hints()));
@@ -189,7 +194,10 @@ impl Controller {
         self.planner.begin();
         let mut status = Status::Safe;
         if state.len() == self.domain.dimensions() && state.iter().all(|value| value.is_finite()) {
-            self.lifted[1..].copy_from_slice(state);
+            for (axis, (entry, &value)) in self.lifted[1..].iter_mut().zip(state).enumerate() {
+                let within = value.max(self.domain.lower[axis]).min(self.domain.upper[axis]);
+                *entry = if (within - value).abs() <= ROUNDING { within } else { value };
+            }
             status = self.answer(&mut deadline);
         }
         if status == Status::Safe {

@@ -15,6 +15,7 @@ use crate::solver::{Deadline, Outcome};
 const LARGEST_DENSE: usize = 400;
 /// The most numbers kept in laws. Hints past that only choose the mode.
 const MAX_LAW_NUMBERS: usize = 4 << 20;
+const MAX_MODE_NUMBERS: usize = 512 << 20;
 
 pub struct Mode {
     pub reduced: Reduced,
@@ -45,12 +46,21 @@ pub struct ModeTable<'a> {
     by_integers: HashMap<Vec<i32>, usize>,
     by_sides: HashMap<(usize, Vec<Side>), Option<usize>>,
     law_numbers: usize,
+    mode_numbers: usize,
 }
 
 impl<'a> ModeTable<'a> {
     pub fn new(problem: &'a Problem, backend: Backend) -> Self {
         let prepared = Modes { modes: Vec::new(), laws: Vec::new(), scales: scales(problem) };
-        Self { problem, backend, prepared, by_integers: HashMap::new(), by_sides: HashMap::new(), law_numbers: 0 }
+        Self {
+            problem,
+            backend,
+            prepared,
+            by_integers: HashMap::new(),
+            by_sides: HashMap::new(),
+            law_numbers: 0,
+            mode_numbers: 0,
+        }
     }
 
     /// A candidate with nothing known of its solution.
@@ -77,6 +87,9 @@ impl<'a> ModeTable<'a> {
     }
 
     pub fn finish(self) -> Result<Modes, String> {
+        if self.mode_numbers > MAX_MODE_NUMBERS {
+            return Err(format!("its modes would take more than {} MB once presolved", (8 * MAX_MODE_NUMBERS) >> 20));
+        }
         if self.backend == Backend::Osqp && self.prepared.modes.iter().any(|mode| mode.reduced.smooth.is_some()) {
             return Err("OSQP solves convex QPs only, and this model is not one; use the active-set solver".into());
         }
@@ -85,7 +98,12 @@ impl<'a> ModeTable<'a> {
 
     fn prepare(&mut self, integers: &[i32]) -> usize {
         let (problem, scales) = (self.problem, &self.prepared.scales);
+        // Past the limit any mode will do, since `finish` refuses them all.
+        if self.mode_numbers > MAX_MODE_NUMBERS {
+            return 0;
+        }
         let reduced = Reduced::for_mode(problem, scales, integers);
+        self.mode_numbers += (reduced.rows() + 2 * problem.variables.len()) * (reduced.qp.variables + 1);
         let wants_sparse = match self.backend {
             Backend::Auto => reduced.qp.variables > LARGEST_DENSE,
             Backend::ActiveSet => false,

@@ -96,15 +96,15 @@ impl WitnessRule {
             -plane[0] - excess(&plane[1..], &vertex.state)
         };
         self.plan.fill(0.0);
-        let mut left = 1.0;
-        for round in 0..4 * width {
+        let (mut left, mut leeway) = (1.0, 1.0);
+        for round in 0..4 * width + 8 {
             let (mut weight, mut chosen) = (0.0, None);
             for vertex in vertices {
                 let mut allowed: f64 = left;
                 for wall in &self.walls {
                     let room = room(wall, vertex);
-                    if room * allowed > wall.slack + wall.noise {
-                        allowed = (wall.slack + wall.noise) / room;
+                    if room * allowed > wall.slack + leeway * wall.noise {
+                        allowed = wall.slack / room;
                         if allowed <= weight {
                             break;
                         }
@@ -117,7 +117,11 @@ impl WitnessRule {
                     }
                 }
             }
-            let Some(vertex) = chosen else { break };
+            // In a thin leaf, rounding can leave the rest where no vertex seems to fit.
+            if 2.0 * weight * (width as f64) < left {
+                leeway *= 4.0;
+            }
+            let Some(vertex) = chosen else { continue };
             add_scaled(&mut self.plan, weight, &vertex.plan);
             left -= weight;
             if left <= 1e-15 {
@@ -127,7 +131,7 @@ impl WitnessRule {
                 let wall = &mut self.walls[position];
                 wall.slack = (wall.slack - weight * room(wall, vertex)).max(0.0);
                 // Walls that are reached go first, where they rule out most vertices at once.
-                if wall.slack == 0.0 && position > round {
+                if wall.slack <= wall.noise && position > round {
                     self.walls.swap(round, position);
                 }
             }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::problem::Problem;
+use crate::problem::validate::{MAX_MAGNITUDE, MAX_PARAMETERS};
 
 /// The states with `normal · state ≤ offset`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,6 +14,7 @@ pub struct Cut {
 
 impl Cut {
     /// `state[axis] ≤ offset`.
+    #[cfg(any(test, feature = "synth"))]
     pub fn axis(dimensions: usize, axis: usize, offset: f64) -> Self {
         Self { normal: (0..dimensions).map(|i| f64::from(i == axis)).collect(), offset }
     }
@@ -22,10 +24,47 @@ impl Cut {
         self.normal.iter().zip(state).fold(-self.offset, |sum, (a, b)| sum + a * b)
     }
 
+    /// Exact, so that a state is sent only to a leaf that holds it.
+    pub fn holds(&self, state: &[f64]) -> bool {
+        let size = self.normal.iter().zip(state).fold(self.offset.abs(), |sum, (a, b)| sum + (a * b).abs());
+        match self.excess(state) {
+            excess if excess.abs() > rounding_bound(state.len(), size) => excess < 0.0,
+            _ => !is_positive(-self.offset, &self.normal, state),
+        }
+    }
+
+    /// Whether its products with any state neither overflow nor vanish.
+    pub fn is_tame(&self) -> bool {
+        self.normal.iter().all(|entry| *entry == 0.0 || (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&entry.abs()))
+            && self.offset.is_finite()
+    }
+
     /// The other side, with the plane itself.
     pub fn flipped(&self) -> Self {
         Self { normal: self.normal.iter().map(|entry| -entry).collect(), offset: -self.offset }
     }
+}
+
+/// The most by which rounding changes a cut's excess, given the sum of its terms' magnitudes.
+pub fn rounding_bound(dimensions: usize, size: f64) -> f64 {
+    (dimensions + 2) as f64 * f64::EPSILON * size
+}
+
+/// Whether `constant + normal · state > 0`, without rounding and without allocation. The sum is kept
+/// as parts that do not overlap, so the largest has its sign (Shewchuk's expansions).
+#[cold]
+pub fn is_positive(constant: f64, normal: &[f64], state: &[f64]) -> bool {
+    let mut parts = [0.0; 1 + 2 * MAX_PARAMETERS];
+    let terms = normal.iter().zip(state).flat_map(|(&a, &b)| [a * b, a.mul_add(b, -(a * b))]);
+    for (count, mut carry) in (0..parts.len()).zip([constant].into_iter().chain(terms)) {
+        for part in &mut parts[..count] {
+            let sum = carry + *part;
+            let taken = sum - carry;
+            (*part, carry) = ((carry - (sum - taken)) + (*part - taken), sum);
+        }
+        parts[count] = carry;
+    }
+    parts.iter().rfind(|part| **part != 0.0).is_some_and(|&largest| largest > 0.0)
 }
 
 /// The box of the parameters, less what the model's domain rows cut off.
@@ -62,9 +101,9 @@ impl Domain {
         self.lower.len()
     }
 
-    /// The largest magnitude of a parameter.
+    /// The largest magnitude of a parameter, with a floor that keeps multiples of it from vanishing.
     pub fn extent(&self, axis: usize) -> f64 {
-        self.lower[axis].abs().max(self.upper[axis].abs())
+        self.lower[axis].abs().max(self.upper[axis].abs()).max(1.0 / MAX_MAGNITUDE)
     }
 
     #[inline]
@@ -72,7 +111,7 @@ impl Domain {
         let within = |((value, lower), upper): ((&f64, &f64), &f64)| value >= lower && value <= upper;
         state.iter().zip(&self.lower).zip(&self.upper).all(within)
             && state.iter().zip(&self.discrete).all(|(value, &discrete)| !discrete || value.fract() == 0.0)
-            && self.cuts.iter().all(|cut| cut.excess(state) <= 0.0)
+            && self.cuts.iter().all(|cut| cut.holds(state))
     }
 
     /// The cuts that a split adds to the path of its inside or its outside child. Outside several

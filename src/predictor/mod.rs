@@ -10,7 +10,7 @@ mod tree;
 
 use serde::{Deserialize, Serialize};
 
-pub use domain::{Cut, Domain};
+pub use domain::{Cut, Domain, is_positive, rounding_bound};
 pub use summary::Summary;
 pub use tree::{Node, Tree};
 
@@ -107,7 +107,6 @@ pub enum Verdict {
     Proved,
     Infeasible,
     Undecided,
-    Outside,
 }
 
 impl Leaf {
@@ -128,14 +127,5 @@ impl Advice {
     pub fn hints(&self) -> &[Hint] {
         let (Self::Hints(hints) | Self::Open(hints)) = self;
         hints
-    }
-}
-
-impl Predictor {
-    /// The node of the leaf that holds a state, and its verdict.
-    #[cfg(feature = "synth")]
-    pub(crate) fn verdict_at(&self, state: &[f64]) -> (usize, Verdict) {
-        let (node, leaf) = self.proof.leaf_at(state);
-        (node, if Domain::of(&self.problem).contains(state) { leaf.verdict() } else { Verdict::Outside })
     }
 }

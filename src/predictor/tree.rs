@@ -36,7 +36,7 @@ impl<L> Tree<L> {
         loop {
             match &self.nodes[index] {
                 Node::Leaf(leaf) => return (index, leaf),
-                Node::Split { cuts, .. } if cuts.iter().all(|cut| cut.excess(state) <= 0.0) => index += 1,
+                Node::Split { cuts, .. } if cuts.iter().all(|cut| cut.holds(state)) => index += 1,
                 Node::Split { outside, .. } => index = *outside,
             }
         }
@@ -62,9 +62,7 @@ impl<L> Tree<L> {
                 return Err(format!("node {index} is out of place: the nodes do not form a tree"));
             };
             let Node::Split { cuts, outside } = node else { continue };
-            let is_sound = |cut: &Cut| {
-                cut.normal.len() == dimensions && cut.normal.iter().chain([&cut.offset]).all(|entry| entry.is_finite())
-            };
+            let is_sound = |cut: &Cut| cut.normal.len() == dimensions && cut.is_tame();
             if cuts.is_empty() || !cuts.iter().all(is_sound) {
                 return Err(format!("node {index} has a malformed cut"));
             }
@@ -131,6 +129,7 @@ impl<L> Tree<L> {
     }
 
     /// Calls `visit` for each leaf with its node and the cuts that bound it within the box.
+    #[cfg(feature = "synth")]
     pub fn for_each_region(&self, domain: &super::Domain, mut visit: impl FnMut(usize, &L, &[Cut])) {
         let mut pending = vec![(0, domain.cuts.clone())];
         while let Some((index, path)) = pending.pop() {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Expression, Operation, Polynomial, Problem, Row, Variable};
+use super::{Expression, Operation, Polynomial, Problem, Row, Term, Variable};
 
 pub const MAX_VARIABLES: usize = 20_000;
 pub const MAX_ROWS: usize = 100_000;
@@ -10,6 +10,9 @@ pub const MAX_PARAMETERS: usize = 64;
 pub const MAX_DEGREE: usize = 32;
 /// Each combination of the discrete parameters gets a subtree of its own.
 pub const MAX_DISCRETE_STATES: f64 = 4096.0;
+/// Bounds the parameters and the entries of cuts, so that their products stay in range.
+pub const MAX_MAGNITUDE: f64 = 1e100;
+const MAX_DOMAIN_ROWS: usize = 256;
 const MAX_INTEGER: f64 = 1e9;
 
 impl Problem {
@@ -18,6 +21,7 @@ impl Problem {
         for (what, count, limit) in [
             ("variables", self.variables.len(), MAX_VARIABLES),
             ("rows", self.rows.len() + self.domain.len(), MAX_ROWS),
+            ("domain rows", self.domain.len(), MAX_DOMAIN_ROWS),
             ("parameters", self.parameters.len(), MAX_PARAMETERS),
         ] {
             if count > limit {
@@ -40,6 +44,10 @@ impl Problem {
             if row.body.degree() > 1 || row.condition.is_some() || !on_parameters {
                 return Err(format!("domain row `{}` must be linear and use parameters only", row.name));
             }
+            let is_tame = |term: &Term| (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&term.coefficient.abs());
+            if !row.body.terms.iter().all(is_tame) {
+                return Err(format!("domain row `{}` has a coefficient beyond 1e-100 to 1e100", row.name));
+            }
         }
         let smooth = self.cost.smooth.as_ref().map_or(Ok(()), |smooth| self.validate_expression(smooth));
         self.validate_polynomial(&self.cost.polynomial).and(smooth).map_err(|cause| format!("the cost {cause}"))
@@ -61,7 +69,7 @@ impl Problem {
             if self.parameters[..position].contains(&self.parameters[position]) {
                 return Err(format!("parameter `{}` is listed twice", variable.name));
             }
-            if !(variable.upper - variable.lower).is_finite() {
+            if variable.lower < -MAX_MAGNITUDE || variable.upper > MAX_MAGNITUDE {
                 return Err(format!("parameter `{}` needs a finite min and max", variable.name));
             }
             if variable.integer {
@@ -88,8 +96,11 @@ impl Problem {
     }
 
     fn validate_polynomial(&self, polynomial: &Polynomial) -> Result<(), String> {
+        let mut seen = HashSet::new();
         if polynomial.terms.iter().any(|term| !term.coefficient.is_finite()) {
             Err("has a coefficient that is not finite".into())
+        } else if !polynomial.terms.iter().all(|term| term.factors.is_sorted() && seen.insert(&term.factors)) {
+            Err("has terms that are repeated or out of order".into())
         } else if polynomial.degree() > MAX_DEGREE {
             Err(format!("has degree {}; the limit is {MAX_DEGREE}", polynomial.degree()))
         } else if polynomial.variables().any(|index| index >= self.variables.len()) {

@@ -18,7 +18,10 @@ impl Effort {
     /// What the checker allows. Lowering it would refuse stored predictors.
     pub const FULL: Self = Self(4_000_000);
     #[cfg(feature = "synth")]
-    pub const QUICK: Self = Self(60_000);
+    pub const QUICK: Self = Self(40_000);
+    /// The most that the synthesis asks of the checker, to keep loading quick.
+    #[cfg(feature = "synth")]
+    pub const THOROUGH: Self = Self(400_000);
 
     fn spend(&mut self, work: usize) -> Option<()> {
         self.0 = self.0.checked_sub(work)?;
@@ -49,6 +52,9 @@ pub fn bound(constraint: &Constraint, points: &[Point], effort: &mut Effort) -> 
     // Points that differ only in what the constraint does not use count once.
     let mut distinct: Vec<Point> = Vec::new();
     for point in points {
+        if effort.spend(distinct.len()).is_none() {
+            return Finding::Unknown;
+        }
         let mut used = vec![Interval::ZERO; point.len()];
         constraint.terms.iter().flat_map(|(_, factors)| factors).for_each(|&axis| used[axis] = point[axis]);
         if !distinct.contains(&used) {

@@ -61,6 +61,8 @@ pub struct Claim<'a> {
     pub constraints: Vec<Constraint>,
     /// A box that holds the leaf.
     pub bounds: Vec<Interval>,
+    /// The axis and the value of each discrete parameter.
+    pub pinned: Vec<(usize, f64)>,
 }
 
 /// What a variable is within a leaf.
@@ -87,13 +89,14 @@ impl<'a> Claim<'a> {
             meanings[index] = Meaning::Constant(value.into());
         }
         let bounds = enclosing_box(domain, path);
-        for (&index, range) in problem.parameters.iter().zip(&bounds) {
-            if let Meaning::Constant(value) = meanings[index]
-                && !(range.low > value - 1.0 && range.high < value + 1.0)
-            {
+        let mut pinned = Vec::new();
+        for (axis, (&index, range)) in problem.parameters.iter().zip(&bounds).enumerate() {
+            let Meaning::Constant(value) = meanings[index] else { continue };
+            if !(range.low > value - 1.0 && range.high < value + 1.0) {
                 let name = &problem.variables[index].name;
                 return Err(Refusal::Invalid(format!("the leaf holds states in which `{name}` is not {value}")));
             }
+            pinned.push((axis, value));
         }
 
         let constraint = |index: usize, terms, lower: f64, upper: f64| Constraint {
@@ -113,7 +116,7 @@ impl<'a> Claim<'a> {
             let (terms, variable) = (vec![(Interval::exactly(1.0), vec![coordinate])], &problem.variables[index]);
             constraint(problem.rows.len() + index, terms, variable.lower, variable.upper)
         });
-        Ok(Self { problem, constraints: rows.chain(limits).collect(), bounds })
+        Ok(Self { problem, constraints: rows.chain(limits).collect(), bounds, pinned })
     }
 
     pub fn name(&self, constraint: &Constraint) -> String {

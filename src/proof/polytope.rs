@@ -18,7 +18,8 @@ pub const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 #[derive(Clone)]
 pub struct Polytope {
-    dimensions: usize,
+    /// The fewest planes that an edge lies on: one less than there are axes, with a flat axis counted twice.
+    edge_planes: usize,
     planes: usize,
     vertices: Vec<Vertex>,
 }
@@ -55,7 +56,7 @@ impl Polytope {
             vertex
         };
         Ok(Self {
-            dimensions: lower.len(),
+            edge_planes: lower.len() + lower.iter().zip(upper).filter(|(a, b)| a == b).count() - 1,
             planes: 2 * lower.len(),
             vertices: corners.into_iter().map(vertex).collect(),
         })
@@ -98,8 +99,7 @@ impl Polytope {
     fn is_edge(&self, a: &Vertex, b: &Vertex) -> bool {
         let shared = || a.on.iter().zip(&b.on).map(|(a, b)| a & b);
         let lies_on_all = |vertex: &&Vertex| shared().zip(&vertex.on).all(|(shared, on)| shared & !on == 0);
-        // An edge lies on at least one plane fewer than there are dimensions: a quick first test.
-        shared().map(u64::count_ones).sum::<u32>() as usize + 1 >= self.dimensions
+        shared().map(u64::count_ones).sum::<u32>() as usize >= self.edge_planes
             && self.vertices.iter().filter(lies_on_all).nth(2).is_none()
     }
 }

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use super::interval::Interval;
 use super::polytope::Polytope;
 use super::{TOLERANCE, check};
-use crate::control::{Controller, Options};
+use crate::control::{Controller, Options, Status};
 use crate::error::Error;
 use crate::predictor::{Advice, Cut, Leaf, Multiplier, Node, Origin, Predictor, Proof, Tree, Vertex, Witness};
 use crate::problem::{Condition, Problem};
@@ -37,7 +37,9 @@ fn proof_at(predictor: &mut Predictor, node: usize) -> &mut Proof {
 }
 
 fn vertices_at(predictor: &mut Predictor, node: usize) -> &mut Vec<Vertex> {
-    let Witness::Vertices(vertices) = &mut proof_at(predictor, node).witness else { panic!("node {node} has no vertices") };
+    let Witness::Vertices(vertices) = &mut proof_at(predictor, node).witness else {
+        panic!("node {node} has no vertices")
+    };
     vertices
 }
 
@@ -47,7 +49,13 @@ fn proved(mode: &[i32], witness: Witness) -> Tree<Leaf> {
 
 fn by_hand(mut problem: Problem, proof: Tree<Leaf>) -> Predictor {
     problem.actions = vec![problem.variables.len() - 1];
-    Predictor { problem, tolerance: TOLERANCE, proof, advice: Tree::leaf(Advice::Hints(Vec::new())), origin: Origin::default() }
+    Predictor {
+        problem,
+        tolerance: TOLERANCE,
+        proof,
+        advice: Tree::leaf(Advice::Hints(Vec::new())),
+        origin: Origin::default(),
+    }
 }
 
 fn vertices(pairs: &[(&[f64], &[f64])]) -> Witness {
@@ -69,7 +77,8 @@ fn a_flipped_binary_in_any_leaf_is_refused() {
 #[test]
 fn any_cut_moved_either_way_is_refused() {
     let original = shipped("inertial");
-    for node in (0..original.proof.nodes.len()).filter(|&node| matches!(original.proof.nodes[node], Node::Split { .. })) {
+    for node in (0..original.proof.nodes.len()).filter(|&node| matches!(original.proof.nodes[node], Node::Split { .. }))
+    {
         for shift in [-1e-5, 1e-5] {
             assert_refused(&original, "the witness", |forged| {
                 let Node::Split { cuts, .. } = &mut forged.proof.nodes[node] else { unreachable!() };
@@ -97,7 +106,9 @@ fn a_nudged_witness_or_a_dropped_vertex_is_refused() {
                 assert_refused(&original, "does not satisfy", |forged| vertices_at(forged, node)[0].plan[last] += 1e-5);
                 assert_refused(&original, "no plan for the vertex", |forged| _ = vertices_at(forged, node).pop());
                 assert_refused(&original, "no plan for the vertex", |forged| vertices_at(forged, node).clear());
-                assert_refused(&original, "no plan for the vertex", |forged| vertices_at(forged, node)[0].state[0] += 1e-9);
+                assert_refused(&original, "no plan for the vertex", |forged| {
+                    vertices_at(forged, node)[0].state[0] += 1e-9
+                });
             }
             _ => {}
         }
@@ -110,7 +121,9 @@ fn a_changed_model_is_refused() {
     let original = shipped("inertial");
     let action = original.problem.actions[0];
     assert_refused(&original, "the bounds of `ax_0`", |forged| forged.problem.variables[action].upper = -0.049);
-    assert_refused(&original, "the witness", |forged| forged.problem.variables[original.problem.parameters[1]].upper = 0.45);
+    assert_refused(&original, "the witness", |forged| {
+        forged.problem.variables[original.problem.parameters[1]].upper = 0.45
+    });
     assert_refused(&original, "row `r9`", |forged| forged.problem.rows[9].body.terms[0].coefficient *= 1.001);
     assert_refused(&original, "row tolerance", |forged| forged.tolerance = 1e-3);
     assert_refused(&original, "not a tolerance", |forged| forged.tolerance = f64::NAN);
@@ -140,7 +153,9 @@ fn a_damaged_file_gets_a_clear_error() {
         assert!(message(&bytes[..length]).contains("truncated"), "{length}");
     }
     for length in [0, 1, 7, 100, 10_000] {
-        assert!(message(&(0..length).map(|_| random.random()).collect::<Vec<u8>>()).contains("not a Surefoot predictor"));
+        assert!(
+            message(&(0..length).map(|_| random.random()).collect::<Vec<u8>>()).contains("not a Surefoot predictor")
+        );
     }
     let changed = |position: usize| [&bytes[..position], &[bytes[position] ^ 2], &bytes[position + 1..]].concat();
     assert!(message(&changed(8)).contains("format version 3"));
@@ -151,7 +166,9 @@ fn a_damaged_file_gets_a_clear_error() {
 /// x = θ on [−1, 1] would need |x| ≥ 0.5, which holds at both ends.
 #[test]
 fn a_witness_that_holds_at_every_vertex_but_fails_inside_is_refused() {
-    for (body, bound) in [(polynomial(&[(1.0, &[1, 1])]), 0.25), (polynomial(&[(1.0, &[1, 1, 1, 1]), (0.3, &[1, 1, 1])]), 0.01)] {
+    for (body, bound) in
+        [(polynomial(&[(1.0, &[1, 1])]), 0.25), (polynomial(&[(1.0, &[1, 1, 1, 1]), (0.3, &[1, 1, 1])]), 0.01)]
+    {
         let mut problem = Problem::default();
         problem.add_parameter(-1.0, 1.0, false);
         problem.add_variable(-2.0, 2.0, false);
@@ -185,7 +202,11 @@ fn triangle() -> (Problem, Cut, Tree<Leaf>) {
     let x = problem.add_variable(-FREE, 1.0, false);
     problem.add_row(0.0, linear([(1.0, a), (1.0, b), (-1.0, x)]), 0.0);
     let multipliers = vec![Multiplier { constraint: 1 + x, upper: true, cut: 0, weight: 1.0 }];
-    (problem, Cut { normal: vec![1.0, 1.0], offset: 1.0 }, proved(&[], Witness::Affine { rule: vec![vec![0.0, 1.0, 1.0]], multipliers }))
+    (
+        problem,
+        Cut { normal: vec![1.0, 1.0], offset: 1.0 },
+        proved(&[], Witness::Affine { rule: vec![vec![0.0, 1.0, 1.0]], multipliers }),
+    )
 }
 
 #[test]
@@ -245,10 +266,15 @@ fn intervals_hold_the_exact_result() {
 #[test]
 fn clipping_finds_the_vertices_that_brute_force_does() {
     let mut random = ChaCha8Rng::seed_from_u64(2);
-    let determinant = |m: [[f64; 3]; 3]| (0..3).map(|i| m[0][i] * (m[1][(i + 1) % 3] * m[2][(i + 2) % 3] - m[1][(i + 2) % 3] * m[2][(i + 1) % 3])).sum::<f64>();
+    let determinant = |m: [[f64; 3]; 3]| {
+        (0..3)
+            .map(|i| m[0][i] * (m[1][(i + 1) % 3] * m[2][(i + 2) % 3] - m[1][(i + 2) % 3] * m[2][(i + 1) % 3]))
+            .sum::<f64>()
+    };
     for _ in 0..300 {
         let upper = [2.0, 2.0, if random.random_ratio(1, 6) { -2.0 } else { 2.0 }];
-        let mut planes: Vec<Cut> = (0..3).flat_map(|axis| [Cut::axis(3, axis, upper[axis]), Cut::axis(3, axis, -2.0).flipped()]).collect();
+        let mut planes: Vec<Cut> =
+            (0..3).flat_map(|axis| [Cut::axis(3, axis, upper[axis]), Cut::axis(3, axis, -2.0).flipped()]).collect();
         let mut polytope = Polytope::of_box(&[-2.0; 3], &upper).unwrap();
         for _ in 0..6 {
             let normal = (0..3).map(|_| f64::from(random.random_range(-2..=2))).collect();
@@ -257,14 +283,20 @@ fn clipping_finds_the_vertices_that_brute_force_does() {
         }
         let mut expected = Vec::new();
         for choice in (0..12 * 12 * 12).map(|n| [n / 144, n / 12 % 12, n % 12]).filter(|c| c[0] < c[1] && c[1] < c[2]) {
-            let with_offsets_in = |column| choice.map(|p| [0, 1, 2].map(|i| if i == column { planes[p].offset } else { planes[p].normal[i] }));
+            let with_offsets_in = |column| {
+                choice.map(|p| [0, 1, 2].map(|i| if i == column { planes[p].offset } else { planes[p].normal[i] }))
+            };
             let divisor = determinant(with_offsets_in(3));
             let point: Vec<f64> = (0..3).map(|column| determinant(with_offsets_in(column)) / divisor).collect();
             if divisor != 0.0 && planes.iter().all(|plane| plane.excess(&point) < 1e-9) && !expected.contains(&point) {
                 expected.push(point);
             }
         }
-        assert!(polytope.vertices().count() == expected.len() && polytope.vertices().all(|v| expected.contains(&v.to_vec())), "{planes:?}");
+        assert!(
+            polytope.vertices().count() == expected.len()
+                && polytope.vertices().all(|v| expected.contains(&v.to_vec())),
+            "{planes:?}"
+        );
     }
 }
 
@@ -272,9 +304,77 @@ fn clipping_finds_the_vertices_that_brute_force_does() {
 fn the_shipped_predictors_verify_against_their_models() {
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/predictors")).unwrap() {
         let path = entry.unwrap().path();
-        let model = path.parent().unwrap().with_file_name("config").join(path.with_extension("toml").file_name().unwrap());
+        let model =
+            path.parent().unwrap().with_file_name("config").join(path.with_extension("toml").file_name().unwrap());
         let predictor = Predictor::load(&path).unwrap();
-        assert!(predictor.problem == crate::problem::read::model(&model).unwrap(), "run `make predictors`: {path:?} is stale");
+        assert!(
+            predictor.problem == crate::problem::read::model(&model).unwrap(),
+            "run `make predictors`: {path:?} is stale"
+        );
         assert!(check(&predictor, TOLERANCE).unwrap() > 0);
     }
+}
+
+/// `u = θ` for the last parameter, with a plan at each of `states`.
+fn copying(mut problem: Problem, mode: &[i32], cuts: Vec<Cut>, states: &[&[f64]]) -> Predictor {
+    let u = problem.add_variable(-FREE, FREE, false);
+    problem.add_row(0.0, linear([(1.0, u - 1), (-1.0, u)]), 0.0);
+    let pairs: Vec<(&[f64], &[f64])> = states.iter().map(|state| (*state, &state[state.len() - 1..])).collect();
+    let within = |inside, cut| Tree::split(vec![cut], inside, Tree::leaf(Leaf::Undecided));
+    by_hand(problem, cuts.into_iter().rev().fold(proved(mode, vertices(&pairs)), within))
+}
+
+fn hurried(predictor: &Predictor, state: &[f64]) -> Status {
+    Controller::new(predictor, &Options::default()).unwrap().step(state, Some(std::time::Instant::now())).status
+}
+
+#[test]
+fn the_witness_answers_throughout_a_very_thin_leaf() {
+    for thickness in [2f64.powi(-24), 2f64.powi(-30), 2f64.powi(-36), 2f64.powi(-44)] {
+        let mut problem = Problem::default();
+        (0..2).for_each(|_| _ = problem.add_parameter(0.0, 1.0, false));
+        let cuts = vec![
+            Cut { normal: vec![1.0, -1.0], offset: 0.0 },
+            Cut { normal: vec![-1.0, 1.0 - thickness], offset: -thickness / 2.0 },
+        ];
+        let predictor = copying(problem, &[], cuts, &[&[0.5, 0.5], &[1.0 - thickness / 2.0, 1.0], &[1.0, 1.0]]);
+        for along in (0..=100).map(|step| 0.5 + f64::from(step) / 200.0) {
+            assert_eq!(hurried(&predictor, &[along, along]), Status::Witness, "{thickness:e} at {along}");
+        }
+    }
+}
+
+#[test]
+fn rounding_sends_no_state_to_a_leaf_that_does_not_hold_it() {
+    // 0.1 · 5 rounds to 0.5, but is more, so the leaf is empty.
+    let mut problem = Problem::default();
+    problem.add_parameter(5.0, 6.0, false);
+    let predictor = copying(problem, &[], vec![Cut { normal: vec![0.1], offset: 0.5 }], &[]);
+    assert_eq!(predictor.proof.leaf_at(&[5.0]).1, &Leaf::Undecided);
+    assert_eq!(Controller::new(&predictor, &Options::default()).unwrap().step(&[5.0], None).status, Status::Searched);
+    assert_refused(&predictor, "malformed cut", |forged| {
+        forged.proof.nodes[0] = Node::Split { cuts: vec![Cut { normal: vec![5e-324], offset: 0.0 }], outside: 2 };
+    });
+}
+
+#[test]
+fn stored_points_that_would_mislead_the_blend_are_refused() {
+    let mut problem = Problem::default();
+    problem.add_parameter(0.0, 1.0, false);
+    let refusal = load(&copying(problem, &[], Vec::new(), &[&[-0.9], &[0.0], &[1.0]])).unwrap_err();
+    assert!(refusal.to_string().contains("no vertex of the leaf"));
+
+    let mut problem = Problem::default();
+    [true, false].into_iter().for_each(|integer| _ = problem.add_parameter(0.0, 1.0, integer));
+    let cuts = vec![Cut { normal: vec![2.0, 0.0], offset: 1.0 }];
+    let refusal =
+        load(&copying(problem, &[0], cuts, &[&[0.5, 1.0], &[0.0, 0.0], &[0.0, 1.0], &[0.5, 0.0]])).unwrap_err();
+    assert!(refusal.to_string().contains("no vertex of the leaf"));
+}
+
+#[test]
+fn a_model_with_repeated_terms_is_refused() {
+    assert_refused(&shipped("inertial"), "repeated", |forged| {
+        forged.problem.rows[0].body.terms.extend_from_within(..1)
+    });
 }

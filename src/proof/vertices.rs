@@ -21,15 +21,23 @@ pub fn check(
     if stored.len() > MAX_VERTICES {
         return Err(Refusal::Invalid(format!("the witness has more than {MAX_VERTICES} vertices")));
     }
-    // The floor covers the rounding of numbers too small for a relative bound.
-    let extents: Vec<f64> = (0..domain.dimensions()).map(|axis| domain.extent(axis).max(1e-100)).collect();
-    for vertex in polytope.vertices() {
-        let is_close = |candidate: &Vertex| {
-            candidate.state.iter().zip(vertex).zip(&extents).all(|((a, b), extent)| (a - b).abs() <= MATCH * extent)
-        };
-        if !stored.iter().any(is_close) {
-            return Err(Refusal::Invalid(format!("the witness has no plan for the vertex {vertex:?}")));
-        }
+    let extents: Vec<f64> = (0..domain.dimensions()).map(|axis| domain.extent(axis)).collect();
+    let is_close =
+        |a: &[f64], b: &[f64]| a.iter().zip(b).zip(&extents).all(|((a, b), extent)| (a - b).abs() <= MATCH * extent);
+    if let Some(vertex) = polytope.vertices().find(|vertex| !stored.iter().any(|other| is_close(&other.state, vertex)))
+    {
+        return Err(Refusal::Invalid(format!("the witness has no plan for the vertex {vertex:?}")));
+    }
+    // Further points would do the proof no harm, but the controller's blend relies on there being none.
+    let is_vertex = |state: &[f64]| {
+        claim.pinned.iter().all(|&(axis, value)| state[axis] == value)
+            && polytope.vertices().any(|vertex| is_close(state, vertex))
+    };
+    if let Some(stray) = stored.iter().find(|vertex| !is_vertex(&vertex.state)) {
+        return Err(Refusal::Invalid(format!(
+            "the witness has a plan at {:?}, which is no vertex of the leaf",
+            stray.state
+        )));
     }
     // Each state is widened until it holds every exact vertex that it may stand for.
     let radius = MATCH + ROUNDING + f64::EPSILON;

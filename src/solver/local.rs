@@ -11,6 +11,7 @@ use super::{Deadline, Outcome};
 use crate::problem::Problem;
 
 const MAX_ITERATIONS: usize = 80;
+const PATIENCE: usize = 5;
 /// The longest step, in units of a variable's range.
 const LONGEST_STEP: f64 = 2.0;
 const DIFFERENCE_STEP: f64 = 1e-7;
@@ -22,6 +23,9 @@ pub struct Local {
     /// The best feasible point since `load`, if `best_cost` is finite.
     pub best: Vec<f64>,
     pub best_cost: f64,
+    /// Whether the last solve rested on convex rows and a convex cost alone, so that no other start
+    /// could end differently.
+    pub conclusive: bool,
     /// The bounds of the curved rows, in the model's units.
     pub curved_bounds: Vec<(f64, f64)>,
     qp: Qp,
@@ -59,6 +63,7 @@ impl Local {
             point: vector.clone(),
             best: vector.clone(),
             best_cost: f64::INFINITY,
+            conclusive: false,
             curved_bounds: vec![(0.0, 0.0); rows],
             qp: Qp::with_capacity(variables, rows),
             values: vec![0.0; problem.variables.len()],
@@ -95,6 +100,10 @@ impl Local {
     ) -> Outcome {
         let Some(smooth) = &reduced.smooth else { return Outcome::Failed };
         let (instance, n) = (Instance { reduced, smooth, lifted }, reduced.qp.variables);
+        let is_convex = |side: &Side| {
+            side.row.checked_sub(reduced.lower.len()).is_none_or(|row| smooth.rows[row].convex[usize::from(side.upper)])
+        };
+        self.conclusive = false;
         self.guess.clear();
         self.multipliers.clear();
         let mut on_linear_rows = (0..reduced.lower.len()).all(|row| {
@@ -103,15 +112,28 @@ impl Local {
         });
         let mut now = self.evaluate(instance, on_linear_rows);
         let (mut recent, mut penalty, mut met_feasible) = ([now; 2], 0.0, now.feasible);
-        for _ in 0..MAX_ITERATIONS {
+        let mut earlier_violation = f64::INFINITY;
+        for iteration in 1..=MAX_ITERATIONS {
+            // From a start that leads nowhere feasible, the violation soon stops falling.
+            if !met_feasible && iteration % PATIENCE == 0 {
+                if now.violation > 0.7 * earlier_violation {
+                    break;
+                }
+                earlier_violation = now.violation;
+            }
             match self.find_step(instance, solver, deadline) {
                 Outcome::Solved => {}
                 Outcome::Late => return Outcome::Late,
-                _ => break,
+                Outcome::Infeasible => {
+                    self.conclusive = solver.conflict.iter().all(|(side, weight)| *weight == 0.0 || is_convex(side));
+                    break;
+                }
+                Outcome::Failed => break,
             }
             let size = largest_magnitude(&self.step[..n]);
             let promised = dot(&self.gradient[..n], &self.step).abs();
             if now.feasible && (size < 1e-8 || promised < 1e-10 * now.cost.abs()) {
+                self.conclusive = smooth.cost_is_convex && self.guess.iter().all(is_convex);
                 break;
             }
             let curved = self.guess.iter().zip(&self.multipliers).filter(|(side, _)| side.row >= reduced.lower.len());

@@ -3,6 +3,7 @@
 use super::dense::{add_outer, add_scaled};
 use super::presolve::merge::Merged;
 use super::presolve::{Role, row_tolerance};
+use super::qp::Qp;
 use crate::problem::{Expression, Polynomial, Problem};
 
 /// A polynomial row, with the factor that brings it to about unit size.
@@ -11,6 +12,8 @@ pub struct Curved {
     pub row: Merged,
     pub factor: f64,
     pub tolerance: f64,
+    /// Whether the lower and the upper bound are known to leave a convex set.
+    pub convex: [bool; 2],
 }
 
 impl Curved {
@@ -24,8 +27,27 @@ impl Curved {
         let bound = [row.lower, row.upper].map(f64::abs).into_iter().filter(|bound| bound.is_normal()).reduce(f64::max);
         let size = sizes.fold(0.0, f64::max);
         let size = bound.map_or(size, |bound| size.min(100.0 * bound).max(1e-6 * size));
-        Self { factor: size.recip(), tolerance: row_tolerance(size * row.gain), row }
+        let convex = [-1.0, 1.0].map(|sign| is_convex_quadratic(&row.body, sign, scales));
+        Self { factor: size.recip(), tolerance: row_tolerance(size * row.gain), convex, row }
     }
+}
+
+/// Whether `sign` times a polynomial is a convex quadratic.
+fn is_convex_quadratic(body: &Polynomial, sign: f64, scales: &[f64]) -> bool {
+    let squares = || body.terms.iter().filter(|term| term.factors.len() == 2);
+    let mut variables: Vec<usize> = squares().flat_map(|term| term.factors.iter().copied()).collect();
+    variables.sort_unstable();
+    variables.dedup();
+    let (n, place) = (variables.len(), |index: usize| variables.partition_point(|&other| other < index));
+    let mut qp = Qp::projection(n);
+    qp.hessian = vec![0.0; n * n];
+    for term in squares() {
+        let (a, b) = (term.factors[0], term.factors[1]);
+        for (i, j) in [(a, b), (b, a)] {
+            qp.hessian[place(i) * n + place(j)] += sign * term.coefficient * scales[a] * scales[b];
+        }
+    }
+    body.degree() == 2 && qp.factorise_convex(&vec![0.0; n])
 }
 
 #[derive(Clone, Debug)]
@@ -37,23 +59,25 @@ pub struct Smooth {
     pub polynomial: Polynomial,
     pub expression: Option<Expression>,
     pub sign: f64,
+    pub cost_is_convex: bool,
     /// The derivative of each variable along `z`. Empty for those that are not solved for.
     pub directions: Vec<Vec<f64>>,
 }
 
 impl Smooth {
+    /// `convex` says whether the quadratic part of the cost is.
     pub fn new(
         problem: &Problem,
         roles: &[Role],
-        higher: Polynomial,
+        (higher, convex): (Polynomial, bool),
         rows: Vec<Curved>,
         directions: Vec<Vec<f64>>,
     ) -> Self {
-        let polynomial = problem.cost.polynomial.substitute(|index| roles[index].fixed());
         Self {
+            cost_is_convex: convex && higher.terms.is_empty() && problem.cost.smooth.is_none(),
             rows,
             higher,
-            polynomial,
+            polynomial: problem.cost.polynomial.substitute(|index| roles[index].fixed()),
             expression: problem.cost.smooth.clone(),
             sign: problem.cost.sign(),
             directions,

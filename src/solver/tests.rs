@@ -56,7 +56,9 @@ fn known_qp(shape: Shape, seed: u64) -> (Problem, f64) {
     let mut normals: Vec<Vec<f64>> = (0..active).map(|_| vector(n + 1)).collect();
     match shape {
         Shape::Degenerate => normals.push(normals[0].iter().map(|entry| 3.0 * entry).collect()),
-        Shape::OnePoint => normals.push((0..=n).map(|i| -normals.iter().map(|normal| normal[i]).sum::<f64>()).collect()),
+        Shape::OnePoint => {
+            normals.push((0..=n).map(|i| -normals.iter().map(|normal| normal[i]).sum::<f64>()).collect())
+        }
         _ => {}
     }
     for (position, normal) in normals.into_iter().enumerate() {
@@ -98,7 +100,11 @@ fn both_back_ends_reach_the_known_optimum() {
             let dense = solve_dense(&problem, 0.0, &[], &mut Deadline::Never).1;
             let dense = dense.unwrap_or_else(|| panic!("the active-set solver failed on {shape:?} {seed}"));
             let mut sparse = vec![0.0; dense.len()];
-            let outcome = Sparse::new(&problem, &scales(&problem), &[]).unwrap().solve(&[1.0, 0.0], &mut Deadline::Never, &mut sparse);
+            let outcome = Sparse::new(&problem, &scales(&problem), &[]).unwrap().solve(
+                &[1.0, 0.0],
+                &mut Deadline::Never,
+                &mut sparse,
+            );
             assert_eq!(outcome, Outcome::Solved, "OSQP on {shape:?} {seed}");
             for (values, accuracy) in [(dense, 1e-8), (sparse, 1e-5)] {
                 let error = problem.cost.polynomial.value(&values) - optimum;
@@ -142,7 +148,10 @@ fn the_deadline_is_checked_at_every_iteration() {
 #[test]
 fn a_law_answers_only_with_the_optimum() {
     let mut answered = 0;
-    for (shape, seed) in [Shape::Regular, Shape::Semidefinite, Shape::ZeroHessian].into_iter().flat_map(|s| (0..20).map(move |seed| (s, seed))) {
+    for (shape, seed) in [Shape::Regular, Shape::Semidefinite, Shape::ZeroHessian]
+        .into_iter()
+        .flat_map(|s| (0..20).map(move |seed| (s, seed)))
+    {
         let (problem, _) = known_qp(shape, seed);
         let reduced = Reduced::for_mode(&problem, &scales(&problem), &[]);
         let mut solver = reduced.workspace();
@@ -154,7 +163,10 @@ fn a_law_answers_only_with_the_optimum() {
             if law.apply(&reduced, &[1.0, state], &mut z) {
                 reduced.expand(&[1.0, state], &z, &mut values);
                 let error = problem.cost.polynomial.value(&values) - reference::optimum(&problem, &[state]).unwrap();
-                assert!(error.abs() < 1e-6 && violation(&problem, &values) < 1e-7, "{shape:?} {seed} at {state}: {error:e}");
+                assert!(
+                    error.abs() < 1e-6 && violation(&problem, &values) < 1e-7,
+                    "{shape:?} {seed} at {state}: {error:e}"
+                );
                 answered += 1;
             }
         }
@@ -177,7 +189,10 @@ fn branch_and_bound_matches_enumeration() {
             };
             assert_eq!(outcome, Outcome::Solved, "{feature:?} {seed} {state:?}");
             let error = problem.cost.polynomial.value(&search.best) - expected;
-            assert!(error.abs() < 1e-6 && violation(&problem, &search.best) < 1e-7, "{feature:?} {seed} {state:?}: {error:e}");
+            assert!(
+                error.abs() < 1e-6 && violation(&problem, &search.best) < 1e-7,
+                "{feature:?} {seed} {state:?}: {error:e}"
+            );
         }
     }
     assert!(infeasible > 5);
@@ -203,7 +218,8 @@ fn convex_quadratic_rows_reach_the_optimum_of_a_conic_solver() {
         let squares = (0..4).map(|i| Term { coefficient: curvature / 2.0, factors: vec![i, i] });
         problem.cost.polynomial = Polynomial::from_terms(squares.chain(linear(slopes.iter().copied().zip(0..)).terms));
         let hessian: Vec<Vec<f64>> = (0..4).map(|i| (0..4).map(|j| curvature * f64::from(i == j)).collect()).collect();
-        let expected = reference::conic(&hessian, &slopes, &rows, &bounds, &vec![SupportedConeT::SecondOrderConeT(3); 3]).unwrap();
+        let expected =
+            reference::conic(&hessian, &slopes, &rows, &bounds, &vec![SupportedConeT::SecondOrderConeT(3); 3]).unwrap();
 
         let values = solve_dense(&problem, 0.0, &[], &mut Deadline::Never).1.unwrap();
         let error = problem.cost.polynomial.value(&values) - expected;
@@ -221,7 +237,8 @@ fn a_local_solve_stopped_anywhere_holds_a_feasible_plan_no_worse_than_its_start(
     problem.cost.polynomial = polynomial(&[(1.0, &[y, y]), (-0.2, &[y]), (0.01, &[])]);
     problem.cost.smooth = Some(Expression { operations: vec![Operation::Variable(x), Operation::Exp(0)] });
     let cost = |values: &[f64]| values[0].exp() + (values[1] - 0.1).powi(2);
-    let on_circle = (0..=100_000).map(|step| -0.5 + 1.5 * f64::from(step) / 1e5).map(|x| cost(&[x, (1.0 - x * x).sqrt()]));
+    let on_circle =
+        (0..=100_000).map(|step| -0.5 + 1.5 * f64::from(step) / 1e5).map(|x| cost(&[x, (1.0 - x * x).sqrt()]));
     let (least, start) = (on_circle.fold(FREE, f64::min), [0.3, 1.9, 0.0]);
     let mut last = (Outcome::Late, FREE);
     for iterations in 0..60 {
@@ -231,4 +248,15 @@ fn a_local_solve_stopped_anywhere_holds_a_feasible_plan_no_worse_than_its_start(
         last = (outcome, cost(&values));
     }
     assert!(last.0 == Outcome::Solved && (last.1 - least).abs() < 1e-6, "{last:?} against {least}");
+}
+
+#[test]
+fn propagation_does_not_creep_through_wide_integer_ranges() {
+    let mut problem = Problem::default();
+    let [x, y] = [0, 1].map(|_| problem.add_variable(-1e9, 1e9, true));
+    problem.add_parameter(0.0, 1.0, false);
+    [1.0, -1.0].into_iter().for_each(|sign| _ = problem.add_row(1.0, linear([(sign, x), (-sign, y)]), FREE));
+    let mut search = Search::new(&problem, &scales(&problem));
+    search.solve(&[1.0, 0.5], Goal::Below(FREE), &mut Deadline::After(100, Arc::default()));
+    assert!(!search.found);
 }

@@ -36,6 +36,7 @@ use crate::error::{Error, Result};
 use crate::predictor::{Advice, Cut, Leaf, Origin, Predictor, Tree};
 use crate::problem::{Problem, Row};
 use crate::proof;
+use crate::solver::search::Search;
 
 /// The share of the budget after which the proof leaves the rest to the advice.
 const PROOF_BUDGET: f64 = 0.7;
@@ -65,6 +66,7 @@ pub fn synthesise(
     interrupt: &AtomicBool,
     observer: &dyn Observer,
 ) -> Result<Predictor> {
+    Search::check_size(problem).map_err(Error::Input)?;
     let context = Context::new(problem, Arc::default());
     refuse_hopeless(&context)?;
     let supervisor = Supervisor::new(&context, interrupt, observer);

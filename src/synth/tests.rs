@@ -1,5 +1,5 @@
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{Observer, Settings, cart, shard, smt, synthesise};
@@ -53,7 +53,11 @@ fn score(predictor: &Predictor, states: &[Vec<f64>], optimum: impl Fn(&[f64]) ->
             assert_eq!(hurried.status, Status::Witness, "at {state:?}");
             assert!(violation(problem, hurried.plan.unwrap().values) <= 1e-6);
         } else {
-            assert!(step.status == Status::Searched && gap < 1e-5, "{} with a gap of {gap:e} at {state:?}", step.status);
+            assert!(
+                step.status == Status::Searched && gap < 1e-5,
+                "{} with a gap of {gap:e} at {state:?}",
+                step.status
+            );
         }
     }
     counts
@@ -68,19 +72,30 @@ fn every_convex_feature_gets_certified_near_optimal_plans() {
         let (predictor, states) = (build_from(&problem, &settings, None), generated::states(&problem, 150, seed));
         let [feasible, certified, optimal] = score(&predictor, &states, |state| reference::optimum(&problem, state));
         let missed = if feature == Feature::ManyParameters { feasible / 10 } else { 0 };
-        assert!(feasible > 40 && certified + missed >= feasible && optimal + 2 >= certified, "{feature:?}: {feasible} {certified} {optimal}");
+        assert!(
+            feasible > 40 && certified + missed >= feasible && optimal + 2 >= certified,
+            "{feature:?}: {feasible} {certified} {optimal}"
+        );
     }
 }
 
 #[test]
 fn units_that_span_eight_orders_of_magnitude_change_nothing() {
-    for (feature, seed) in [Feature::Plain, Feature::SemidefiniteCost, Feature::LinearCost, Feature::Indicators].into_iter().zip(20..) {
+    for (feature, seed) in
+        [Feature::Plain, Feature::SemidefiniteCost, Feature::LinearCost, Feature::Indicators].into_iter().zip(20..)
+    {
         let problem = generated::problem(feature, seed);
         let (scaled, units) = generated::in_other_units(&problem, seed);
-        let plain = |state: &[f64]| state.iter().zip(&problem.parameters).map(|(value, &index)| value / units[index]).collect::<Vec<_>>();
+        let plain = |state: &[f64]| {
+            state.iter().zip(&problem.parameters).map(|(value, &index)| value / units[index]).collect::<Vec<_>>()
+        };
         let states = generated::states(&scaled, 150, seed);
-        let [feasible, certified, optimal] = score(&build(&scaled, 1e-4), &states, |state| reference::optimum(&problem, &plain(state)));
-        assert!(feasible > 40 && certified == feasible && optimal + 2 >= certified, "{feature:?}: {feasible} {certified} {optimal}");
+        let [feasible, certified, optimal] =
+            score(&build(&scaled, 1e-4), &states, |state| reference::optimum(&problem, &plain(state)));
+        assert!(
+            feasible > 40 && certified == feasible && optimal + 2 >= certified,
+            "{feature:?}: {feasible} {certified} {optimal}"
+        );
     }
 }
 
@@ -91,17 +106,25 @@ fn plans_are_feasible_at_the_vertices_of_leaves_and_on_both_sides_of_every_cut()
         let (problem, domain) = (&predictor.problem, Domain::of(&predictor.problem));
         let (mut controller, mut tried) = (Controller::new(&predictor, &Options::default()).unwrap(), 0);
         predictor.proof.for_each_region(&domain, |_, leaf, cuts| {
-            let vertices = leaf.proof().map_or(Vec::new(), |_| LeafCheck::new(problem, &domain, cuts).vertices().unwrap());
+            let vertices =
+                leaf.proof().map_or(Vec::new(), |_| LeafCheck::new(problem, &domain, cuts).vertices().unwrap());
             let mut states = vertices.clone();
             for cut in cuts {
                 let on: Vec<&Vec<f64>> = vertices.iter().filter(|vertex| cut.excess(vertex).abs() < 1e-12).collect();
                 let middle = |axis: usize| on.iter().map(|vertex| vertex[axis]).sum::<f64>() / on.len() as f64;
                 let square: f64 = cut.normal.iter().map(|entry| entry * entry).sum();
                 for distance in [-1e-9, -1e-15, 0.0, 1e-15, 1e-9].into_iter().filter(|_| !on.is_empty()) {
-                    states.push((0..domain.dimensions()).map(|axis| middle(axis) + distance * cut.normal[axis] / square).collect());
+                    states.push(
+                        (0..domain.dimensions())
+                            .map(|axis| middle(axis) + distance * cut.normal[axis] / square)
+                            .collect(),
+                    );
                 }
             }
-            for state in states.iter().filter(|state| domain.contains(state) && predictor.proof.leaf_at(state).1.proof().is_some()) {
+            for state in states
+                .iter()
+                .filter(|state| domain.contains(state) && predictor.proof.leaf_at(state).1.proof().is_some())
+            {
                 for (deadline, status) in [(None, Status::Certified), (Some(Instant::now()), Status::Witness)] {
                     let step = controller.step(state, deadline);
                     assert_eq!(step.status, status, "{name} at {state:?}");
@@ -120,8 +143,8 @@ fn inertial_is_wholly_proved_in_few_leaves_and_both_back_ends_agree_on_it() {
     let predictor = build(&problem, 0.0);
     let summary = Summary::of(&predictor);
     assert!(summary.whole_domain_proved && summary.leaves <= 12, "{summary}");
-    let [mut dense, mut sparse] =
-        [Backend::ActiveSet, Backend::Osqp].map(|backend| Controller::new(&predictor, &Options { backend, ..Options::default() }).unwrap());
+    let [mut dense, mut sparse] = [Backend::ActiveSet, Backend::Osqp]
+        .map(|backend| Controller::new(&predictor, &Options { backend, ..Options::default() }).unwrap());
     for state in generated::states(&problem, 200, 0) {
         let (a, b) = (dense.step(&state, None), sparse.step(&state, None));
         assert_eq!((a.status, b.status), (Status::Certified, Status::Certified));
@@ -132,7 +155,13 @@ fn inertial_is_wholly_proved_in_few_leaves_and_both_back_ends_agree_on_it() {
 #[test]
 fn the_same_seed_gives_the_same_file_for_any_number_of_threads() {
     let problem = generated::problem(Feature::Plain, 3);
-    let with = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| build(&problem, 1e-4).to_bytes());
+    let with = |threads| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| build(&problem, 1e-4).to_bytes())
+    };
     assert!(with(1) == with(3));
 }
 
@@ -159,28 +188,33 @@ fn a_model_edit_keeps_the_leaves_that_still_prove_and_redoes_the_rest() {
     let old = build(&problem, 0.0);
     let mut looser = problem.clone();
     looser.cost.polynomial.terms[1].coefficient *= 2.0;
-    let proofs = |predictor: &Predictor| predictor.proof.leaves().filter_map(|(_, leaf)| leaf.proof().cloned()).collect::<Vec<_>>();
+    let proofs = |predictor: &Predictor| {
+        predictor.proof.leaves().filter_map(|(_, leaf)| leaf.proof().cloned()).collect::<Vec<_>>()
+    };
     let kept = proofs(&super::reuse::adapt(&super::Context::new(&looser, Arc::default()), &settings(0.0), old.clone()));
     assert_eq!(kept, proofs(&old));
 
     let mut tighter = problem.clone();
     tighter.variables[problem.actions[0]].upper = 0.05;
     let states = generated::states(&tighter, 100, 0);
-    let [feasible, certified, _] = score(&build_from(&tighter, &settings(0.0), Some(old)), &states, |s| reference::optimum(&tighter, s));
+    let [feasible, certified, _] =
+        score(&build_from(&tighter, &settings(0.0), Some(old)), &states, |s| reference::optimum(&tighter, s));
     assert_eq!(feasible, certified);
 }
 
 #[test]
 fn merged_shards_cover_what_one_synthesis_does() {
     let problem = generated::problem(Feature::DiscreteParameter, 2);
-    let shards = (1..=3).map(|index| build_from(&problem, &Settings { shard: Some((index, 3)), ..settings(1e-4) }, None));
+    let shards =
+        (1..=3).map(|index| build_from(&problem, &Settings { shard: Some((index, 3)), ..settings(1e-4) }, None));
     let shards: Vec<Predictor> = shards.collect();
     assert!(shards.iter().all(|shard| !Summary::of(shard).finished));
     let stranger = build(&generated::problem(Feature::Plain, 0), 0.0);
     assert!(shard::overlay(shards[0].clone(), stranger).unwrap_err().contains("another model"));
     let merged = shard::finish(shards.into_iter().rev().reduce(|a, b| shard::overlay(a, b).unwrap()).unwrap());
     assert!(Summary::of(&merged).finished);
-    let [feasible, certified, optimal] = score(&merged, &generated::states(&problem, 100, 0), |s| reference::optimum(&problem, s));
+    let [feasible, certified, optimal] =
+        score(&merged, &generated::states(&problem, 100, 0), |s| reference::optimum(&problem, s));
     assert!(certified == feasible && optimal + 1 >= certified);
 }
 
@@ -207,7 +241,8 @@ fn ring_optimum(state: &[f64]) -> Option<f64> {
 #[test]
 fn a_curved_border_is_approached_from_inside_and_plans_reach_the_known_optimum() {
     let problem = ring(0);
-    let [feasible, certified, optimal] = score(&build(&problem, 1e-4), &generated::states(&problem, 500, 0), ring_optimum);
+    let [feasible, certified, optimal] =
+        score(&build(&problem, 1e-4), &generated::states(&problem, 500, 0), ring_optimum);
     assert!(certified * 100 >= 98 * feasible && optimal == certified, "{feasible} {certified} {optimal}");
 }
 
@@ -237,7 +272,13 @@ fn the_published_method_states_the_tolerance_that_it_needs() {
     problem.add_row(-FREE, linear([(1.0, x), (-2.0, side)]), 0.6);
     problem.add_row(-1.4, linear([(1.0, x), (-2.0, side)]), FREE);
     problem.actions = vec![side];
-    let cart = cart::Settings { zones: Vec::new(), replicas: 2, max_height: 24, timeout: Duration::from_secs(60), tolerance: 0.03 };
+    let cart = cart::Settings {
+        zones: Vec::new(),
+        replicas: 2,
+        max_height: 24,
+        timeout: Duration::from_secs(60),
+        tolerance: 0.03,
+    };
     let predictor = build_from(&problem, &Settings { cart: Some(cart), ..settings(0.0) }, None);
     assert!(Summary::of(&predictor).whole_domain_proved && predictor.tolerance == 0.03);
     assert!(Controller::new(&predictor, &Options::default()).is_err());
@@ -262,7 +303,9 @@ fn z3_confirms_sound_leaves_and_refutes_what_the_checker_refuses() {
             Node::Leaf(Leaf::Proved(proof)) => Some(&mut proof.witness),
             _ => None,
         });
-        witnesses.find_map(|witness| if let Witness::Vertices(vertices) = witness { vertices.pop() } else { None }).unwrap();
+        witnesses
+            .find_map(|witness| if let Witness::Vertices(vertices) = witness { vertices.pop() } else { None })
+            .unwrap();
         assert!(proof::check(&forged, proof::TOLERANCE).is_err());
         assert!(matches!(doubts(&forged)[..], [smt::Answer::Satisfiable(_)]));
     }

@@ -24,7 +24,19 @@ pub enum Feature {
 
 pub const FEATURES: [Feature; 11] = {
     use Feature::*;
-    [Plain, SemidefiniteCost, LinearCost, Maximise, GeneralInteger, Indicators, DiscreteParameter, DomainRow, FixedParameter, BinaryProduct, ManyParameters]
+    [
+        Plain,
+        SemidefiniteCost,
+        LinearCost,
+        Maximise,
+        GeneralInteger,
+        Indicators,
+        DiscreteParameter,
+        DomainRow,
+        FixedParameter,
+        BinaryProduct,
+        ManyParameters,
+    ]
 };
 
 /// A plant with a free and a switched input, an either-or constraint, and a reference in the cost.
@@ -52,10 +64,11 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
             charge(0.15, &[start]);
         }
 
-        let next = [0, 1].map(|_| problem.add_variable(-1.0, 1.0, false));
+        let next = [0, 1].map(|_| problem.add_variable(-0.8, 0.8, false));
         for (axis, &after) in next.iter().enumerate() {
             let drift = [(-between(0.8, 1.1), state[axis]), (between(-0.4, 0.4), state[1 - axis])];
-            let mut terms = [&drift[..], &[(1.0, after), (between(-1.0, 1.0), steer), (between(-1.0, 1.0), thrust)]].concat();
+            let mut terms =
+                [&drift[..], &[(1.0, after), (between(-1.0, 1.0), steer), (between(-1.0, 1.0), thrust)]].concat();
             for _ in 0..if feature == Feature::ManyParameters { 3 } else { 0 } {
                 terms.push((1.0, problem.add_parameter(-0.004, 0.004, false)));
             }
@@ -66,7 +79,8 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
         let across = [(1.0, next[0]), (slope, next[1])];
         if feature == Feature::Indicators {
             problem.add_row(-FREE, linear(across), edge).condition = Some(Condition { variable: side, value: false });
-            problem.add_row(edge + 0.1, linear(across), FREE).condition = Some(Condition { variable: side, value: true });
+            problem.add_row(edge + 0.1, linear(across), FREE).condition =
+                Some(Condition { variable: side, value: true });
         } else {
             problem.add_row(-FREE, linear(across.into_iter().chain([(-5.0, side)])), edge);
             problem.add_row(edge + 0.1 - 5.0, linear(across.into_iter().chain([(-5.0, side)])), FREE);
@@ -75,7 +89,9 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
         if feature == Feature::LinearCost {
             next.iter().chain(&[steer, thrust]).for_each(|&index| charge(between(-1.0, 1.0), &[index]));
         } else {
-            [(1.0, [next[0]; 2]), (-2.0, [next[0], reference]), (1.0, [reference; 2])].iter().for_each(|(c, f)| charge(*c, f));
+            [(1.0, [next[0]; 2]), (-2.0, [next[0], reference]), (1.0, [reference; 2])]
+                .iter()
+                .for_each(|(c, f)| charge(*c, f));
         }
         if !matches!(feature, Feature::LinearCost | Feature::SemidefiniteCost) {
             [next[1], steer, thrust].iter().for_each(|&index| charge(between(0.1, 1.0), &[index; 2]));
@@ -102,13 +118,17 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
 #[cfg(feature = "synth")]
 pub fn in_other_units(problem: &Problem, seed: u64) -> (Problem, Vec<f64>) {
     let (mut random, mut scaled) = (ChaCha8Rng::seed_from_u64(seed), problem.clone());
-    let unit = |variable: &crate::problem::Variable| if variable.integer { 1.0 } else { 10f64.powi(random.random_range(-4..=4)) };
+    let unit = |variable: &crate::problem::Variable| {
+        if variable.integer { 1.0 } else { 10f64.powi(random.random_range(-4..=4)) }
+    };
     let units: Vec<f64> = problem.variables.iter().map(unit).collect();
     for (variable, unit) in scaled.variables.iter_mut().zip(&units) {
         (variable.lower, variable.upper) = (variable.lower * unit, variable.upper * unit);
     }
     let convert = |body: &mut Polynomial, factor: f64| {
-        body.terms.iter_mut().for_each(|t| t.coefficient *= factor / t.factors.iter().map(|&i| units[i]).product::<f64>());
+        body.terms
+            .iter_mut()
+            .for_each(|t| t.coefficient *= factor / t.factors.iter().map(|&i| units[i]).product::<f64>());
     };
     for row in scaled.rows.iter_mut().chain(&mut scaled.domain) {
         // A row is in the unit of its last continuous variable, as a line of dynamics would be.

@@ -41,7 +41,8 @@ fn solve(problem: &Problem, known: &[Option<f64>]) -> Option<f64> {
         let variable = &problem.variables[index];
         add(variable.lower, unknowns.iter().map(|&other| f64::from(other == index)).collect(), variable.upper);
     }
-    for row in problem.rows.iter().filter(|row| row.condition.is_none_or(|c| known[c.variable] == Some(c.value.into()))) {
+    for row in problem.rows.iter().filter(|row| row.condition.is_none_or(|c| known[c.variable] == Some(c.value.into())))
+    {
         let (mut entries, mut constant) = (vec![0.0; n], 0.0);
         for term in row.body.substitute(|index| known[index]).terms {
             match term.factors[..] {
@@ -72,9 +73,17 @@ fn solve(problem: &Problem, known: &[Option<f64>]) -> Option<f64> {
 }
 
 /// Minimises ½ xᵀHx + qᵀx with `bounds − rows · x` in the cones. `hessian` is upper triangular.
-pub fn conic(hessian: &[Vec<f64>], slopes: &[f64], rows: &[Vec<f64>], bounds: &[f64], cones: &[SupportedConeT<f64>]) -> Option<f64> {
+pub fn conic(
+    hessian: &[Vec<f64>],
+    slopes: &[f64],
+    rows: &[Vec<f64>],
+    bounds: &[f64],
+    cones: &[SupportedConeT<f64>],
+) -> Option<f64> {
     let settings = DefaultSettingsBuilder::default().verbose(false).build().unwrap();
-    let mut solver = DefaultSolver::new(&CscMatrix::from(hessian), slopes, &CscMatrix::from(rows), bounds, cones, settings).unwrap();
+    let mut solver =
+        DefaultSolver::new(&CscMatrix::from(hessian), slopes, &CscMatrix::from(rows), bounds, cones, settings).unwrap();
     solver.solve();
-    matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved).then_some(solver.solution.obj_val)
+    matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
+        .then_some(solver.solution.obj_val)
 }

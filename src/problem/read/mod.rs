@@ -7,6 +7,7 @@ pub mod control;
 mod declarations;
 mod document;
 mod draft;
+mod epigraph;
 mod fault;
 mod formula;
 mod imported;
@@ -45,6 +46,7 @@ pub fn model(path: &Path) -> Result<Problem> {
     }
     let file = imported::file_beside(path, root).map_err(located)?;
     let problem = imported::assign_roles(imported::read_file(&file)?, root).map_err(located)?;
+    let problem = epigraph::fold(problem);
     problem.validate().map_err(|cause| Error::in_file(path, cause))?;
     Ok(problem)
 }

@@ -107,7 +107,7 @@ impl Reduced {
             reduced.qp.damping.clear();
             let directions = substitution.rows.into_iter().map(|row| row.get(first..).unwrap_or(&[]).to_vec());
             let rows = curved.into_iter().map(|row| Curved::new(row, scales)).collect();
-            reduced.smooth = Some(Box::new(Smooth::new(problem, roles, higher, rows, directions.collect())));
+            reduced.smooth = Some(Box::new(Smooth::new(problem, roles, (higher, convex), rows, directions.collect())));
         }
         reduced
     }

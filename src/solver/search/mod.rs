@@ -9,6 +9,7 @@ mod relaxation;
 pub use propagate::{Propagator, Ranges};
 use relaxation::Relaxation;
 
+use super::presolve::Role;
 use super::{Deadline, Outcome};
 use crate::problem::Problem;
 
@@ -18,6 +19,7 @@ const RELATIVE_GAP: f64 = 1e-8;
 const INTEGRALITY: f64 = 1e-11;
 /// The most numbers kept for backtracking, which limits the depth on very large problems.
 const MAX_SAVED: usize = 1 << 22;
+const MAX_DENSE: usize = 20_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Search {
@@ -64,6 +66,18 @@ pub enum Goal {
 }
 
 impl Search {
+    /// Refuses a problem that is too large for the dense solvers, before anything is allocated.
+    pub fn check_size(problem: &Problem) -> Result<(), String> {
+        let free = relaxation::roles(problem).into_iter().filter(|&role| role == Role::Free).count();
+        match free * (free + problem.rows.len()) {
+            size if size > MAX_DENSE => Err(format!(
+                "the model is too large: {free} unknowns times their number plus the rows' is {size}, and the limit \
+                 is {MAX_DENSE}"
+            )),
+            _ => Ok(()),
+        }
+    }
+
     pub fn new(problem: &Problem, scales: &[f64]) -> Self {
         let (declared, integers) = (Ranges::declared(problem), problem.integers());
         let splits: f64 = integers.iter().map(|&i| (declared.highest[i] - declared.lowest[i]).min(64.0)).sum();
@@ -114,8 +128,10 @@ impl Search {
         self.propagator.wake_all();
         let mut complete = true;
         loop {
+            if deadline.expired() {
+                return Outcome::Late;
+            }
             let outcome = match self.propagator.run(&mut self.node, None) {
-                _ if deadline.expired() => Outcome::Late,
                 Ok(()) => self.relaxation.solve(lifted, &self.node, deadline),
                 Err(_) => Outcome::Infeasible,
             };

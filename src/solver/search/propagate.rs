@@ -6,6 +6,7 @@ use crate::problem::{Condition, Problem, Term};
 
 /// A continuous range is narrowed only by at least this share, or propagation would creep for ever.
 const WORTHWHILE: f64 = 0.05;
+/// After so many visits only binaries are narrowed, each of which can happen once.
 const VISITS_PER_ROW: usize = 30;
 
 /// The range of every variable.
@@ -206,7 +207,7 @@ impl Propagator {
     }
 
     /// False if the row cannot hold.
-    fn narrow(&mut self, position: usize, ranges: &mut Ranges, continuous_too: bool) -> bool {
+    fn narrow(&mut self, position: usize, ranges: &mut Ranges, any_range: bool) -> bool {
         let row = &self.rows[position];
         let (least, most) = row.activity(ranges);
         let room = row.room((least, most));
@@ -224,7 +225,8 @@ impl Propagator {
         for term in 0..row.linear.len() {
             let (variable, coefficient) = self.rows[position].linear[term];
             let (a, b) = ranges.span(variable, coefficient);
-            if (bounded && b - a <= room) || !(continuous_too || self.integer[variable]) {
+            let is_binary = self.integer[variable] && ranges.highest[variable] - ranges.lowest[variable] <= 1.0;
+            if (bounded && b - a <= room) || !(any_range || is_binary) {
                 continue;
             }
             let from = most.without(b).map_or(f64::NEG_INFINITY, |rest| lower - rest) / coefficient;

@@ -51,14 +51,14 @@ impl Relaxation {
         }
     }
 
-    /// Whether the cost at a node is a true lower bound.
+    /// Whether this is a convex QP, whose cost at a node is always a true lower bound.
     pub fn is_convex(&self) -> bool {
         self.local.is_none()
     }
 
     /// What no plan within the last node can beat.
     pub fn bound(&self) -> f64 {
-        if self.is_convex() { self.cost } else { f64::NEG_INFINITY }
+        if self.local.as_ref().is_none_or(|local| local.conclusive) { self.cost } else { f64::NEG_INFINITY }
     }
 
     /// Forgets the last state, so that each search depends on its own state alone.
@@ -109,6 +109,9 @@ impl Relaxation {
             if local.solve(&self.reduced, lifted, &mut self.solver, deadline) == Outcome::Late {
                 return Outcome::Late;
             }
+            if local.conclusive {
+                break;
+            }
         }
         self.cost = local.best_cost;
         self.reduced.expand(lifted, &local.best, &mut self.values);
@@ -117,7 +120,7 @@ impl Relaxation {
 }
 
 /// An integer is relaxed if it has a cost, multiplies a variable or feeds an equality.
-fn roles(problem: &Problem) -> Vec<Role> {
+pub fn roles(problem: &Problem) -> Vec<Role> {
     let role = |integer| if integer { Role::Logical } else { Role::Free };
     let mut roles: Vec<Role> = problem.variables.iter().map(|variable| role(variable.integer)).collect();
     let mut relax = |index: usize| roles[index] = Role::Free;

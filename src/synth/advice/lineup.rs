@@ -1,5 +1,7 @@
 //! Chooses the few strategies that serve all the samples of a cell, by greedy set cover.
 
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 
 use super::sampler::Sample;
@@ -87,11 +89,15 @@ impl Lineup {
         self.strategies.len() > CROWD
     }
 
-    /// Roughly the time that a step loses here, in units of one evaluation of a law.
-    pub fn waste(&self, samples: &[Sample]) -> f64 {
-        let typical = || self.law_of.iter().zip(samples).filter(|(_, sample)| !sample.on_rim).map(|(&rank, _)| rank);
-        let misses: f64 = typical().map(|rank| if rank < MAX_LAWS { 0.5 * rank as f64 } else { 8.0 }).sum();
-        2.0 * self.strategies.len().saturating_sub(1) as f64 + misses / typical().count().max(1) as f64
+    /// Roughly the time that a step would lose in a cell of just some of the samples, in units of
+    /// one evaluation of a law.
+    pub fn waste(&self, samples: &[Sample], is_member: impl Fn(&Sample) -> bool) -> f64 {
+        let members: Vec<usize> = (0..samples.len()).filter(|&i| is_member(&samples[i])).collect();
+        let strategies: HashSet<usize> = members.iter().map(|&i| self.served_by[i]).collect();
+        let typical: Vec<usize> = members.iter().filter(|&&i| !samples[i].on_rim).map(|&i| self.law_of[i]).collect();
+        let misses: f64 =
+            labels(&typical).into_iter().map(|rank| if rank < MAX_LAWS { 0.5 * rank as f64 } else { 8.0 }).sum();
+        2.0 * strategies.len().saturating_sub(1) as f64 + misses / typical.len().max(1) as f64
     }
 
     pub fn hints(&self, context: &Context, samples: &[Sample]) -> Vec<Hint> {

@@ -10,16 +10,17 @@ mod split;
 use super::context::Context;
 use super::grower::{Cell, Piece};
 use super::region::Region;
-use crate::predictor::{Advice, Leaf, Node, Tree};
+use crate::predictor::{Advice, Cut, Hint, Leaf, Node, Tree};
 use lineup::{Lineup, Strategy};
 use sampler::{Sample, Sampler};
 
 /// A cell is split on the evidence of this many states at most. It takes more to leave it whole.
 const SAMPLES_TO_SPLIT: usize = 400;
 const FEWEST_SAMPLES: usize = 100;
-/// A cell in doubt gets up to this many times its usual samples.
-const DOUBT: usize = 4;
-const MAX_DEPTH: usize = 48;
+const SAMPLES_IN_DOUBT: usize = 800;
+/// A cell is split while the time that a step wastes there, times its share, is above this.
+const SMALLEST_SAVING: f64 = 6e-4;
+const MAX_DEPTH: usize = 40;
 
 /// How hard the refinement tries.
 #[derive(Clone, Copy, Debug)]
@@ -28,8 +29,8 @@ pub struct Effort {
     pub gap: f64,
     /// States sampled over all the proved leaves, apart from each cell's minimum.
     pub samples: f64,
-    /// Cells with less than this share of the proved states are not split.
-    pub smallest_cell: f64,
+    /// The most cells to make.
+    pub cells: f64,
     /// The share of the domain that is proved.
     pub proved_share: f64,
 }
@@ -39,6 +40,8 @@ pub struct Effort {
 pub struct Knowledge {
     samples: Vec<Sample>,
     strategies: Vec<Strategy>,
+    /// How many cells this one may become. Without a parent to say, it goes by its share.
+    cells: Option<f64>,
 }
 
 pub type Growth = Tree<Piece<Advice, Knowledge>>;
@@ -51,35 +54,48 @@ pub fn work(context: &Context, proof: &Tree<Leaf>, effort: Effort, cell: &Cell, 
         let open = || Tree::leaf((Advice::Open(Vec::new()), Some(Knowledge::default())));
         return Tree::split(vec![cut], open(), open());
     }
-    let Knowledge { mut samples, mut strategies } = knowledge;
+    let Knowledge { mut samples, mut strategies, cells } = knowledge;
     let mut sampler = Sampler { context, proof, region: &region, gap: effort.gap, random: cell.random() };
     let share = cell.share * sampler.proved_fraction() / effort.proved_share;
+    let cells = cells.unwrap_or(share * effort.cells);
     let enough = FEWEST_SAMPLES.max((share * effort.samples) as usize);
     let mut wanted = enough.min(SAMPLES_TO_SPLIT);
     sampler.add_rim(&mut samples, &strategies);
     loop {
         sampler.top_up(&mut samples, wanted, &strategies);
         let lineup = Lineup::choose(context, &mut samples, &strategies, effort.gap);
-        // Splitting pays while the time that a step wastes here, times the cell's share, is large.
-        let pays = share * lineup.waste(&samples).min(2.0) > 2.0 * effort.smallest_cell;
-        let pays = (pays || (lineup.is_crowded() && share > 0.02 * effort.smallest_cell)) && cell.depth < MAX_DEPTH;
-        if let Some(cut) = pays.then(|| split::best(context, &region, &samples, &lineup)).flatten() {
-            let hints = lineup.hints(context, &samples);
-            let (inside, outside) = samples.into_iter().partition(|sample| cut.excess(&sample.state) <= 0.0);
-            let open = |samples| {
-                let knowledge = Knowledge { samples, strategies: lineup.strategies.clone() };
-                Tree::leaf((Advice::Open(hints.clone()), Some(knowledge)))
-            };
-            return Tree::split(vec![cut], open(inside), open(outside));
+        let pays = share * lineup.waste(&samples, |_| true) > SMALLEST_SAVING || lineup.is_crowded();
+        let cut =
+            (pays && cells >= 2.0 && cell.depth < MAX_DEPTH).then(|| split::best(context, &region, &samples, &lineup));
+        if let Some(cut) = cut.flatten() {
+            return divide(cut, lineup.hints(context, &samples), &lineup, samples, cells);
         }
         // A strategy that few samples need suggests others that none has shown yet.
-        let is_settled = wanted >= enough && (!lineup.has_rare_strategy(&samples) || wanted >= DOUBT * enough);
+        let is_settled = wanted >= enough && (!lineup.has_rare_strategy(&samples) || wanted >= SAMPLES_IN_DOUBT);
         if is_settled || context.is_stopped() {
             return Tree::leaf((Advice::Hints(lineup.hints(context, &samples)), None));
         }
         wanted = if wanted < enough { enough.min(4 * wanted) } else { 2 * wanted };
         strategies = lineup.strategies;
     }
+}
+
+/// Splits a cell, and shares out the `cells` that it may become by how much each side needs them.
+fn divide(cut: Cut, hints: Vec<Hint>, lineup: &Lineup, samples: Vec<Sample>, cells: f64) -> Growth {
+    let [inner_need, outer_need] = [true, false].map(|inside| {
+        let is_on_side = |sample: &Sample| cut.holds(&sample.state) == inside;
+        let count = samples.iter().filter(|sample| is_on_side(sample)).count() as f64;
+        count.powf(0.6) * (0.05 + lineup.waste(&samples, is_on_side))
+    });
+    let (inside, outside) = samples.into_iter().partition(|sample| cut.holds(&sample.state));
+    let open = |samples, need: f64| {
+        let cells = Some(1.0 + (cells - 2.0) * need / (inner_need + outer_need));
+        Tree::leaf((
+            Advice::Open(hints.clone()),
+            Some(Knowledge { samples, strategies: lineup.strategies.clone(), cells }),
+        ))
+    };
+    Tree::split(vec![cut], open(inside, inner_need), open(outside, outer_need))
 }
 
 /// Drops the splits that have a side with no proved state in it.

@@ -98,14 +98,21 @@ pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Opt
             return None;
         };
         let per_iteration = (reduced.qp.variables + 12) * (reduced.qp.variables + context.problem().rows.len());
-        Some((LIMIT - left + 10) as f64 * per_iteration as f64)
+        // An iteration of a local solve also differentiates the model's polynomials and its cost.
+        let per_local_iteration = reduced.smooth.as_ref().map_or(0, |smooth| {
+            let terms = smooth.rows.iter().flat_map(|curved| &curved.row.body.terms).chain(&smooth.higher.terms);
+            let products: usize = terms.map(|term| term.factors.len().pow(2)).sum();
+            let operations = smooth.expression.as_ref().map_or(0, |expression| expression.operations.len());
+            per_iteration + 8 * (reduced.qp.variables + 4) * (products + operations)
+        });
+        Some((LIMIT - left + 10) as f64 * (per_iteration + per_local_iteration) as f64)
     };
     let works: Vec<f64> = proved.par_iter().take(24).filter_map(work).collect();
-    let solves = (PLANNED_WORK * works.len() as f64 / works.iter().sum::<f64>()).clamp(2e4, 4e5);
+    let solves = (PLANNED_WORK * works.len() as f64 / works.iter().sum::<f64>()).clamp(1e4, 5e5);
     (!works.is_empty()).then(|| Effort {
         gap,
         samples: solves / 6.0,
-        smallest_cell: 250.0 / solves,
+        cells: solves / 200.0,
         proved_share: proved.len() as f64 / inside.len() as f64,
     })
 }

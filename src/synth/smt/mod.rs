@@ -12,12 +12,15 @@ use script::{Numbers, Script, apply, state_symbol};
 
 use super::context::Context;
 use crate::predictor::{Cut, Proof, Vertex, Witness};
-use crate::problem::Problem;
+use crate::problem::{Problem, Row};
 use crate::proof::TOLERANCE;
 
 /// For a quantified query: model-based projection, its non-linear form, and plain elimination.
 const QUANTIFIED_TACTICS: [&[&str]; 3] =
     [&["simplify", "qe-light", "qsat"], &["simplify", "qe-light", "nlqsat"], &["simplify", "qe-light", "qe", "smt"]];
+
+/// The most free weights times degree. Past it Z3 takes seconds, in steps that cannot be interrupted.
+const LARGEST_BLEND: usize = 6;
 
 /// The published query: is there a state within `cuts` at which no unknowns make the mode feasible?
 pub fn state_without_plan(context: &Context, cuts: &[Cut], mode: &[i32], timeout: Duration) -> Answer {
@@ -35,22 +38,40 @@ pub fn state_without_plan(context: &Context, cuts: &[Cut], mode: &[i32], timeout
     )
 }
 
-/// Is there a blend of a witness's vertices that breaks one row?
-pub fn blend_breaks(context: &Context, proof: &Proof, row: usize) -> Answer {
+/// Is there a blend of a witness's vertices that breaks one row? `None` if that is too hard to ask.
+pub fn blend_breaks(context: &Context, proof: &Proof, row: usize) -> Option<Answer> {
     let (problem, mut script) = (context.problem(), Script::new(Numbers::Decimal));
-    let Witness::Vertices(vertices) = &proof.witness else { return Answer::Unknown };
-    blend(&mut script, problem, vertices);
+    let Witness::Vertices(vertices) = &proof.witness else { return None };
     let (row, symbols) = (&problem.rows[row], script.symbols(problem, &proof.mode));
+    if blend(&mut script, problem, row, vertices).saturating_sub(1) * row.body.degree() > LARGEST_BLEND {
+        return None;
+    }
     script.assert(&format!(
         "(not {})",
         script.within(&script.polynomial(&row.body, &symbols), row.lower, row.upper, TOLERANCE)
     ));
-    let limits = Limits { timeout: Duration::from_secs(2), effort: Some(30_000), stop: &context.stop };
-    race(&script, problem.parameters.len(), &[&["qfnra-nlsat"]], &limits)
+    let limits = Limits { timeout: Duration::from_secs(2), effort: Some(3000), stop: &context.stop };
+    Some(race(&script, problem.parameters.len(), &[&["qfnra-nlsat"]], &limits))
 }
 
-/// Declares convex weights, and the state and unknowns that they make of some vertices.
-fn blend(script: &mut Script, problem: &Problem, vertices: &[Vertex]) {
+/// Declares convex weights, and the state and unknowns that they make of some vertices. Vertices that
+/// agree on all that `row` uses count once, since every weight makes the query much harder. Returns how
+/// many weights there are.
+fn blend(script: &mut Script, problem: &Problem, row: &Row, all: &[Vertex]) -> usize {
+    let variables: Vec<usize> = problem.parameters.iter().copied().chain(problem.unknowns()).collect();
+    let used = |vertex: &Vertex| -> Vec<f64> {
+        let values = vertex.state.iter().chain(&vertex.plan).zip(&variables);
+        values
+            .filter(|(_, index)| row.body.variables().any(|other| other == **index))
+            .map(|(&value, _)| value)
+            .collect()
+    };
+    let mut vertices: Vec<&Vertex> = Vec::new();
+    for vertex in all {
+        if vertices.iter().all(|other| used(other) != used(vertex)) {
+            vertices.push(vertex);
+        }
+    }
     let weights: Vec<String> = (0..vertices.len()).map(|position| format!("w{position}")).collect();
     for weight in &weights {
         script.declare(weight);
@@ -58,7 +79,7 @@ fn blend(script: &mut Script, problem: &Problem, vertices: &[Vertex]) {
     }
     script.assert(&format!("(= {} 1.0)", apply("+", "0.0", weights.iter().cloned())));
     let mix = |script: &Script, entry: &dyn Fn(&Vertex) -> f64| {
-        script.sum(vertices.iter().map(entry).zip(weights.iter().cloned()))
+        script.sum(vertices.iter().copied().map(entry).zip(weights.iter().cloned()))
     };
     for axis in 0..problem.parameters.len() {
         script.declare(&state_symbol(axis));
@@ -67,4 +88,5 @@ fn blend(script: &mut Script, problem: &Problem, vertices: &[Vertex]) {
     for (position, index) in problem.unknowns().into_iter().enumerate() {
         script.define(&format!("x{index}"), &mix(script, &|vertex| vertex.plan[position]));
     }
+    weights.len()
 }

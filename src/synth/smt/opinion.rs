@@ -85,7 +85,7 @@ fn queries(predictor: &Predictor, domain: &Domain, cuts: &[Cut], proof: &Proof) 
                 let (mut alone, mut script) =
                     (Problem { rows: vec![row.clone()], ..problem.clone() }, Script::new(Numbers::Exact));
                 alone.variables.iter_mut().for_each(|v| (v.lower, v.upper) = (f64::NEG_INFINITY, f64::INFINITY));
-                within_hull(&mut script, problem, row, vertices);
+                blend(&mut script, problem, row, vertices);
                 queries.push(("does a blend of the vertices break a polynomial row?", broken(script, &alone)));
             }
         }
@@ -105,25 +105,6 @@ fn any_of(problem: &Problem, vertices: &[Vertex]) -> Script {
     };
     script.assert(&apply("or", "false", vertices.iter().map(equal).collect::<Vec<_>>()));
     script
-}
-
-/// A blend of those vertices that differ in what a row uses. Fewer weights are far easier for Z3.
-fn within_hull(script: &mut Script, problem: &Problem, row: &crate::problem::Row, vertices: &[Vertex]) {
-    let variables: Vec<usize> = problem.parameters.iter().copied().chain(problem.unknowns()).collect();
-    let used = |vertex: &Vertex| -> Vec<f64> {
-        let values = vertex.state.iter().chain(&vertex.plan).zip(&variables);
-        values
-            .filter(|(_, index)| row.body.variables().any(|other| other == **index))
-            .map(|(&value, _)| value)
-            .collect()
-    };
-    let mut distinct: Vec<Vertex> = Vec::new();
-    for vertex in vertices {
-        if distinct.iter().all(|other| used(other) != used(vertex)) {
-            distinct.push(vertex.clone());
-        }
-    }
-    blend(script, problem, &distinct);
 }
 
 /// Asks for a vertex of the region that is near no stored one.

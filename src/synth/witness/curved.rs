@@ -24,7 +24,7 @@ pub fn find(
     plan: &[f64],
     states: &[Vec<f64>],
 ) -> Result<Proof, Obstacle> {
-    let mut obstacle = Obstacle::default();
+    let mut doubtful = None;
     let at_centre = |model: &Model| model.solve_mode(mode, &region.centre(), Start { sides: &[], values: plan });
     // The optimum makes the better witness, and the centred plan the likelier one.
     for reference in [&context.model, &context.centred].into_iter().filter_map(at_centre) {
@@ -32,20 +32,20 @@ pub fn find(
             let model = context.model.variant(narrowed(context, mode, &reference.values, tangents, margin));
             let Ok(witness) = vertices::plans_at(&[&model], mode, &reference.values, states) else { continue };
             let proof = Proof { mode: mode.to_vec(), witness };
-            let row = match leaf.check(&proof, TOLERANCE, Effort::QUICK) {
+            match leaf.check(&proof, TOLERANCE, Effort::QUICK) {
                 Ok(()) => return Ok(proof),
-                Err(Refusal::Inconclusive { row, .. }) => row,
-                Err(Refusal::Invalid(_)) => continue,
-            };
-            // Z3 says whether the checker's full effort is worth spending, or where the blend fails.
-            match smt::blend_breaks(context, &proof, row) {
-                Answer::Unsatisfiable if leaf.check(&proof, TOLERANCE, Effort::FULL).is_ok() => return Ok(proof),
-                Answer::Satisfiable(state) => obstacle.suspects.push(state),
-                _ => {}
+                Err(Refusal::Inconclusive { row, .. }) => _ = doubtful.get_or_insert((proof, row)),
+                Err(Refusal::Invalid(_)) => {}
             }
         }
     }
-    Err(obstacle)
+    // Z3 says whether more of the checker's effort is worth spending, or where the blend fails.
+    let (proof, row) = doubtful.ok_or_else(Obstacle::default)?;
+    match smt::blend_breaks(context, &proof, row) {
+        Some(Answer::Unsatisfiable) | None if leaf.check(&proof, TOLERANCE, Effort::THOROUGH).is_ok() => Ok(proof),
+        Some(Answer::Satisfiable(state)) => Err(Obstacle { suspects: vec![state], blame: Vec::new() }),
+        _ => Err(Obstacle::default()),
+    }
 }
 
 /// The problem of staying near `reference`, with its polynomial rows narrowed.

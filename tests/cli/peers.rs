@@ -6,7 +6,7 @@ use crate::support::{Bench, SUREFOOT, in_repository, succeed};
 
 fn python(script: &str) -> Command {
     let mut command = Command::new(std::env::var("SUREFOOT_PYTHON").unwrap_or_else(|_| "python3".into()));
-    command.arg(in_repository("tests/models").join(script));
+    command.arg(in_repository("tests/cli").join(script));
     command
 }
 
@@ -24,7 +24,7 @@ fn control_models_have_the_optima_of_their_hand_written_forms() {
         [("inertial_control", "inertial_whole"), ("dead_zone_control", "dead_zone"), ("rotation", "rotation")]
     {
         succeed(bench.command("export -o m.lp").arg(in_repository(&format!("config/{model}.toml"))));
-        let points = in_repository(&format!("tests/models/reference/{points}.csv"));
+        let points = in_repository(&format!("tests/cli/reference/{points}.csv"));
         let report = succeed(python("optima.py").arg(bench.path("m.lp")).arg(points));
         assert_eq!(report, "40 points agree\n", "{model}");
     }

@@ -1,9 +1,11 @@
-//! Models, simulation and the page, through the command line.
+//! The offline commands, through the command line.
 #![cfg(feature = "synth")]
 
 mod page;
 mod peers;
 mod quartic;
 mod simulate;
+mod solve;
 mod support;
+mod synthesis;
 mod tutorial;

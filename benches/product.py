@@ -1,0 +1,90 @@
+"""Runs Surefoot's own binaries."""
+
+import json
+import os
+import re
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+ROOT = Path(__file__).resolve().parent.parent
+WORK = ROOT / "target" / "bench"
+STEP_PASSES = 5
+
+
+def output(*command: object, text: str | None = None) -> str:
+    words = [str(word) for word in command]
+    done = subprocess.run(words, input=text, capture_output=True, text=True, cwd=ROOT, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(f"{' '.join(words)} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def as_csv(states: Array) -> str:
+    return "".join(",".join(map(repr, state)) + "\n" for state in states.tolist())
+
+
+@dataclass(frozen=True)
+class Product:
+    surefoot: Path
+    step: Path
+    round_trip: Path
+
+    @staticmethod
+    def build() -> "Product":
+        command = "cargo build --release --locked --bin surefoot --bench step --bench round_trip --message-format json"
+        messages = map(json.loads, output(*command.split()).splitlines())
+        built = {
+            message["target"]["name"]: Path(message["executable"]) for message in messages if message.get("executable")
+        }
+        WORK.mkdir(parents=True, exist_ok=True)
+        return Product(built["surefoot"], built["step"], built["round_trip"])
+
+    def resynth(self, model: Path, tree: Path, *flags: object) -> float:
+        """Returns the seconds that the whole command took."""
+        began = time.perf_counter()
+        output(self.surefoot, "resynth", model, "-o", tree, *flags)
+        return time.perf_counter() - began
+
+    def inspect(self, tree: Path) -> Any:
+        return json.loads(output(self.surefoot, "inspect", tree, "--json"))
+
+    def solve(self, tree: Path, states: Array, *flags: object) -> list[Any]:
+        lines = output(self.surefoot, "solve", tree, "--json", *flags, text=as_csv(states)).splitlines()
+        return [json.loads(line) for line in lines]
+
+    def step_microseconds(self, tree: Path, states: Array, *way: str) -> Array:
+        path = WORK / "states.csv"
+        path.write_text(as_csv(states))
+        return np.array(output(self.step, tree, path, *way).split(), dtype=float) / 1e3
+
+    def instructions(self, tree: Path, states: Array, *way: str) -> float:
+        """The mean number of instructions in a step."""
+        path, counts = WORK / "states.csv", WORK / "callgrind.out"
+        path.write_text(as_csv(states))
+        flags = ["--tool=callgrind", "--toggle-collect=*measured_step*", f"--callgrind-out-file={counts}"]
+        output("valgrind", *flags, self.step, tree, path, *way)
+        return (
+            int(re.findall(r"^(?:totals|summary): (\d+)", counts.read_text(), re.MULTILINE)[0])
+            / STEP_PASSES
+            / len(states)
+        )
+
+    def load(self, tree: Path) -> tuple[float, float]:
+        """The seconds from start to the first answer, proof included, and the peak megabytes until then."""
+        state = ",".join(str(parameter["min"]) for parameter in self.inspect(tree)["parameters"])
+        began = time.perf_counter()
+        command = [os.fspath(self.surefoot), "solve", os.fspath(tree), "--json", "--deadline-us", "0"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+            assert process.stdin and process.stdout
+            print(state, file=process.stdin, flush=True)
+            process.stdout.readline()
+            seconds = time.perf_counter() - began
+            peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]
+        return seconds, int(peak) / 1024

@@ -1,0 +1,85 @@
+//! The control step allocates nothing, whichever way it answers.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::collections::HashSet;
+use std::time::{Duration, Instant};
+
+use rand::{Rng, SeedableRng};
+use surefoot::{Backend, Controller, Options, Predictor, Status};
+
+thread_local! {
+    static CALLS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes unchanged to the system's allocator, and the counter needs no allocation.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        CALLS.set(CALLS.get() + 1);
+        // SAFETY: the caller's guarantees are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        CALLS.set(CALLS.get() + 1);
+        // SAFETY: the caller's guarantees are passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Steps through states in and a little around a box, and returns the statuses that came up.
+fn statuses_without_allocation(path: &std::path::Path, backend: Backend, ranges: &[(f64, f64)]) -> HashSet<Status> {
+    let mut options = Options::default();
+    options.backend = backend;
+    options.sensor_tolerance = ranges.iter().map(|(least, most)| 0.01 * (most - least)).collect();
+    let before = CALLS.get();
+    let mut controller = Controller::new(&Predictor::load(path).unwrap(), &options).unwrap();
+    assert!(CALLS.get() > before, "the counter counts");
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+    let mut states: Vec<Vec<f64>> = (0..600)
+        .map(|_| ranges.iter().map(|(least, most)| least + (most - least) * random.random_range(-0.02..1.02)).collect())
+        .collect();
+    states.extend([Vec::new(), vec![f64::NAN; ranges.len()], vec![f64::MAX; ranges.len()]]);
+    let mut statuses = HashSet::new();
+    for (state, limit) in states.iter().zip([None, Some(0), Some(3)].into_iter().cycle()) {
+        let before = CALLS.get();
+        let status = controller.step(state, limit.map(|micros| Instant::now() + Duration::from_micros(micros))).status;
+        assert_eq!(CALLS.get(), before, "{path:?} allocated for {status} at {state:?}");
+        statuses.insert(status);
+    }
+    statuses
+}
+
+const MOVING: [(f64, f64); 4] = [(0.0, 1.0), (0.0, 1.0), (-0.05, 0.05), (-0.05, 0.05)];
+
+#[test]
+fn proved_and_projected_steps_allocate_nothing() {
+    let expected = HashSet::from([Status::Certified, Status::Witness, Status::Projected, Status::Safe]);
+    for (name, backend, ranges) in [
+        ("rover", Backend::ActiveSet, &MOVING[..]),
+        ("rover", Backend::Osqp, &MOVING),
+        ("dead_zone", Backend::Auto, &MOVING[..2]),
+    ] {
+        let path = format!("{}/predictors/{name}.tree", env!("CARGO_MANIFEST_DIR"));
+        assert!(statuses_without_allocation(path.as_ref(), backend, ranges).is_superset(&expected), "{name}");
+    }
+}
+
+#[cfg(feature = "synth")]
+#[test]
+fn searches_allocate_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, ranges) in [("rover", &MOVING[..]), ("dead_zone", &MOVING[..2]), ("quartic", &[(0.0, 2.0); 2])] {
+        let (model, path) = (format!("{}/config/{name}.toml", env!("CARGO_MANIFEST_DIR")), folder.path().join(name));
+        let mut unproved = std::process::Command::new(env!("CARGO_BIN_EXE_surefoot"));
+        assert!(
+            unproved.args(["resynth", &model, "--budget", "0", "-o"]).arg(&path).output().unwrap().status.success()
+        );
+        assert!(statuses_without_allocation(&path, Backend::Auto, ranges).contains(&Status::Searched), "{name}");
+    }
+}
