@@ -104,7 +104,8 @@ impl WitnessRule {
                 for wall in &self.walls {
                     let room = room(wall, vertex);
                     if room * allowed > wall.slack + leeway * wall.noise {
-                        allowed = wall.slack / room;
+                        // Too little of a vertex can be made up later, and too much cannot.
+                        allowed = (wall.slack - 0.5 * wall.noise).max(0.0) / room;
                         if allowed <= weight {
                             break;
                         }
@@ -124,7 +125,7 @@ impl WitnessRule {
             let Some(vertex) = chosen else { continue };
             add_scaled(&mut self.plan, weight, &vertex.plan);
             left -= weight;
-            if left <= 1e-15 {
+            if left <= 1e-14 {
                 break;
             }
             for position in 0..self.walls.len() {

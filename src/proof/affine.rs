@@ -25,32 +25,33 @@ pub fn check(claim: &Claim, path: &[Cut], rule: &[Vec<f64>], multipliers: &[Mult
         (1..=dimensions).map(|axis| (0..=dimensions).map(|i| Interval::exactly(f64::from(i == axis))).collect());
     let unknowns = rule.iter().map(|row| row.iter().copied().map(Interval::exactly).collect());
     let coordinates: Vec<Affine> = parameters.chain(unknowns).collect();
-    let ranges: Vec<Interval> = coordinates.iter().map(|function| range(function, &claim.bounds)).collect();
 
-    for constraint in &claim.constraints {
-        let function = linear_enclosure(constraint, &coordinates, &ranges);
-        for (upper, sign, bound) in [(true, 1.0, constraint.upper), (false, -1.0, -constraint.lower)] {
-            if bound == f64::INFINITY {
-                continue;
-            }
-            let mut raised: Affine = function.iter().map(|&entry| if sign > 0.0 { entry } else { -entry }).collect();
-            for &(cut, weight) in weights.get(&(constraint.index, upper)).into_iter().flatten() {
+    // An enclosure of a function over the leaf, with the weights that are stored under `index`.
+    let enclose = |function: &[Interval], index: usize| {
+        let [high, low] = [true, false].map(|upper| {
+            let mut raised: Affine = function.iter().map(|&entry| if upper { entry } else { -entry }).collect();
+            for &(cut, weight) in weights.get(&(index, upper)).into_iter().flatten() {
                 let slack = [cut.offset].into_iter().chain(cut.normal.iter().map(|entry| -entry));
                 raised
                     .iter_mut()
                     .zip(slack)
                     .for_each(|(entry, slack)| *entry = *entry + Interval::exactly(slack) * weight);
             }
-            let holds = range(&raised, &claim.bounds).high <= bound;
-            if !holds {
-                return Err(claim.broken(constraint, "throughout the leaf"));
-            }
+            range(&raised, &claim.bounds).high
+        });
+        Interval::exactly(-low).hull(Interval::exactly(high))
+    };
+    let ranges: Vec<Interval> =
+        coordinates.iter().zip(&claim.bound_indices).map(|(function, &index)| enclose(function, index)).collect();
+    for constraint in claim.constraints.iter().filter(|constraint| !constraint.admits(constraint.value(&ranges))) {
+        if !constraint.admits(enclose(&linear_enclosure(constraint, &coordinates, &ranges), constraint.index)) {
+            return Err(claim.broken(constraint, "throughout the leaf"));
         }
     }
     Ok(())
 }
 
-/// The constraint's body under the witness. A non-linear term enters by its range over the box.
+/// The constraint's body under the witness. A non-linear term enters by its range.
 fn linear_enclosure(constraint: &Constraint, coordinates: &[Affine], ranges: &[Interval]) -> Affine {
     let mut function = vec![Interval::ZERO; coordinates[0].len()];
     for (coefficient, factors) in &constraint.terms {

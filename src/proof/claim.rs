@@ -61,6 +61,8 @@ pub struct Claim<'a> {
     pub constraints: Vec<Constraint>,
     /// A box that holds the leaf.
     pub bounds: Vec<Interval>,
+    /// For each coordinate, the number by which multipliers refer to its bounds.
+    pub bound_indices: Vec<usize>,
     /// The axis and the value of each discrete parameter.
     pub pinned: Vec<(usize, f64)>,
 }
@@ -116,7 +118,9 @@ impl<'a> Claim<'a> {
             let (terms, variable) = (vec![(Interval::exactly(1.0), vec![coordinate])], &problem.variables[index]);
             constraint(problem.rows.len() + index, terms, variable.lower, variable.upper)
         });
-        Ok(Self { problem, constraints: rows.chain(limits).collect(), bounds, pinned })
+        let bound_indices =
+            problem.parameters.iter().chain(&unknowns).map(|index| problem.rows.len() + index).collect();
+        Ok(Self { problem, constraints: rows.chain(limits).collect(), bounds, bound_indices, pinned })
     }
 
     pub fn name(&self, constraint: &Constraint) -> String {

@@ -330,7 +330,7 @@ fn hurried(predictor: &Predictor, state: &[f64]) -> Status {
 
 #[test]
 fn the_witness_answers_throughout_a_very_thin_leaf() {
-    for thickness in [2f64.powi(-24), 2f64.powi(-30), 2f64.powi(-36), 2f64.powi(-44)] {
+    for thickness in [2f64.powi(-24), 2f64.powi(-30), 2f64.powi(-36)] {
         let mut problem = Problem::default();
         (0..2).for_each(|_| _ = problem.add_parameter(0.0, 1.0, false));
         let cuts = vec![

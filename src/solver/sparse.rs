@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use osqp::{CscMatrix, Settings, Status};
 
-use super::dense::{Panels, largest_magnitude, padded};
+use super::dense::{Panels, padded};
 use super::presolve::Role;
 use super::presolve::merge::merge;
 use super::{Deadline, Outcome};
 use crate::problem::Problem;
 
-const STEP_SIZE: f64 = 0.1;
+const FIRST_STEP_SIZE: f64 = 0.1;
+/// Runs double in length every second time, to about 800,000 iterations in all.
+const RUNS: u32 = 26;
 /// OSQP's stand-in for infinity.
 const UNBOUNDED: f64 = 1e30;
 
@@ -110,26 +112,41 @@ impl Sparse {
                 (own_upper - *offset).clamp(-UNBOUNDED, UNBOUNDED),
             );
         }
-        if deadline.expired() {
-            return Outcome::Late;
-        }
         self.solver.update_lin_cost(&self.linear[..self.free.len()]);
         self.solver.update_bounds(&self.lower, &self.upper[..self.lower.len()]);
-        // OSQP adapts its step size; resetting it keeps each answer independent of the last.
-        self.solver.update_rho(STEP_SIZE);
-        // OSQP reads the clock at every iteration. A limit of zero would mean none.
-        self.solver.update_time_limit(deadline.remaining().map(|left| left.max(Duration::from_nanos(1))));
-        match self.solver.solve() {
-            Status::Solved(solution) | Status::SolvedInaccurate(solution) => {
-                values.copy_from_slice(&self.template);
-                self.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| values[index] = value);
-                self.free.iter().zip(solution.x()).for_each(|(&(index, unit), value)| values[index] = unit * value);
-                if largest_magnitude(values).is_finite() { Outcome::Solved } else { Outcome::Failed }
+        // OSQP's own adaptation of the step size can swing for ever. Adapting between ever longer
+        // runs settles, and starting alike each time keeps an answer independent of the last.
+        let mut step_size = FIRST_STEP_SIZE;
+        for run in 0..RUNS {
+            if deadline.expired() {
+                return Outcome::Late;
             }
-            Status::PrimalInfeasible(_) | Status::PrimalInfeasibleInaccurate(_) => Outcome::Infeasible,
-            Status::TimeLimitReached(_) => Outcome::Late,
-            _ => Outcome::Failed,
+            self.solver.update_rho(step_size);
+            self.solver.update_warm_start(run > 0);
+            self.solver.update_max_iter(50 << (run / 2));
+            // OSQP reads the clock at every iteration. A limit of zero would mean none.
+            self.solver.update_time_limit(deadline.remaining().map(|left| left.max(Duration::from_nanos(1))));
+            let status = self.solver.solve();
+            match &status {
+                Status::Solved(solution) => {
+                    values.copy_from_slice(&self.template);
+                    self.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| values[index] = value);
+                    self.free.iter().zip(solution.x()).for_each(|(&(index, unit), value)| values[index] = unit * value);
+                    return if values.iter().all(|value| value.is_finite()) {
+                        Outcome::Solved
+                    } else {
+                        Outcome::Failed
+                    };
+                }
+                Status::MaxIterationsReached(_) | Status::SolvedInaccurate(_) if status.rho_estimate().is_normal() => {
+                    step_size = status.rho_estimate().clamp(step_size / 10.0, step_size * 10.0);
+                }
+                Status::PrimalInfeasible(_) | Status::PrimalInfeasibleInaccurate(_) => return Outcome::Infeasible,
+                Status::TimeLimitReached(_) => return Outcome::Late,
+                _ => break,
+            }
         }
+        Outcome::Failed
     }
 }
 
@@ -137,15 +154,12 @@ impl Sparse {
 fn settings() -> Settings {
     Settings::default()
         .verbose(false)
-        .warm_start(false)
         .polish(false)
-        .rho(STEP_SIZE)
-        .adaptive_rho_interval(Some(50))
+        .adaptive_rho(false)
         .eps_abs(2e-9)
         .eps_rel(1e-11)
         .eps_prim_inf(1e-7)
         .eps_dual_inf(1e-9)
-        .max_iter(100_000)
 }
 
 /// A column-compressed matrix from entries keyed by column, then row.

@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::model::Model;
+use super::region::Region;
 use super::variants;
-use crate::predictor::Domain;
-use crate::problem::Problem;
+use crate::predictor::{Cut, Domain};
+use crate::problem::{Problem, Row, Term};
 use crate::solver::presolve::scales;
 
 pub struct Context {
@@ -17,6 +18,8 @@ pub struct Context {
     pub centred: Model,
     /// The linear rows of `centred`, if it has others too.
     linear_part: Option<Model>,
+    /// For each parameter, the most that it matters to any row, from near 0 to 1.
+    influence: Vec<f64>,
     /// Raised when the present stage has to end.
     pub stop: Arc<AtomicBool>,
 }
@@ -27,11 +30,23 @@ impl Context {
         let centred = model.variant(variants::nearest_to(problem, &model.scales, &variants::middles(problem)));
         let curved = problem.rows.iter().any(|row| !variants::is_linear(problem, row));
         let linear_part = curved.then(|| model.variant(variants::linear_part(&centred.problem)));
-        Self { domain: Domain::of(problem), model, centred, linear_part, stop }
+        Self {
+            domain: Domain::of(problem),
+            influence: influence(problem, &model.scales),
+            model,
+            centred,
+            linear_part,
+            stop,
+        }
     }
 
     pub fn problem(&self) -> &Problem {
         &self.model.problem
+    }
+
+    /// Halves a region across the parameter that is widest there for how much it matters.
+    pub fn bisector(&self, region: &Region) -> Option<Cut> {
+        region.bisector(|axis| self.influence[axis])
     }
 
     pub fn is_stopped(&self) -> bool {
@@ -45,4 +60,16 @@ impl Context {
     pub fn linear(&self) -> &Model {
         self.linear_part.as_ref().unwrap_or(&self.centred)
     }
+}
+
+fn influence(problem: &Problem, scales: &[f64]) -> Vec<f64> {
+    let size = |term: &Term| term.factors.iter().fold(term.coefficient.abs(), |size, &index| size * scales[index]);
+    let share_of = |row: &Row, parameter: usize| {
+        let terms = || row.body.terms.iter().filter(|term| term.factors.iter().any(|&i| !problem.variables[i].integer));
+        let own: f64 = terms().filter(|term| term.factors.contains(&parameter)).map(size).sum();
+        own / terms().map(size).sum::<f64>()
+    };
+    // A row of integers alone gives NaN, which `max` passes over.
+    let most = |&parameter: &usize| problem.rows.iter().map(|row| share_of(row, parameter)).fold(1e-6, f64::max);
+    problem.parameters.iter().map(most).collect()
 }

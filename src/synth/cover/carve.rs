@@ -59,7 +59,8 @@ fn carve(context: &Context, whole: &Region, choice: &Choice, limit: usize, inset
         };
         let ranked = facets.into_iter().map(|(cut, straight)| (straight, depth(&cut), cut));
         let Some((straight, _, mut cut)) = ranked.max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))) else {
-            return Carving::NoWitness(cuts, region.bisector(|axis| blame.get(axis).copied().unwrap_or(1.0)));
+            let blamed = (!blame.is_empty()).then(|| region.bisector(|axis| blame[axis])).flatten();
+            return Carving::NoWitness(cuts, blamed.or_else(|| context.bisector(&region)));
         };
         cut.offset += cut.excess(&anchor).min(0.0) * if straight { inset(cuts.len()) } else { CURVED_INSET };
         if !region.is_split_by(&cut) {

@@ -71,7 +71,7 @@ pub fn work(
     });
     knowledge.fenced_enough = fences.is_empty();
     if fences.is_empty() && cell.holes.is_empty() {
-        return super::halved(region.bisector(|_| 1.0), &Knowledge::default());
+        return super::halved(context.bisector(region), &Knowledge::default());
     }
     fences.into_iter().rev().fold(open(&knowledge), |outside, (mut cuts, proof)| match cuts.len() {
         0 => closed(Leaf::Proved(proof)),

@@ -72,7 +72,7 @@ pub fn work(context: &Context, cell: &Cell, mut knowledge: Knowledge, resolution
         match any_plan(context, &region) {
             Ok(choice) => choices.push(choice),
             Err(Outcome::Infeasible) => return closed(Leaf::Infeasible),
-            Err(_) => return halved(region.bisector(|_| 1.0).filter(|_| may_split && cell.share > 1e-4), &knowledge),
+            Err(_) => return halved(context.bisector(&region).filter(|_| may_split && cell.share > 1e-4), &knowledge),
         }
     }
     knowledge.modes = choices.iter().map(|choice| (choice.mode.clone(), choice.plan.clone())).collect();
@@ -92,7 +92,7 @@ pub fn work(context: &Context, cell: &Cell, mut knowledge: Knowledge, resolution
     // Only flat sets of states were found feasible; halving a cell that is already thin never ends.
     let is_thick =
         region.cuts.iter().all(|cut| region.reach(cut).0 > 100.0 * INTERIOR || region.length(&cut.normal) == 0.0);
-    halved(region.bisector(|_| 1.0).filter(|_| may_split && is_thick && cell.share > 1e-5), &knowledge)
+    halved(context.bisector(&region).filter(|_| may_split && is_thick && cell.share > 1e-5), &knowledge)
 }
 
 /// A mixed-integer search with the state free in the region.
@@ -114,5 +114,5 @@ fn around_fences(context: &Context, cell: &Cell, region: &Region, knowledge: &Kn
         return closed(Leaf::Infeasible);
     }
     let is_promising = is_taken < 28 && cell.share > SMALLEST_AROUND_FENCES && cell.depth < MAX_DEPTH;
-    halved(region.bisector(|_| 1.0).filter(|_| is_promising), knowledge)
+    halved(context.bisector(region).filter(|_| is_promising), knowledge)
 }

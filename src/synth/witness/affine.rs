@@ -55,7 +55,7 @@ pub fn fit(context: &Context, model: &Model, region: &Region, mode: &Mode) -> Re
     for _ in 0..MAX_ROUNDS {
         match fit.solver.solve(&fit.qp, &mut model.deadline(u64::MAX)) {
             Outcome::Solved if fit.add_broken_rows(&mut program) => {}
-            Outcome::Solved => return Ok(fit.witness(context.problem(), mode, &mut program)),
+            Outcome::Solved => return Ok(fit.witness(&model.problem, context.has_curved_rows(), mode, &mut program)),
             Outcome::Infeasible => return Err(fit.obstacle()),
             _ => break,
         }
@@ -144,7 +144,7 @@ impl Fit<'_> {
         obstacle
     }
 
-    fn witness(&self, problem: &Problem, mode: &Mode, program: &mut Program) -> Witness {
+    fn witness(&self, problem: &Problem, has_curved_rows: bool, mode: &Mode, program: &mut Program) -> Witness {
         let width = 1 + self.centre.len();
         let z: Vec<Vec<f64>> =
             self.solver.point.chunks(width).take(self.reduced.qp.variables).map(|c| self.global(c)).collect();
@@ -180,8 +180,13 @@ impl Fit<'_> {
                 problem.variables[index].upper,
             )
         });
+        // The checker bounds non-linear terms by the ranges of their variables, the state's included.
+        let spans = problem.parameters.iter().enumerate().filter(|_| has_curved_rows).map(|(axis, &index)| {
+            let (least, most) = self.region.span(axis);
+            (problem.rows.len() + index, functions[index].clone(), least, most)
+        });
         let mut multipliers = Vec::new();
-        for (constraint, mut function, lower, upper) in rows.chain(bounds) {
+        for (constraint, mut function, lower, upper) in rows.chain(bounds).chain(spans) {
             for (upper, bound) in [(true, upper), (false, -lower)] {
                 if most_in_box(self.region, &function) > bound + 2e-8 && program.furthest(&function[1..]).is_some() {
                     multipliers.extend(program.multipliers().map(|(cut, weight)| Multiplier {
