@@ -1,8 +1,8 @@
-//! The check that every plan passes before it leaves, and its cost. Both read the model as written,
-//! and share nothing with the presolve whose results they check.
+//! The check that every plan passes before it leaves. It reads the model as written, and shares
+//! nothing with the presolve whose results it checks.
 
-use crate::problem::{Expression, Polynomial, Problem, Row, Term};
-use crate::solver::dense::dot;
+use crate::problem::{Polynomial, Problem, Row, Term};
+use crate::solver::dense::padded;
 
 /// Linear rows of up to `N` terms. A fixed length lets the compiler unroll them.
 #[derive(Default)]
@@ -31,16 +31,22 @@ impl<const N: usize> ShortRows<N> {
         true
     }
 
-    #[inline]
-    fn hold(&self, values: &[f64], tolerance: f64) -> bool {
-        self.0.iter().all(|row| {
-            let term = |i: usize| row.coefficients[i] * values[usize::from(row.variables[i])];
-            let activity = (1..N).fold(term(0), |sum, i| sum + term(i));
-            activity + tolerance >= row.lower && activity - tolerance <= row.upper
-        })
+    #[inline(always)]
+    fn hold(&self, values: &[f64]) -> bool {
+        for row in &self.0 {
+            let mut activity = row.coefficients[0] * values[usize::from(row.variables[0])];
+            for i in 1..N {
+                activity += row.coefficients[i] * values[usize::from(row.variables[i])];
+            }
+            if !(activity >= row.lower && activity <= row.upper) {
+                return false;
+            }
+        }
+        true
     }
 }
 
+/// Bounds and rows with their tolerance added. Plans are [`padded`] with zeros.
 pub struct PlanCheck {
     lower: Vec<f64>,
     upper: Vec<f64>,
@@ -49,71 +55,99 @@ pub struct PlanCheck {
 }
 
 impl PlanCheck {
-    pub fn new(problem: &Problem) -> Self {
-        let mut check = Self {
-            // Finite bounds also turn away infinite values.
-            lower: problem.variables.iter().map(|variable| variable.lower.max(f64::MIN)).collect(),
-            upper: problem.variables.iter().map(|variable| variable.upper.min(f64::MAX)).collect(),
-            short: Default::default(),
-            other: Vec::new(),
-        };
+    /// For plans in any mode.
+    pub fn new(problem: &Problem, tolerance: f64) -> Self {
+        let mut check = Self::of_bounds(problem, |_| tolerance);
         for row in &problem.rows {
-            let (a, b, c, d, e) = &mut check.short;
-            if !(a.take(row) || b.take(row) || c.take(row) || d.take(row) || e.take(row)) {
-                check.other.push(row.clone());
-            }
+            check.push(Row { lower: row.lower - tolerance, upper: row.upper + tolerance, ..row.clone() });
         }
         check
     }
 
-    /// Whether no row or bound is broken by more than `tolerance`.
-    pub fn passes(&self, values: &[f64], tolerance: f64) -> bool {
-        let (a, b, c, d, e) = &self.short;
-        let bounds = values.iter().zip(&self.lower).zip(&self.upper);
-        bounds.fold(true, |all, ((value, lower), upper)| {
-            all & (value + tolerance >= *lower) & (value - tolerance <= *upper)
-        }) && a.hold(values, tolerance)
-            && b.hold(values, tolerance)
-            && c.hold(values, tolerance)
-            && d.hold(values, tolerance)
-            && e.hold(values, tolerance)
-            && self.other.iter().all(|row| row.violation(values) <= tolerance)
-    }
-}
-
-/// The model's objective, with its commonest terms laid out densely.
-pub struct Objective {
-    linear: Vec<f64>,
-    squares: Vec<f64>,
-    rest: Polynomial,
-    expression: Option<Expression>,
-    scratch: Vec<f64>,
-    results: Vec<f64>,
-}
-
-impl Objective {
-    pub fn new(problem: &Problem) -> Self {
-        let zeros = vec![0.0; problem.variables.len()];
-        let (mut linear, mut squares, mut rest) = (zeros.clone(), zeros.clone(), Vec::<Term>::new());
-        for term in &problem.cost.polynomial.terms {
-            match term.factors[..] {
-                [a] => linear[a] += term.coefficient,
-                [a, b] if a == b => squares[a] += term.coefficient,
-                _ => rest.push(term.clone()),
+    /// For plans in one mode, and as strict as a solver, so that it can tell whether a law applies.
+    /// With the integers in, most rows are bounds or follow from the bounds, and cost nothing more.
+    pub fn for_mode(problem: &Problem, scales: &[f64], mode: &[i32]) -> Self {
+        let tolerance = |size: f64| (1e-9 * size).min(1e-7);
+        let mut check = Self::of_bounds(problem, |index| tolerance(scales[index]));
+        let mut known = vec![None; problem.variables.len()];
+        for (index, &value) in problem.integers().into_iter().zip(mode) {
+            (known[index], check.lower[index], check.upper[index]) = (Some(value.into()), value.into(), value.into());
+        }
+        let mut rows = Vec::<Row>::new();
+        for row in
+            problem.rows.iter().filter(|row| row.condition.is_none_or(|c| c.holds(&check.lower))).collect::<Vec<_>>()
+        {
+            let (constants, terms): (Vec<Term>, Vec<Term>) =
+                row.body.substitute(|index| known[index]).terms.into_iter().partition(|term| term.factors.is_empty());
+            let constant: f64 = constants.iter().map(|term| term.coefficient).sum();
+            let size: f64 = terms.iter().map(|term| term.coefficient.abs() * scales[term.factors[0]]).sum();
+            let slack = tolerance(if terms.is_empty() { 1.0 } else { size });
+            let (lower, upper) = (row.lower - constant - slack, row.upper - constant + slack);
+            match (&terms[..], rows.last_mut()) {
+                ([Term { coefficient, factors }], _) if factors.len() == 1 => {
+                    let (a, b, index) = (lower / coefficient, upper / coefficient, factors[0]);
+                    check.lower[index] = check.lower[index].max(a.min(b));
+                    check.upper[index] = check.upper[index].min(a.max(b));
+                }
+                (_, Some(last)) if last.body.terms == terms => {
+                    (last.lower, last.upper) = (last.lower.max(lower), last.upper.min(upper))
+                }
+                _ => rows.push(Row { name: String::new(), body: Polynomial { terms }, lower, upper, condition: None }),
             }
         }
-        let expression = problem.cost.smooth.clone();
-        let results = vec![0.0; expression.as_ref().map_or(0, |expression| expression.operations.len())];
-        Self { linear, squares, rest: Polynomial { terms: rest }, expression, scratch: zeros, results }
+        rows.retain(|row| !check.bounds_imply(row));
+        rows.into_iter().for_each(|row| check.push(row));
+        check
     }
 
-    pub fn value(&mut self, values: &[f64]) -> f64 {
-        for (((factor, linear), square), value) in
-            self.scratch.iter_mut().zip(&self.linear).zip(&self.squares).zip(values)
-        {
-            *factor = linear + square * value;
+    fn of_bounds(problem: &Problem, tolerance: impl Fn(usize) -> f64) -> Self {
+        let zeros = vec![0.0; padded(problem.variables.len())];
+        let (mut lower, mut upper) = (zeros.clone(), zeros);
+        for (index, variable) in problem.variables.iter().enumerate() {
+            // Finite bounds also turn away infinite values.
+            lower[index] = (variable.lower - tolerance(index)).max(f64::MIN);
+            upper[index] = (variable.upper + tolerance(index)).min(f64::MAX);
         }
-        let smooth = self.expression.as_ref().map_or(0.0, |expression| expression.value(values, &mut self.results));
-        dot(&self.scratch, values) + self.rest.value(values) + smooth
+        Self { lower, upper, short: Default::default(), other: Vec::new() }
+    }
+
+    fn bounds_imply(&self, row: &Row) -> bool {
+        let (mut least, mut most, mut size) = (0.0, 0.0, 0.0);
+        for term in &row.body.terms {
+            let [index] = term.factors[..] else { return false };
+            let (a, b) = (term.coefficient * self.lower[index], term.coefficient * self.upper[index]);
+            (least, most, size) = (least + a.min(b), most + a.max(b), size + a.abs().max(b.abs()));
+        }
+        least - 1e-13 * size >= row.lower && most + 1e-13 * size <= row.upper
+    }
+
+    fn push(&mut self, row: Row) {
+        let (a, b, c, d, e) = &mut self.short;
+        if !(a.take(&row) || b.take(&row) || c.take(&row) || d.take(&row) || e.take(&row)) {
+            self.other.push(row);
+        }
+    }
+
+    #[inline(always)]
+    pub fn passes(&self, values: &[f64]) -> bool {
+        let bounds = self.lower.as_chunks::<4>().0.iter().zip(self.upper.as_chunks::<4>().0);
+        let mut within = [-1i64; 4];
+        for (values, (lower, upper)) in values.as_chunks::<4>().0.iter().zip(bounds) {
+            for lane in 0..4 {
+                within[lane] &= -i64::from((values[lane] >= lower[lane]) & (values[lane] <= upper[lane]));
+            }
+        }
+        let (a, b, c, d, e) = &self.short;
+        within == [-1; 4]
+            && a.hold(values)
+            && b.hold(values)
+            && c.hold(values)
+            && d.hold(values)
+            && e.hold(values)
+            && (self.other.is_empty() || self.others_hold(values))
+    }
+
+    fn others_hold(&self, values: &[f64]) -> bool {
+        self.other.iter().all(|row| row.violation(values) == 0.0)
     }
 }

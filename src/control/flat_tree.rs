@@ -71,15 +71,35 @@ impl<L> FlatTree<L> {
     /// The node of the leaf that holds a state of the box, exactly.
     #[inline]
     pub fn locate(&self, lifted: &[f64]) -> usize {
-        let mut node = 0;
-        while let Some((mut planes, outside)) = self.split(node) {
-            let holds = |plane: &[f64]| match excess(plane, lifted) {
-                excess if excess.abs() > f64::from(self.entries[node].doubt) => excess < 0.0,
-                _ => !is_positive(plane[0], &plane[1..], &lifted[1..]),
-            };
-            node = if planes.all(holds) { node + 1 } else { outside };
+        // With the width known, the compiler unrolls each product.
+        match self.width {
+            3 => self.descend(&lifted[..3]),
+            4 => self.descend(&lifted[..4]),
+            5 => self.descend(&lifted[..5]),
+            width => self.descend(&lifted[..width]),
         }
-        node
+    }
+
+    #[inline(always)]
+    fn descend(&self, lifted: &[f64]) -> usize {
+        let (mut node, width) = (0, lifted.len());
+        'down: loop {
+            let Entry { first, count, outside, doubt } = self.entries[node];
+            if count == 0 {
+                return node;
+            }
+            for plane in first as usize..(first + count) as usize {
+                let plane = &self.planes[plane * width..][..width];
+                let excess = plane[0] + excess(&plane[1..], &lifted[1..]);
+                let is_clear = excess.abs() > f64::from(doubt);
+                let is_outside = if is_clear { excess > 0.0 } else { is_positive(plane[0], &plane[1..], &lifted[1..]) };
+                if is_outside {
+                    node = outside as usize;
+                    continue 'down;
+                }
+            }
+            node += 1;
+        }
     }
 
     #[inline]

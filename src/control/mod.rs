@@ -4,6 +4,7 @@
 mod check;
 mod flat_tree;
 mod hold;
+mod incumbent;
 mod modes;
 mod planner;
 mod project;
@@ -191,25 +192,32 @@ impl Controller {
     }
 
     pub(crate) fn step_until(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
-        self.planner.begin();
-        let mut status = Status::Safe;
-        if state.len() == self.domain.dimensions() && state.iter().all(|value| value.is_finite()) {
-            for (axis, (entry, &value)) in self.lifted[1..].iter_mut().zip(state).enumerate() {
-                let within = value.max(self.domain.lower[axis]).min(self.domain.upper[axis]);
-                *entry = if (within - value).abs() <= ROUNDING { within } else { value };
-            }
-            status = self.answer(&mut deadline);
-        }
-        if status == Status::Safe {
-            return Step { status, plan: None };
-        }
-        let (values, objective) = self.planner.best();
+        self.planner.incumbent.clear();
+        let status = if self.take(state) { self.answer(&mut deadline) } else { Status::Safe };
+        let Some((values, objective)) = self.planner.incumbent.best() else { return Step { status, plan: None } };
         for (action, &index) in self.action.iter_mut().zip(&self.problem.actions) {
             // A plan may overstep a bound by its tolerance. An actuator's command must not.
             let variable = &self.problem.variables[index];
             *action = values[index].max(variable.lower).min(variable.upper);
         }
         Step { status, plan: Some(Plan { action: &self.action, values, objective }) }
+    }
+
+    /// Copies a state to `lifted`. False if it is not one.
+    fn take(&mut self, state: &[f64]) -> bool {
+        let bounds = self.domain.lower.iter().zip(&self.domain.upper);
+        for ((entry, &value), (&lower, &upper)) in self.lifted[1..].iter_mut().zip(state).zip(bounds) {
+            *entry = value;
+            if !(value >= lower && value <= upper) {
+                let within = value.max(lower).min(upper);
+                match (within - value).abs() {
+                    distance if distance <= ROUNDING => *entry = within,
+                    distance if !distance.is_finite() => return false,
+                    _ => {}
+                }
+            }
+        }
+        state.len() == self.domain.dimensions()
     }
 
     fn answer(&mut self, deadline: &mut Deadline) -> Status {
@@ -234,17 +242,17 @@ impl Controller {
         let advised = self.advice.leaf(self.advice.locate(lifted));
         advised.iter().for_each(|candidate| planner.attempt(candidate, lifted, &[], deadline));
         match self.proof.leaf(node) {
-            Region::Proved { .. } if planner.has_finished() => Status::Certified,
+            Region::Proved { .. } if planner.incumbent.finished => Status::Certified,
             Region::Proved { fallback, witness } => {
                 let values = &mut self.witness_values;
                 planner.write_mode(fallback, lifted, values);
                 self.witness.apply(witness, self.proof.path(node), lifted, values);
                 planner.attempt(fallback, lifted, values, deadline);
-                if planner.has_finished() {
+                if planner.incumbent.finished {
                     return Status::Certified;
                 }
                 planner.offer_witness(values);
-                if planner.has_plan() { Status::Witness } else { planner.search(lifted, deadline) }
+                if planner.incumbent.best().is_some() { Status::Witness } else { planner.search(lifted, deadline) }
             }
             Region::Unproved { neighbours } => {
                 neighbours.iter().for_each(|candidate| planner.attempt(candidate, lifted, &[], deadline));

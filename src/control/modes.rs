@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Backend;
+use super::check::PlanCheck;
 use crate::predictor::Hint;
 use crate::problem::Problem;
 use crate::solver::law::Law;
@@ -18,6 +19,8 @@ const MAX_LAW_NUMBERS: usize = 4 << 20;
 const MAX_MODE_NUMBERS: usize = 512 << 20;
 
 pub struct Mode {
+    /// Tells whether a law's plan is feasible.
+    pub check: PlanCheck,
     pub reduced: Reduced,
     pub sparse: Option<Sparse>,
     /// The place in `[1, state]` and the value of each discrete parameter that this mode is for.
@@ -114,7 +117,12 @@ impl<'a> ModeTable<'a> {
         let place = |index: usize| problem.parameters.iter().position(|&parameter| parameter == index);
         let values = problem.integers().into_iter().zip(integers);
         let requires = values.filter_map(|(index, &value)| Some((1 + place(index)?, f64::from(value)))).collect();
-        self.prepared.modes.push(Mode { reduced, sparse, requires });
+        self.prepared.modes.push(Mode {
+            check: PlanCheck::for_mode(problem, scales, integers),
+            reduced,
+            sparse,
+            requires,
+        });
         self.by_integers.insert(integers.to_vec(), self.prepared.modes.len() - 1);
         self.prepared.modes.len() - 1
     }
@@ -133,7 +141,7 @@ impl<'a> ModeTable<'a> {
         sides.sort_unstable();
         *self.by_sides.entry((mode, sides)).or_insert_with(|| {
             let law = Law::new(reduced, &lifted, &solver)?;
-            self.law_numbers += (law.optimum.rows() + law.multipliers.rows()) * lifted.len();
+            self.law_numbers += (law.plan.rows() + law.multipliers.rows()) * lifted.len();
             self.prepared.laws.push(law);
             Some(self.prepared.laws.len() - 1)
         })

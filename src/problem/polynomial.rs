@@ -38,6 +38,7 @@ impl Polynomial {
         self.terms.iter().flat_map(|term| term.factors.iter().copied())
     }
 
+    #[inline]
     pub fn value(&self, values: &[f64]) -> f64 {
         let product = |term: &Term| term.factors.iter().fold(term.coefficient, |so_far, &index| so_far * values[index]);
         self.terms.iter().map(product).sum()

@@ -106,7 +106,7 @@ impl Panels {
     }
 
     /// The rows of one panel times `vector`. Lanes past the last row hold no meaning.
-    #[inline]
+    #[inline(always)]
     pub fn panel_times(&self, panel: usize, vector: &[f64]) -> [f64; LANES] {
         let mut sums = [0.0; LANES];
         for (column, factor) in self.data[panel * self.columns..][..self.columns].iter().zip(vector) {
@@ -118,7 +118,7 @@ impl Panels {
     }
 
     /// Writes the product to `product`, which must hold [`padded`] rows.
-    #[inline]
+    #[inline(always)]
     pub fn multiply(&self, vector: &[f64], product: &mut [f64]) {
         for (panel, sums) in product[..padded(self.rows)].as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
             *sums = self.panel_times(panel, vector);

@@ -14,8 +14,8 @@ const DUAL_TOLERANCE: f64 = 1e-10;
 #[derive(Clone, Debug)]
 pub struct Law {
     pub sides: Vec<Side>,
-    /// `z = optimum · lifted`.
-    pub optimum: Panels,
+    /// Every variable of the model is `plan · lifted`.
+    pub plan: Panels,
     /// The multipliers of the inequalities, with their tolerance added.
     pub multipliers: Panels,
 }
@@ -50,24 +50,25 @@ impl Law {
             .filter(|((side, _), _)| solver.lower[side.row] < solver.upper[side.row])
             .map(|((_, multiplier), i)| anchored(i, unit, multiplier + slack))
             .collect();
+        let optimum: Vec<Vec<f64>> = (0..n).map(|i| anchored(i, 1.0, solver.point[i])).collect();
         Some(Self {
             sides: sides.clone(),
-            optimum: Panels::from_rows(lifted.len(), (0..n).map(|i| anchored(i, 1.0, solver.point[i]))),
+            plan: Panels::from_rows(lifted.len(), reduced.expand_rule(&optimum).into_iter()),
             multipliers: Panels::from_rows(lifted.len(), multipliers.into_iter()),
         })
     }
 
-    /// Writes the law's `z`, and says whether it is the optimum at this state.
-    #[inline]
-    pub fn apply(&self, reduced: &Reduced, lifted: &[f64], z: &mut [f64]) -> bool {
-        // Lanes past the last multiplier are zero, so they pass.
-        let positive =
-            |panel| self.multipliers.panel_times(panel, lifted).iter().fold(true, |all, &m| all & (m >= 0.0));
-        if !(0..self.multipliers.rows().div_ceil(LANES)).all(positive) {
-            return false;
+    /// If so, and the plan is feasible, it is the optimum.
+    #[inline(always)]
+    pub fn has_positive_multipliers(&self, lifted: &[f64]) -> bool {
+        for panel in 0..self.multipliers.rows().div_ceil(LANES) {
+            // Lanes past the last multiplier are zero, so they pass.
+            let multipliers = self.multipliers.panel_times(panel, lifted);
+            if !multipliers.iter().fold(true, |all, &multiplier| all & (multiplier >= 0.0)) {
+                return false;
+            }
         }
-        self.optimum.multiply(lifted, z);
-        reduced.admits(lifted, z)
+        true
     }
 }
 

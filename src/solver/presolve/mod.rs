@@ -11,7 +11,7 @@ use merge::{Merged, Switch};
 pub use scales::scales;
 
 use super::active_set::ActiveSet;
-use super::dense::{LANES, Panels, add_outer, add_scaled, dot, padded, scale};
+use super::dense::{LANES, Panels, add_outer, dot, padded, scale};
 use super::qp::Qp;
 use super::smooth::{Curved, Smooth};
 use crate::problem::{Polynomial, Problem};
@@ -194,20 +194,6 @@ impl Reduced {
         }
     }
 
-    /// Whether `z` satisfies the linear rows to the solver's tolerance.
-    #[inline]
-    pub fn admits(&self, lifted: &[f64], z: &[f64]) -> bool {
-        let bounds = self.lower.chunks(LANES).zip(self.upper.chunks(LANES)).zip(self.qp.tolerance.chunks(LANES));
-        bounds.enumerate().all(|(panel, ((lower, upper), tolerance))| {
-            let mut activities = self.qp.rows.panel_times(panel, z);
-            add_scaled(&mut activities, 1.0, &self.offsets.panel_times(panel, lifted));
-            let rows = activities.iter().zip(lower).zip(upper).zip(tolerance);
-            rows.fold(true, |so_far, (((activity, lower), upper), tolerance)| {
-                so_far & (activity + tolerance >= *lower) & (activity - tolerance <= *upper)
-            })
-        })
-    }
-
     /// Writes the fixed values and the state, and zero for every other variable.
     #[inline]
     pub fn write_known(&self, lifted: &[f64], values: &mut [f64]) {
@@ -229,6 +215,22 @@ impl Reduced {
                 values[index] = a + b;
             }
         }
+    }
+
+    /// From each entry of `z` as coefficients on `lifted`, every variable of the model as the same.
+    pub fn expand_rule(&self, z: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let (width, mut values) = (1 + self.parameters.len(), self.template.clone());
+        let mut rule = vec![Vec::with_capacity(width); values.len()];
+        for column in 0..width {
+            let unit: Vec<f64> = (0..width).map(|i| f64::from(i == column)).collect();
+            self.expand(&unit, &z.iter().map(|row| row[column]).collect::<Vec<_>>(), &mut values);
+            for (index, row) in rule.iter_mut().enumerate() {
+                // The fixed values belong to the constant column alone.
+                let is_fixed = column > 0 && self.template[index] != 0.0 && !self.parameters.contains(&index);
+                row.push(if is_fixed { 0.0 } else { values[index] });
+            }
+        }
+        rule
     }
 
     /// The `z` of a plan.

@@ -7,7 +7,7 @@ use super::lineup::Lineup;
 use super::sampler::Sample;
 use crate::predictor::Cut;
 use crate::solver::Deadline;
-use crate::solver::dense::{add_scaled, padded};
+use crate::solver::dense::{add_scaled, dot};
 use crate::solver::fixed::Start;
 use crate::solver::law::Law;
 use crate::synth::context::Context;
@@ -78,18 +78,18 @@ fn law_borders(context: &Context, samples: &[Sample], lineup: &Lineup) -> Vec<Cu
     let at_most = |function: Vec<f64>, bound: f64| Cut { offset: bound - function[0], normal: function[1..].to_vec() };
     let mut cuts: Vec<Cut> =
         (0..law.multipliers.rows()).map(|row| at_most(law.multipliers.row(row).collect(), 0.0).flipped()).collect();
-    let (others, mut z) = (some(samples, |i| lineup.law_of[i] != 0), vec![0.0; padded(reduced.qp.variables)]);
+    let others = some(samples, |i| lineup.law_of[i] != 0);
+    let rule: Vec<Vec<f64>> =
+        reduced.free.iter().map(|&(index, unit)| law.plan.row(index).map(|entry| entry / unit).collect()).collect();
     for other in &others {
         let lifted = lift(&other.state);
-        law.optimum.multiply(&lifted, &mut z);
+        let z: Vec<f64> = rule.iter().map(|row| dot(row, &lifted)).collect();
         for row in 0..reduced.lower.len() {
             let activity = reduced.qp.rows.row_times(row, &z) + reduced.offsets.row_times(row, &lifted);
             let bound = activity.max(reduced.lower[row]).min(reduced.upper[row]);
             if (activity - bound).abs() > 1e-7 {
                 let mut function: Vec<f64> = reduced.offsets.row(row).collect();
-                for (i, entry) in reduced.qp.rows.row(row).enumerate() {
-                    add_scaled(&mut function, entry, &law.optimum.row(i).collect::<Vec<_>>());
-                }
+                reduced.qp.rows.row(row).zip(&rule).for_each(|(entry, row)| add_scaled(&mut function, entry, row));
                 let cut = if activity > bound { at_most(function, bound) } else { at_most(function, bound).flipped() };
                 cuts.extend((!cuts.contains(&cut)).then_some(cut));
             }

@@ -148,14 +148,7 @@ impl Fit<'_> {
         let width = 1 + self.centre.len();
         let z: Vec<Vec<f64>> =
             self.solver.point.chunks(width).take(self.reduced.qp.variables).map(|c| self.global(c)).collect();
-        // Expansion is linear, so it can be applied to one column of coefficients at a time.
-        let (mut functions, mut values) =
-            (vec![Vec::new(); problem.variables.len()], vec![0.0; problem.variables.len()]);
-        for column in 0..width {
-            let unit: Vec<f64> = (0..width).map(|i| f64::from(i == column)).collect();
-            self.reduced.expand(&unit, &z.iter().map(|row| row[column]).collect::<Vec<_>>(), &mut values);
-            functions.iter_mut().zip(&values).for_each(|(function, &value)| function.push(value));
-        }
+        let functions = self.reduced.expand_rule(&z);
         let (integers, unknowns) = (problem.integers(), problem.unknowns());
         let under_rule = |body: Polynomial| {
             let mut function = vec![0.0; width];
