@@ -22,9 +22,7 @@ def main() -> None:
     parser.add_argument("--connect", default="tcp/127.0.0.1:7447")
     answers: queue.Queue[Answer] = queue.Queue()
     with connect(parser.parse_args().connect) as session:
-        session.declare_subscriber(
-            "robot/action", lambda sample: answers.put(parse(sample))
-        )
+        session.declare_subscriber("robot/action", lambda sample: answers.put(parse(sample)))
         apply("waiting", STOP)
         valid_for: float | None = None
         while True:

@@ -34,18 +34,14 @@ def connect(endpoint: str) -> zenoh.Session:
 
 def parse(sample: zenoh.Sample) -> Answer:
     message = json.loads(sample.payload.to_bytes())
-    return Answer(
-        message["seq"], message["status"], message["action"], message["valid_for_ms"]
-    )
+    return Answer(message["seq"], message["status"], message["action"], message["valid_for_ms"])
 
 
 class Robot:
     def __init__(self, session: zenoh.Session) -> None:
         self.session = session
         self.answers: queue.Queue[Answer] = queue.Queue()
-        self.subscriber = session.declare_subscriber(
-            "robot/action", lambda sample: self.answers.put(parse(sample))
-        )
+        self.subscriber = session.declare_subscriber("robot/action", lambda sample: self.answers.put(parse(sample)))
         # The daemon drops a seq that goes back, so each run starts above the last.
         self.seq = time.time_ns() // 1000
 

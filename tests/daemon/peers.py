@@ -23,9 +23,7 @@ def message(name, *fields):
 
 
 def cdr(value, little_endian=True):
-    return bytes(
-        ROS.serialize_cdr(value, value.__msgtype__, little_endian=little_endian)
-    )
+    return bytes(ROS.serialize_cdr(value, value.__msgtype__, little_endian=little_endian))
 
 
 def header(frame):
@@ -121,9 +119,7 @@ def rmw_zenoh(session, state):
         seq, stamp, gid = z_deserialize(tuple[Int64, Int64, bytes], sample.attachment)
         assert seq == count and abs(stamp - time.time_ns()) < PATIENCE * 1e9
         assert gid == xxhash.xxh3_128_digest(publisher.encode())[::-1]
-        twist = ROS.deserialize_cdr(
-            sample.payload.to_bytes(), "geometry_msgs/msg/Twist"
-        )
+        twist = ROS.deserialize_cdr(sample.payload.to_bytes(), "geometry_msgs/msg/Twist")
         assert twist.linear.y == twist.linear.z == twist.angular.x == 0
         yield twist.linear.x, twist.angular.z
 
@@ -148,9 +144,7 @@ def bridge(session, state):
     )
     messages = [(cdr(odometry(0.9, 0.3, 0, 0)), None), (cdr(joints), None)]
     sample = exchange(session, messages, "bot/joint_states", "bot/cmd_vel")
-    stamped = ROS.deserialize_cdr(
-        sample.payload.to_bytes(), "geometry_msgs/msg/TwistStamped"
-    )
+    stamped = ROS.deserialize_cdr(sample.payload.to_bytes(), "geometry_msgs/msg/TwistStamped")
     assert stamped.header.frame_id == "base"
     assert abs(stamped.header.stamp.sec - time.time()) < PATIENCE
     yield stamped.twist.linear.x, stamped.twist.linear.y

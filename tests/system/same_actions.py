@@ -29,8 +29,7 @@ def main(predictor, binary, *other):
     for flags in [[], ["--deadline-us", "0"]]:
         solve = ["solve", predictor, "--json", *flags]
         ours, theirs = (
-            map(json.loads, output([*command, *solve], "\n".join(rows) + "\n"))
-            for command in [[binary], other]
+            map(json.loads, output([*command, *solve], "\n".join(rows) + "\n")) for command in [[binary], other]
         )
         for row, first, second in zip(rows, ours, theirs, strict=True):
             assert first["status"] == second["status"], (row, first, second)

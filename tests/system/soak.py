@@ -38,9 +38,7 @@ def drive(session, daemon):
     """Returns (steps, resident MB) after each batch, and the last status."""
     generator = random.Random(1)
     ranges = [(0.02, 0.98)] * 2 + [(-0.01, 0.01)] * 2
-    states = [
-        json.dumps([generator.uniform(*span) for span in ranges]) for _ in range(BATCH)
-    ]
+    states = [json.dumps([generator.uniform(*span) for span in ranges]) for _ in range(BATCH)]
     # A subscriber, so that actions really cross the network. It keeps only the last.
     actions = session.declare_subscriber("robot/action", zenoh.handlers.RingChannel(1))
     publisher = session.declare_publisher("robot/state", express=True)
