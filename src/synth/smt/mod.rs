@@ -1,5 +1,6 @@
 //! Questions to Z3.
 
+mod child;
 pub mod opinion;
 mod race;
 mod script;

@@ -107,24 +107,24 @@ fn any_of(problem: &Problem, vertices: &[Vertex]) -> Script {
     script
 }
 
-/// Asks for a vertex of the region that is near no stored one.
-///
-/// Coordinates that leave the state at no vertex are told apart by a direction along which it could
-/// move; saying that there is none takes a quantifier, over as many variables as there are parameters.
+/// Asks for a vertex of the region that is near no stored one. A state is a vertex when the normals of
+/// the planes that it lies on span every axis.
 fn missing_vertex(mut script: Script, domain: &Domain, cuts: &[Cut], vertices: &[Vertex]) -> Script {
     let dimensions = domain.dimensions();
     let walls = (0..dimensions)
         .flat_map(|axis| [domain.lower[axis], domain.upper[axis]].map(|end| Cut::axis(dimensions, axis, end)));
     let planes: Vec<Cut> = walls.chain(cuts.iter().cloned()).collect();
-    let keeps_to = |plane: &Cut| {
-        let along = script.sum(plane.normal.iter().enumerate().map(|(axis, &entry)| (entry, format!("d{axis}"))));
-        format!("(=> {} (= {along} 0.0))", script.compare("=", plane))
-    };
-    let bound: Vec<String> = (0..dimensions).map(|axis| format!("(d{axis} Real)")).collect();
-    let still = apply("and", "true", (0..dimensions).map(|axis| format!("(= d{axis} 0.0)")));
-    let is_vertex =
-        format!("(forall ({}) (=> {} {still}))", bound.join(" "), apply("and", "true", planes.iter().map(keeps_to)));
-    script.assert(&is_vertex);
+    for axis in 0..dimensions {
+        let weights: Vec<String> = (0..planes.len()).map(|plane| format!("y{axis}_{plane}")).collect();
+        for (weight, plane) in weights.iter().zip(&planes) {
+            script.declare(weight);
+            script.assert(&format!("(or {} (= {weight} 0.0))", script.compare("=", plane)));
+        }
+        for entry in 0..dimensions {
+            let sum = script.sum(planes.iter().map(|plane| plane.normal[entry]).zip(weights.iter().cloned()));
+            script.assert(&format!("(= {sum} {})", script.number(f64::from(entry == axis))));
+        }
+    }
     for vertex in vertices {
         let near = |(axis, &value): (usize, &f64)| {
             script.within(&state_symbol(axis), value, value, NEAR * domain.extent(axis))

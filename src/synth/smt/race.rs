@@ -1,17 +1,17 @@
 //! Runs Z3 on a script, with several tactics racing and a timeout.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{OnceLock, mpsc};
 use std::time::{Duration, Instant};
 
 use z3::ast::Real;
 use z3::{SatResult, Solver, Tactic};
 
+use super::child::Child;
 use super::script::{Script, state_symbol};
 
-const POLL: Duration = Duration::from_millis(2);
+const POLL: Duration = Duration::from_millis(1);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Answer {
     Unsatisfiable,
     /// With the state in Z3's model.
@@ -29,29 +29,26 @@ pub struct Limits<'a> {
 
 /// The first definite answer. Each entry of `tactics` is a sequence; an empty one is Z3's default.
 pub fn race(script: &Script, dimensions: usize, tactics: &[&[&str]], limits: &Limits) -> Answer {
-    let (first, began) = (OnceLock::new(), Instant::now());
-    let is_over = || first.get().is_some() || began.elapsed() >= limits.timeout || limits.stop.load(Ordering::Relaxed);
-    // Each thread has a Z3 context of its own, which ends with it.
-    std::thread::scope(|scope| {
-        for sequence in tactics {
-            scope.spawn(|| {
-                let answer = run(script, dimensions, sequence, limits.effort, &is_over);
-                if answer != Answer::Unknown {
-                    first.get_or_init(|| answer);
-                }
-            });
+    let began = Instant::now();
+    let start = |sequence: &&[&str]| {
+        Child::start(|| serde_json::to_vec(&run(script, dimensions, sequence, limits.effort)).unwrap_or_default()).ok()
+    };
+    let mut racers: Vec<Child> = tactics.iter().filter_map(start).collect();
+    while racers.iter().any(Child::is_running)
+        && began.elapsed() < limits.timeout
+        && !limits.stop.load(Ordering::Relaxed)
+    {
+        std::thread::sleep(POLL);
+        let mut answers = racers.iter_mut().filter_map(|racer| serde_json::from_slice(&racer.poll()?).ok());
+        if let Some(answer) = answers.find(|answer| *answer != Answer::Unknown) {
+            return answer;
         }
-    });
-    first.into_inner().unwrap_or(Answer::Unknown)
+    }
+    Answer::Unknown
 }
 
-fn run(
-    script: &Script,
-    dimensions: usize,
-    sequence: &[&str],
-    effort: Option<u32>,
-    is_over: &(impl Fn() -> bool + Sync),
-) -> Answer {
+/// Z3 is only ever called in a child, so none of its locks can be held when one starts.
+fn run(script: &Script, dimensions: usize, sequence: &[&str], effort: Option<u32>) -> Answer {
     let tactic = sequence.iter().map(|name| Tactic::new(name)).reduce(|first, then| first.and_then(&then));
     let solver = tactic.map_or_else(Solver::new, |tactic| tactic.solver());
     if let Some(effort) = effort {
@@ -64,25 +61,7 @@ fn run(
     if solver.get_assertions().len() != script.assertions {
         return Answer::Unknown;
     }
-    let handle = solver.get_context().handle();
-    let (running, ended) = mpsc::channel::<()>();
-    let result = std::thread::scope(|scope| {
-        let watcher = scope.spawn(move || {
-            let mut interrupted = false;
-            while ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
-                if is_over() {
-                    handle.interrupt();
-                    interrupted = true;
-                }
-            }
-            interrupted
-        });
-        let result = solver.check();
-        drop(running);
-        // An interrupted context cannot be relied on to evaluate its model.
-        if watcher.join().unwrap_or(true) { SatResult::Unknown } else { result }
-    });
-    match result {
+    match solver.check() {
         SatResult::Unsat => Answer::Unsatisfiable,
         SatResult::Unknown => Answer::Unknown,
         SatResult::Sat => state_of(&solver, dimensions).map_or(Answer::Unknown, Answer::Satisfiable),
