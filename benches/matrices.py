@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import highspy
 import numpy as np
@@ -38,7 +39,8 @@ class Model:
     """Read by HiGHS, so that nothing of Surefoot's stands between the file and a peer."""
 
     def __init__(self, path: Path, parameters: list[str]) -> None:
-        highs = highspy.Highs()
+        untyped: Any = highspy
+        highs = untyped.Highs()
         highs.setOptionValue("output_flag", False)
         highs.readModel(str(path))
         model = highs.getModel()

@@ -62,7 +62,7 @@ class Product:
     def step_microseconds(self, tree: Path, states: Array, *way: str) -> Array:
         path = WORK / "states.csv"
         path.write_text(as_csv(states))
-        return np.array(output(self.step, tree, path, *way).split(), dtype=float) / 1e3
+        return np.array([int(line) / 1e3 for line in output(self.step, tree, path, *way).split()])
 
     def instructions(self, tree: Path, states: Array, *way: str) -> float:
         """The mean number of instructions in a step."""

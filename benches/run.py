@@ -12,6 +12,7 @@ import peers
 import scaling
 import states
 from matrices import Model
+from numpy.typing import NDArray
 from product import ROOT, WORK, Array, Product, output
 
 PARTS = ["step", "instructions", "round-trip", "synthesis", "scaling"]
@@ -125,7 +126,7 @@ class Bench:
         drawing.savefig(path, metadata={"Date": None})
 
 
-def compare(ours: Array, certified: Array, times: dict[str, Array], chosen: dict[str, slice]) -> list[str]:
+def compare(ours: Array, certified: NDArray[np.bool_], times: dict[str, Array], chosen: dict[str, slice]) -> list[str]:
     def median_and_ratio(peer: str) -> list[str]:
         if peer not in times:
             return ["", ""]

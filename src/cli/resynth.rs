@@ -113,7 +113,7 @@ pub fn run(args: &Args) -> Result<()> {
 
     let summary = Summary::of(&predictor);
     say!("{summary}")?;
-    if predictor.origin.gap > 0.0 {
+    if predictor.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()) {
         say!(
             "cost gap     refined toward {:e} at sampled states; the gap is sampled, not proved",
             predictor.origin.gap
@@ -227,7 +227,8 @@ struct Reporter {
 impl Observer for Reporter {
     fn progress(&self, stage: &str, leaves: usize, open_share: f64) {
         let seconds = self.began.elapsed().as_secs();
-        let line = format!("{seconds} s, {stage}: {leaves} leaves, {:.2}% of the domain open", 100.0 * open_share);
+        let line =
+            format!("{seconds} s, {stage}: {leaves} cells, {:.2}% of the domain still to do", 100.0 * open_share);
         if std::io::stderr().is_terminal() {
             self.bar.set_message(line);
         } else if seconds >= self.next_line.load(Ordering::Relaxed) {

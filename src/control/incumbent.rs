@@ -98,17 +98,11 @@ impl Incumbent {
     #[inline(always)]
     pub fn offer(&mut self, check: &PlanCheck, finished: bool) -> bool {
         for &(index, lower, upper) in &self.actions {
-            // Rounding alone should not make an action differ from its value in the plan.
-            let value = &mut self.trial[index];
-            let within = if *value < lower {
-                lower
-            } else if *value > upper {
-                upper
-            } else {
-                continue;
-            };
-            if (within - *value).abs() <= 1e-13 * within.abs().max(1.0) {
-                *value = within;
+            // A saturated action should read as its bound, in the plan too.
+            for bound in [lower, upper] {
+                if (self.trial[index] - bound).abs() <= 1e-13 {
+                    self.trial[index] = bound;
+                }
             }
         }
         if !check.passes(&self.trial) {

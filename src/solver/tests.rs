@@ -259,3 +259,19 @@ fn propagation_does_not_creep_through_wide_integer_ranges() {
     search.solve(&[1.0, 0.5], Goal::Below(FREE), &mut Deadline::After(100, Arc::default()));
     assert!(!search.found);
 }
+
+#[test]
+fn a_huge_big_m_does_not_let_a_binary_pass_for_zero() {
+    let mut problem = Problem::default();
+    let (flow, open) = (problem.add_variable(0.0, 1e-3, false), problem.add_variable(0.0, 1.0, true));
+    let wanted = problem.add_parameter(0.0, 1e-3, false);
+    problem.add_row(-FREE, linear([(1.0, flow), (-1e6, open)]), 0.0);
+    problem.cost.polynomial =
+        polynomial(&[(1e6, &[flow, flow]), (-2e6, &[flow, wanted]), (1e6, &[wanted, wanted]), (0.3, &[open])]);
+    let mut search = Search::new(&problem, &scales(&problem));
+    for wanted in [1e-4, 5e-4, 6e-4, 1e-3] {
+        assert_eq!(search.solve(&[1.0, wanted], Goal::Below(FREE), &mut Deadline::Never), Outcome::Solved);
+        let error = problem.cost.polynomial.value(&search.best) - f64::min(0.3, 1e6 * wanted * wanted);
+        assert!(error.abs() < 1e-6 && violation(&problem, &search.best) < 1e-7, "{wanted}: {:?}", search.best);
+    }
+}

@@ -145,7 +145,7 @@ fn advise(context: &Context, settings: &Settings, supervisor: &Supervisor, predi
     let work = |cell: &Cell, knowledge| advice::work(context, &predictor.proof, effort, cell, knowledge);
     let snapshot = || Predictor { advice: grower.tree(), ..predictor.clone() };
     let grow = || grower.grow(0.0, &context.stop, &work);
-    supervisor.stage("refining", settings.budget, &|| grower.progress(), Some(&snapshot), grow);
+    supervisor.stage("refining the cost", settings.budget, &|| grower.progress(), Some(&snapshot), grow);
     let is_final = settings.shard.is_none() && predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
     predictor.advice = if is_final { advice::prune(grower.tree()) } else { grower.tree() };
 }

@@ -38,11 +38,7 @@ class Problem:
     rows: list
 
     def cost(self, v):
-        return (
-            self.constant
-            + dot(self.linear, v)
-            + sum(q * v[i] * v[j] for (i, j), q in self.squares.items())
-        )
+        return self.constant + dot(self.linear, v) + sum(q * v[i] * v[j] for (i, j), q in self.squares.items())
 
 
 def dot(weights, v):
@@ -75,10 +71,7 @@ def in_scip(problem, parameter, with_disc, with_indicator):
     model = pyscipopt.Model()
     model.hideOutput()
     kinds = {"n": "I", "b": "B"}
-    v = [
-        model.addVar(name, kinds.get(name, "C"), low, high)
-        for name, low, high, _ in COLUMNS
-    ]
+    v = [model.addVar(name, kinds.get(name, "C"), low, high) for name, low, high, _ in COLUMNS]
     model.chgVarUb(v[0], parameter)
     model.chgVarLb(v[0], parameter)
     for low, weights, high in problem.rows:
@@ -96,9 +89,7 @@ def in_scip(problem, parameter, with_disc, with_indicator):
         model.addConsIndicator(v[4] - v[1] >= 1, v[5], activeone=False, name="when_off")
     cost = model.addVar("epigraph", lb=None)
     model.addCons(problem.sign * (problem.cost(v) - problem.constant - cost) <= 0)
-    model.setObjective(
-        cost + problem.constant, "minimize" if problem.sign > 0 else "maximize"
-    )
+    model.setObjective(cost + problem.constant, "minimize" if problem.sign > 0 else "maximize")
     return model
 
 
@@ -110,35 +101,23 @@ def write_highs(problem, path):
     highs = highspy.Highs()
     highs.silent()
     for (name, low, high, integer), cost in zip(COLUMNS, problem.linear, strict=True):
-        kind = (
-            highspy.HighsVarType.kInteger
-            if integer
-            else highspy.HighsVarType.kContinuous
-        )
+        kind = highspy.HighsVarType.kInteger if integer else highspy.HighsVarType.kContinuous
         highs.addVariable(low, high, cost, kind, name)
     for low, weights, high in problem.rows:
         highs.addRow(low, high, len(weights), list(range(len(weights))), weights)
     entries = sorted(problem.squares.items())
-    starts = [
-        sum(i < column for (i, _), _ in entries) for column in range(len(COLUMNS))
-    ]
+    starts = [sum(i < column for (i, _), _ in entries) for column in range(len(COLUMNS))]
     values = [2 * q if i == j else q for (i, j), q in entries]
-    highs.passHessian(
-        len(COLUMNS), len(entries), 1, starts, [j for (_, j), _ in entries], values
-    )
+    highs.passHessian(len(COLUMNS), len(entries), 1, starts, [j for (_, j), _ in entries], values)
     highs.changeObjectiveOffset(problem.constant)
-    highs.changeObjectiveSense(
-        highspy.ObjSense.kMinimize if problem.sign > 0 else highspy.ObjSense.kMaximize
-    )
+    highs.changeObjectiveSense(highspy.ObjSense.kMinimize if problem.sign > 0 else highspy.ObjSense.kMaximize)
     highs.writeModel(str(path))
 
 
 def write_pyomo(problem, path):
     model = pyomo.ConcreteModel()
     for name, low, high, integer in COLUMNS:
-        domain = (
-            pyomo.Binary if name == "b" else pyomo.Integers if integer else pyomo.Reals
-        )
+        domain = pyomo.Binary if name == "b" else pyomo.Integers if integer else pyomo.Reals
         model.add_component(name, pyomo.Var(bounds=(low, high), domain=domain))
     v = [model.component(name) for name, *_ in COLUMNS]
     model.rows = pyomo.ConstraintList()
@@ -161,9 +140,7 @@ def optimum(model):
 def optimum_as_read(path):
     roles, exported = path.with_suffix(".toml"), path.with_name("exported.lp")
     parameter = f'{{ name = "p", min = {PARAMETER}, max = {PARAMETER} }}'
-    roles.write_text(
-        f'file = "{path.name}"\nactions = ["x"]\nparameters = [{parameter}]\n'
-    )
+    roles.write_text(f'file = "{path.name}"\nactions = ["x"]\nparameters = [{parameter}]\n')
     subprocess.run([sys.argv[1], "export", roles, "-o", exported], check=True)
     model = pyscipopt.Model()
     model.hideOutput()

@@ -64,7 +64,7 @@ fn ctrl_c_saves_what_is_proved() {
         .spawn()
         .unwrap();
     let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();
-    assert!(progress.next().unwrap().unwrap().contains("leaves"));
+    assert!(progress.next().unwrap().unwrap().contains("cells"));
     succeed(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]));
     assert!(progress.any(|line| line.unwrap().contains("--resume")));
     assert_eq!(child.wait().unwrap().code(), Some(1));
@@ -106,4 +106,18 @@ fn bad_usage_is_refused_before_any_work() {
         let (status, message) = bench.failure(&format!("resynth model.toml {flags}"));
         assert!(status == 2 && message.contains(cause), "{message}");
     }
+}
+
+#[test]
+fn a_mode_that_is_feasible_only_on_a_bound_of_the_domain_is_used_there() {
+    let model = r#"
+actions = ["on"]
+minimize = "on + supply"
+parameters.load = { min = 0, max = 1 }
+variables = { supply = { min = 0, max = 1 }, on = { binary = true } }
+constraints = { met = "supply >= load", running = "supply <= on" }
+"#;
+    let bench = Bench::with_model(model);
+    bench.write("idle.csv", "0\n");
+    assert_eq!(bench.json("solve p.tree idle.csv")["action"][0], 0.0);
 }

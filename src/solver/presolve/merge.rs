@@ -63,6 +63,15 @@ pub fn merge(problem: &Problem, roles: &[Role]) -> Vec<Merged> {
     for row in &problem.rows {
         merger.add_row(row, roles);
     }
+    // A relaxed integer is rounded in the end, and a big-M row magnifies what that takes off.
+    for term in problem.rows.iter().flat_map(|row| &row.body.terms) {
+        if let [index] = term.factors[..]
+            && problem.variables[index].integer
+            && let Some(&position) = merger.by_body.get(&vec![(vec![index], 1f64.to_bits())])
+        {
+            merger.rows[position].gain = merger.rows[position].gain.max(term.coefficient.abs());
+        }
+    }
     merger.rows.retain(|row| row.lower.is_finite() || row.upper.is_finite() || !row.switches.is_empty());
     merger.rows
 }

@@ -18,7 +18,7 @@ pub struct Report {
     pub feasible_points: usize,
     /// Mixed-integer solves that reached their iteration limit.
     pub unfinished_solves: usize,
-    /// False for a model that is not convex, whose "optimum" is the best of many local solves.
+    /// False for a model that is not a convex QP, whose "optimum" is the best of many local solves.
     pub optimum_is_global: bool,
     pub median_exact_us: f64,
     pub training_points: usize,
@@ -97,7 +97,9 @@ impl Agreement {
         let mut all =
             Self { compared: 0, matching: 0, feasibility_differs: 0, largest_gap_above: 0.0, largest_gap_below: 0.0 };
         for (ours, theirs) in pairs {
-            let (gap, alike) = (ours.zip(theirs).map_or(0.0, |(a, b)| gap(a, b)), ours.is_some() == theirs.is_some());
+            // Near zero, another solver's own tolerance is all that the difference shows.
+            let gap = ours.zip(theirs).map_or(0.0, |(ours, theirs)| (ours - theirs) / theirs.abs().max(0.01));
+            let alike = ours.is_some() == theirs.is_some();
             all.compared += 1;
             all.matching += usize::from(alike && gap.abs() <= AGREEMENT);
             all.feasibility_differs += usize::from(!alike);
@@ -145,7 +147,7 @@ impl fmt::Display for Report {
         writeln!(out, "{} points, {} of them feasible: {}", self.points, self.feasible_points, statuses.join(", "))?;
         write!(out, "The mixed-integer solve takes {:.1} µs at the median.", self.median_exact_us)?;
         if !self.optimum_is_global {
-            write!(out, " The model is not convex, so its optimum is the best of many local solves.")?;
+            write!(out, " The model is not a convex QP, so its optimum is the best of many local solves.")?;
         }
         if self.unfinished_solves > 0 {
             write!(out, " It stopped early at {} points.", self.unfinished_solves)?;

@@ -60,11 +60,20 @@ impl Sampler<'_> {
         let (centre, corners) = (self.region.centre(), self.region.corners());
         let first = self.random.random_range(0..corners.len().max(1));
         let chosen = corners.iter().cycle().skip(first).step_by(corners.len().div_ceil(RIM_SAMPLES).max(1));
+        let Region { lower, upper, .. } = self.region;
         let drawn_in = |corner: &Vec<f64>| {
-            corner.iter().zip(&centre).map(|(far, near)| far + RIM_INSET * (near - far)).collect::<Vec<_>>()
+            let inner: Vec<f64> =
+                corner.iter().zip(&centre).map(|(far, near)| far + RIM_INSET * (near - far)).collect();
+            // Machines rest exactly on the bounds of the domain, where a mode may be feasible alone.
+            let keep = |axis: usize| {
+                if [lower[axis], upper[axis]].contains(&corner[axis]) { corner[axis] } else { inner[axis] }
+            };
+            let on_bounds: Vec<f64> = (0..inner.len()).map(keep).collect();
+            let is_new = on_bounds != inner && self.region.cuts.iter().all(|cut| cut.holds(&on_bounds));
+            is_new.then_some(on_bounds).into_iter().chain([inner])
         };
         let states =
-            chosen.take(corners.len().min(RIM_SAMPLES)).map(drawn_in).filter(|state| is_proved(self.proof, state));
+            chosen.take(corners.len().min(RIM_SAMPLES)).flat_map(drawn_in).filter(|state| is_proved(self.proof, state));
         samples.extend(self.solve(states.collect(), true, strategies));
     }
 
