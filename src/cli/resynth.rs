@@ -113,6 +113,9 @@ pub fn run(args: &Args) -> Result<()> {
 
     let summary = Summary::of(&predictor);
     say!("{summary}")?;
+    if !summary.finished && args.method == Method::Cuts && args.shard.is_none() {
+        say!("             the same command with --resume goes on")?;
+    }
     if predictor.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()) {
         say!(
             "cost gap     refined toward {:e} at sampled states; the gap is sampled, not proved",

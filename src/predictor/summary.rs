@@ -97,7 +97,7 @@ impl fmt::Display for Summary {
         writeln!(out, "modes        {}", self.modes)?;
         write!(out, "advice       {} cells of depth {}", self.advice_cells, self.advice_depth)?;
         if !self.finished {
-            write!(out, "\nunfinished   the synthesis stopped early; `resynth --resume` goes on")?;
+            write!(out, "\nunfinished   the synthesis stopped early")?;
         }
         Ok(())
     }

@@ -262,16 +262,22 @@ fn propagation_does_not_creep_through_wide_integer_ranges() {
 
 #[test]
 fn a_huge_big_m_does_not_let_a_binary_pass_for_zero() {
-    let mut problem = Problem::default();
-    let (flow, open) = (problem.add_variable(0.0, 1e-3, false), problem.add_variable(0.0, 1.0, true));
-    let wanted = problem.add_parameter(0.0, 1e-3, false);
-    problem.add_row(-FREE, linear([(1.0, flow), (-1e6, open)]), 0.0);
-    problem.cost.polynomial =
-        polynomial(&[(1e6, &[flow, flow]), (-2e6, &[flow, wanted]), (1e6, &[wanted, wanted]), (0.3, &[open])]);
-    let mut search = Search::new(&problem, &scales(&problem));
-    for wanted in [1e-4, 5e-4, 6e-4, 1e-3] {
-        assert_eq!(search.solve(&[1.0, wanted], Goal::Below(FREE), &mut Deadline::Never), Outcome::Solved);
-        let error = problem.cost.polynomial.value(&search.best) - f64::min(0.3, 1e6 * wanted * wanted);
-        assert!(error.abs() < 1e-6 && violation(&problem, &search.best) < 1e-7, "{wanted}: {:?}", search.best);
+    // The valve is shut at 0 or at 1.
+    for (shut, slope) in [(0.0, 0.0), (1.0, 0.0), (0.0, 1e3), (1.0, 1e3)] {
+        let mut problem = Problem::default();
+        let (flow, valve) = (problem.add_variable(0.0, 1e-3, false), problem.add_variable(0.0, 1.0, true));
+        let (wanted, sign) = (problem.add_parameter(0.0, 1e-3, false), 1.0 - 2.0 * shut);
+        problem.add_row(-FREE, linear([(1.0, flow), (-1e6 * sign, valve)]), 1e6 * shut);
+        let squares = [(1e6, &[flow, flow][..]), (-2e6, &[flow, wanted]), (1e6, &[wanted, wanted])];
+        let rest = [(slope, &[flow][..]), (0.1 * sign, &[valve]), (0.1 * shut, &[])];
+        problem.cost.polynomial = polynomial(&[squares, rest].concat());
+        let mut search = Search::new(&problem, &scales(&problem));
+        for wanted in [1e-4, 3e-4, 6e-4, 8e-4, 1e-3] {
+            assert_eq!(search.solve(&[1.0, wanted], Goal::Below(FREE), &mut Deadline::Never), Outcome::Solved);
+            let flow = f64::max(wanted - slope / 2e6, 0.0);
+            let expected = f64::min(0.1 + slope * flow + 1e6 * (flow - wanted).powi(2), 1e6 * wanted * wanted);
+            let error = problem.cost.polynomial.value(&search.best) - expected;
+            assert!(error.abs() < 1e-6 && violation(&problem, &search.best) < 1e-7, "{wanted}: {:?}", search.best);
+        }
     }
 }

@@ -33,7 +33,7 @@ impl Relaxation {
     pub fn new(problem: &Problem, scales: &[f64]) -> Self {
         let roles = roles(problem);
         let relaxed: Vec<usize> = problem.integers().into_iter().filter(|&index| roles[index] == Role::Free).collect();
-        let (reduced, mut objective) = convexified(problem, scales, &roles, &relaxed);
+        let (reduced, mut objective) = convexified(&with_tight_big_m(problem, &relaxed), scales, &roles, &relaxed);
         objective.terms.iter_mut().for_each(|term| term.coefficient *= problem.cost.sign());
         let local =
             reduced.smooth.as_ref().map(|_| Local::with_capacity(problem, reduced.qp.variables, reduced.rows()));
@@ -133,6 +133,32 @@ pub fn roles(problem: &Problem) -> Vec<Role> {
     }
     problem.parameters.iter().for_each(|&index| roles[index] = Role::Parameter);
     roles
+}
+
+/// Shrinks the coefficients of relaxed binaries to what the bounds need. Beside a needlessly large
+/// one, the rest of a row is lost to rounding.
+fn with_tight_big_m(problem: &Problem, relaxed: &[usize]) -> Problem {
+    let (mut tight, ranges) = (problem.clone(), Ranges::declared(problem));
+    for row in tight.rows.iter_mut().filter(|row| row.lower.is_finite() != row.upper.is_finite()) {
+        let (sign, bound) = if row.upper.is_finite() { (1.0, &mut row.upper) } else { (-1.0, &mut row.lower) };
+        for position in 0..row.body.terms.len() {
+            let terms = &mut row.body.terms;
+            if !matches!(terms[position].factors[..], [index] if relaxed.contains(&index) && ranges.get(index) == (0.0, 1.0))
+            {
+                continue;
+            }
+            let others = terms.iter().enumerate().filter(|(other, _)| *other != position);
+            let most: f64 = others.map(|(_, term)| ranges.term_span(term)).map(|(a, b)| (sign * a).max(sign * b)).sum();
+            // How far the other terms can overstep the bound, and how far the binary moves it.
+            let (excess, reach) = (most - sign * *bound, sign * terms[position].coefficient);
+            if reach < -excess && excess > 0.0 {
+                terms[position].coefficient = -sign * excess;
+            } else if reach > -excess && excess < 0.0 {
+                (terms[position].coefficient, *bound) = (sign * (reach + excess), sign * most);
+            }
+        }
+    }
+    tight
 }
 
 /// Adds multiples of δ² − δ, which is zero for a binary, if that makes the relaxed cost convex.

@@ -117,7 +117,7 @@ pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Opt
         Some((LIMIT - left + 10) as f64 * (per_iteration + per_local_iteration) as f64)
     };
     let works: Vec<f64> = proved.par_iter().take(24).filter_map(work).collect();
-    let solves = (PLANNED_WORK * works.len() as f64 / works.iter().sum::<f64>()).clamp(1e4, 5e5);
+    let solves = (PLANNED_WORK * works.len() as f64 / works.iter().sum::<f64>()).clamp(5e4, 5e5);
     (!works.is_empty()).then(|| Effort {
         gap,
         samples: solves / 6.0,
