@@ -19,6 +19,11 @@ PARTS = ["step", "instructions", "round-trip", "synthesis", "scaling"]
 STATES = 3000
 # Slow peers get the first of the same states, and our figures beside theirs come from those alone.
 SLOW_STATES, SCIP_STATES = 1000, 15
+# The published method needs the feasible part of each of its problems as boxes.
+ZONES = {
+    "inertial": [],
+    "dead_zone": ["px_0=0:0.1", "px_0=0.7:1", "px_0=0.1:0.7,py_0=0:0.4", "px_0=0.1:0.7,py_0=0.5:1"],
+}
 STEP_HEADER = (
     "problem,states,step µs,p99.9 µs,fastest mixed-integer peer,its median µs,ratio,its p99.9 µs,ratio,"
     "DAQP fixed µs,ratio,OSQP fixed µs,ratio,SCIP ms"
@@ -100,10 +105,11 @@ class Bench:
         return [name, *map(figure, [self.seconds[name], alone, alone / self.seconds[name], *sizes])]
 
     def cart_row(self, name: str) -> list[str]:
-        row, times, scratch = [name], [], WORK / "scratch.tree"
-        for flags in (["--gap", "0"], ["--method", "cart", "--replicas", "1", "--budget", "120"]):
-            times.append(self.product.resynth(self.models[name][0], scratch, *flags))
-            summary = self.product.inspect(scratch)
+        row, times = [name], []
+        cart = ["--method", "cart", "--replicas", "1", "--budget", "120", *(f"--zone={zone}" for zone in ZONES[name])]
+        for tree, flags in [(WORK / "scratch.tree", ["--gap", "0"]), (WORK / f"{name}-cart.tree", cart)]:
+            times.append(self.product.resynth(self.models[name][0], tree, *flags))
+            summary = self.product.inspect(tree)
             seconds = figure(times[-1]) + ("" if summary["finished"] else " (budget)")
             row += [seconds, str(summary["leaves"]), f"{summary['proved_share']:.1%}"]
         return [*row, figure(times[1] / times[0])]
@@ -175,7 +181,7 @@ def main() -> None:
             "problem,all cores s,one core s,ratio,file MB,load s,memory MB",
             map(bench.synthesis_row, names),
         )
-        published = [name for name in ("inertial", "dead_zone") if name in names]
+        published = [name for name in ZONES if name in names]
         header = "problem,--gap 0 s,leaves,proved,--method cart s,leaves,proved,ratio"
         table("Against the published method", header, map(bench.cart_row, published))
     if "scaling" in arguments.parts:

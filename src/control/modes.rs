@@ -6,6 +6,7 @@ use super::Backend;
 use super::check::PlanCheck;
 use crate::predictor::Hint;
 use crate::problem::Problem;
+use crate::solver::dense::{Panels, scale};
 use crate::solver::law::Law;
 use crate::solver::presolve::{Reduced, scales};
 use crate::solver::sparse::Sparse;
@@ -30,6 +31,8 @@ pub struct Mode {
 /// A mode to try, and how to start on it.
 pub struct Candidate {
     pub mode: usize,
+    /// Where one of these is negative the mode has no plan, which saves finding that out by solving.
+    pub conditions: Panels,
     pub laws: Vec<usize>,
     /// Starts for a local solve.
     pub starts: Vec<Vec<f64>>,
@@ -69,7 +72,12 @@ impl<'a> ModeTable<'a> {
     /// A candidate with nothing known of its solution.
     pub fn bare(&mut self, integers: &[i32]) -> Candidate {
         let mode = self.by_integers.get(integers).copied().unwrap_or_else(|| self.prepare(integers));
-        Candidate { mode, laws: Vec::new(), starts: Vec::new() }
+        Candidate {
+            mode,
+            conditions: Panels::new(1 + self.problem.parameters.len()),
+            laws: Vec::new(),
+            starts: Vec::new(),
+        }
     }
 
     /// One candidate for each mode among the hints, in their order.
@@ -86,7 +94,28 @@ impl<'a> ModeTable<'a> {
             candidate.laws.extend(law.filter(|law| !candidate.laws.contains(law)));
             candidate.starts.extend((!hint.start.is_empty()).then(|| hint.start.clone()));
         }
+        if candidates.len() > 1 {
+            candidates.iter_mut().for_each(|candidate| self.learn_conditions(candidate, hints));
+        }
         candidates
+    }
+
+    /// Takes a condition from each of the hints' states at which the candidate's mode has no plan.
+    fn learn_conditions(&self, candidate: &mut Candidate, hints: &[Hint]) {
+        let reduced = &self.prepared.modes[candidate.mode].reduced;
+        let mut solver = reduced.workspace();
+        for hint in hints.iter().filter(|_| reduced.smooth.is_none()) {
+            let lifted = [&[1.0], &hint.state[..]].concat();
+            reduced.load(&lifted, &mut solver);
+            let is_new = candidate.conditions.keeps_positive(&lifted);
+            if is_new && solver.solve(&reduced.qp, &mut Deadline::Never) == Outcome::Infeasible {
+                let mut plane = reduced.refutation(&solver);
+                let margin = 1e-7 * plane.iter().zip(&lifted).map(|(a, b)| (a * b).abs()).sum::<f64>();
+                scale(&mut plane, -1.0);
+                plane[0] += margin;
+                candidate.conditions.push_row(&plane);
+            }
+        }
     }
 
     pub fn finish(self) -> Result<Modes, String> {

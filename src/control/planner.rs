@@ -42,7 +42,7 @@ impl Planner {
     /// Solves with a candidate's integers. A local solve with no start of its own takes `start`.
     #[inline]
     pub fn attempt(&mut self, candidate: &Candidate, lifted: &[f64], start: &[f64], deadline: &mut Deadline) {
-        if !deadline.expired() && !self.try_laws(candidate, lifted) {
+        if candidate.conditions.keeps_positive(lifted) && !deadline.expired() && !self.try_laws(candidate, lifted) {
             self.solve(candidate, lifted, start, deadline);
         }
     }
@@ -88,7 +88,10 @@ impl Planner {
             }
             return;
         }
-        let sides = candidate.laws.first().map_or(&[][..], |&law| &self.prepared.laws[law].sides);
+        // A law with positive multipliers is a point on the dual method's own way.
+        let laws = || candidate.laws.iter().map(|&law| &self.prepared.laws[law]);
+        let nearest = laws().find(|law| law.has_positive_multipliers(lifted)).or(laws().next());
+        let sides = nearest.map_or(&[][..], |law| &law.sides);
         let given = candidate.starts.is_empty().then_some(start);
         for values in candidate.starts.iter().map(Vec::as_slice).chain(given) {
             if let (outcome, Some(z)) = self.solver.solve(&mode.reduced, lifted, Start { sides, values }, deadline) {

@@ -117,6 +117,18 @@ impl Panels {
         sums
     }
 
+    /// Whether no entry of the product is negative. The matrix must never have been truncated.
+    #[inline(always)]
+    pub fn keeps_positive(&self, vector: &[f64]) -> bool {
+        for panel in 0..self.rows.div_ceil(LANES) {
+            // Lanes past the last row are zero, so they pass.
+            if !self.panel_times(panel, vector).iter().fold(true, |all, &entry| all & (entry >= 0.0)) {
+                return false;
+            }
+        }
+        true
+    }
+
     /// Writes the product to `product`, which must hold [`padded`] rows.
     #[inline(always)]
     pub fn multiply(&self, vector: &[f64], product: &mut [f64]) {

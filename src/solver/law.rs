@@ -4,7 +4,7 @@
 use nalgebra::DMatrix;
 
 use super::active_set::ActiveSet;
-use super::dense::{LANES, Panels, dot};
+use super::dense::{Panels, dot};
 use super::presolve::Reduced;
 use super::working_set::Side;
 
@@ -61,14 +61,7 @@ impl Law {
     /// If so, and the plan is feasible, it is the optimum.
     #[inline(always)]
     pub fn has_positive_multipliers(&self, lifted: &[f64]) -> bool {
-        for panel in 0..self.multipliers.rows().div_ceil(LANES) {
-            // Lanes past the last multiplier are zero, so they pass.
-            let multipliers = self.multipliers.panel_times(panel, lifted);
-            if !multipliers.iter().fold(true, |all, &multiplier| all & (multiplier >= 0.0)) {
-                return false;
-            }
-        }
-        true
+        self.multipliers.keeps_positive(lifted)
     }
 }
 

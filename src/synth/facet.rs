@@ -36,14 +36,8 @@ fn farkas_cut(context: &Context, reduced: &Reduced, state: &[f64]) -> Option<Cut
         if solver.solve(reduced, &lift(state), Start::default(), &mut Deadline::Never).0 != Outcome::Infeasible {
             return None;
         }
-        let mut cut = Cut { normal: vec![0.0; state.len()], offset: 0.0 };
-        for &(side, weight) in &solver.active.conflict {
-            let (weight, mut offsets) = (weight * side.sign(), reduced.offsets.row(side.row));
-            let bound = if side.upper { reduced.upper[side.row] } else { reduced.lower[side.row] };
-            cut.offset += weight * (bound - offsets.next()?);
-            cut.normal.iter_mut().zip(offsets).for_each(|(entry, offset)| *entry += weight * offset);
-        }
-        Some(cut)
+        let plane = reduced.refutation(&solver.active);
+        Some(Cut { normal: plane[1..].to_vec(), offset: -plane[0] })
     })
 }
 

@@ -194,6 +194,18 @@ impl Reduced {
         }
     }
 
+    /// From the conflict of an infeasible solve: coefficients on `lifted` whose product is positive at
+    /// that state, and at no state that has a solution.
+    pub fn refutation(&self, solver: &ActiveSet) -> Vec<f64> {
+        let mut plane = vec![0.0; 1 + self.parameters.len()];
+        for &(side, weight) in &solver.conflict {
+            let weight = weight * side.sign();
+            plane[0] -= weight * if side.upper { self.upper[side.row] } else { self.lower[side.row] };
+            plane.iter_mut().zip(self.offsets.row(side.row)).for_each(|(entry, offset)| *entry += weight * offset);
+        }
+        plane
+    }
+
     /// Writes the fixed values and the state, and zero for every other variable.
     #[inline]
     pub fn write_known(&self, lifted: &[f64], values: &mut [f64]) {
