@@ -74,7 +74,7 @@ struct CartArgs {
     /// A feasible box, as name=min:max,name=min:max; repeat for more [default: the whole domain]
     #[arg(long = "zone", value_name = "RANGES")]
     zones: Vec<String>,
-    /// Trees to build for each zone, of which the smallest is kept
+    /// Trees to build for each zone, of which the best is kept
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u64).range(1..))]
     replicas: u64,
     /// The greatest height of a zone's tree

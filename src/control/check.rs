@@ -1,5 +1,5 @@
-//! The check that every plan passes before it leaves. It reads the model as written, and shares
-//! nothing with the presolve whose results it checks.
+//! The check that every plan passes before it leaves. It reads the model as written, and not the
+//! presolved rows whose solutions it checks.
 
 use crate::problem::{Polynomial, Problem, Row, Term};
 use crate::solver::dense::padded;

@@ -1,8 +1,8 @@
 //! The solvers. All allocation happens at set-up, and none of them is trusted: the controller
 //! checks each plan, and the checker proves each witness.
 //!
-//! The dense kernels are written here because the libraries allocate while they solve and cannot
-//! be stopped at a deadline. `docs/performance.md` measures them against DAQP and OSQP.
+//! The dense kernels are written here because no library gives laws, Farkas certificates and a
+//! deadline without allocating. `docs/performance.md` measures them against DAQP and OSQP.
 
 pub mod active_set;
 mod deadline;

@@ -1,4 +1,4 @@
-//! Everything that touches zenoh.
+//! The daemon's traffic over zenoh.
 
 pub mod inlet;
 pub mod outlet;

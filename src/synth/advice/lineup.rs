@@ -106,6 +106,9 @@ impl Lineup {
             let mut served: Vec<usize> = (0..samples.len()).filter(|&i| self.served_by[i] == position).collect();
             served.sort_by_key(|&i| (self.law_of[i], samples[i].on_rim));
             served.dedup_by_key(|i| self.law_of[*i]);
+            // A law that only the rim has shown is too rare to be worth the robot's memory.
+            let first = served.first().copied();
+            served.retain(|&i| !samples[i].on_rim || Some(i) == first);
             let is_local = context.model.reduced(&origin.mode).smooth.is_some();
             let hint = |i: usize| Hint {
                 mode: origin.mode.to_vec(),

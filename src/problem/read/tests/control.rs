@@ -1,4 +1,4 @@
-//! Control models: each feature against a trajectory worked out by hand.
+//! Control models: each feature against a trajectory worked out independently.
 
 use proptest::prelude::*;
 
