@@ -16,6 +16,8 @@ const CROWD: usize = 4;
 /// How many strategies are compared for each place in the lineup.
 const CONTENDERS: usize = 3;
 const MAX_LAWS: usize = 8;
+/// A mode's further laws are worth the robot's memory only if each serves this share of the states.
+const RAREST_LAW: f64 = 1e-4;
 
 /// The cost above the optimum that still serves. It is well inside the gap, to leave room for the
 /// states between the samples.
@@ -100,15 +102,18 @@ impl Lineup {
         2.0 * strategies.len().saturating_sub(1) as f64 + misses / typical.len().max(1) as f64
     }
 
-    pub fn hints(&self, context: &Context, samples: &[Sample]) -> Vec<Hint> {
+    /// `share` is the cell's share of the proved states.
+    pub fn hints(&self, context: &Context, samples: &[Sample], share: f64) -> Vec<Hint> {
+        let typical: Vec<usize> = (0..samples.len()).filter(|&i| !samples[i].on_rim).map(|i| self.law_of[i]).collect();
+        let frequency =
+            |law: usize| typical.iter().filter(|&&other| other == law).count() as f64 / typical.len() as f64;
         let mut hints = Vec::new();
         for (position, Strategy(origin)) in self.strategies.iter().enumerate() {
             let mut served: Vec<usize> = (0..samples.len()).filter(|&i| self.served_by[i] == position).collect();
             served.sort_by_key(|&i| (self.law_of[i], samples[i].on_rim));
             served.dedup_by_key(|i| self.law_of[*i]);
-            // A law that only the rim has shown is too rare to be worth the robot's memory.
             let first = served.first().copied();
-            served.retain(|&i| !samples[i].on_rim || Some(i) == first);
+            served.retain(|&i| Some(i) == first || share * frequency(self.law_of[i]) >= RAREST_LAW);
             let is_local = context.model.reduced(&origin.mode).smooth.is_some();
             let hint = |i: usize| Hint {
                 mode: origin.mode.to_vec(),

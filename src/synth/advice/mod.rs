@@ -68,12 +68,12 @@ pub fn work(context: &Context, proof: &Tree<Leaf>, effort: Effort, cell: &Cell, 
         let cut =
             (pays && cells >= 2.0 && cell.depth < MAX_DEPTH).then(|| split::best(context, &region, &samples, &lineup));
         if let Some(cut) = cut.flatten() {
-            return divide(cut, lineup.hints(context, &samples), &lineup, samples, cells);
+            return divide(cut, lineup.hints(context, &samples, share), &lineup, samples, cells);
         }
         // A strategy that few samples need suggests others that none has shown yet.
         let is_settled = wanted >= enough && (!lineup.has_rare_strategy(&samples) || wanted >= SAMPLES_IN_DOUBT);
         if is_settled || context.is_stopped() {
-            return Tree::leaf((Advice::Hints(lineup.hints(context, &samples)), None));
+            return Tree::leaf((Advice::Hints(lineup.hints(context, &samples, share)), None));
         }
         wanted = if wanted < enough { enough.min(4 * wanted) } else { 2 * wanted };
         strategies = lineup.strategies;
