@@ -154,7 +154,8 @@ fn with_tight_big_m(problem: &Problem, relaxed: &[usize]) -> Problem {
             if reach < -excess && excess > 0.0 {
                 terms[position].coefficient = -sign * excess;
             } else if reach > -excess && excess < 0.0 {
-                (terms[position].coefficient, *bound) = (sign * (reach + excess), sign * most);
+                // In this order the large numbers cancel exactly.
+                (terms[position].coefficient, *bound) = (sign * ((reach - sign * *bound) + most), sign * most);
             }
         }
     }
