@@ -146,7 +146,9 @@ fn a_model_with_a_quartic_constraint_and_a_smooth_cost_runs() {
     let tree = site.path("robot.tree");
     output_of(surefoot().args(["resynth", "--gap", "0", "-o"]).arg(&tree).arg(repository("config/quartic.toml")));
     let daemon = site.start();
-    let answer = daemon.robot().ask(1, &[1.4, 1.3]);
+    let robot = daemon.robot();
+    robot.send(1, &[1.4, 1.3]);
+    let answer = std::iter::repeat_with(|| robot.next_of_any_model()).find(|answer| answer["seq"] == 1).unwrap();
     assert_eq!(answer["status"], "certified");
     let [x, y] = [(0, 1.4), (1, 1.3)].map(|(axis, start)| start + answer["action"][axis].as_f64().unwrap() - 1.0);
     assert!(x.powi(4) + y.powi(4) >= 0.3f64.powi(4) - 1e-6 && x + y < 0.7, "{answer}");

@@ -243,10 +243,16 @@ impl Robot {
         self.put("robot/state", json!({ "seq": seq, "state": state }).to_string());
     }
 
-    /// Every action of every test passes through here, and must be within the bounds of both models.
+    /// For a model other than the two shipped robots.
+    #[track_caller]
+    pub fn next_of_any_model(&self) -> Value {
+        self.actions.recv_timeout(PATIENCE).expect("an action")
+    }
+
+    /// Every action of the shipped robots passes through here, and must be within their bounds.
     #[track_caller]
     pub fn next(&self) -> Value {
-        let answer = self.actions.recv_timeout(PATIENCE).expect("an action");
+        let answer = self.next_of_any_model();
         let action: [f64; 2] = serde_json::from_value(answer["action"].clone()).unwrap();
         assert!(action.iter().all(|value| value.abs() <= 0.05), "{answer}");
         answer
