@@ -62,7 +62,7 @@ fn prove_again(context: &Context, old: &Problem, proof: Proof, region: &Region) 
         return Some(kept);
     }
     region.discrete_split().is_none().then_some(())?;
-    witness::find(context, region, &mode, &prune::plan_throughout(context, region, &mode)?).ok()
+    witness::find(context, region, &mode, &prune::plan_throughout(context, region, &mode, &[])?).ok()
 }
 
 /// Drops the splits that have nothing proved below them, so that the new model gets its own.

@@ -7,6 +7,7 @@ pub mod zones;
 
 use std::time::Duration;
 
+use rand::Rng;
 use rayon::prelude::*;
 
 use super::context::Context;
@@ -14,8 +15,10 @@ use super::grower::{Cell, Grower};
 use super::region::Region;
 use super::supervisor::Supervisor;
 use crate::error::Result;
-use crate::predictor::{Advice, Leaf, Node, Predictor, Tree};
+use crate::predictor::{Advice, Cut, Leaf, Predictor, Tree};
 use crate::proof;
+use learn::Example;
+use refine::{Growth, Knowledge};
 use zones::Zone;
 
 const FIRST_SAMPLES: usize = 60;
@@ -34,14 +37,6 @@ pub struct Settings {
     pub tolerance: f64,
 }
 
-/// What every replica needs.
-struct Nursery<'a> {
-    context: &'a Context,
-    settings: &'a super::Settings,
-    cart: &'a Settings,
-    supervisor: &'a Supervisor<'a>,
-}
-
 pub fn synthesise(
     context: &Context,
     settings: &super::Settings,
@@ -52,26 +47,24 @@ pub fn synthesise(
     let whole: Zone = domain.lower.iter().copied().zip(domain.upper.iter().copied()).collect();
     let zones =
         zones::partition(&whole, if cart.zones.is_empty() { std::slice::from_ref(&whole) } else { &cart.zones });
-    let nursery = Nursery { context, settings, cart, supervisor };
-    let mut best: Vec<Option<(Score, Tree<Leaf>)>> = vec![None; zones.nodes.len()];
-    // Replicas go round the zones, so that a short budget leaves none without a tree.
+    let resolution = settings.resolution.unwrap_or(RESOLUTION);
+    let work = |cell: &Cell, knowledge| refine::work(context, cart, resolution, cell, knowledge);
+    let mut best = zones.clone().map(|_| Leaf::Undecided);
     for replica in (0..cart.replicas).take_while(|_| !context.is_stopped()) {
-        zones.for_each_region(domain, |node, zone, cuts| {
-            if let Some(zone) = zone {
-                let mut cell = Cell::root(domain, settings.seed ^ (replica << 32) ^ ((node as u64) << 16));
-                cell.cuts = cuts.to_vec();
-                let tree = nursery.grow(zone, cell.clone(), replica);
-                let score = score(context, &cell, &tree);
-                if best[node].as_ref().is_none_or(|(least, _)| score < *least) {
-                    best[node] = Some((score, tree));
-                }
-            }
-        });
+        // All zones grow as one tree, largest leaves first, so that they share a short budget.
+        let root = Cell::root(domain, settings.seed ^ (replica << 32));
+        let start = first_trees(context, zones.clone(), &mut root.random());
+        let (grower, name) = (Grower::new(domain, root, start), format!("replica {} of {}", replica + 1, cart.replicas));
+        supervisor.stage(&name, settings.budget, &|| grower.progress(), None, || grower.grow(0.0, &context.stop, &work));
+        best = match replica {
+            0 => grower.tree(),
+            _ => better_in_each_zone(context, &domain.cuts, zones.clone(), [best, grower.tree()]),
+        };
     }
     let mut predictor = Predictor {
         problem: context.problem().clone(),
         tolerance: proof::TOLERANCE,
-        proof: join(&zones, 0, &mut best),
+        proof: best,
         advice: Tree::leaf(Advice::Hints(Vec::new())),
         origin: settings.origin(),
     };
@@ -81,44 +74,53 @@ pub fn synthesise(
     Ok(predictor)
 }
 
-/// How many of some fixed states are not proved, then the height, then the size.
-type Score = (usize, usize, usize);
+/// Puts a tree that is fitted to a Latin hypercube in the place of each zone.
+fn first_trees(context: &Context, zones: Tree<Option<Zone>>, random: &mut impl Rng) -> Growth {
+    let zone = match zones.into_children() {
+        Ok((cuts, inside, outside)) => {
+            return Tree::split(cuts, first_trees(context, inside, random), first_trees(context, outside, random));
+        }
+        Err(leaf) => leaf.leaves().find_map(|(_, zone)| zone.clone()),
+    };
+    let Some(zone) = zone else { return Tree::leaf((Leaf::Undecided, None)) };
+    let mut domain = context.domain.clone();
+    (domain.lower, domain.upper) = zone.iter().copied().unzip();
+    let points = learn::latin_hypercube(FIRST_SAMPLES, zone.len(), random);
+    let states = points.into_par_iter().map(|shares| domain.at_shares(shares.into_iter()));
+    let examples = states.filter(|state| domain.contains(state)).map(|state| refine::solve(context, state)).collect();
+    let continuous: Vec<usize> = (0..zone.len()).filter(|&axis| !domain.discrete[axis]).collect();
+    open_leaves(learn::fit(examples, FIRST_HEIGHT, &mut || continuous.clone()), 0)
+}
 
-fn score(context: &Context, cell: &Cell, tree: &Tree<Leaf>) -> Score {
-    let (region, mut random) = (Region::new(&context.domain, &cell.cuts), Cell::root(&context.domain, 0).random());
+fn open_leaves(tree: Tree<Vec<Example>>, height: usize) -> Growth {
+    match tree.into_children() {
+        Ok((cuts, inside, outside)) => {
+            Tree::split(cuts, open_leaves(inside, height + 1), open_leaves(outside, height + 1))
+        }
+        Err(leaf) => leaf.map(|examples| (Leaf::Open, Some(Knowledge { examples, height }))),
+    }
+}
+
+/// Both `trees` begin with the splits of `zones`.
+fn better_in_each_zone(context: &Context, path: &[Cut], zones: Tree<Option<Zone>>, trees: [Tree<Leaf>; 2]) -> Tree<Leaf> {
+    let Ok((cuts, inner_zones, outer_zones)) = zones.into_children() else {
+        let [old, new] = trees;
+        return if score(context, path, &new) < score(context, path, &old) { new } else { old };
+    };
+    let [(_, old_inside, old_outside), (_, new_inside, new_outside)] =
+        trees.map(|tree| tree.into_children().expect("every replica has the zones' splits"));
+    let below = |is_inside: bool, zones, trees| {
+        better_in_each_zone(context, &[path, &context.domain.branch(&cuts, is_inside)].concat(), zones, trees)
+    };
+    let inside = below(true, inner_zones, [old_inside, new_inside]);
+    let outside = below(false, outer_zones, [old_outside, new_outside]);
+    Tree::split(cuts, inside, outside)
+}
+
+/// How many of some fixed states are not proved, then the height, then the size.
+fn score(context: &Context, path: &[Cut], tree: &Tree<Leaf>) -> (usize, usize, usize) {
+    let (region, mut random) = (Region::new(&context.domain, path), Cell::root(&context.domain, 0).random());
     let missed = region.samples(&mut random).take(2000).filter(|state| tree.leaf_at(state).1.proof().is_none()).count();
     let has_gaps = tree.leaves().any(|(_, leaf)| leaf.proof().is_none());
     (missed + usize::from(has_gaps), tree.depth(), tree.nodes.len())
-}
-
-fn join(zones: &Tree<Option<Zone>>, node: usize, best: &mut [Option<(Score, Tree<Leaf>)>]) -> Tree<Leaf> {
-    match &zones.nodes[node] {
-        Node::Leaf(_) => best[node].take().map_or(Tree::leaf(Leaf::Undecided), |(_, tree)| tree),
-        Node::Split { cuts, outside } => {
-            Tree::split(cuts.clone(), join(zones, node + 1, best), join(zones, *outside, best))
-        }
-    }
-}
-
-impl Nursery<'_> {
-    /// One replica for one zone.
-    fn grow(&self, zone: &Zone, cell: Cell, replica: u64) -> Tree<Leaf> {
-        let (context, mut domain) = (self.context, self.context.domain.clone());
-        (domain.lower, domain.upper) = zone.iter().copied().unzip();
-        let points = learn::latin_hypercube(FIRST_SAMPLES, zone.len(), &mut cell.random());
-        let states = points.into_par_iter().map(|shares| domain.at_shares(shares.into_iter()));
-        let examples =
-            states.filter(|state| domain.contains(state)).map(|state| refine::solve(context, state)).collect();
-        let continuous: Vec<usize> = (0..zone.len()).filter(|&axis| !domain.discrete[axis]).collect();
-        let first =
-            learn::fit(examples, FIRST_HEIGHT, &mut || continuous.clone()).map(|examples| (Leaf::Open, Some(examples)));
-
-        let grower = Grower::new(&context.domain, cell, first);
-        let resolution = self.settings.resolution.unwrap_or(RESOLUTION);
-        let work = |cell: &Cell, examples| refine::work(context, self.cart, resolution, cell, examples);
-        let name = format!("replica {} of {}", replica + 1, self.cart.replicas);
-        self.supervisor
-            .stage(&name, self.settings.budget, &|| grower.progress(), None, || grower.grow(0.0, &context.stop, &work));
-        grower.tree()
-    }
 }

@@ -4,7 +4,7 @@ use rand::Rng;
 
 use super::Settings;
 use super::learn::{self, Example};
-use crate::predictor::{Cut, Leaf, Tree};
+use crate::predictor::{Cut, Leaf, Proof, Tree};
 use crate::problem::{Polynomial, Problem, Term};
 use crate::solver::presolve::Role;
 use crate::solver::presolve::merge::merge;
@@ -20,12 +20,18 @@ const FURTHER_SAMPLES: usize = 20;
 const NEIGHBOURHOOD: f64 = 1.0 / 16.0;
 /// How often a leaf that Z3 accepted may be halved in search of witnesses.
 const WITNESS_HALVINGS: usize = 8;
+const HALVINGS_BEFORE_Z3: usize = 5;
+/// How many examples lend their plans to the local solves for a witness.
+const STARTS: usize = 2;
 
-pub type Growth = Tree<Piece<Leaf, Vec<Example>>>;
-
-pub fn open(examples: Vec<Example>) -> Growth {
-    Tree::leaf((Leaf::Open, Some(examples)))
+/// What an open leaf inherits.
+pub struct Knowledge {
+    pub examples: Vec<Example>,
+    /// Within its zone.
+    pub height: usize,
 }
+
+pub type Growth = Tree<Piece<Leaf, Knowledge>>;
 
 pub fn solve(context: &Context, state: Vec<f64>) -> Example {
     let mode = context.model.optimum(&state).map(|solution| solution.mode);
@@ -37,9 +43,11 @@ pub fn work(
     settings: &Settings,
     resolution: f64,
     cell: &Cell,
-    mut examples: Vec<Example>,
+    Knowledge { mut examples, height }: Knowledge,
 ) -> Growth {
     let (region, mut random) = (Region::new(&context.domain, &cell.cuts), cell.random());
+    let undecided = || Tree::leaf((Leaf::Undecided, None));
+    let open = |examples| Tree::leaf((Leaf::Open, Some(Knowledge { examples, height: height + 1 })));
     let split = |cut: Cut, examples: Vec<Example>| {
         let (inside, outside) = examples.into_iter().partition(|(state, _)| cut.excess(state) <= 0.0);
         Tree::split(vec![cut], open(inside), open(outside))
@@ -52,19 +60,29 @@ pub fn work(
         examples.extend(region.samples(&mut random).take(FURTHER_SAMPLES).map(|state| solve(context, state)));
     }
     // The method assumes feasible zones, and has no way to find a leaf infeasible.
-    let Some(mode) = commonest(&examples) else { return Tree::leaf((Leaf::Undecided, None)) };
+    let Some(mode) = commonest(&examples) else { return undecided() };
     let relaxed = Context::new(&relax(context.problem(), &mode, settings.tolerance), context.stop.clone());
+    let mut search = WitnessSearch { contexts: [context, &relaxed], mode: &mode, starts: Vec::new() };
+    if context.has_curved_rows() {
+        let of_mode = examples.iter().filter(|(_, own)| own.as_ref() == Some(&mode)).take(STARTS);
+        search.starts = of_mode.filter_map(|(state, _)| Some(context.model.optimum(state)?.values)).collect();
+        // Z3 often cannot eliminate the quantifier from polynomial rows, and a witness has none.
+        if let Some(proved) = search.in_parts(&region, HALVINGS_BEFORE_Z3, None) {
+            return proved.map(|leaf| (leaf, None));
+        }
+    }
     let counterexample = match smt::state_without_plan(&relaxed, &cell.cuts, &mode, settings.timeout) {
         Answer::Unsatisfiable => {
-            return witnesses([context, &relaxed], &region, &mode, WITNESS_HALVINGS).map(|leaf| (leaf, None));
+            let parts = search.in_parts(&region, WITNESS_HALVINGS, Some(&Leaf::Undecided));
+            return parts.map_or_else(undecided, |parts| parts.map(|leaf| (leaf, None)));
         }
         Answer::Satisfiable(state) => Some(state),
         Answer::Unknown => None,
     };
     let extents = region.extents();
     let axes = || (0..extents.len()).filter(|&axis| extents[axis] > resolution);
-    if cell.depth >= settings.max_height || axes().next().is_none() {
-        return Tree::leaf((Leaf::Undecided, None));
+    if height >= settings.max_height || axes().next().is_none() {
+        return undecided();
     }
     let mut states: Vec<Vec<f64>> = region.samples(&mut random).take(FURTHER_SAMPLES).collect();
     if let Some(mut centre) = counterexample {
@@ -87,23 +105,39 @@ pub fn work(
         .or_else(|| region.bisector(|_| 1.0))
     {
         Some(cut) => split(cut, examples),
-        None => Tree::leaf((Leaf::Undecided, None)),
+        None => undecided(),
     }
 }
 
-/// Witnesses under the first of `contexts` that has them.
-fn witnesses(contexts: [&Context; 2], region: &Region, mode: &Mode, halvings: usize) -> Tree<Leaf> {
-    let find =
-        |context: &Context| witness::find(context, region, mode, &prune::plan_throughout(context, region, mode)?).ok();
-    if let Some(proof) = contexts.into_iter().find_map(find) {
-        return Tree::leaf(Leaf::Proved(proof));
+struct WitnessSearch<'a> {
+    /// The first that has a witness gives it.
+    contexts: [&'a Context; 2],
+    mode: &'a Mode,
+    starts: Vec<Vec<f64>>,
+}
+
+impl WitnessSearch<'_> {
+    fn whole(&self, region: &Region) -> Option<Proof> {
+        self.contexts.into_iter().find_map(|context| {
+            let plan = prune::plan_throughout(context, region, self.mode, &self.starts)?;
+            witness::find(context, region, self.mode, &plan).ok()
+        })
     }
-    let Some(cut) = region.bisector(|_| 1.0).filter(|_| halvings > 0 && !contexts[0].is_stopped()) else {
-        return Tree::leaf(Leaf::Undecided);
-    };
-    let [inside, outside] =
-        [cut.clone(), cut.flipped()].map(|side| witnesses(contexts, &region.clipped(&[side]), mode, halvings - 1));
-    Tree::split(vec![cut], inside, outside)
+
+    /// Halves the region until each part has a witness. A part that has none becomes `gap`, or
+    /// without that ends the search.
+    fn in_parts(&self, region: &Region, halvings: usize, gap: Option<&Leaf>) -> Option<Tree<Leaf>> {
+        if let Some(proof) = self.whole(region) {
+            return Some(Tree::leaf(Leaf::Proved(proof)));
+        }
+        let Some(cut) = region.bisector(|_| 1.0).filter(|_| halvings > 0 && !self.contexts[0].is_stopped()) else {
+            return gap.cloned().map(Tree::leaf);
+        };
+        let half = |side: Cut| self.in_parts(&region.clipped(&[side]), halvings - 1, gap);
+        let (inside, outside) = (half(cut.clone())?, half(cut.flipped())?);
+        let is_gap = |half: &Tree<Leaf>| half.leaves().all(|(_, leaf)| leaf.proof().is_none());
+        Some(if is_gap(&inside) && is_gap(&outside) { inside } else { Tree::split(vec![cut], inside, outside) })
+    }
 }
 
 /// Widens the linear rows that integers switch, except pairs that this mode closes to an equality.
