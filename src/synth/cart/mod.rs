@@ -54,8 +54,10 @@ pub fn synthesise(
         // All zones grow as one tree, largest leaves first, so that they share a short budget.
         let root = Cell::root(domain, settings.seed ^ (replica << 32));
         let start = first_trees(context, zones.clone(), &mut root.random());
-        let (grower, name) = (Grower::new(domain, root, start), format!("replica {} of {}", replica + 1, cart.replicas));
-        supervisor.stage(&name, settings.budget, &|| grower.progress(), None, || grower.grow(0.0, &context.stop, &work));
+        let (grower, name) =
+            (Grower::new(domain, root, start), format!("replica {} of {}", replica + 1, cart.replicas));
+        supervisor
+            .stage(&name, settings.budget, &|| grower.progress(), None, || grower.grow(0.0, &context.stop, &work));
         best = match replica {
             0 => grower.tree(),
             _ => better_in_each_zone(context, &domain.cuts, zones.clone(), [best, grower.tree()]),
@@ -102,7 +104,12 @@ fn open_leaves(tree: Tree<Vec<Example>>, height: usize) -> Growth {
 }
 
 /// Both `trees` begin with the splits of `zones`.
-fn better_in_each_zone(context: &Context, path: &[Cut], zones: Tree<Option<Zone>>, trees: [Tree<Leaf>; 2]) -> Tree<Leaf> {
+fn better_in_each_zone(
+    context: &Context,
+    path: &[Cut],
+    zones: Tree<Option<Zone>>,
+    trees: [Tree<Leaf>; 2],
+) -> Tree<Leaf> {
     let Ok((cuts, inner_zones, outer_zones)) = zones.into_children() else {
         let [old, new] = trees;
         return if score(context, path, &new) < score(context, path, &old) { new } else { old };

@@ -63,6 +63,7 @@ pub fn work(
     let Some(mode) = commonest(&examples) else { return undecided() };
     let relaxed = Context::new(&relax(context.problem(), &mode, settings.tolerance), context.stop.clone());
     let mut search = WitnessSearch { contexts: [context, &relaxed], mode: &mode, starts: Vec::new() };
+    let mut suspect = None;
     if context.has_curved_rows() {
         let of_mode = examples.iter().filter(|(_, own)| own.as_ref() == Some(&mode)).take(STARTS);
         search.starts = of_mode.filter_map(|(state, _)| Some(context.model.optimum(state)?.values)).collect();
@@ -70,14 +71,16 @@ pub fn work(
         if let Some(proved) = search.in_parts(&region, HALVINGS_BEFORE_Z3, None) {
             return proved.map(|leaf| (leaf, None));
         }
+        suspect = search.corner_without_plan(&region);
     }
-    let counterexample = match smt::state_without_plan(&relaxed, &cell.cuts, &mode, settings.timeout) {
+    let timeout = if suspect.is_some() { settings.timeout / 10 } else { settings.timeout };
+    let counterexample = match smt::state_without_plan(&relaxed, &cell.cuts, &mode, timeout) {
         Answer::Unsatisfiable => {
             let parts = search.in_parts(&region, WITNESS_HALVINGS, Some(&Leaf::Undecided));
             return parts.map_or_else(undecided, |parts| parts.map(|leaf| (leaf, None)));
         }
         Answer::Satisfiable(state) => Some(state),
-        Answer::Unknown => None,
+        Answer::Unknown => suspect,
     };
     let extents = region.extents();
     let axes = || (0..extents.len()).filter(|&axis| extents[axis] > resolution);
@@ -122,6 +125,14 @@ impl WitnessSearch<'_> {
             let plan = prune::plan_throughout(context, region, self.mode, &self.starts)?;
             witness::find(context, region, self.mode, &plan).ok()
         })
+    }
+
+    /// A likely counterexample, which spares the wait for Z3 to find one.
+    fn corner_without_plan(&self, region: &Region) -> Option<Vec<f64>> {
+        let model = &self.contexts[1].centred;
+        let reduced = model.reduced(self.mode);
+        let has_plan = |corner: &[f64]| self.starts.iter().any(|start| model.admits(&reduced, corner, start));
+        region.corners().iter().find(|corner| !has_plan(corner)).cloned()
     }
 
     /// Halves the region until each part has a witness. A part that has none becomes `gap`, or
