@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::RangedU64ValueParser;
 
-use super::values::non_negative;
-use crate::control::{Controller, Options};
+use super::values::Leniency;
+use crate::control::Controller;
 use crate::error::{Error, Result};
 use crate::predictor::{Domain, Predictor};
 use crate::problem::read::states::StateReader;
@@ -32,9 +32,8 @@ pub struct Args {
     /// A column with another solver's optimum or `infeasible`, to check our own solve against
     #[arg(long, value_name = "COLUMN", default_value = "optimum")]
     reference: String,
-    /// Accept a proof, and witnesses, that hold only to this row tolerance
-    #[arg(long, value_parser = non_negative)]
-    max_tolerance: Option<f64>,
+    #[command(flatten)]
+    leniency: Leniency,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -49,7 +48,7 @@ fn count() -> RangedU64ValueParser<usize> {
 
 pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
-    let options = Options::for_study_within(args.max_tolerance);
+    let options = args.leniency.options();
     let mut controller = Controller::new(&predictor, &options).map_err(|error| error.about(&args.predictor))?;
     let points = match &args.states {
         Some(path) => read_points(path, &controller.parameter_names(), &args.reference)?,

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 
-use super::values::non_negative;
-use crate::control::{Backend, Controller, Options, Step};
+use super::values::{Leniency, non_negative};
+use crate::control::{Backend, Controller, Step};
 use crate::error::Result;
 use crate::predictor::Predictor;
 use crate::problem::read::states::StateReader;
@@ -30,14 +30,13 @@ pub struct Args {
     /// Answer `projected` when a proved state is this near: one number, or one per parameter
     #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = non_negative)]
     sensor_tolerance: Vec<f64>,
-    /// Accept a proof, and witnesses, that hold only to this row tolerance
-    #[arg(long, value_parser = non_negative)]
-    max_tolerance: Option<f64>,
+    #[command(flatten)]
+    leniency: Leniency,
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
-    let mut options = Options::for_study_within(args.max_tolerance);
+    let mut options = args.leniency.options();
     options.backend = args.solver;
     options.sensor_tolerance = match args.sensor_tolerance[..] {
         [each] => vec![each; predictor.problem.parameters.len()],

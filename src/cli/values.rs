@@ -1,4 +1,20 @@
-//! Parsers for the values of flags.
+//! Flags and parsers that several commands share.
+
+use crate::control::Options;
+
+#[derive(clap::Args)]
+pub struct Leniency {
+    /// Accept a proof, and witnesses, that hold only to this row tolerance
+    #[arg(long, value_parser = non_negative)]
+    max_tolerance: Option<f64>,
+}
+
+impl Leniency {
+    pub fn options(&self) -> Options {
+        self.max_tolerance
+            .map_or_else(Options::for_study, |max_tolerance| Options { max_tolerance, ..Options::default() })
+    }
+}
 
 /// A finite number that is not negative.
 pub fn non_negative(text: &str) -> Result<f64, String> {

@@ -1,81 +1,50 @@
 //! The check that every plan passes before it leaves. It reads the model as written, and not the
 //! presolved rows whose solutions it checks.
 
+use std::sync::Arc;
+
+use fearless_simd::{f64x8, mask64x8, prelude::*};
+
+use super::rows::LinearRows;
+use super::values::Values;
 use crate::problem::{Polynomial, Problem, Row, Term};
-use crate::solver::dense::padded;
+use crate::solver::dense::{LANES, Lanes, padded};
 
-/// Linear rows of up to `N` terms. A fixed length lets the compiler unroll them.
-#[derive(Default)]
-struct ShortRows<const N: usize>(Vec<ShortRow<N>>);
-
-struct ShortRow<const N: usize> {
-    coefficients: [f64; N],
-    lower: f64,
-    upper: f64,
-    variables: [u16; N],
-}
-
-impl<const N: usize> ShortRows<N> {
-    /// Takes the row if it fits.
-    fn take(&mut self, row: &Row) -> bool {
-        let terms = &row.body.terms;
-        if row.condition.is_some() || terms.len() > N || terms.iter().any(|term| term.factors.len() != 1) {
-            return false;
-        }
-        self.0.push(ShortRow {
-            coefficients: std::array::from_fn(|i| terms.get(i).map_or(0.0, |term| term.coefficient)),
-            variables: std::array::from_fn(|i| terms.get(i).map_or(0, |term| term.factors[0] as u16)),
-            lower: row.lower,
-            upper: row.upper,
-        });
-        true
-    }
-
-    #[inline(always)]
-    fn hold(&self, values: &[f64]) -> bool {
-        for row in &self.0 {
-            let mut activity = row.coefficients[0] * values[usize::from(row.variables[0])];
-            for i in 1..N {
-                activity += row.coefficients[i] * values[usize::from(row.variables[i])];
-            }
-            if !(activity >= row.lower && activity <= row.upper) {
-                return false;
-            }
-        }
-        true
-    }
-}
-
-/// Bounds and rows with their tolerance added. Plans are [`padded`] with zeros.
+/// Bounds and rows with their tolerance added.
 pub struct PlanCheck {
+    /// The lower and the upper bounds of the variables that the planner writes.
+    bounds: Vec<[Lanes; 2]>,
+    /// The values of the others, which one mode fixes. The rows already have them in.
+    fixed: Vec<Lanes>,
+    linear: Arc<LinearRows>,
+    other: Vec<Row>,
+}
+
+/// The lower and the upper bound of each variable.
+struct Bounds {
     lower: Vec<f64>,
     upper: Vec<f64>,
-    short: (ShortRows<2>, ShortRows<3>, ShortRows<4>, ShortRows<6>, ShortRows<10>),
-    other: Vec<Row>,
 }
 
 impl PlanCheck {
     /// For plans in any mode.
     pub fn new(problem: &Problem, tolerance: f64) -> Self {
-        let mut check = Self::of_bounds(problem, |_| tolerance);
-        for row in &problem.rows {
-            check.push(Row { lower: row.lower - tolerance, upper: row.upper + tolerance, ..row.clone() });
-        }
-        check
+        let widen = |row: &Row| Row { lower: row.lower - tolerance, upper: row.upper + tolerance, ..row.clone() };
+        Self::of(Bounds::of(problem, |_| tolerance), problem.variables.len(), problem.rows.iter().map(widen).collect())
     }
 
     /// For plans in one mode, and as strict as a solver, so that it can tell whether a law applies.
     /// With the integers in, most rows are bounds or follow from the bounds, and cost nothing more.
     pub fn for_mode(problem: &Problem, scales: &[f64], mode: &[i32]) -> Self {
         let tolerance = |size: f64| (1e-9 * size).min(1e-7);
-        let mut check = Self::of_bounds(problem, |index| tolerance(scales[index]));
+        let mut bounds = Bounds::of(problem, |index| tolerance(scales[index]));
         let mut known = vec![None; problem.variables.len()];
         for (index, &value) in problem.integers().into_iter().zip(mode) {
-            (known[index], check.lower[index], check.upper[index]) = (Some(value.into()), value.into(), value.into());
+            (known[index], bounds.lower[index], bounds.upper[index]) = (Some(value.into()), value.into(), value.into());
         }
         let mut rows = Vec::<Row>::new();
         for row in
-            problem.rows.iter().filter(|row| row.condition.is_none_or(|c| c.holds(&check.lower))).collect::<Vec<_>>()
+            problem.rows.iter().filter(|row| row.condition.is_none_or(|c| c.holds(&bounds.lower))).collect::<Vec<_>>()
         {
             let (constants, terms): (Vec<Term>, Vec<Term>) =
                 row.body.substitute(|index| known[index]).terms.into_iter().partition(|term| term.factors.is_empty());
@@ -86,8 +55,8 @@ impl PlanCheck {
             match (&terms[..], rows.last_mut()) {
                 ([Term { coefficient, factors }], _) if factors.len() == 1 => {
                     let (a, b, index) = (lower / coefficient, upper / coefficient, factors[0]);
-                    check.lower[index] = check.lower[index].max(a.min(b));
-                    check.upper[index] = check.upper[index].min(a.max(b));
+                    bounds.lower[index] = bounds.lower[index].max(a.min(b));
+                    bounds.upper[index] = bounds.upper[index].min(a.max(b));
                 }
                 (_, Some(last)) if last.body.terms == terms => {
                     (last.lower, last.upper) = (last.lower.max(lower), last.upper.min(upper))
@@ -95,12 +64,52 @@ impl PlanCheck {
                 _ => rows.push(Row { name: String::new(), body: Polynomial { terms }, lower, upper, condition: None }),
             }
         }
-        rows.retain(|row| !check.bounds_imply(row));
-        rows.into_iter().for_each(|row| check.push(row));
-        check
+        rows.retain(|row| !bounds.imply(row));
+        Self::of(bounds, problem.varying(), rows)
     }
 
-    fn of_bounds(problem: &Problem, tolerance: impl Fn(usize) -> f64) -> Self {
+    fn of(Bounds { lower, upper }: Bounds, written: usize, rows: Vec<Row>) -> Self {
+        let [lower, upper] = [&lower, &upper].map(|side| side.as_chunks::<LANES>().0.iter().copied().map(Lanes));
+        let panels = written.div_ceil(LANES);
+        let (linear, other): (Vec<Row>, Vec<Row>) = rows.into_iter().partition(LinearRows::suit);
+        Self {
+            fixed: lower.clone().skip(panels).collect(),
+            bounds: lower.zip(upper).take(panels).map(Into::into).collect(),
+            linear: Arc::new(LinearRows::new(&linear)),
+            other,
+        }
+    }
+
+    /// Modes often differ in their bounds alone, and one copy of their rows stays in the cache.
+    pub fn share_rows_with(&mut self, other: &Self) {
+        if self.linear == other.linear {
+            self.linear = other.linear.clone();
+        }
+    }
+
+    /// Completes a plan with the values that the mode fixes, and checks it.
+    #[inline(always)]
+    pub fn passes<S: Simd>(&self, simd: S, values: &mut Values) -> bool {
+        let (written, rest) = values.panels().split_at_mut(self.bounds.len());
+        for (values, fixed) in rest.iter_mut().zip(&self.fixed) {
+            fixed.load(simd).store_array(values);
+        }
+        let mut within = mask64x8::splat(simd, true);
+        for (values, [lower, upper]) in written.iter().zip(&self.bounds) {
+            let values = f64x8::load_array_ref(simd, values);
+            within &= values.simd_ge(lower.load(simd)) & values.simd_le(upper.load(simd));
+        }
+        within.all_true() && self.linear.hold(simd, values) && (self.other.is_empty() || self.others_hold(values.get()))
+    }
+
+    #[inline(never)]
+    fn others_hold(&self, values: &[f64]) -> bool {
+        self.other.iter().all(|row| row.violation(values) == 0.0)
+    }
+}
+
+impl Bounds {
+    fn of(problem: &Problem, tolerance: impl Fn(usize) -> f64) -> Self {
         let zeros = vec![0.0; padded(problem.variables.len())];
         let (mut lower, mut upper) = (zeros.clone(), zeros);
         for (index, variable) in problem.variables.iter().enumerate() {
@@ -108,10 +117,10 @@ impl PlanCheck {
             lower[index] = (variable.lower - tolerance(index)).max(f64::MIN);
             upper[index] = (variable.upper + tolerance(index)).min(f64::MAX);
         }
-        Self { lower, upper, short: Default::default(), other: Vec::new() }
+        Self { lower, upper }
     }
 
-    fn bounds_imply(&self, row: &Row) -> bool {
+    fn imply(&self, row: &Row) -> bool {
         let (mut least, mut most, mut size) = (0.0, 0.0, 0.0);
         for term in &row.body.terms {
             let [index] = term.factors[..] else { return false };
@@ -119,35 +128,5 @@ impl PlanCheck {
             (least, most, size) = (least + a.min(b), most + a.max(b), size + a.abs().max(b.abs()));
         }
         least - 1e-13 * size >= row.lower && most + 1e-13 * size <= row.upper
-    }
-
-    fn push(&mut self, row: Row) {
-        let (a, b, c, d, e) = &mut self.short;
-        if !(a.take(&row) || b.take(&row) || c.take(&row) || d.take(&row) || e.take(&row)) {
-            self.other.push(row);
-        }
-    }
-
-    #[inline(always)]
-    pub fn passes(&self, values: &[f64]) -> bool {
-        let bounds = self.lower.as_chunks::<4>().0.iter().zip(self.upper.as_chunks::<4>().0);
-        let mut within = [-1i64; 4];
-        for (values, (lower, upper)) in values.as_chunks::<4>().0.iter().zip(bounds) {
-            for lane in 0..4 {
-                within[lane] &= -i64::from((values[lane] >= lower[lane]) & (values[lane] <= upper[lane]));
-            }
-        }
-        let (a, b, c, d, e) = &self.short;
-        within == [-1; 4]
-            && a.hold(values)
-            && b.hold(values)
-            && c.hold(values)
-            && d.hold(values)
-            && e.hold(values)
-            && (self.other.is_empty() || self.others_hold(values))
-    }
-
-    fn others_hold(&self, values: &[f64]) -> bool {
-        self.other.iter().all(|row| row.violation(values) == 0.0)
     }
 }

@@ -1,26 +1,66 @@
 //! A tree with all its cuts in one array, for a look-up that touches few cache lines.
 
-use crate::predictor::{Cut, Domain, Node, Tree, is_positive, rounding_bound};
+use fearless_simd::{Level, dispatch, f64x4, mask64x8, prelude::*};
 
-#[derive(Clone, Copy)]
+use crate::predictor::{Cut, Domain, Node, Tree, is_positive, rounding_bound};
+use crate::solver::dense::{LANES, Panels, padded};
+
+/// A state is near a plane when its excess is below this share of the plane's terms.
+const NEAR: f64 = 1e-13;
+
+#[derive(Clone, Copy, Default)]
 struct Entry {
     /// A split's first plane, or a leaf's position.
     first: u32,
-    /// The number of planes; 0 for a leaf.
-    count: u32,
     outside: u32,
-    /// An excess no larger than this may have the wrong sign.
+    /// A fence's first panel.
+    panel: u32,
+    /// An excess no larger than this is near, and may have the wrong sign.
     doubt: f32,
+    /// The number of planes; 0 for a leaf.
+    count: u16,
+    /// All the leaves below are marked.
+    is_marked: bool,
 }
 
 /// A plane is `[−offset, normal]`, so that its product with `[1, state]` is positive outside.
 pub struct FlatTree<L> {
     entries: Vec<Entry>,
     planes: Vec<f64>,
+    /// The planes of the splits that have several, once more.
+    fences: Panels,
     width: usize,
     /// The planes of the domain come first.
     domain_planes: usize,
     leaves: Vec<L>,
+}
+
+/// Where a descent ended.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub node: usize,
+    /// The last split on a single plane that the state was near.
+    near: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Aim {
+    /// A state near a plane may go to either side.
+    Roughly,
+    Mark,
+    Leaf,
+}
+
+#[inline(always)]
+fn unrolled_excess<S: Simd>(simd: S, plane: &[f64], lifted: &[f64]) -> f64 {
+    let ((normal, normal_rest), (state, state_rest)) = (plane[1..].as_chunks(), lifted[1..].as_chunks());
+    let mut sum = normal_rest.iter().zip(state_rest).fold(plane[0], |sum, (a, b)| sum + a * b);
+    for (a, b) in normal.iter().zip(state) {
+        let (low, high) = (f64x4::load_array_ref(simd, a) * f64x4::load_array_ref(simd, b)).split();
+        let [even, odd] = (low + high).to_array();
+        sum += even + odd;
+    }
+    sum
 }
 
 #[inline]
@@ -31,36 +71,59 @@ pub fn excess(plane: &[f64], lifted: &[f64]) -> f64 {
 impl<L> FlatTree<L> {
     pub fn new<S>(tree: &Tree<S>, domain: &Domain, mut convert: impl FnMut(usize, &S) -> L) -> Self {
         let width = 1 + domain.dimensions();
-        let (mut entries, mut planes, mut leaves) = (Vec::new(), Vec::new(), Vec::new());
-        let mut store = |cuts: &[Cut]| {
-            let first = planes.len() / width;
-            cuts.iter().for_each(|cut| planes.extend([-cut.offset].iter().chain(&cut.normal)));
-            first as u32
-        };
-        store(&domain.cuts);
+        let (mut entries, mut planes, mut fences, mut leaves) =
+            (Vec::new(), Vec::new(), Panels::new(width), Vec::new());
+        let plane = |cut: &Cut| [&[-cut.offset], &cut.normal[..]].concat();
+        planes.extend(domain.cuts.iter().flat_map(plane));
         for (index, node) in tree.nodes.iter().enumerate() {
-            entries.push(match node {
+            match node {
                 Node::Split { cuts, outside } => {
                     let size = |cut: &Cut| {
                         (0..width - 1).fold(cut.offset.abs(), |sum, i| sum + cut.normal[i].abs() * domain.extent(i))
                     };
-                    let doubt = (rounding_bound(width - 1, cuts.iter().map(size).fold(0.0, f64::max)) as f32).next_up();
-                    Entry { first: store(cuts), count: cuts.len() as u32, outside: *outside as u32, doubt }
+                    let size = cuts.iter().map(size).fold(0.0, f64::max);
+                    entries.push(Entry {
+                        first: (planes.len() / width) as u32,
+                        outside: *outside as u32,
+                        panel: (fences.rows() / LANES) as u32,
+                        doubt: (rounding_bound(width - 1, size).max(NEAR * size) as f32).next_up(),
+                        count: cuts.len() as u16,
+                        is_marked: false,
+                    });
+                    planes.extend(cuts.iter().flat_map(plane));
+                    let rows = if cuts.len() > 1 { padded(cuts.len()) } else { 0 };
+                    cuts.iter().cycle().take(rows).for_each(|cut| fences.push_row(&plane(cut)));
                 }
                 Node::Leaf(leaf) => {
+                    entries.push(Entry { first: leaves.len() as u32, ..Entry::default() });
                     leaves.push(convert(index, leaf));
-                    Entry { first: leaves.len() as u32 - 1, count: 0, outside: 0, doubt: 0.0 }
                 }
-            });
+            }
         }
-        Self { entries, planes, width, domain_planes: domain.cuts.len(), leaves }
+        Self { entries, planes, fences, width, domain_planes: domain.cuts.len(), leaves }
+    }
+
+    /// Marks some leaves, and every subtree that has no others.
+    pub fn marking(mut self, is_marked: impl Fn(&L) -> bool) -> Self {
+        for node in (0..self.entries.len()).rev() {
+            self.entries[node].is_marked = match self.entries[node] {
+                Entry { count: 0, .. } => is_marked(self.leaf(node)),
+                Entry { outside, .. } => self.is_marked(node + 1) && self.is_marked(outside as usize),
+            };
+        }
+        self
+    }
+
+    #[inline]
+    pub fn is_marked(&self, node: usize) -> bool {
+        self.entries[node].is_marked
     }
 
     /// The planes of a split and its outside child, or `None` at a leaf.
     #[inline]
     pub fn split(&self, node: usize) -> Option<(impl ExactSizeIterator<Item = &[f64]> + Clone, usize)> {
         let Entry { first, count, outside, .. } = self.entries[node];
-        (count > 0).then(|| (self.planes(first as usize, count as usize), outside as usize))
+        (count > 0).then(|| (self.planes(first as usize, count.into()), outside as usize))
     }
 
     #[inline]
@@ -68,38 +131,83 @@ impl<L> FlatTree<L> {
         (first..first + count).map(|plane| &self.planes[plane * self.width..][..self.width])
     }
 
-    /// The node of the leaf that holds a state of the box, exactly.
-    #[inline]
-    pub fn locate(&self, lifted: &[f64]) -> usize {
-        // With the width known, the compiler unrolls each product.
-        match self.width {
-            3 => self.descend(&lifted[..3]),
-            4 => self.descend(&lifted[..4]),
-            5 => self.descend(&lifted[..5]),
-            width => self.descend(&lifted[..width]),
-        }
+    /// The leaf that holds a state of the box, or one that it misses by rounding.
+    #[inline(always)]
+    pub fn leaf_near<S: Simd>(&self, simd: S, lifted: &[f64]) -> &L {
+        self.leaf(self.descend(simd, 0, lifted, Aim::Roughly).node)
+    }
+
+    /// The first marked subtree or the leaf that holds a state of the box, exactly.
+    #[inline(always)]
+    pub fn locate<S: Simd>(&self, simd: S, lifted: &[f64]) -> Place {
+        self.descend(simd, 0, lifted, Aim::Mark)
+    }
+
+    /// The leaf below `node` that holds a state, exactly.
+    pub fn leaf_below(&self, node: usize, lifted: &[f64]) -> usize {
+        dispatch!(Level::new(), simd => self.descend(simd, node, lifted, Aim::Leaf)).node
     }
 
     #[inline(always)]
-    fn descend(&self, lifted: &[f64]) -> usize {
-        let (mut node, width) = (0, lifted.len());
-        'down: loop {
-            let Entry { first, count, outside, doubt } = self.entries[node];
-            if count == 0 {
-                return node;
+    fn descend<S: Simd>(&self, simd: S, mut node: usize, lifted: &[f64], aim: Aim) -> Place {
+        let mut near = None;
+        loop {
+            let entry = &self.entries[node];
+            if aim == Aim::Mark && entry.is_marked {
+                break;
             }
-            for plane in first as usize..(first + count) as usize {
-                let plane = &self.planes[plane * width..][..width];
-                let excess = plane[0] + excess(&plane[1..], &lifted[1..]);
-                let is_clear = excess.abs() > f64::from(doubt);
-                let is_outside = if is_clear { excess > 0.0 } else { is_positive(plane[0], &plane[1..], &lifted[1..]) };
-                if is_outside {
-                    node = outside as usize;
-                    continue 'down;
+            // A jump for each side lets the processor run ahead, where a selection would make it wait.
+            if entry.count == 1 {
+                let plane = &self.planes[entry.first as usize * lifted.len()..][..lifted.len()];
+                let (excess, doubt) = (unrolled_excess(simd, plane, lifted), f64::from(entry.doubt));
+                if excess > doubt {
+                    node = entry.outside as usize;
+                    continue;
                 }
+                if aim != Aim::Roughly && excess >= -doubt {
+                    near = Some(node);
+                    if self.is_outside_exactly(entry, lifted) {
+                        node = entry.outside as usize;
+                        continue;
+                    }
+                }
+            } else if entry.count == 0 {
+                break;
+            } else if self.is_outside_fence(simd, entry, lifted) {
+                node = entry.outside as usize;
+                continue;
             }
             node += 1;
         }
+        Place { node, near }
+    }
+
+    #[inline(always)]
+    fn is_outside_fence<S: Simd>(&self, simd: S, entry: &Entry, lifted: &[f64]) -> bool {
+        let (doubt, mut is_clear) = (f64::from(entry.doubt), mask64x8::splat(simd, true));
+        for panel in (entry.panel as usize..).take(usize::from(entry.count).div_ceil(LANES)) {
+            let excesses = self.fences.panel_at(simd, panel, lifted);
+            if excesses.simd_gt(doubt).any_true() {
+                return true;
+            }
+            is_clear &= excesses.simd_lt(-doubt);
+        }
+        !is_clear.all_true() && self.is_outside_exactly(entry, lifted)
+    }
+
+    #[inline(never)]
+    fn is_outside_exactly(&self, entry: &Entry, lifted: &[f64]) -> bool {
+        self.planes(entry.first as usize, entry.count.into())
+            .any(|plane| is_positive(plane[0], &plane[1..], &lifted[1..]))
+    }
+
+    /// The last plane that a descent was near, and the change in its excess that mirrors the state to
+    /// the other side, beyond rounding.
+    pub fn way_across(&self, place: Place, lifted: &[f64]) -> Option<(&[f64], f64)> {
+        let entry = self.entries[place.near?];
+        let plane = self.planes(entry.first as usize, 1).next()?;
+        let sign = if place.node < entry.outside as usize { 1.0 } else { -1.0 };
+        Some((plane, sign * (2.0 * excess(plane, lifted).abs() + 0.03 * f64::from(entry.doubt))))
     }
 
     #[inline]

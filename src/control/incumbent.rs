@@ -1,119 +1,141 @@
 //! The best checked plan of a step, and the cost by which plans are compared.
 
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
+use super::Plan;
 use super::check::PlanCheck;
+use super::values::Values;
 use crate::problem::{Expression, Polynomial, Problem};
-use crate::solver::dense::padded;
+use crate::solver::dense::{LANES, Lanes, total};
+use crate::solver::law::SATURATED;
 
 /// The model's objective, with its commonest terms laid out densely.
 struct Objective {
-    linear: Vec<f64>,
-    squares: Vec<f64>,
-    rest: Polynomial,
+    /// The weights of each variable and of its square, up to the last that has any.
+    weights: Vec<[Lanes; 2]>,
+    /// The other terms, if there are any.
+    rest: Option<Polynomial>,
     expression: Option<Expression>,
     results: Vec<f64>,
 }
 
 impl Objective {
     fn new(problem: &Problem) -> Self {
-        let zeros = vec![0.0; padded(problem.variables.len())];
-        let (mut linear, mut squares, mut rest) = (zeros.clone(), zeros, Vec::new());
+        let (mut weights, mut terms) = (Vec::new(), Vec::new());
         for term in &problem.cost.polynomial.terms {
             match term.factors[..] {
-                [a] => linear[a] += term.coefficient,
-                [a, b] if a == b => squares[a] += term.coefficient,
-                _ => rest.push(term.clone()),
+                [index] | [index, _] if term.factors.last() == Some(&index) => {
+                    weights.resize(weights.len().max(index / LANES + 1), [Lanes::default(); 2]);
+                    weights[index / LANES][term.factors.len() - 1].0[index % LANES] += term.coefficient;
+                }
+                _ => terms.push(term.clone()),
             }
         }
         let expression = problem.cost.smooth.clone();
         let results = vec![0.0; expression.as_ref().map_or(0, |expression| expression.operations.len())];
-        Self { linear, squares, rest: Polynomial { terms: rest }, expression, results }
+        let rest = (!terms.is_empty() || expression.is_some()).then_some(Polynomial { terms });
+        Self { weights, rest, expression, results }
     }
 
     #[inline(always)]
-    fn value(&mut self, values: &[f64]) -> f64 {
-        let weights = self.linear.as_chunks::<4>().0.iter().zip(self.squares.as_chunks::<4>().0);
-        let mut sums = [0.0; 4];
-        for (values, (linear, squares)) in values.as_chunks::<4>().0.iter().zip(weights) {
-            for lane in 0..4 {
-                sums[lane] += values[lane] * (linear[lane] + squares[lane] * values[lane]);
-            }
+    fn value<S: Simd>(&mut self, simd: S, values: &mut Values) -> f64 {
+        let mut sums = f64x8::splat(simd, 0.0);
+        for (values, [linear, squares]) in values.panels().iter().zip(&self.weights) {
+            let values = f64x8::load_array_ref(simd, values);
+            sums += values * (linear.load(simd) + squares.load(simd) * values);
         }
-        let smooth = self.expression.as_ref().map_or(0.0, |expression| expression.value(values, &mut self.results));
-        (sums[0] + sums[2]) + (sums[1] + sums[3]) + self.rest.value(values) + smooth
+        total(sums) + if self.rest.is_some() { self.rest_value(values.get()) } else { 0.0 }
+    }
+
+    #[inline(never)]
+    fn rest_value(&mut self, values: &[f64]) -> f64 {
+        let smooth = self.expression.as_ref().map_or(0.0, |smooth| smooth.value(values, &mut self.results));
+        self.rest.as_ref().map_or(0.0, |rest| rest.value(values)) + smooth
     }
 }
 
 pub struct Incumbent {
-    /// Where the plan to be offered is written. It is padded.
-    pub trial: Vec<f64>,
+    /// Where the plan to be offered is written.
+    pub trial: Values,
     /// Whether a solver has finished with a plan that passed the check.
     pub finished: bool,
-    values: Vec<f64>,
-    variables: usize,
-    value: Option<f64>,
+    /// Whether a solver has shown that no mode has a better plan.
+    pub unbeatable: bool,
+    values: Values,
+    /// Signed to be minimised; infinite without a plan. One whose cost is not defined is better than none.
+    cost: f64,
+    value: f64,
     objective: Objective,
     sign: f64,
     /// The variable and bounds of each action.
-    actions: Vec<(usize, f64, f64)>,
+    sources: Vec<(usize, f64, f64)>,
+    action: Vec<f64>,
 }
 
 impl Incumbent {
     pub fn new(problem: &Problem) -> Self {
         let bounds = |&index: &usize| (index, problem.variables[index].lower, problem.variables[index].upper);
-        let (variables, zeros) = (problem.variables.len(), vec![0.0; padded(problem.variables.len())]);
         Self {
-            trial: zeros.clone(),
+            trial: Values::new(problem.variables.len()),
             finished: false,
-            values: zeros,
-            variables,
-            value: None,
+            unbeatable: false,
+            values: Values::new(problem.variables.len()),
+            cost: f64::INFINITY,
+            value: 0.0,
             objective: Objective::new(problem),
             sign: problem.cost.sign(),
-            actions: problem.actions.iter().map(bounds).collect(),
+            sources: problem.actions.iter().map(bounds).collect(),
+            action: vec![0.0; problem.actions.len()],
         }
     }
 
-    pub fn clear(&mut self) {
-        (self.value, self.finished) = (None, false);
-    }
-
-    /// `trial` without its padding.
-    pub fn blank(&mut self) -> &mut [f64] {
-        &mut self.trial[..self.variables]
-    }
-
-    /// The values and the objective of the best plan.
     #[inline]
-    pub fn best(&self) -> Option<(&[f64], f64)> {
-        self.value.map(|value| (&self.values[..self.variables], value))
+    pub fn clear(&mut self) {
+        (self.cost, self.finished, self.unbeatable) = (f64::INFINITY, false, false);
     }
 
-    /// The cost to minimise. A plan whose cost is not defined is better than none.
     #[inline]
     pub fn cost(&self) -> f64 {
-        self.value.map_or(f64::INFINITY, |value| (self.sign * value).min(f64::MAX))
+        self.cost
     }
 
-    /// Keeps `trial` if it passes the check and costs less. Returns whether it passed.
-    #[inline(always)]
+    #[inline]
+    pub fn has_plan(&self) -> bool {
+        self.cost < f64::INFINITY
+    }
+
+    #[inline]
+    pub fn plan(&mut self) -> Option<Plan<'_>> {
+        let values = self.has_plan().then(|| self.values.get())?;
+        for (action, &(index, lower, upper)) in self.action.iter_mut().zip(&self.sources) {
+            // A plan may overstep a bound by its tolerance. An actuator's command must not.
+            let above = if values[index] < lower { lower } else { values[index] };
+            *action = if above > upper { upper } else { above };
+        }
+        Some(Plan { action: &self.action, values, objective: self.value })
+    }
+
+    /// Keeps a solver's `trial` if it passes the check and costs less. Returns whether it passed.
     pub fn offer(&mut self, check: &PlanCheck, finished: bool) -> bool {
-        for &(index, lower, upper) in &self.actions {
+        let trial = self.trial.get_mut();
+        for &(index, lower, upper) in &self.sources {
             // A saturated action should read as its bound, in the plan too.
-            for bound in [lower, upper] {
-                if (self.trial[index] - bound).abs() <= 1e-13 {
-                    self.trial[index] = bound;
-                }
-            }
+            let saturated = [lower, upper].into_iter().find(|bound| (trial[index] - bound).abs() <= SATURATED);
+            trial[index] = saturated.unwrap_or(trial[index]);
         }
-        if !check.passes(&self.trial) {
-            return false;
-        }
-        let value = self.objective.value(&self.trial);
-        if self.value.is_none() || self.sign * value < self.cost() {
+        dispatch!(Level::new(), simd => self.offer_as_it_is(simd, check, finished)).0
+    }
+
+    /// Returns whether `trial` passed, and its cost.
+    #[inline(always)]
+    pub fn offer_as_it_is<S: Simd>(&mut self, simd: S, check: &PlanCheck, finished: bool) -> (bool, f64) {
+        let (passed, value) = (check.passes(simd, &mut self.trial), self.objective.value(simd, &mut self.trial));
+        let cost = if self.sign * value < f64::MAX { self.sign * value } else { f64::MAX };
+        if passed && cost < self.cost {
             std::mem::swap(&mut self.trial, &mut self.values);
-            self.value = Some(value);
+            (self.cost, self.value) = (cost, value);
         }
-        self.finished |= finished;
-        true
+        self.finished |= passed && finished;
+        (passed, cost)
     }
 }

@@ -8,10 +8,17 @@ mod incumbent;
 mod modes;
 mod planner;
 mod project;
+mod rounding;
+mod rows;
 mod status;
+#[cfg(test)]
+mod tests;
+mod values;
 mod witness;
 
 use std::time::Instant;
+
+use fearless_simd::{Level, Simd, dispatch};
 
 pub use hold::Hold;
 pub use status::Status;
@@ -25,15 +32,13 @@ use witness::WitnessRule;
 use crate::error::{Error, Result};
 use crate::predictor::{Domain, Leaf, Node, Predictor, Witness};
 use crate::problem::Problem;
+use crate::problem::validate::MAX_PARAMETERS;
 use crate::proof;
 use crate::solver::Deadline;
 use crate::solver::search::Search;
 
 /// How many nearby leaves lend their integers to a state outside the proved ones.
 const NEIGHBOURS: usize = 4;
-
-/// A state this far outside the box is taken to be on it, as when a loop rides a bound.
-const ROUNDING: f64 = 1e-9;
 
 /// The solver for the convex QP that is left when the integers are fixed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
@@ -68,11 +73,6 @@ impl Options {
     /// For offline commands: a proof at the published tolerance loads, but no plan is any looser.
     pub(crate) fn for_study() -> Self {
         Self { max_tolerance: proof::PUBLISHED_TOLERANCE, strict_witness: true, ..Self::default() }
-    }
-
-    /// The same, unless the user names a tolerance for both the proof and the witnesses.
-    pub(crate) fn for_study_within(max_tolerance: Option<f64>) -> Self {
-        max_tolerance.map_or_else(Self::for_study, |max_tolerance| Self { max_tolerance, ..Self::default() })
     }
 }
 
@@ -119,15 +119,15 @@ enum Region {
 pub struct Controller {
     problem: Problem,
     domain: Domain,
+    /// The proved leaves are marked.
     proof: FlatTree<Region>,
     advice: FlatTree<Vec<Candidate>>,
     planner: Planner,
     witness: WitnessRule,
     projector: Option<Projector>,
-    /// `[1, state]`.
-    lifted: Vec<f64>,
     witness_values: Vec<f64>,
-    action: Vec<f64>,
+    /// The best vector instructions that this processor has.
+    vectors: Level,
 }
 
 impl Controller {
@@ -148,15 +148,15 @@ impl Controller {
                 let neighbours = nearest_modes(&predictor.proof.nodes, node);
                 Region::Unproved { neighbours: neighbours.into_iter().map(|mode| modes.bare(mode)).collect() }
             }
-        });
+        })
+        .marking(|region| matches!(region, Region::Proved { .. }));
         let modes = modes.finish().map_err(Error::Input)?;
         Ok(Self {
             planner: Planner::new(&problem, modes, if options.strict_witness { 0.0 } else { predictor.tolerance }),
             witness: WitnessRule::new(&problem, &domain, proof.longest_path()),
             projector: Projector::new(&domain, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
-            lifted: vec![1.0; 1 + domain.dimensions()],
             witness_values: vec![0.0; problem.variables.len()],
-            action: vec![0.0; problem.actions.len()],
+            vectors: Level::new(),
             problem,
             domain,
             proof,
@@ -191,73 +191,89 @@ impl Controller {
         self.step_until(state, deadline.map_or(Deadline::Never, Deadline::At))
     }
 
+    #[inline]
     pub(crate) fn step_until(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
         self.planner.incumbent.clear();
-        let status = if self.take(state) { self.answer(&mut deadline) } else { Status::Safe };
-        let Some((values, objective)) = self.planner.incumbent.best() else { return Step { status, plan: None } };
-        for (action, &index) in self.action.iter_mut().zip(&self.problem.actions) {
-            // A plan may overstep a bound by its tolerance. An actuator's command must not.
-            let variable = &self.problem.variables[index];
-            *action = values[index].max(variable.lower).min(variable.upper);
-        }
-        Step { status, plan: Some(Plan { action: &self.action, values, objective }) }
+        let status = dispatch!(self.vectors, simd => self.answer_unrolled(simd, state, &mut deadline));
+        Step { status, plan: self.planner.incumbent.plan() }
     }
 
-    /// Copies a state to `lifted`. False if it is not one.
-    fn take(&mut self, state: &[f64]) -> bool {
-        let bounds = self.domain.lower.iter().zip(&self.domain.upper);
-        for ((entry, &value), (&lower, &upper)) in self.lifted[1..].iter_mut().zip(state).zip(bounds) {
-            *entry = value;
-            if !(value >= lower && value <= upper) {
-                let within = value.max(lower).min(upper);
-                match (within - value).abs() {
-                    distance if distance <= ROUNDING => *entry = within,
-                    distance if !distance.is_finite() => return false,
-                    _ => {}
-                }
+    /// The commonest sizes get code of their own, in which each product with the state is unrolled.
+    #[inline(always)]
+    fn answer_unrolled<S: Simd>(&mut self, simd: S, state: &[f64], deadline: &mut Deadline) -> Status {
+        match *state {
+            _ if state.len() != self.domain.dimensions() => Status::Safe,
+            [a, b] => self.answer(simd, &mut [1.0, a, b], deadline),
+            [a, b, c] => self.answer(simd, &mut [1.0, a, b, c], deadline),
+            [a, b, c, d] => self.answer(simd, &mut [1.0, a, b, c, d], deadline),
+            _ => {
+                let lifted = &mut [1.0; 1 + MAX_PARAMETERS][..=state.len()];
+                lifted[1..].copy_from_slice(state);
+                self.answer(simd, lifted, deadline)
             }
         }
-        state.len() == self.domain.dimensions()
     }
 
-    fn answer(&mut self, deadline: &mut Deadline) -> Status {
-        if self.domain.contains(&self.lifted[1..]) {
-            let status = self.answer_in(self.proof.locate(&self.lifted), deadline);
-            if status != Status::Safe {
-                return status;
+    #[inline(always)]
+    fn answer<S: Simd>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+        if !self.domain.contains(&lifted[1..]) {
+            rounding::onto_box(&self.domain, &mut lifted[1..]);
+            if !self.domain.contains(&lifted[1..]) {
+                return self.answer_nearby(lifted, deadline);
             }
         }
-        let is_proved = |region: &Region| matches!(region, Region::Proved { .. });
-        let projector = self.projector.as_mut();
-        match projector.and_then(|projector| projector.project(&self.domain, &self.proof, is_proved, &mut self.lifted))
-        {
-            Some(node) if self.answer_in(node, deadline) != Status::Safe => Status::Projected,
-            _ => Status::Safe,
+        let mut place = self.proof.locate(simd, lifted);
+        if !self.proof.is_marked(place.node) {
+            place.node = rounding::into_marked(simd, &self.domain, &self.proof, place, lifted).unwrap_or(place.node);
+        }
+        match self.answer_below(simd, place.node, lifted, deadline) {
+            Status::Safe => self.answer_nearby(lifted, deadline),
+            status => status,
         }
     }
 
-    /// Plans for the state, which lies in the leaf at `node`.
-    fn answer_in(&mut self, node: usize, deadline: &mut Deadline) -> Status {
-        let (planner, lifted) = (&mut self.planner, &self.lifted[..]);
-        let advised = self.advice.leaf(self.advice.locate(lifted));
-        advised.iter().for_each(|candidate| planner.attempt(candidate, lifted, &[], deadline));
-        match self.proof.leaf(node) {
-            Region::Proved { .. } if planner.incumbent.finished => Status::Certified,
+    /// Plans for a state that lies in the proof's subtree at `node`.
+    #[inline(always)]
+    fn answer_below<S: Simd>(&mut self, simd: S, node: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
+        self.planner.compare(simd, self.advice.leaf_near(simd, lifted).as_slice(), lifted, deadline);
+        if self.planner.incumbent.finished && self.proof.is_marked(node) {
+            return Status::Certified;
+        }
+        self.answer_unadvised(self.proof.leaf_below(node, lifted), lifted, deadline)
+    }
+
+    #[inline(never)]
+    fn answer_unadvised(&mut self, leaf: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
+        let planner = &mut self.planner;
+        match self.proof.leaf(leaf) {
             Region::Proved { fallback, witness } => {
                 let values = &mut self.witness_values;
                 planner.write_mode(fallback, lifted, values);
-                self.witness.apply(witness, self.proof.path(node), lifted, values);
-                planner.attempt(fallback, lifted, values, deadline);
+                self.witness.apply(witness, self.proof.path(leaf), lifted, values);
+                planner.solve(fallback, lifted, values, deadline);
                 if planner.incumbent.finished {
                     return Status::Certified;
                 }
                 planner.offer_witness(values);
-                if planner.incumbent.best().is_some() { Status::Witness } else { planner.search(lifted, deadline) }
+                if planner.incumbent.has_plan() { Status::Witness } else { planner.search(lifted, deadline) }
             }
             Region::Unproved { neighbours } => {
-                neighbours.iter().for_each(|candidate| planner.attempt(candidate, lifted, &[], deadline));
+                neighbours.iter().for_each(|candidate| planner.solve(candidate, lifted, &[], deadline));
                 planner.search(lifted, deadline)
             }
+        }
+    }
+
+    /// Plans for the nearest proved state within the sensor tolerance.
+    #[inline(never)]
+    fn answer_nearby(&mut self, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+        let projector = self.projector.as_mut().filter(|_| lifted.iter().all(|value| value.is_finite()));
+        let Some(leaf) = projector.and_then(|projector| projector.project(&self.domain, &self.proof, lifted)) else {
+            return Status::Safe;
+        };
+        match dispatch!(self.vectors, simd => self.answer_below(simd, leaf, lifted, deadline)) {
+            Status::Safe => Status::Safe,
+            _ => Status::Projected,
         }
     }
 }

@@ -1,22 +1,25 @@
 //! What is prepared at load for each mode, shared by all the leaves and cells that name it.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::Backend;
 use super::check::PlanCheck;
 use crate::predictor::Hint;
 use crate::problem::Problem;
-use crate::solver::dense::{Panels, scale};
+use crate::solver::Outcome;
+use crate::solver::dense::{Panels, lift};
 use crate::solver::law::Law;
 use crate::solver::presolve::{Reduced, scales};
 use crate::solver::sparse::Sparse;
 use crate::solver::working_set::Side;
-use crate::solver::{Deadline, Outcome};
 
 /// With more free variables than this after presolve, OSQP is the faster back end.
 const LARGEST_DENSE: usize = 400;
 /// The most numbers kept in laws. Hints past that only choose the mode.
 const MAX_LAW_NUMBERS: usize = 4 << 20;
+/// How many of the first modes each new one is compared with, to share their rows.
+const ROW_LENDERS: usize = 8;
 const MAX_MODE_NUMBERS: usize = 512 << 20;
 
 pub struct Mode {
@@ -33,14 +36,13 @@ pub struct Candidate {
     pub mode: usize,
     /// Where one of these is negative the mode has no plan, which saves finding that out by solving.
     pub conditions: Panels,
-    pub laws: Vec<usize>,
+    pub laws: Vec<Arc<Law>>,
     /// Starts for a local solve.
     pub starts: Vec<Vec<f64>>,
 }
 
 pub struct Modes {
     pub modes: Vec<Mode>,
-    pub laws: Vec<Law>,
     pub scales: Vec<f64>,
 }
 
@@ -50,14 +52,14 @@ pub struct ModeTable<'a> {
     backend: Backend,
     prepared: Modes,
     by_integers: HashMap<Vec<i32>, usize>,
-    by_sides: HashMap<(usize, Vec<Side>), Option<usize>>,
+    by_sides: HashMap<(usize, Vec<Side>), Option<Arc<Law>>>,
     law_numbers: usize,
     mode_numbers: usize,
 }
 
 impl<'a> ModeTable<'a> {
     pub fn new(problem: &'a Problem, backend: Backend) -> Self {
-        let prepared = Modes { modes: Vec::new(), laws: Vec::new(), scales: scales(problem) };
+        let prepared = Modes { modes: Vec::new(), scales: scales(problem) };
         Self {
             problem,
             backend,
@@ -85,36 +87,38 @@ impl<'a> ModeTable<'a> {
         let mut candidates: Vec<Candidate> = Vec::new();
         for hint in hints {
             let bare = self.bare(&hint.mode);
-            let law = self.law_at(bare.mode, &hint.state);
             let position = candidates.iter().position(|candidate| candidate.mode == bare.mode).unwrap_or_else(|| {
                 candidates.push(bare);
                 candidates.len() - 1
             });
             let candidate = &mut candidates[position];
-            candidate.laws.extend(law.filter(|law| !candidate.laws.contains(law)));
             candidate.starts.extend((!hint.start.is_empty()).then(|| hint.start.clone()));
+            self.learn(candidate, &hint.state);
         }
-        if candidates.len() > 1 {
-            candidates.iter_mut().for_each(|candidate| self.learn_conditions(candidate, hints));
-        }
+        candidates.shrink_to_fit();
         candidates
     }
 
-    /// Takes a condition from each of the hints' states at which the candidate's mode has no plan.
-    fn learn_conditions(&self, candidate: &mut Candidate, hints: &[Hint]) {
-        let reduced = &self.prepared.modes[candidate.mode].reduced;
-        let mut solver = reduced.workspace();
-        for hint in hints.iter().filter(|_| reduced.smooth.is_none()) {
-            let lifted = [&[1.0], &hint.state[..]].concat();
-            reduced.load(&lifted, &mut solver);
-            let is_new = candidate.conditions.keeps_positive(&lifted);
-            if is_new && solver.solve(&reduced.qp, &mut Deadline::Never) == Outcome::Infeasible {
-                let mut plane = reduced.refutation(&solver);
-                let margin = 1e-7 * plane.iter().zip(&lifted).map(|(a, b)| (a * b).abs()).sum::<f64>();
-                scale(&mut plane, -1.0);
-                plane[0] += margin;
-                candidate.conditions.push_row(&plane);
+    fn learn(&mut self, candidate: &mut Candidate, state: &[f64]) {
+        let Mode { reduced, sparse, .. } = &self.prepared.modes[candidate.mode];
+        if reduced.smooth.is_some() || self.law_numbers > MAX_LAW_NUMBERS {
+            return;
+        }
+        let (lifted, mut solver) = (lift(state), reduced.workspace());
+        match reduced.solve_cold(&lifted, &mut solver) {
+            Outcome::Infeasible => candidate.conditions.push_row(&reduced.condition(&lifted, &solver)),
+            Outcome::Solved if sparse.is_none() => {
+                let mut sides = solver.working.sides.clone();
+                sides.sort_unstable();
+                let law = self.by_sides.entry((candidate.mode, sides)).or_insert_with(|| {
+                    let law = Law::new(self.problem, reduced, &lifted, &solver)?;
+                    self.law_numbers += (law.plan.rows() + law.multipliers.rows()) * lifted.len();
+                    Some(Arc::new(law))
+                });
+                let is_new = |law: &Arc<Law>| !candidate.laws.iter().any(|other| Arc::ptr_eq(law, other));
+                candidate.laws.extend(law.clone().filter(is_new));
             }
+            _ => {}
         }
     }
 
@@ -146,33 +150,10 @@ impl<'a> ModeTable<'a> {
         let place = |index: usize| problem.parameters.iter().position(|&parameter| parameter == index);
         let values = problem.integers().into_iter().zip(integers);
         let requires = values.filter_map(|(index, &value)| Some((1 + place(index)?, f64::from(value)))).collect();
-        self.prepared.modes.push(Mode {
-            check: PlanCheck::for_mode(problem, scales, integers),
-            reduced,
-            sparse,
-            requires,
-        });
+        let mut check = PlanCheck::for_mode(problem, scales, integers);
+        self.prepared.modes.iter().take(ROW_LENDERS).for_each(|other| check.share_rows_with(&other.check));
+        self.prepared.modes.push(Mode { check, reduced, sparse, requires });
         self.by_integers.insert(integers.to_vec(), self.prepared.modes.len() - 1);
         self.prepared.modes.len() - 1
-    }
-
-    fn law_at(&mut self, mode: usize, state: &[f64]) -> Option<usize> {
-        let Mode { reduced, sparse, .. } = &self.prepared.modes[mode];
-        if sparse.is_some() || reduced.smooth.is_some() || self.law_numbers > MAX_LAW_NUMBERS {
-            return None;
-        }
-        let (lifted, mut solver) = ([&[1.0], state].concat(), reduced.workspace());
-        reduced.load(&lifted, &mut solver);
-        if solver.solve(&reduced.qp, &mut Deadline::Never) != Outcome::Solved {
-            return None;
-        }
-        let mut sides = solver.working.sides.clone();
-        sides.sort_unstable();
-        *self.by_sides.entry((mode, sides)).or_insert_with(|| {
-            let law = Law::new(reduced, &lifted, &solver)?;
-            self.law_numbers += (law.plan.rows() + law.multipliers.rows()) * lifted.len();
-            self.prepared.laws.push(law);
-            Some(self.prepared.laws.len() - 1)
-        })
     }
 }

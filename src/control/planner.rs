@@ -1,5 +1,7 @@
 //! Runs the solvers for one state, and offers their plans to the incumbent.
 
+use fearless_simd::Simd;
+
 use super::Status;
 use super::check::PlanCheck;
 use super::incumbent::Incumbent;
@@ -11,6 +13,8 @@ use crate::solver::{Deadline, Outcome};
 
 /// Plans are promised to 1e-6. The rest is left for the rounding of whoever checks them again.
 const PLAN_TOLERANCE: f64 = 9e-7;
+/// A mode that cannot improve on the plan in hand by this share is not solved.
+const NEGLIGIBLE_GAIN: f64 = 1e-8;
 
 pub struct Planner {
     pub incumbent: Incumbent,
@@ -18,97 +22,127 @@ pub struct Planner {
     solver: FixedSolver,
     search: Search,
     check: PlanCheck,
-    /// Looser than `check` only if the proof is.
-    witness_check: PlanCheck,
+    /// For the witnesses of a proof that is looser than usual.
+    looser_check: Option<PlanCheck>,
+    /// For each candidate in hand, the least that solving it might still cost.
+    floors: Vec<f64>,
+}
+
+/// What the laws of a candidate say at a state.
+enum Verdict {
+    /// The optimum over all modes is in hand.
+    Unbeatable,
+    /// Any plan that a solve could add costs at least this.
+    Floor(f64),
 }
 
 impl Planner {
     pub fn new(problem: &Problem, prepared: Modes, proof_tolerance: f64) -> Self {
         let variables = prepared.modes.iter().map(|mode| mode.reduced.qp.variables).max().unwrap_or(0);
         let rows = prepared.modes.iter().map(|mode| mode.reduced.rows()).max().unwrap_or(0);
+        let leeway = proof_tolerance - crate::proof::TOLERANCE;
         Self {
             incumbent: Incumbent::new(problem),
             solver: FixedSolver::with_capacity(problem, variables, rows),
             search: Search::new(problem, &prepared.scales),
+            floors: vec![0.0; prepared.modes.len()],
             prepared,
             check: PlanCheck::new(problem, PLAN_TOLERANCE),
-            witness_check: PlanCheck::new(
-                problem,
-                PLAN_TOLERANCE + (proof_tolerance - crate::proof::TOLERANCE).max(0.0),
-            ),
+            looser_check: (leeway > 0.0).then(|| PlanCheck::new(problem, PLAN_TOLERANCE + leeway)),
+        }
+    }
+
+    /// Finds the best plan of some candidates, no two of which have the same mode. All their laws come
+    /// before any solve, since one mode's plan often shows that the others need none.
+    #[inline(always)]
+    pub fn compare<S: Simd>(&mut self, simd: S, candidates: &[Candidate], lifted: &[f64], deadline: &mut Deadline) {
+        let mut least = f64::INFINITY;
+        for (position, candidate) in candidates.iter().enumerate() {
+            if deadline.expired() {
+                return;
+            }
+            match self.try_laws(simd, candidate, lifted) {
+                Verdict::Unbeatable => return,
+                Verdict::Floor(floor) => (self.floors[position], least) = (floor, least.min(floor)),
+            }
+        }
+        if least < self.incumbent.cost() {
+            self.solve_promising(candidates, lifted, deadline);
+        }
+    }
+
+    /// Most steps end here.
+    #[inline(always)]
+    fn try_laws<S: Simd>(&mut self, simd: S, candidate: &Candidate, lifted: &[f64]) -> Verdict {
+        if !candidate.conditions.keeps_positive(simd, lifted) {
+            return Verdict::Floor(f64::INFINITY);
+        }
+        let (check, mut floor) = (&self.prepared.modes[candidate.mode].check, f64::NEG_INFINITY);
+        for law in &candidate.laws {
+            if !law.multipliers.keeps_positive(simd, lifted) {
+                continue;
+            }
+            law.plan.evaluate(simd, lifted, self.incumbent.trial.panels());
+            let (passed, cost) = self.incumbent.offer_as_it_is(simd, check, true);
+            if passed {
+                self.incumbent.unbeatable |= law.is_unbeatable;
+                return if law.is_unbeatable { Verdict::Unbeatable } else { Verdict::Floor(f64::INFINITY) };
+            }
+            // The law's plan is the optimum without the rows that it breaks.
+            if cost > floor && cost < f64::MAX {
+                floor = cost + NEGLIGIBLE_GAIN * cost.abs();
+            }
+        }
+        Verdict::Floor(floor)
+    }
+
+    #[inline(never)]
+    fn solve_promising(&mut self, candidates: &[Candidate], lifted: &[f64], deadline: &mut Deadline) {
+        for (position, candidate) in candidates.iter().enumerate() {
+            if self.floors[position] < self.incumbent.cost() {
+                self.solve(candidate, lifted, &[], deadline);
+            }
         }
     }
 
     /// Solves with a candidate's integers. A local solve with no start of its own takes `start`.
-    #[inline]
-    pub fn attempt(&mut self, candidate: &Candidate, lifted: &[f64], start: &[f64], deadline: &mut Deadline) {
-        if candidate.conditions.keeps_positive(lifted) && !deadline.expired() && !self.try_laws(candidate, lifted) {
-            self.solve(candidate, lifted, start, deadline);
-        }
-    }
-
-    /// Whether one of the candidate's laws gives its optimum. Most steps end here.
-    fn try_laws(&mut self, candidate: &Candidate, lifted: &[f64]) -> bool {
-        #[cfg(target_arch = "x86_64")]
-        if std::arch::is_x86_feature_detected!("avx2") {
-            #[target_feature(enable = "avx2")]
-            fn with_avx2(planner: &mut Planner, candidate: &Candidate, lifted: &[f64]) -> bool {
-                planner.try_laws_inline(candidate, lifted)
-            }
-            // SAFETY: the processor has AVX2, which is all that the function asks for.
-            return unsafe { with_avx2(self, candidate, lifted) };
-        }
-        self.try_laws_inline(candidate, lifted)
-    }
-
-    /// No multiplication is fused with an addition, so every instruction set gives the same bits.
-    #[inline(always)]
-    fn try_laws_inline(&mut self, candidate: &Candidate, lifted: &[f64]) -> bool {
-        let check = &self.prepared.modes[candidate.mode].check;
-        for &law in &candidate.laws {
-            let law = &self.prepared.laws[law];
-            if law.has_positive_multipliers(lifted) {
-                law.plan.multiply(lifted, &mut self.incumbent.trial);
-                if self.incumbent.offer(check, true) {
-                    return true;
-                }
-            }
-        }
-        false
-    }
-
-    fn solve(&mut self, candidate: &Candidate, lifted: &[f64], start: &[f64], deadline: &mut Deadline) {
+    pub fn solve(&mut self, candidate: &Candidate, lifted: &[f64], start: &[f64], deadline: &mut Deadline) {
         let (mode, incumbent) = (&mut self.prepared.modes[candidate.mode], &mut self.incumbent);
-        if mode.requires.iter().any(|&(place, value)| lifted[place] != value) {
+        if incumbent.unbeatable || mode.requires.iter().any(|&(place, value)| lifted[place] != value) {
+            return;
+        }
+        if deadline.expired() {
             return;
         }
         if let Some(sparse) = &mut mode.sparse {
-            if sparse.solve(lifted, deadline, incumbent.blank()) == Outcome::Solved {
+            if sparse.solve(lifted, deadline, incumbent.trial.get_mut()) == Outcome::Solved {
                 incumbent.offer(&self.check, true);
             }
             return;
         }
         // A law with positive multipliers is a point on the dual method's own way.
-        let laws = || candidate.laws.iter().map(|&law| &self.prepared.laws[law]);
-        let nearest = laws().find(|law| law.has_positive_multipliers(lifted)).or(laws().next());
+        let nearest = candidate.laws.iter().find(|law| law.has_positive_multipliers(lifted)).or(candidate.laws.first());
         let sides = nearest.map_or(&[][..], |law| &law.sides);
         let given = candidate.starts.is_empty().then_some(start);
         for values in candidate.starts.iter().map(Vec::as_slice).chain(given) {
             if let (outcome, Some(z)) = self.solver.solve(&mode.reduced, lifted, Start { sides, values }, deadline) {
-                mode.reduced.expand(lifted, z, incumbent.blank());
-                incumbent.offer(&self.check, outcome == Outcome::Solved);
+                mode.reduced.expand(lifted, z, incumbent.trial.get_mut());
+                let passed = incumbent.offer(&self.check, outcome == Outcome::Solved);
+                incumbent.unbeatable |= passed && mode.reduced.is_unbeatable(&self.solver.active.working.sides);
             }
         }
     }
 
     /// Branch and bound, for anything better than the plan in hand.
     pub fn search(&mut self, lifted: &[f64], deadline: &mut Deadline) -> Status {
-        self.search.solve(lifted, Goal::Below(self.incumbent.cost()), deadline);
-        if self.search.found {
-            self.incumbent.blank().copy_from_slice(&self.search.best);
-            self.incumbent.offer(&self.check, false);
+        if !self.incumbent.unbeatable {
+            self.search.solve(lifted, Goal::Below(self.incumbent.cost()), deadline);
+            if self.search.found {
+                self.incumbent.trial.get_mut().copy_from_slice(&self.search.best);
+                self.incumbent.offer(&self.check, false);
+            }
         }
-        if self.incumbent.best().is_some() { Status::Searched } else { Status::Safe }
+        if self.incumbent.has_plan() { Status::Searched } else { Status::Safe }
     }
 
     /// Writes the state and a candidate's integers to their places among all the variables.
@@ -117,7 +151,7 @@ impl Planner {
     }
 
     pub fn offer_witness(&mut self, values: &[f64]) {
-        self.incumbent.blank().copy_from_slice(values);
-        self.incumbent.offer(&self.witness_check, false);
+        self.incumbent.trial.get_mut().copy_from_slice(values);
+        self.incumbent.offer(self.looser_check.as_ref().unwrap_or(&self.check), false);
     }
 }

@@ -47,14 +47,8 @@ impl Projector {
         }))
     }
 
-    /// Moves `lifted` to the nearest state in a proved leaf, and returns that leaf's node.
-    pub fn project<L>(
-        &mut self,
-        domain: &Domain,
-        tree: &FlatTree<L>,
-        is_proved: impl Fn(&L) -> bool,
-        lifted: &mut [f64],
-    ) -> Option<usize> {
+    /// Moves `lifted` to the nearest state in a marked leaf, and returns that leaf's node.
+    pub fn project<L>(&mut self, domain: &Domain, tree: &FlatTree<L>, lifted: &mut [f64]) -> Option<usize> {
         if lifted[1..].iter().zip(&domain.discrete).any(|(value, &discrete)| discrete && value.fract() != 0.0) {
             return None;
         }
@@ -68,7 +62,7 @@ impl Projector {
                     (inner && excess <= reach, outer || excess > -reach)
                 });
                 self.pending.extend(outer.then_some(outside).into_iter().chain(inner.then_some(node + 1)));
-            } else if is_proved(tree.leaf(node)) {
+            } else if tree.is_marked(node) {
                 tried += 1;
                 if let Some(distance) = self.distance(domain, tree.path(node), lifted).filter(|&found| found < least) {
                     (nearest, least) = (Some(node), distance);

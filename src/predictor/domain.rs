@@ -26,11 +26,7 @@ impl Cut {
 
     /// Exact, so that a state is sent only to a leaf that holds it.
     pub fn holds(&self, state: &[f64]) -> bool {
-        let size = self.normal.iter().zip(state).fold(self.offset.abs(), |sum, (a, b)| sum + (a * b).abs());
-        match self.excess(state) {
-            excess if excess.abs() > rounding_bound(state.len(), size) => excess < 0.0,
-            _ => !is_positive(-self.offset, &self.normal, state),
-        }
+        !is_positive(-self.offset, &self.normal, state)
     }
 
     /// Whether its products with any state neither overflow nor vanish.
@@ -50,21 +46,33 @@ pub fn rounding_bound(dimensions: usize, size: f64) -> f64 {
     (dimensions + 2) as f64 * f64::EPSILON * size
 }
 
-/// Whether `constant + normal · state > 0`, without rounding and without allocation. The sum is kept
-/// as parts that do not overlap, so the largest has its sign (Shewchuk's expansions).
-#[cold]
+/// Whether `constant + normal · state > 0`, without rounding and without allocation.
+#[inline]
 pub fn is_positive(constant: f64, normal: &[f64], state: &[f64]) -> bool {
-    let mut parts = [0.0; 1 + 2 * MAX_PARAMETERS];
-    let terms = normal.iter().zip(state).flat_map(|(&a, &b)| [a * b, a.mul_add(b, -(a * b))]);
-    for (count, mut carry) in (0..parts.len()).zip([constant].into_iter().chain(terms)) {
+    let products = normal.iter().zip(state).map(|(a, b)| a * b);
+    let (sum, size) = products.fold((constant, constant.abs()), |(sum, size), term| (sum + term, size + term.abs()));
+    if sum.abs() > rounding_bound(state.len(), size) {
+        sum > 0.0
+    } else {
+        expansion_is_positive(constant, normal, state)
+    }
+}
+
+/// The sum is kept as parts that do not overlap, so the largest has its sign (Shewchuk's expansions).
+#[cold]
+fn expansion_is_positive(constant: f64, normal: &[f64], state: &[f64]) -> bool {
+    let (mut parts, mut used) = ([0.0; 1 + 2 * MAX_PARAMETERS], 0);
+    let pairs = normal.iter().zip(state).filter(|(a, b)| **a != 0.0 && **b != 0.0);
+    let terms = pairs.flat_map(|(&a, &b)| [a * b, a.mul_add(b, -(a * b))]);
+    for (count, mut carry) in (0..parts.len()).zip([constant].into_iter().chain(terms).filter(|term| *term != 0.0)) {
         for part in &mut parts[..count] {
             let sum = carry + *part;
             let taken = sum - carry;
             (*part, carry) = ((carry - (sum - taken)) + (*part - taken), sum);
         }
-        parts[count] = carry;
+        (parts[count], used) = (carry, count + 1);
     }
-    parts.iter().rfind(|part| **part != 0.0).is_some_and(|&largest| largest > 0.0)
+    parts[..used].iter().rfind(|part| **part != 0.0).is_some_and(|&largest| largest > 0.0)
 }
 
 /// The box of the parameters, less what the model's domain rows cut off.
@@ -106,10 +114,10 @@ impl Domain {
         self.lower[axis].abs().max(self.upper[axis].abs()).max(1.0 / MAX_MAGNITUDE)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, state: &[f64]) -> bool {
-        let within = |((value, lower), upper): ((&f64, &f64), &f64)| value >= lower && value <= upper;
-        state.iter().zip(&self.lower).zip(&self.upper).all(within)
+        let axes = state.iter().zip(&self.lower[..state.len()]).zip(&self.upper[..state.len()]);
+        axes.fold(true, |all, ((value, lower), upper)| all & (value >= lower) & (value <= upper))
             && state.iter().zip(&self.discrete).all(|(value, &discrete)| !discrete || value.fract() == 0.0)
             && self.cuts.iter().all(|cut| cut.holds(state))
     }

@@ -78,6 +78,17 @@ impl Problem {
         (0..self.variables.len()).filter(is_unknown).collect()
     }
 
+    /// Whether a variable is an integer that is not measured.
+    pub fn is_choice(&self, index: usize) -> bool {
+        self.variables[index].integer && !self.parameters.contains(&index)
+    }
+
+    /// How many variables there are up to the last that a mode does not fix. Models tend to list their
+    /// integers last, and the control step then has less to compute.
+    pub fn varying(&self) -> usize {
+        (0..self.variables.len()).rfind(|&index| !self.is_choice(index)).map_or(0, |last| last + 1)
+    }
+
     pub fn names(&self, variables: &[usize]) -> Vec<String> {
         variables.iter().map(|&index| self.variables[index].name.clone()).collect()
     }

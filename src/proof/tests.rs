@@ -7,18 +7,14 @@ use rand_chacha::ChaCha8Rng;
 use super::interval::Interval;
 use super::polytope::Polytope;
 use super::{TOLERANCE, check};
-use crate::control::{Controller, Options, Status};
 use crate::error::Error;
-use crate::predictor::{Advice, Cut, Leaf, Multiplier, Node, Origin, Predictor, Proof, Tree, Vertex, Witness};
+use crate::predictor::{Cut, Leaf, Multiplier, Node, Predictor, Proof, Tree, Vertex, Witness};
 use crate::problem::{Condition, Problem};
+use crate::testing::predictors::{by_hand, copying, proved, shipped, vertices};
 use crate::testing::{FREE, linear, polynomial};
 
-fn shipped(name: &str) -> Predictor {
-    Predictor::load(format!("{}/predictors/{name}.tree", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}
-
 fn load(predictor: &Predictor) -> Result<(), Error> {
-    Controller::new(&Predictor::from_bytes(&predictor.to_bytes())?, &Options::default()).map(drop)
+    check(&Predictor::from_bytes(&predictor.to_bytes())?, TOLERANCE).map(drop)
 }
 
 #[track_caller]
@@ -41,25 +37,6 @@ fn vertices_at(predictor: &mut Predictor, node: usize) -> &mut Vec<Vertex> {
         panic!("node {node} has no vertices")
     };
     vertices
-}
-
-fn proved(mode: &[i32], witness: Witness) -> Tree<Leaf> {
-    Tree::leaf(Leaf::Proved(Proof { mode: mode.to_vec(), witness }))
-}
-
-fn by_hand(mut problem: Problem, proof: Tree<Leaf>) -> Predictor {
-    problem.actions = vec![problem.variables.len() - 1];
-    Predictor {
-        problem,
-        tolerance: TOLERANCE,
-        proof,
-        advice: Tree::leaf(Advice::Hints(Vec::new())),
-        origin: Origin::default(),
-    }
-}
-
-fn vertices(pairs: &[(&[f64], &[f64])]) -> Witness {
-    Witness::Vertices(pairs.iter().map(|(state, plan)| Vertex { state: state.to_vec(), plan: plan.to_vec() }).collect())
 }
 
 #[test]
@@ -315,48 +292,6 @@ fn the_shipped_predictors_verify_against_their_models() {
     }
 }
 
-/// `u = θ` for the last parameter, with a plan at each of `states`.
-fn copying(mut problem: Problem, mode: &[i32], cuts: Vec<Cut>, states: &[&[f64]]) -> Predictor {
-    let u = problem.add_variable(-FREE, FREE, false);
-    problem.add_row(0.0, linear([(1.0, u - 1), (-1.0, u)]), 0.0);
-    let pairs: Vec<(&[f64], &[f64])> = states.iter().map(|state| (*state, &state[state.len() - 1..])).collect();
-    let within = |inside, cut| Tree::split(vec![cut], inside, Tree::leaf(Leaf::Undecided));
-    by_hand(problem, cuts.into_iter().rev().fold(proved(mode, vertices(&pairs)), within))
-}
-
-fn hurried(predictor: &Predictor, state: &[f64]) -> Status {
-    Controller::new(predictor, &Options::default()).unwrap().step(state, Some(std::time::Instant::now())).status
-}
-
-#[test]
-fn the_witness_answers_throughout_a_very_thin_leaf() {
-    for thickness in [2f64.powi(-24), 2f64.powi(-30), 2f64.powi(-36)] {
-        let mut problem = Problem::default();
-        (0..2).for_each(|_| _ = problem.add_parameter(0.0, 1.0, false));
-        let cuts = vec![
-            Cut { normal: vec![1.0, -1.0], offset: 0.0 },
-            Cut { normal: vec![-1.0, 1.0 - thickness], offset: -thickness / 2.0 },
-        ];
-        let predictor = copying(problem, &[], cuts, &[&[0.5, 0.5], &[1.0 - thickness / 2.0, 1.0], &[1.0, 1.0]]);
-        for along in (0..=100).map(|step| 0.5 + f64::from(step) / 200.0) {
-            assert_eq!(hurried(&predictor, &[along, along]), Status::Witness, "{thickness:e} at {along}");
-        }
-    }
-}
-
-#[test]
-fn rounding_sends_no_state_to_a_leaf_that_does_not_hold_it() {
-    // 0.1 · 5 rounds to 0.5, but is more, so the leaf is empty.
-    let mut problem = Problem::default();
-    problem.add_parameter(5.0, 6.0, false);
-    let predictor = copying(problem, &[], vec![Cut { normal: vec![0.1], offset: 0.5 }], &[]);
-    assert_eq!(predictor.proof.leaf_at(&[5.0]).1, &Leaf::Undecided);
-    assert_eq!(Controller::new(&predictor, &Options::default()).unwrap().step(&[5.0], None).status, Status::Searched);
-    assert_refused(&predictor, "malformed cut", |forged| {
-        forged.proof.nodes[0] = Node::Split { cuts: vec![Cut { normal: vec![5e-324], offset: 0.0 }], outside: 2 };
-    });
-}
-
 #[test]
 fn stored_points_that_would_mislead_the_blend_are_refused() {
     let mut problem = Problem::default();
@@ -376,5 +311,13 @@ fn stored_points_that_would_mislead_the_blend_are_refused() {
 fn a_model_with_repeated_terms_is_refused() {
     assert_refused(&shipped("inertial"), "repeated", |forged| {
         forged.problem.rows[0].body.terms.extend_from_within(..1)
+    });
+}
+
+#[test]
+fn a_cut_whose_products_would_vanish_is_refused() {
+    assert_refused(&shipped("inertial"), "malformed cut", |forged| {
+        let Node::Split { cuts, .. } = &mut forged.proof.nodes[0] else { panic!("the root is a leaf") };
+        cuts[0].normal[0] = 5e-324;
     });
 }

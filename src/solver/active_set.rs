@@ -1,6 +1,8 @@
 //! A dense dual active-set solver after Goldfarb and Idnani, inside a proximal-point loop when the
 //! Hessian is singular.
 
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
 use super::dense::{LANES, add_scaled, dot, largest_magnitude, padded};
 use super::qp::Qp;
 use super::working_set::{Side, WorkingSet};
@@ -54,8 +56,8 @@ impl ActiveSet {
         self.working.clear(qp.variables);
         self.point.fill(0.0);
         for &side in sides {
-            if self.split_normal(qp, side).is_some() {
-                self.working.push(side, 0.0, &self.outside[..qp.variables], &self.within);
+            if let Some(square) = self.split_normal(qp, side) {
+                self.working.push(side, 0.0, &self.outside, square, &self.within);
             }
         }
     }
@@ -90,7 +92,9 @@ impl ActiveSet {
             if deadline.expired() {
                 return Outcome::Late;
             }
-            let Some((side, violation)) = self.most_violated(qp) else { return Outcome::Solved };
+            let Some((side, violation)) = dispatch!(Level::new(), simd => self.most_violated(simd, qp)) else {
+                return Outcome::Solved;
+            };
             if !self.working.sides.contains(&side) {
                 if let Err(outcome) = self.enforce(qp, side, violation, deadline) {
                     return outcome;
@@ -129,8 +133,8 @@ impl ActiveSet {
         qp.whiten(&mut self.gradient);
         loop {
             let count = self.working.sides.len();
-            self.outside[..n].copy_from_slice(&self.gradient[..n]);
-            self.working.split(&mut self.outside[..n], &mut self.within);
+            self.outside[..padded(n)].copy_from_slice(&self.gradient[..padded(n)]);
+            self.working.split(&mut self.outside, &mut self.within);
             for (position, &side) in self.working.sides.iter().enumerate() {
                 self.shift[position] = self.bound(side) - side.sign() * qp.rows.row_times(side.row, &self.point);
             }
@@ -151,22 +155,28 @@ impl ActiveSet {
                 None => break,
             }
         }
-        self.working.add_span(&mut self.outside[..n], -1.0, &self.shift);
+        self.working.subtract_span(&mut self.outside, &self.shift);
         qp.advance(&mut self.point, -1.0, &self.outside);
     }
 
-    fn most_violated(&self, qp: &Qp) -> Option<(Side, f64)> {
+    #[inline(always)]
+    fn most_violated<S: Simd>(&self, simd: S, qp: &Qp) -> Option<(Side, f64)> {
         let (mut worst, mut worst_violation) = (None, 0.0);
         let bounds = self.lower.as_chunks::<LANES>().0.iter().zip(self.upper.as_chunks::<LANES>().0);
         for (panel, (tolerances, (lower, upper))) in qp.tolerance.chunks(LANES).zip(bounds).enumerate() {
-            let activities = qp.rows.panel_times(panel, &self.point);
-            for (lane, &tolerance) in tolerances.iter().enumerate() {
-                let (above, below) = (activities[lane] - upper[lane], lower[lane] - activities[lane]);
+            let activities = qp.rows.part_times(simd, panel, 0..qp.variables, &self.point);
+            let above = activities - f64x8::load_array_ref(simd, upper);
+            let below = f64x8::load_array_ref(simd, lower) - activities;
+            let broken = (above.simd_gt(worst_violation) | below.simd_gt(worst_violation)).to_bitmask();
+            let mut lanes = broken & ((1 << tolerances.len()) - 1);
+            while lanes != 0 {
+                let lane = lanes.trailing_zeros() as usize;
+                let (above, below, row) = (above.as_array()[lane], below.as_array()[lane], panel * LANES + lane);
                 let violation = if above > below { above } else { below };
-                let row = panel * LANES + lane;
-                if violation > worst_violation && violation > tolerance && !self.excused.contains(&row) {
+                if violation > worst_violation && violation > tolerances[lane] && !self.excused.contains(&row) {
                     (worst, worst_violation) = (Some(Side { row, upper: above > below }), violation);
                 }
+                lanes &= lanes - 1;
             }
         }
         worst.map(|side| (side, worst_violation))
@@ -175,7 +185,7 @@ impl ActiveSet {
     /// Splits a side's whitened normal into `outside` and `within`. Returns the squared length of
     /// the outside part, unless the side depends on the working set.
     fn split_normal(&mut self, qp: &Qp, side: Side) -> Option<f64> {
-        let normal = &mut self.outside[..qp.variables];
+        let normal = &mut self.outside[..padded(qp.variables)];
         normal.iter_mut().zip(qp.rows.row(side.row)).for_each(|(entry, source)| *entry = side.sign() * source);
         qp.whiten(normal);
         let whole = dot(normal, normal);
@@ -203,10 +213,10 @@ impl ActiveSet {
                 qp.advance(&mut self.point, -length, &self.outside);
                 violation -= length * square;
             }
-            match blocking {
-                Some((position, _)) if length < full => self.working.remove(position),
-                _ if square.is_some() => {
-                    self.working.push(side, multiplier, &self.outside[..qp.variables], &self.within);
+            match (blocking, square) {
+                (Some((position, _)), _) if length < full => self.working.remove(position),
+                (_, Some(square)) => {
+                    self.working.push(side, multiplier, &self.outside, square, &self.within);
                     return Ok(());
                 }
                 _ => return Err(Outcome::Failed),

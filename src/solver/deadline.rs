@@ -13,8 +13,12 @@ pub enum Deadline {
 
 impl Deadline {
     /// Solvers ask once per iteration.
-    #[inline]
+    #[inline(always)]
     pub fn expired(&mut self) -> bool {
+        !matches!(self, Self::Never) && self.is_reached()
+    }
+
+    fn is_reached(&mut self) -> bool {
         match self {
             Self::Never => false,
             Self::At(instant) => Instant::now() >= *instant,

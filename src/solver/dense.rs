@@ -1,7 +1,29 @@
-//! Dense vector and matrix kernels.
+//! Dense vector and matrix kernels. None fuses a multiplication with an addition, so every instruction
+//! set gives the same bits.
+
+use std::ops::Range;
+
+use fearless_simd::{f64x8, prelude::*};
 
 /// Rows per panel: four NEON or SSE2 registers, or two of AVX2.
 pub const LANES: usize = 8;
+
+/// One cache line, so that no load straddles two.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f64x8<S> {
+        f64x8::load_array_ref(simd, &self.0)
+    }
+}
+
+/// `[1, state]`.
+pub fn lift(state: &[f64]) -> Vec<f64> {
+    [&[1.0], state].concat()
+}
 
 pub fn padded(rows: usize) -> usize {
     rows.next_multiple_of(LANES)
@@ -52,7 +74,7 @@ pub fn add_outer(matrix: &mut [f64], factor: f64, a: &[f64], b: &[f64]) {
 pub struct Panels {
     rows: usize,
     columns: usize,
-    data: Vec<[f64; LANES]>,
+    data: Vec<Lanes>,
 }
 
 impl Panels {
@@ -80,6 +102,21 @@ impl Panels {
         self.data.clone_from(&other.data);
     }
 
+    /// Becomes a square matrix within the capacity that it has.
+    pub fn set_square(&mut self, size: usize, entry: impl Fn(usize, usize) -> f64) {
+        (self.rows, self.columns) = (size, size);
+        self.data.clear();
+        for first in (0..size).step_by(LANES) {
+            let column =
+                |j| Lanes(std::array::from_fn(|lane| if first + lane < size { entry(first + lane, j) } else { 0.0 }));
+            self.data.extend((0..size).map(column));
+        }
+    }
+
+    pub fn shrink_to_fit(&mut self) {
+        self.data.shrink_to_fit();
+    }
+
     /// Drops the rows from `rows` on, and keeps their memory.
     pub fn truncate(&mut self, rows: usize) {
         self.rows = rows.min(self.rows);
@@ -88,17 +125,17 @@ impl Panels {
     pub fn push_row(&mut self, entries: &[f64]) {
         let start = self.rows / LANES * self.columns;
         if self.data.len() < start + self.columns {
-            self.data.resize(start + self.columns, [0.0; LANES]);
+            self.data.resize(start + self.columns, Lanes::default());
         }
         for (column, &entry) in self.data[start..start + self.columns].iter_mut().zip(entries) {
-            column[self.rows % LANES] = entry;
+            column.0[self.rows % LANES] = entry;
         }
         self.rows += 1;
     }
 
     #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = f64> {
-        self.data[row / LANES * self.columns..][..self.columns].iter().map(move |column| column[row % LANES])
+        self.data[row / LANES * self.columns..][..self.columns].iter().map(move |column| column.0[row % LANES])
     }
 
     pub fn row_times(&self, row: usize, vector: &[f64]) -> f64 {
@@ -110,23 +147,50 @@ impl Panels {
     pub fn panel_times(&self, panel: usize, vector: &[f64]) -> [f64; LANES] {
         let mut sums = [0.0; LANES];
         for (column, factor) in self.data[panel * self.columns..][..self.columns].iter().zip(vector) {
-            for lane in 0..LANES {
-                sums[lane] += column[lane] * factor;
-            }
+            sums.iter_mut().zip(&column.0).for_each(|(sum, entry)| *sum += entry * factor);
         }
         sums
     }
 
-    /// Whether no entry of the product is negative. The matrix must never have been truncated.
+    /// The same over some of the columns.
     #[inline(always)]
-    pub fn keeps_positive(&self, vector: &[f64]) -> bool {
-        for panel in 0..self.rows.div_ceil(LANES) {
-            // Lanes past the last row are zero, so they pass.
-            if !self.panel_times(panel, vector).iter().fold(true, |all, &entry| all & (entry >= 0.0)) {
+    pub fn part_times<S: Simd>(&self, simd: S, panel: usize, columns: Range<usize>, vector: &[f64]) -> f64x8<S> {
+        let mut sums = f64x8::splat(simd, 0.0);
+        for (column, &factor) in self.data[panel * self.columns..][columns.clone()].iter().zip(&vector[columns]) {
+            sums += column.load(simd) * factor;
+        }
+        sums
+    }
+
+    /// The same for `[1, state]`. Where the caller's length is a constant, the loop is unrolled.
+    #[inline(always)]
+    pub fn panel_at<S: Simd>(&self, simd: S, panel: usize, lifted: &[f64]) -> f64x8<S> {
+        affine(simd, &self.data[panel * lifted.len()..][..lifted.len()], lifted)
+    }
+
+    /// Whether no entry of the product with `[1, state]` is negative. The matrix must never have been
+    /// truncated, so that the lanes past the last row are zero.
+    #[inline(always)]
+    pub fn keeps_positive<S: Simd>(&self, simd: S, lifted: &[f64]) -> bool {
+        let mut rest = &self.data[..];
+        while let Some((panel, later)) = rest.split_at_checked(lifted.len()) {
+            if !affine(simd, panel, lifted).simd_ge(0.0).all_true() {
                 return false;
             }
+            rest = later;
         }
         true
+    }
+
+    /// Writes the product with `[1, state]`.
+    #[inline(always)]
+    pub fn evaluate<S: Simd>(&self, simd: S, lifted: &[f64], product: &mut [[f64; LANES]]) {
+        let mut rest = &self.data[..];
+        for sums in product {
+            let Some((panel, later)) = rest.split_at_checked(lifted.len()) else { break };
+            affine(simd, panel, lifted).store_array(sums);
+            rest = later;
+        }
     }
 
     /// Writes the product to `product`, which must hold [`padded`] rows.
@@ -136,4 +200,22 @@ impl Panels {
             *sums = self.panel_times(panel, vector);
         }
     }
+}
+
+/// The sum of the lanes, in the same order on every processor.
+#[inline(always)]
+pub fn total<S: Simd>(lanes: f64x8<S>) -> f64 {
+    let (low, high) = lanes.split();
+    let (low, high) = (low + high).split();
+    let [even, odd] = (low + high).to_array();
+    even + odd
+}
+
+#[inline(always)]
+fn affine<S: Simd>(simd: S, panel: &[Lanes], lifted: &[f64]) -> f64x8<S> {
+    let mut sums = panel[0].load(simd);
+    for (column, &factor) in panel[1..].iter().zip(&lifted[1..]) {
+        sums += column.load(simd) * factor;
+    }
+    sums
 }

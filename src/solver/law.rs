@@ -1,28 +1,34 @@
 //! The explicit solution of a QP for one active set: the optimum and its multipliers are affine in
 //! the state, so where the multipliers are positive and the rows hold, no iteration is needed.
 
+use fearless_simd::{Level, dispatch};
 use nalgebra::DMatrix;
 
 use super::active_set::ActiveSet;
 use super::dense::{Panels, dot};
 use super::presolve::Reduced;
 use super::working_set::Side;
+use crate::problem::Problem;
 
 /// How negative a multiplier may be, against the largest of them.
 const DUAL_TOLERANCE: f64 = 1e-10;
+/// An action this close to a bound reads as that bound.
+pub const SATURATED: f64 = 1e-13;
 
 #[derive(Clone, Debug)]
 pub struct Law {
     pub sides: Vec<Side>,
-    /// Every variable of the model is `plan · lifted`.
+    /// The model's [varying](Problem::varying) variables are `plan · lifted`.
     pub plan: Panels,
     /// The multipliers of the inequalities, with their tolerance added.
     pub multipliers: Panels,
+    /// Where it gives its mode's optimum, no other mode does better.
+    pub is_unbeatable: bool,
 }
 
 impl Law {
     /// The law of the optimum that `solver` holds for `lifted`, unless it has no affine continuation.
-    pub fn new(reduced: &Reduced, lifted: &[f64], solver: &ActiveSet) -> Option<Self> {
+    pub fn new(problem: &Problem, reduced: &Reduced, lifted: &[f64], solver: &ActiveSet) -> Option<Self> {
         let (n, sides) = (reduced.qp.variables, &solver.working.sides);
         let size = n + sides.len();
         let unit = reduced.qp.hessian.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
@@ -51,17 +57,43 @@ impl Law {
             .map(|((_, multiplier), i)| anchored(i, unit, multiplier + slack))
             .collect();
         let optimum: Vec<Vec<f64>> = (0..n).map(|i| anchored(i, 1.0, solver.point[i])).collect();
+        let mut plan = reduced.expand_rule(&optimum);
+        problem
+            .actions
+            .iter()
+            .for_each(|&action| plan.get_mut(action).into_iter().for_each(|row| saturate(problem, action, row)));
         Some(Self {
             sides: sides.clone(),
-            plan: Panels::from_rows(lifted.len(), reduced.expand_rule(&optimum).into_iter()),
+            plan: Panels::from_rows(lifted.len(), plan.into_iter()),
             multipliers: Panels::from_rows(lifted.len(), multipliers.into_iter()),
+            is_unbeatable: reduced.is_unbeatable(sides),
         })
     }
 
+    /// Every variable of the model.
+    #[cfg(any(test, feature = "synth"))]
+    pub fn plan_at(&self, reduced: &Reduced, lifted: &[f64]) -> Vec<f64> {
+        let (mut values, mut varying) = (reduced.known(lifted), vec![0.0; super::dense::padded(self.plan.rows())]);
+        self.plan.multiply(lifted, &mut varying);
+        values[..self.plan.rows()].copy_from_slice(&varying[..self.plan.rows()]);
+        values
+    }
+
     /// If so, and the plan is feasible, it is the optimum.
-    #[inline(always)]
     pub fn has_positive_multipliers(&self, lifted: &[f64]) -> bool {
-        self.multipliers.keeps_positive(lifted)
+        dispatch!(Level::new(), simd => self.multipliers.keeps_positive(simd, lifted))
+    }
+}
+
+/// Makes a rule that holds a variable on a bound give exactly that bound.
+fn saturate(problem: &Problem, index: usize, rule: &mut [f64]) {
+    let extents = problem.parameter_variables().map(|variable| variable.lower.abs().max(variable.upper.abs()));
+    let sway: f64 = rule[1..].iter().zip(extents).map(|(slope, extent)| slope.abs() * extent).sum();
+    for bound in [problem.variables[index].lower, problem.variables[index].upper] {
+        if (rule[0] - bound).abs() + sway <= SATURATED {
+            rule.fill(0.0);
+            rule[0] = bound;
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use clarabel::solver::SupportedConeT;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::dense::lift;
 use super::fixed::{FixedSolver, Start};
 use super::law::Law;
 use super::presolve::{Reduced, scales};
@@ -157,9 +158,9 @@ fn a_law_answers_only_with_the_optimum() {
         let mut solver = reduced.workspace();
         reduced.load(&[1.0, 0.0], &mut solver);
         assert_eq!(solver.solve(&reduced.qp, &mut Deadline::Never), Outcome::Solved);
-        let law = Law::new(&reduced, &[1.0, 0.0], &solver).unwrap();
+        let law = Law::new(&problem, &reduced, &[1.0, 0.0], &solver).unwrap();
         for state in [-0.9, -0.3, -0.02, 0.0, 0.05, 0.4, 1.0] {
-            let values: Vec<f64> = (0..problem.variables.len()).map(|i| law.plan.row_times(i, &[1.0, state])).collect();
+            let values = law.plan_at(&reduced, &[1.0, state]);
             if law.has_positive_multipliers(&[1.0, state]) && violation(&problem, &values) < 1e-9 {
                 let error = problem.cost.polynomial.value(&values) - reference::optimum(&problem, &[state]).unwrap();
                 assert!(
@@ -180,7 +181,7 @@ fn branch_and_bound_matches_enumeration() {
         let problem = generated::problem(feature, seed);
         let mut search = Search::new(&problem, &scales(&problem));
         for state in generated::states(&problem, 12, seed) {
-            let outcome = search.solve(&[&[1.0], &state[..]].concat(), Goal::Below(FREE), &mut Deadline::Never);
+            let outcome = search.solve(&lift(&state), Goal::Below(FREE), &mut Deadline::Never);
             let Some(expected) = reference::optimum(&problem, &state) else {
                 assert_eq!(outcome, Outcome::Infeasible, "{feature:?} {seed} {state:?}");
                 infeasible += 1;

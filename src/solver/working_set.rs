@@ -1,6 +1,10 @@
 //! The active rows of a QP, with a thin QR factorisation of their whitened normals.
 
-use super::dense::{add_scaled, dot};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
+use super::dense::{LANES, Lanes, add_scaled, dot, total};
+
+const MAX_PASSES: usize = 2;
 
 /// One side of one row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -23,10 +27,11 @@ pub struct WorkingSet {
     pub multipliers: Vec<f64>,
     /// The length of each member's whitened normal.
     pub lengths: Vec<f64>,
-    /// The columns of Q, one after another.
-    basis: Vec<f64>,
+    /// The columns of Q, one after another, padded with zeros.
+    basis: Vec<Lanes>,
     /// The columns of R, each `variables` long.
     triangle: Vec<f64>,
+    parts: Vec<f64>,
 }
 
 impl WorkingSet {
@@ -36,7 +41,8 @@ impl WorkingSet {
             sides: Vec::with_capacity(variables),
             multipliers: Vec::with_capacity(variables),
             lengths: Vec::with_capacity(variables),
-            basis: vec![0.0; variables * variables],
+            basis: vec![Lanes::default(); variables * variables.div_ceil(LANES)],
+            parts: vec![0.0; variables],
             triangle: vec![0.0; variables * variables],
         }
     }
@@ -48,34 +54,58 @@ impl WorkingSet {
         self.lengths.clear();
     }
 
-    fn basis(&self) -> impl Iterator<Item = &[f64]> {
-        self.basis.chunks_exact(self.variables.max(1)).take(self.sides.len())
+    /// The length of a column of Q.
+    fn panels(&self) -> usize {
+        self.variables.div_ceil(LANES)
     }
 
     /// Leaves in `vector` its part outside the members' span, and in `within` the coordinates of the
-    /// rest. Returns the squared length of the outside part.
-    pub fn split(&self, vector: &mut [f64], within: &mut [f64]) -> f64 {
-        within[..self.sides.len()].fill(0.0);
-        let mut square = dot(vector, vector);
-        for _ in 0..2 {
-            for (column, coordinate) in self.basis().zip(within.iter_mut()) {
-                let part = dot(column, vector);
-                add_scaled(vector, -part, column);
-                *coordinate += part;
+    /// rest. Returns the squared length of the outside part. `vector` is padded with zeros.
+    pub fn split(&mut self, vector: &mut [f64], within: &mut [f64]) -> f64 {
+        dispatch!(Level::new(), simd => self.split_with(simd, vector, within))
+    }
+
+    /// Classical Gram-Schmidt, whose products do not wait for each other.
+    #[inline(always)]
+    fn split_with<S: Simd>(&mut self, simd: S, vector: &mut [f64], within: &mut [f64]) -> f64 {
+        let (panels, count) = (self.panels(), self.sides.len());
+        let vector = &mut vector.as_chunks_mut::<LANES>().0[..panels];
+        let mut square = squared_length(simd, vector);
+        within[..count].fill(0.0);
+        for _ in 0..if count > 0 { MAX_PASSES } else { 0 } {
+            for (member, (part, coordinate)) in self.parts.iter_mut().zip(&mut within[..count]).enumerate() {
+                let mut sums = f64x8::splat(simd, 0.0);
+                for (a, b) in self.basis[member * panels..][..panels].iter().zip(&*vector) {
+                    sums += a.load(simd) * f64x8::load_array_ref(simd, b);
+                }
+                *part = total(sums);
+                *coordinate += *part;
             }
-            let before = std::mem::replace(&mut square, dot(vector, vector));
+            self.subtract_span_with(simd, vector, &self.parts);
+            let before = std::mem::replace(&mut square, squared_length(simd, vector));
             // A second pass is needed only after cancellation.
-            if square > 0.01 * before {
+            if square > 0.1 * before {
                 break;
             }
         }
         square
     }
 
-    /// `vector += factor * Q coordinates`.
-    pub fn add_span(&self, vector: &mut [f64], factor: f64, coordinates: &[f64]) {
-        for (column, coordinate) in self.basis().zip(coordinates) {
-            add_scaled(vector, factor * coordinate, column);
+    /// `vector −= Q coordinates`.
+    pub fn subtract_span(&self, vector: &mut [f64], coordinates: &[f64]) {
+        let vector = &mut vector.as_chunks_mut().0[..self.panels()];
+        dispatch!(Level::new(), simd => self.subtract_span_with(simd, vector, coordinates));
+    }
+
+    #[inline(always)]
+    fn subtract_span_with<S: Simd>(&self, simd: S, vector: &mut [[f64; LANES]], coordinates: &[f64]) {
+        let panels = vector.len();
+        for (panel, entries) in vector.iter_mut().enumerate() {
+            let mut rest = f64x8::load_array_ref(simd, entries);
+            for (member, &coordinate) in coordinates[..self.sides.len()].iter().enumerate() {
+                rest -= self.basis[member * panels + panel].load(simd) * coordinate;
+            }
+            rest.store_array(entries);
         }
     }
 
@@ -97,13 +127,12 @@ impl WorkingSet {
         }
     }
 
-    /// Adds a side whose normal [`Self::split`] into `outside` and `within`.
-    pub fn push(&mut self, side: Side, multiplier: f64, outside: &[f64], within: &[f64]) {
-        let (n, count) = (self.variables, self.sides.len());
-        let square = dot(outside, outside);
-        let height = square.sqrt();
-        for (entry, source) in self.basis[count * n..][..n].iter_mut().zip(outside) {
-            *entry = source / height;
+    /// Adds a side whose normal [`Self::split`] into `outside`, of squared length `square`, and `within`.
+    pub fn push(&mut self, side: Side, multiplier: f64, outside: &[f64], square: f64, within: &[f64]) {
+        let (n, panels, count) = (self.variables, self.panels(), self.sides.len());
+        let (height, shrink) = (square.sqrt(), square.sqrt().recip());
+        for (lanes, source) in self.basis[count * panels..][..panels].iter_mut().zip(outside.as_chunks().0) {
+            *lanes = Lanes(source.map(|entry| entry * shrink));
         }
         self.triangle[count * n..][..count].copy_from_slice(&within[..count]);
         self.triangle[count * n + count] = height;
@@ -114,7 +143,7 @@ impl WorkingSet {
 
     /// Removes a member, and restores the triangle with Givens rotations.
     pub fn remove(&mut self, position: usize) {
-        let n = self.variables;
+        let (n, panels) = (self.variables, self.panels());
         self.sides.remove(position);
         self.multipliers.remove(position);
         self.lengths.remove(position);
@@ -128,10 +157,20 @@ impl WorkingSet {
             for column in self.triangle[i * n..count * n].chunks_exact_mut(n) {
                 (column[i], column[i + 1]) = rotate(column[i], column[i + 1]);
             }
-            let (first, second) = self.basis[i * n..(i + 2) * n].split_at_mut(n);
-            for (x, y) in first.iter_mut().zip(second) {
-                (*x, *y) = rotate(*x, *y);
+            let (first, second) = self.basis[i * panels..(i + 2) * panels].split_at_mut(panels);
+            for (Lanes(x), Lanes(y)) in first.iter_mut().zip(second) {
+                x.iter_mut().zip(y).for_each(|(x, y)| (*x, *y) = rotate(*x, *y));
             }
         }
     }
+}
+
+#[inline(always)]
+fn squared_length<S: Simd>(simd: S, vector: &[[f64; LANES]]) -> f64 {
+    let mut sums = f64x8::splat(simd, 0.0);
+    for entries in vector {
+        let entries = f64x8::load_array_ref(simd, entries);
+        sums += entries * entries;
+    }
+    total(sums)
 }

@@ -1,10 +1,11 @@
 //! Cuts where a mode's feasibility ends.
 
 use super::context::Context;
-use super::model::{Mode, lift};
+use super::model::Mode;
 use super::region::Region;
 use super::variants;
 use crate::predictor::Cut;
+use crate::solver::dense::lift;
 use crate::solver::fixed::Start;
 use crate::solver::presolve::Reduced;
 use crate::solver::{Deadline, Outcome};

@@ -39,12 +39,16 @@ impl Hull {
             return;
         }
         let (mut corners, mut touching) = (Vec::new(), Vec::new());
+        let masks: Vec<u64> = self.touching.iter().map(|planes| mask(planes)).collect();
         for kept in indices.filter(|&i| heights[i] <= ON_PLANE) {
             let on_plane = heights[kept] >= -ON_PLANE;
             corners.push(self.corners[kept].clone());
             touching.push(self.touching[kept].iter().copied().chain(on_plane.then_some(self.planes)).collect());
-            for &gone in removed.iter().filter(|_| !on_plane) {
-                if let Some(mut shared) = self.edge(kept, gone) {
+            // An edge leaves at most this many of the corner's planes, so most pairs need no closer look.
+            let spare = (self.touching[kept].len() + 1).saturating_sub(self.free_axes) as u32;
+            let may_adjoin = |gone: &&usize| !on_plane && has_at_most(masks[kept] & !masks[**gone], spare);
+            for &gone in removed.iter().filter(may_adjoin) {
+                if let Some(mut shared) = self.edge(&masks, kept, gone) {
                     let share = heights[kept] / (heights[kept] - heights[gone]);
                     let ends = self.corners[kept].iter().zip(&self.corners[gone]);
                     corners.push(ends.map(|(from, to)| from + share * (to - from)).collect());
@@ -58,7 +62,7 @@ impl Hull {
     }
 
     /// The planes along the edge between two corners, if there is one.
-    fn edge(&self, a: usize, b: usize) -> Option<Vec<u16>> {
+    fn edge(&self, masks: &[u64], a: usize, b: usize) -> Option<Vec<u16>> {
         let shared = || self.touching[a].iter().copied().filter(|plane| self.touching[b].contains(plane));
         if shared().count() + 1 < self.free_axes {
             return None;
@@ -66,8 +70,22 @@ impl Hull {
         let shared: Vec<u16> = shared().collect();
         // A corner on no more planes than there are axes has an edge for each plane that it leaves.
         let simple = self.touching[a].len().min(self.touching[b].len()) == self.free_axes;
-        let covers =
-            |other: &usize| *other != a && *other != b && shared.iter().all(|p| self.touching[*other].contains(p));
+        let needed = mask(&shared);
+        let covers = |other: &usize| {
+            needed & !masks[*other] == 0
+                && *other != a
+                && *other != b
+                && shared.iter().all(|p| self.touching[*other].contains(p))
+        };
         (simple || !(0..self.corners.len()).any(|other| covers(&other))).then_some(shared)
     }
+}
+
+/// A plane whose bit is missing is not among `planes`.
+fn mask(planes: &[u16]) -> u64 {
+    planes.iter().fold(0, |mask, plane| mask | 1 << (plane % 64))
+}
+
+fn has_at_most(bits: u64, count: u32) -> bool {
+    if count == 1 { bits & bits.wrapping_sub(1) == 0 } else { bits.count_ones() <= count }
 }

@@ -40,6 +40,8 @@ use crate::solver::search::Search;
 
 /// The share of the budget after which the proof leaves the rest to the advice.
 const PROOF_BUDGET: f64 = 0.7;
+/// The share of what the proof has left that closed loops may take from the advice.
+const LOOP_BUDGET: f64 = 0.25;
 /// With this many leaves the proof stops once little is left open, and at [`MAX_LEAVES`] regardless.
 const MANY_LEAVES: usize = 3000;
 const MAX_LEAVES: usize = 40_000;
@@ -129,9 +131,11 @@ fn prove(context: &Context, settings: &Settings, supervisor: &Supervisor, predic
 }
 
 fn advise(context: &Context, settings: &Settings, supervisor: &Supervisor, predictor: &mut Predictor) {
-    let measure =
-        || (settings.gap > 0.0).then(|| advice::effort(context, &predictor.proof, settings.gap, settings.seed))?;
-    let Some(effort) = supervisor.stage("sizing the refinement", settings.budget, &|| (0, 1.0), None, measure) else {
+    let measure = || {
+        (settings.gap > 0.0).then(|| advice::Refinement::new(context, &predictor.proof, settings.gap, settings.seed))?
+    };
+    let Some(mut refinement) = supervisor.stage("sizing the refinement", settings.budget, &|| (0, 1.0), None, measure)
+    else {
         if settings.gap == 0.0 || predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) && !context.is_stopped()
         {
             let close = |advice: Advice| Advice::Hints(advice.hints().to_vec());
@@ -140,9 +144,13 @@ fn advise(context: &Context, settings: &Settings, supervisor: &Supervisor, predi
         return;
     };
     let is_open = |advice: &Advice| matches!(advice, Advice::Open(_));
+    if predictor.advice.leaves().any(|(_, advice)| is_open(advice)) {
+        let until = supervisor.age_after_share(LOOP_BUDGET, settings.budget);
+        supervisor.stage("running closed loops", until, &|| (0, 1.0), None, || refinement.run_loops(settings.seed));
+    }
     let start = shard::open_cells(context, settings.shard, predictor.advice.clone(), is_open);
     let grower = Grower::new(&context.domain, Cell::root(&context.domain, !settings.seed), start);
-    let work = |cell: &Cell, knowledge| advice::work(context, &predictor.proof, effort, cell, knowledge);
+    let work = |cell: &Cell, knowledge| refinement.work(cell, knowledge);
     let snapshot = || Predictor { advice: grower.tree(), ..predictor.clone() };
     let grow = || grower.grow(0.0, &context.stop, &work);
     supervisor.stage("refining the cost", settings.budget, &|| grower.progress(), Some(&snapshot), grow);

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::problem::Problem;
+use crate::solver::dense::lift;
 use crate::solver::fixed::{FixedSolver, Start};
 use crate::solver::presolve::Reduced;
 use crate::solver::search::{Goal, Search};
@@ -28,7 +29,7 @@ pub struct Solution {
     /// Signed to be minimised.
     pub cost: f64,
     /// The active set, from a solve of a convex QP with the mode fixed.
-    pub sides: Vec<Side>,
+    pub sides: Option<Vec<Side>>,
 }
 
 pub struct Model {
@@ -52,10 +53,6 @@ impl<T> Pool<T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).push(workspace);
         result
     }
-}
-
-pub fn lift(state: &[f64]) -> Vec<f64> {
-    [&[1.0], state].concat()
 }
 
 impl Model {
@@ -95,10 +92,15 @@ impl Model {
         let mut values = vec![0.0; self.scales.len()];
         let mut sides = self.with_solver(|solver| {
             reduced.expand(&lifted, solver.solve(&reduced, &lifted, start, &mut Deadline::Never).1?, &mut values);
-            Some(if reduced.smooth.is_none() { solver.active.working.sides.clone() } else { Vec::new() })
+            Some(reduced.smooth.is_none().then(|| solver.active.working.sides.clone()))
         })?;
-        sides.sort_unstable();
+        sides.iter_mut().for_each(|sides| sides.sort_unstable());
         Some(Solution { mode: mode.clone(), cost: self.cost(&values), values, sides })
+    }
+
+    /// Whether a result of [`Self::solve_mode`] is the optimum over all modes.
+    pub fn is_unbeatable(&self, solution: &Solution) -> bool {
+        solution.sides.as_ref().is_some_and(|sides| self.reduced(&solution.mode).is_unbeatable(sides))
     }
 
     /// Whether a mode has a plan at a state.
@@ -120,7 +122,7 @@ impl Model {
                 mode: self.integers.iter().map(|&index| search.best[index].round() as i32).collect(),
                 cost: self.cost(&search.best),
                 values: search.best.clone(),
-                sides: Vec::new(),
+                sides: None,
             });
             (outcome, solution)
         })
@@ -139,7 +141,7 @@ impl Model {
         Deadline::After(iterations, self.stop.clone())
     }
 
-    fn cost(&self, values: &[f64]) -> f64 {
+    pub fn cost(&self, values: &[f64]) -> f64 {
         let cost = &self.problem.cost;
         let smooth = cost.smooth.as_ref().map_or(0.0, |e| e.value(values, &mut vec![0.0; e.operations.len()]));
         (cost.sign() * (cost.polynomial.value(values) + smooth)).min(f64::MAX)

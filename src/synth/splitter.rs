@@ -3,10 +3,10 @@
 use crate::predictor::Cut;
 use crate::solver::dense::dot;
 
-/// States, each with a small number for a label under every one of some weighted labellings.
+/// States, each with a small number for a label under every one of some labellings.
 pub struct Splitter<'a> {
     pub states: Vec<&'a [f64]>,
-    pub labellings: Vec<(f64, Vec<usize>)>,
+    pub labellings: Vec<Vec<usize>>,
 }
 
 /// The counts of each label on one side, with the sum of their squares.
@@ -32,7 +32,7 @@ impl Tally {
 impl Splitter<'_> {
     /// For each labelling, nothing inside and everything outside.
     fn tallies(&self) -> Vec<[Tally; 2]> {
-        let tally = |(_, labels): &(f64, Vec<usize>)| {
+        let tally = |labels: &Vec<usize>| {
             let empty =
                 Tally { counts: vec![0.0; labels.iter().max().map_or(0, |most| most + 1)], total: 0.0, squares: 0.0 };
             let mut full = empty.clone();
@@ -43,24 +43,24 @@ impl Splitter<'_> {
     }
 
     fn move_inside(&self, tallies: &mut [[Tally; 2]], state: usize) {
-        for ([inside, outside], (_, labels)) in tallies.iter_mut().zip(&self.labellings) {
+        for ([inside, outside], labels) in tallies.iter_mut().zip(&self.labellings) {
             inside.change(labels[state], 1.0);
             outside.change(labels[state], -1.0);
         }
     }
 
-    fn impurity(&self, tallies: &[[Tally; 2]]) -> f64 {
-        tallies.iter().zip(&self.labellings).map(|([a, b], (weight, _))| weight * (a.impurity() + b.impurity())).sum()
+    fn impurity(tallies: &[[Tally; 2]]) -> f64 {
+        tallies.iter().flatten().map(Tally::impurity).sum()
     }
 
     /// By how much a cut lowers the impurity.
     pub fn gain(&self, cut: &Cut) -> f64 {
         let mut tallies = self.tallies();
-        let before = self.impurity(&tallies);
+        let before = Self::impurity(&tallies);
         (0..self.states.len())
             .filter(|&i| cut.excess(self.states[i]) <= 0.0)
             .for_each(|i| self.move_inside(&mut tallies, i));
-        before - self.impurity(&tallies)
+        before - Self::impurity(&tallies)
     }
 
     /// The best cut with a given normal, midway between two states, and its gain.
@@ -68,11 +68,13 @@ impl Splitter<'_> {
         let mut order: Vec<(f64, usize)> = self.states.iter().map(|state| dot(normal, state)).zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let mut tallies = self.tallies();
-        let (before, mut best) = (self.impurity(&tallies), None);
+        let (before, mut best) = (Self::impurity(&tallies), None);
+        // States that differ by rounding alone cannot be told apart.
+        let noise = 1e-9 * (order.last()?.0 - order[0].0) + 1e-12 * order[0].0.abs();
         for pair in order.windows(2) {
             self.move_inside(&mut tallies, pair[0].1);
-            let gain = before - self.impurity(&tallies);
-            if pair[0].0 < pair[1].0 && gain > best.map_or(1e-9, |(best, _)| best) {
+            let gain = before - Self::impurity(&tallies);
+            if pair[0].0 + noise < pair[1].0 && gain > best.map_or(1e-9, |(best, _)| best) {
                 best = Some((gain, f64::midpoint(pair[0].0, pair[1].0)));
             }
         }

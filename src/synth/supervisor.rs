@@ -28,6 +28,12 @@ impl<'a> Supervisor<'a> {
         Self { context, interrupt, observer, began: Instant::now() }
     }
 
+    /// How old the synthesis will be after a share of what is left of `budget`.
+    pub fn age_after_share(&self, share: f64, budget: Duration) -> Duration {
+        let age = self.began.elapsed().min(budget);
+        age + (budget - age).mul_f64(share)
+    }
+
     /// Runs `work`, and raises the context's stop flag once the synthesis is `until` old.
     pub fn stage<R>(
         &self,

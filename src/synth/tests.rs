@@ -7,7 +7,9 @@ use crate::control::{Backend, Controller, Options, Status};
 use crate::predictor::{Domain, Leaf, Node, Predictor, Summary, Witness};
 use crate::problem::{Problem, read};
 use crate::proof::{self, LeafCheck};
+use crate::solver::Deadline;
 use crate::testing::generated::{self, FEATURES, Feature};
+use crate::testing::predictors::shipped;
 use crate::testing::{FREE, linear, polynomial, reference, violation};
 
 struct Silent;
@@ -102,7 +104,7 @@ fn units_that_span_eight_orders_of_magnitude_change_nothing() {
 #[test]
 fn plans_are_feasible_at_the_vertices_of_leaves_and_on_both_sides_of_every_cut() {
     for name in ["inertial", "rover", "dead_zone"] {
-        let predictor = Predictor::load(format!("{}/predictors/{name}.tree", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let predictor = shipped(name);
         let (problem, domain) = (&predictor.problem, Domain::of(&predictor.problem));
         let (mut controller, mut tried) = (Controller::new(&predictor, &Options::default()).unwrap(), 0);
         predictor.proof.for_each_region(&domain, |_, leaf, cuts| {
@@ -286,6 +288,62 @@ fn the_published_method_states_the_tolerance_that_it_needs() {
     for state in generated::states(&problem, 500, 0) {
         assert!(violation(&problem, controller.step(&state, None).plan.unwrap().values) <= 0.03 + 1e-6);
     }
+}
+
+#[test]
+fn the_published_method_covers_zones_with_polynomial_rows() {
+    let problem = shipped_model("dead_zone");
+    // The first has a corner of the obstacle, and the second the goal, where the dead zone matters.
+    let zones = vec![vec![(0.0, 0.1), (0.37, 0.43)], vec![(0.0, 0.08), (0.0, 0.08)]];
+    let timeout = Duration::from_secs(1);
+    let cart = cart::Settings { zones: zones.clone(), replicas: 1, max_height: 40, timeout, tolerance: 4.9e-4 };
+    let predictor = build_from(&problem, &Settings { cart: Some(cart), ..settings(0.0) }, None);
+    let mut controller = Controller::new(&predictor, &Options { max_tolerance: 4.9e-4, ..Options::default() }).unwrap();
+    for (zone, shares) in
+        zones.iter().flat_map(|zone| generated::states(&problem, 100, 0).into_iter().map(move |s| (zone, s)))
+    {
+        let state: Vec<f64> =
+            zone.iter().zip(shares).map(|((least, most), share)| least + share * (most - least)).collect();
+        let step = controller.step(&state, Some(Instant::now()));
+        assert_eq!(step.status, Status::Witness, "at {state:?}");
+        assert!(violation(&problem, step.plan.unwrap().values) <= 4.9e-4 + 1e-6);
+    }
+}
+
+/// Follows the plans of a model whose next state has the names in `next`.
+fn closed_loop(predictor: &Predictor, next: [&str; 4], mut visit: impl FnMut(&mut Controller, &[f64])) {
+    let mut controller = Controller::new(predictor, &Options::default()).unwrap();
+    let next = next.map(|name| controller.variable_names().iter().position(|known| known == name).unwrap());
+    let starts = generated::states(&predictor.problem, 40, 7);
+    for mut state in starts.into_iter().filter(|state| predictor.proof.leaf_at(state).1.proof().is_some()) {
+        for _ in 0..150 {
+            let Some(plan) = controller.step(&state, None).plan else { break };
+            let following = next.iter().map(|&index| plan.values[index]).collect();
+            visit(&mut controller, &std::mem::replace(&mut state, following));
+        }
+    }
+}
+
+#[test]
+fn a_loop_that_rides_the_edge_of_the_feasible_states_stays_proved() {
+    let model = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/problems/inertial_whole.toml");
+    let (predictor, mut riding, mut lost) = (build(&read::model(model.as_ref()).unwrap(), 0.0), 0, 0);
+    closed_loop(&predictor, ["px_1", "py_1", "vx_1", "vy_1"], |controller, state| {
+        riding += usize::from(predictor.proof.leaf_at(state).1.proof().is_none());
+        lost += usize::from(controller.step(state, Some(Instant::now())).status != Status::Witness);
+    });
+    assert!(riding > 100 && 100 * lost <= riding, "{lost} of {riding}");
+}
+
+#[test]
+fn most_steps_of_a_loop_need_only_the_laws_of_the_first_mode() {
+    let (mut steps, mut by_law) = (0, 0);
+    closed_loop(&shipped("rover"), ["px_1", "py_1", "vx_1", "vy_1"], |controller, state| {
+        let one_look = Deadline::After(1, Arc::default());
+        by_law += usize::from(controller.step_until(state, one_look).status == Status::Certified);
+        steps += 1;
+    });
+    assert!(steps > 3000 && 100 * by_law > 95 * steps, "{by_law} of {steps}");
 }
 
 #[test]

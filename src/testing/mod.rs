@@ -1,6 +1,7 @@
 //! What the unit tests share: a way to write problems, generated ones, and independent answers.
 
 pub mod generated;
+pub mod predictors;
 pub mod reference;
 
 use crate::problem::{Polynomial, Problem, Row, Term, Variable};

@@ -14,6 +14,8 @@ pub struct Merged {
     pub body: Polynomial,
     pub lower: f64,
     pub upper: f64,
+    /// The bounds that hold in every mode.
+    pub common: (f64, f64),
     pub switches: Vec<Switch>,
     /// The most that an error in `body` is magnified in a row of the model.
     pub gain: f64,
@@ -43,6 +45,18 @@ impl Switch {
 }
 
 impl Merged {
+    /// Whether every mode has its lower side, and its upper side.
+    pub fn common_sides(&self) -> [bool; 2] {
+        let [lower, upper] = [self.lower == self.common.0, self.upper == self.common.1];
+        // Where the sides meet, if only by rounding, the solver lets either stand for both.
+        let width = self.upper - self.lower;
+        if self.is_equality() || width.is_finite() && width <= 1e-9 * (1.0 + self.upper.abs()) {
+            [lower && upper; 2]
+        } else {
+            [lower, upper]
+        }
+    }
+
     pub fn is_equality(&self) -> bool {
         (self.upper - self.lower).abs() * self.gain <= 1e-11
     }
@@ -54,14 +68,15 @@ pub fn merge(problem: &Problem, roles: &[Role]) -> Vec<Merged> {
     for (index, variable) in problem.variables.iter().enumerate().filter(|&(index, _)| roles[index] == Role::Free) {
         let body = vec![Term { coefficient: 1.0, factors: vec![index] }];
         let bounds = Switch { terms: Vec::new(), lower: variable.lower, upper: variable.upper, condition: None };
-        merger.add(body.clone(), bounds);
+        merger.add(body.clone(), bounds, true);
         if variable.integer {
             // Branching narrows a relaxed integer to its present range.
-            merger.add(body, Switch { terms: vec![(index, -1.0)], lower: 0.0, upper: 0.0, condition: None });
+            merger.add(body, Switch { terms: vec![(index, -1.0)], lower: 0.0, upper: 0.0, condition: None }, false);
         }
     }
     for row in &problem.rows {
-        merger.add_row(row, roles);
+        let mut used = row.body.variables().chain(row.condition.map(|condition| condition.variable));
+        merger.add_row(row, roles, !used.any(|index| problem.is_choice(index)));
     }
     // A relaxed integer is rounded in the end, and a big-M row magnifies what that takes off.
     for term in problem.rows.iter().flat_map(|row| &row.body.terms) {
@@ -83,7 +98,7 @@ struct Merger {
 }
 
 impl Merger {
-    fn add_row(&mut self, row: &Row, roles: &[Role]) {
+    fn add_row(&mut self, row: &Row, roles: &[Role], is_common: bool) {
         let mut bounds = Switch { terms: Vec::new(), lower: row.lower, upper: row.upper, condition: row.condition };
         if let Some(Condition { variable, value }) = row.condition
             && let Role::Fixed(fixed) = roles[variable]
@@ -104,11 +119,11 @@ impl Merger {
         // Propagation enforces rows on integers alone, and a constant row matters only if broken.
         let settled = !bounds.terms.is_empty() || (bounds.lower <= 1e-9 && bounds.upper >= -1e-9);
         if !(body.is_empty() && settled) {
-            self.add(body, bounds);
+            self.add(body, bounds, is_common);
         }
     }
 
-    fn add(&mut self, mut body: Vec<Term>, mut bounds: Switch) {
+    fn add(&mut self, mut body: Vec<Term>, mut bounds: Switch, is_common: bool) {
         let lead = body.first().map_or(1.0, |term| term.coefficient);
         body.iter_mut().for_each(|term| term.coefficient /= lead);
         bounds.terms.iter_mut().for_each(|(_, coefficient)| *coefficient /= lead);
@@ -119,10 +134,20 @@ impl Merger {
         let position = *self.by_body.entry(key).or_insert(self.rows.len());
         if position == self.rows.len() {
             let (lower, upper) = (f64::NEG_INFINITY, f64::INFINITY);
-            self.rows.push(Merged { body: Polynomial { terms: body }, lower, upper, switches: Vec::new(), gain: 0.0 });
+            self.rows.push(Merged {
+                body: Polynomial { terms: body },
+                lower,
+                upper,
+                common: (lower, upper),
+                switches: Vec::new(),
+                gain: 0.0,
+            });
         }
         let row = &mut self.rows[position];
         row.gain = row.gain.max(lead.abs());
+        if is_common {
+            row.common = (row.common.0.max(bounds.lower), row.common.1.min(bounds.upper));
+        }
         if bounds.terms.is_empty() && bounds.condition.is_none() {
             (row.lower, row.upper) = (row.lower.max(bounds.lower), row.upper.min(bounds.upper));
         } else {

@@ -14,6 +14,8 @@ use super::active_set::ActiveSet;
 use super::dense::{LANES, Panels, add_outer, dot, padded, scale};
 use super::qp::Qp;
 use super::smooth::{Curved, Smooth};
+use super::working_set::Side;
+use super::{Deadline, Outcome};
 use crate::problem::{Polynomial, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,6 +58,9 @@ pub struct Reduced {
     pub upper: Vec<f64>,
     /// Rows whose bounds depend on integers, with the factor that gave the row unit length.
     switches: Vec<(usize, f64, Switch)>,
+    /// For each row, whether every mode has its lower and its upper side. `None` if the modes differ in
+    /// their cost or their equalities too.
+    common: Option<Vec<[bool; 2]>>,
     /// The linear cost is `slopes · lifted`.
     pub slopes: Panels,
     /// What makes this more than a convex QP.
@@ -69,6 +74,8 @@ pub struct Reduced {
     parameters: Vec<usize>,
     /// The fixed values, in place among all variables.
     template: Vec<f64>,
+    /// [`Problem::varying`].
+    varying: usize,
 }
 
 impl Reduced {
@@ -78,6 +85,8 @@ impl Reduced {
 
     pub fn new(problem: &Problem, scales: &[f64], roles: &[Role]) -> Self {
         let mut merged = merge::merge(problem, roles);
+        let is_comparable = problem.cost.polynomial.variables().all(|index| !problem.is_choice(index))
+            && merged.iter().all(|row| !row.is_equality() || row.common_sides()[0]);
         let substitution = Substitution::eliminate(problem, roles, scales, &mut merged);
         let (first, n) = (1 + problem.parameters.len(), substitution.free.len());
         let eliminated: Vec<usize> = (0..roles.len())
@@ -89,6 +98,7 @@ impl Reduced {
             lower: Vec::new(),
             upper: Vec::new(),
             switches: Vec::new(),
+            common: is_comparable.then(Vec::new),
             slopes: Panels::default(),
             smooth: None,
             free: substitution.free.iter().map(|&index| (index, scales[index])).collect(),
@@ -97,11 +107,13 @@ impl Reduced {
             eliminated,
             parameters: problem.parameters.clone(),
             template: roles.iter().map(|role| role.fixed().unwrap_or(0.0)).collect(),
+            varying: problem.varying(),
         };
         let (curved, linear): (Vec<Merged>, Vec<Merged>) = merged.into_iter().partition(|row| row.body.degree() > 1);
         for row in linear {
             reduced.push_row(problem, &substitution, row);
         }
+        [&mut reduced.qp.rows, &mut reduced.offsets].into_iter().for_each(Panels::shrink_to_fit);
         let (higher, convex) = reduced.set_cost(problem, roles, &substitution);
         if !(convex && curved.is_empty() && higher.terms.is_empty() && problem.cost.smooth.is_none()) {
             reduced.qp.damping.clear();
@@ -132,6 +144,7 @@ impl Reduced {
         let length = dot(&entries[first..], &entries[first..]).sqrt();
         let length = [length, spread].into_iter().find(|length| length.is_normal()).unwrap_or(1.0);
         scale(&mut entries, length.recip());
+        self.common.iter_mut().for_each(|common| common.push(row.common_sides()));
         self.switches.extend(row.switches.into_iter().map(|switch| (self.lower.len(), length.recip(), switch)));
         self.qp.push_row(&entries[first..], row_tolerance(length * row.gain));
         self.offsets.push_row(&entries[..first]);
@@ -175,6 +188,26 @@ impl Reduced {
         self.lower.len() + self.smooth.as_ref().map_or(0, |smooth| smooth.rows.len())
     }
 
+    /// Whether an optimum with these sides active is that of the whole mixed-integer problem. It is
+    /// when it would stay the optimum without any row that the integers have a part in.
+    pub fn is_unbeatable(&self, active: &[Side]) -> bool {
+        let holds_all = |common: &Vec<[bool; 2]>| active.iter().all(|side| common[side.row][usize::from(side.upper)]);
+        self.smooth.is_none() && self.common.as_ref().is_some_and(holds_all)
+    }
+
+    /// Whether a plan keeps the linear rows.
+    #[cfg(feature = "synth")]
+    pub fn admits(&self, lifted: &[f64], values: &[f64]) -> bool {
+        let mut z = vec![0.0; self.free.len()];
+        self.contract(values, &mut z);
+        (0..self.lower.len().div_ceil(LANES)).all(|panel| {
+            let (own, offsets) = (self.qp.rows.panel_times(panel, &z), self.offsets.panel_times(panel, lifted));
+            (panel * LANES..self.lower.len()).zip(own.iter().zip(offsets)).all(|(row, (own, offset))| {
+                (own + offset - self.upper[row]).max(self.lower[row] - own - offset) <= self.qp.tolerance[row]
+            })
+        })
+    }
+
     /// Writes the linear cost and the bounds of the linear rows at a state.
     pub fn load(&self, lifted: &[f64], solver: &mut ActiveSet) {
         self.slopes.multiply(lifted, &mut solver.linear);
@@ -206,6 +239,22 @@ impl Reduced {
         plane
     }
 
+    /// The same the other way round, and with a margin: negative only at states with no solution.
+    pub fn condition(&self, lifted: &[f64], solver: &ActiveSet) -> Vec<f64> {
+        let mut plane = self.refutation(solver);
+        let margin = 1e-7 * plane.iter().zip(lifted).map(|(a, b)| (a * b).abs()).sum::<f64>();
+        scale(&mut plane, -1.0);
+        plane[0] += margin;
+        plane
+    }
+
+    /// Solves the convex QP from nothing, so that synthesis and loading find the same active set.
+    pub fn solve_cold(&self, lifted: &[f64], solver: &mut ActiveSet) -> Outcome {
+        self.load(lifted, solver);
+        solver.restart(&self.qp, &[]);
+        solver.solve(&self.qp, &mut Deadline::Never)
+    }
+
     /// Writes the fixed values and the state, and zero for every other variable.
     #[inline]
     pub fn write_known(&self, lifted: &[f64], values: &mut [f64]) {
@@ -213,6 +262,13 @@ impl Reduced {
         for (&index, &value) in self.parameters.iter().zip(&lifted[1..]) {
             values[index] = value;
         }
+    }
+
+    #[cfg(any(test, feature = "synth"))]
+    pub fn known(&self, lifted: &[f64]) -> Vec<f64> {
+        let mut values = self.template.clone();
+        self.write_known(lifted, &mut values);
+        values
     }
 
     /// Writes every variable of the model, except the logical ones, for a state and a `z`.
@@ -229,10 +285,11 @@ impl Reduced {
         }
     }
 
-    /// From each entry of `z` as coefficients on `lifted`, every variable of the model as the same.
+    /// From each entry of `z` as coefficients on `lifted`, the model's [varying](Problem::varying)
+    /// variables as the same, with the others that share their last panel.
     pub fn expand_rule(&self, z: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let (width, mut values) = (1 + self.parameters.len(), self.template.clone());
-        let mut rule = vec![Vec::with_capacity(width); values.len()];
+        let mut rule = vec![Vec::with_capacity(width); padded(self.varying).min(values.len())];
         for column in 0..width {
             let unit: Vec<f64> = (0..width).map(|i| f64::from(i == column)).collect();
             self.expand(&unit, &z.iter().map(|row| row[column]).collect::<Vec<_>>(), &mut values);

@@ -4,8 +4,9 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::sampler::Sample;
-use crate::predictor::Hint;
+use super::hints::MAX_LAWS;
+use super::lesson::Lesson;
+use super::sampler::{Kind, Sample};
 use crate::solver::fixed::Start;
 use crate::synth::context::Context;
 use crate::synth::model::Solution;
@@ -15,9 +16,6 @@ const MAX_STRATEGIES: usize = 12;
 const CROWD: usize = 4;
 /// How many strategies are compared for each place in the lineup.
 const CONTENDERS: usize = 3;
-const MAX_LAWS: usize = 8;
-/// A mode's further laws are worth the robot's memory only if each serves this share of the states.
-const RAREST_LAW: f64 = 1e-4;
 
 /// The cost above the optimum that still serves. It is well inside the gap, to leave room for the
 /// states between the samples.
@@ -31,7 +29,8 @@ pub struct Strategy(pub Solution);
 
 impl Strategy {
     pub fn apply(&self, context: &Context, state: &[f64]) -> Option<Solution> {
-        context.model.solve_mode(&self.0.mode, state, Start { sides: &self.0.sides, values: &self.0.values })
+        let start = Start { sides: self.0.sides.as_deref().unwrap_or(&[]), values: &self.0.values };
+        context.model.solve_mode(&self.0.mode, state, start)
     }
 }
 
@@ -41,6 +40,8 @@ pub struct Lineup {
     pub served_by: Vec<usize>,
     /// For each sample, the rank of its strategy and active set among those of the cell.
     pub law_of: Vec<usize>,
+    /// For each sample, whether its plan shows that the other modes need no look.
+    pub unbeatable: Vec<bool>,
 }
 
 impl Lineup {
@@ -53,6 +54,9 @@ impl Lineup {
             for strategy in contenders(context, samples, &waiting, inherited) {
                 let serve = |&position: &usize| {
                     let Sample { state, best, .. } = &samples[position];
+                    if best.sides.is_some() && best.mode == strategy.0.mode {
+                        return Some((position, best.clone()));
+                    }
                     let solution = strategy.apply(context, state)?;
                     (solution.cost <= best.cost + allowance(best.cost, gap)).then_some((position, solution))
                 };
@@ -76,12 +80,40 @@ impl Lineup {
         waiting.iter().for_each(|&position| served_by[position] = strategies.len());
         let laws: Vec<_> =
             samples.iter().zip(&served_by).map(|(sample, strategy)| (strategy, &sample.best.sides)).collect();
-        Self { law_of: labels(&laws), strategies, served_by }
+        let unbeatable = samples.iter().map(|sample| context.model.is_unbeatable(&sample.best)).collect();
+        let mut lineup = Self { law_of: labels(&laws), strategies, served_by, unbeatable };
+        lineup.merge_laws(context, samples);
+        lineup
+    }
+
+    /// A state that rides a limit has several active sets, and the solver may have found a rare one.
+    fn merge_laws(&mut self, context: &Context, samples: &[Sample]) {
+        for rank in 0..MAX_LAWS {
+            let members = (0..samples.len()).filter(|&i| self.law_of[i] == rank);
+            let Some(teacher) = members.min_by_key(|&i| samples[i].kind != Kind::Uniform) else { continue };
+            let is_pupil = |&i: &usize| {
+                samples[i].kind == Kind::Visited
+                    && self.law_of[i] > rank
+                    && self.served_by[i] == self.served_by[teacher]
+            };
+            let pupils: Vec<usize> = (0..samples.len()).filter(is_pupil).collect();
+            let reduced = context.model.reduced(&samples[teacher].best.mode);
+            let lesson = (!pupils.is_empty()).then(|| Lesson::at(context, &reduced, &samples[teacher].state));
+            let Some(lesson @ Lesson::Law(_)) = lesson.flatten() else { continue };
+            for pupil in pupils.into_iter().filter(|&i| lesson.settles(context, &reduced, &samples[i].state, None)) {
+                self.law_of[pupil] = rank;
+            }
+        }
+        self.law_of = labels(&self.law_of);
     }
 
     pub fn has_rare_strategy(&self, samples: &[Sample]) -> bool {
         let typical = |position| {
-            self.served_by.iter().zip(samples).filter(|(by, sample)| **by == position && !sample.on_rim).count()
+            self.served_by
+                .iter()
+                .zip(samples)
+                .filter(|(by, sample)| **by == position && sample.kind != Kind::Rim)
+                .count()
         };
         (0..=self.strategies.len()).any(|position| (1..=2).contains(&typical(position)))
     }
@@ -96,33 +128,12 @@ impl Lineup {
     pub fn waste(&self, samples: &[Sample], is_member: impl Fn(&Sample) -> bool) -> f64 {
         let members: Vec<usize> = (0..samples.len()).filter(|&i| is_member(&samples[i])).collect();
         let strategies: HashSet<usize> = members.iter().map(|&i| self.served_by[i]).collect();
-        let typical: Vec<usize> = members.iter().filter(|&&i| !samples[i].on_rim).map(|&i| self.law_of[i]).collect();
+        let typical: Vec<usize> =
+            members.iter().filter(|&&i| samples[i].kind != Kind::Rim).map(|&i| self.law_of[i]).collect();
         let misses: f64 =
             labels(&typical).into_iter().map(|rank| if rank < MAX_LAWS { 0.5 * rank as f64 } else { 8.0 }).sum();
-        2.0 * strategies.len().saturating_sub(1) as f64 + misses / typical.len().max(1) as f64
-    }
-
-    /// `share` is the cell's share of the proved states.
-    pub fn hints(&self, context: &Context, samples: &[Sample], share: f64) -> Vec<Hint> {
-        let typical: Vec<usize> = (0..samples.len()).filter(|&i| !samples[i].on_rim).map(|i| self.law_of[i]).collect();
-        let frequency =
-            |law: usize| typical.iter().filter(|&&other| other == law).count() as f64 / typical.len() as f64;
-        let mut hints = Vec::new();
-        for (position, Strategy(origin)) in self.strategies.iter().enumerate() {
-            let mut served: Vec<usize> = (0..samples.len()).filter(|&i| self.served_by[i] == position).collect();
-            served.sort_by_key(|&i| (self.law_of[i], samples[i].on_rim));
-            served.dedup_by_key(|i| self.law_of[*i]);
-            let first = served.first().copied();
-            served.retain(|&i| Some(i) == first || share * frequency(self.law_of[i]) >= RAREST_LAW);
-            let is_local = context.model.reduced(&origin.mode).smooth.is_some();
-            let hint = |i: usize| Hint {
-                mode: origin.mode.to_vec(),
-                state: samples[i].state.clone(),
-                start: if is_local { origin.values.clone() } else { Vec::new() },
-            };
-            hints.extend(served.into_iter().take(MAX_LAWS).map(hint));
-        }
-        hints
+        let contested = members.iter().filter(|&&i| !self.unbeatable[i]).count() as f64 / members.len().max(1) as f64;
+        (0.5 + 1.5 * contested) * strategies.len().saturating_sub(1) as f64 + misses / typical.len().max(1) as f64
     }
 }
 

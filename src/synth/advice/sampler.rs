@@ -25,8 +25,16 @@ pub struct Sample {
     pub state: Vec<f64>,
     /// The best plan known.
     pub best: Solution,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Uniform,
+    /// By a closed loop.
+    Visited,
     /// Placed near a wall, where a missed sliver would lie, so not typical of the cell.
-    pub on_rim: bool,
+    Rim,
 }
 
 pub struct Sampler<'a> {
@@ -37,7 +45,7 @@ pub struct Sampler<'a> {
     pub random: ChaCha8Rng,
 }
 
-fn is_proved(proof: &Tree<Leaf>, state: &[f64]) -> bool {
+pub fn is_proved(proof: &Tree<Leaf>, state: &[f64]) -> bool {
     proof.leaf_at(state).1.proof().is_some()
 }
 
@@ -50,10 +58,10 @@ impl Sampler<'_> {
 
     /// Adds uniform states until there are `wanted`, or proved ones turn out to be too rare.
     pub fn top_up(&mut self, samples: &mut Vec<Sample>, wanted: usize, strategies: &[Strategy]) {
-        let missing = wanted.saturating_sub(samples.iter().filter(|sample| !sample.on_rim).count());
+        let missing = wanted.saturating_sub(samples.iter().filter(|sample| sample.kind == Kind::Uniform).count());
         let drawn = self.region.samples(&mut self.random).take(40 * missing);
         let states = drawn.filter(|state| is_proved(self.proof, state)).take(missing).collect();
-        samples.extend(self.solve(states, false, strategies));
+        samples.extend(self.solve(states, Kind::Uniform, strategies));
     }
 
     pub fn add_rim(&mut self, samples: &mut Vec<Sample>, strategies: &[Strategy]) {
@@ -74,21 +82,29 @@ impl Sampler<'_> {
         };
         let states =
             chosen.take(corners.len().min(RIM_SAMPLES)).flat_map(drawn_in).filter(|state| is_proved(self.proof, state));
-        samples.extend(self.solve(states.collect(), true, strategies));
+        samples.extend(self.solve(states.collect(), Kind::Rim, strategies));
     }
 
-    fn solve(&self, states: Vec<Vec<f64>>, on_rim: bool, strategies: &[Strategy]) -> Vec<Sample> {
-        let (model, gap) = (&self.context.model, self.gap);
+    fn solve(&self, states: Vec<Vec<f64>>, kind: Kind, strategies: &[Strategy]) -> Vec<Sample> {
         let solve = |state: Vec<f64>| {
-            let tried = strategies.iter().take(3).filter_map(|strategy| strategy.apply(self.context, &state));
-            let known = tried.min_by(|a, b| a.cost.total_cmp(&b.cost));
-            // Only a plan that is clearly better matters, which prunes most of the search.
-            let cutoff = known.as_ref().map_or(f64::INFINITY, |known| known.cost - 0.5 * allowance(known.cost, gap));
-            let best = model.search(&state, Goal::Below(cutoff)).1.or(known)?;
-            Some(Sample { state, best, on_rim })
+            best_plan(self.context, &state, strategies, self.gap).map(|best| Sample { state, best, kind })
         };
         states.into_par_iter().with_min_len(8).filter_map(solve).collect()
     }
+}
+
+/// The optimum to within the gap. The first few `strategies` give the search a plan to beat.
+pub fn best_plan(context: &Context, state: &[f64], strategies: &[Strategy], gap: f64) -> Option<Solution> {
+    let mut known: Option<Solution> = None;
+    for solution in strategies.iter().take(3).filter_map(|strategy| strategy.apply(context, state)) {
+        if context.model.is_unbeatable(&solution) {
+            return Some(solution);
+        }
+        known = known.filter(|known| known.cost <= solution.cost).or(Some(solution));
+    }
+    // Only a plan that is clearly better matters, which prunes most of the search.
+    let cutoff = known.as_ref().map_or(f64::INFINITY, |known| known.cost - 0.5 * allowance(known.cost, gap));
+    context.model.search(state, Goal::Below(cutoff)).1.or(known)
 }
 
 /// Sizes the refinement to the cost of one mixed-integer solve, counted in iterations so that the
@@ -121,7 +137,8 @@ pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Opt
     (!works.is_empty()).then(|| Effort {
         gap,
         samples: solves / 6.0,
-        cells: solves / 200.0,
+        visits: solves / 5.0,
+        cells: solves / 125.0,
         proved_share: proved.len() as f64 / inside.len() as f64,
     })
 }

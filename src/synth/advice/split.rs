@@ -3,22 +3,17 @@
 //! The true borders are the facets of a mode's feasible states, the facets of a law's region, and the
 //! surfaces where two modes cost the same, so those are tried beside the axes.
 
+use super::lesson::Lesson;
 use super::lineup::Lineup;
 use super::sampler::Sample;
 use crate::predictor::Cut;
-use crate::solver::Deadline;
-use crate::solver::dense::{add_scaled, dot};
-use crate::solver::fixed::Start;
-use crate::solver::law::Law;
+use crate::solver::dense::{add_scaled, dot, lift};
 use crate::synth::context::Context;
 use crate::synth::facet::linear_facet;
 use crate::synth::linear;
-use crate::synth::model::lift;
 use crate::synth::region::Region;
 use crate::synth::splitter::Splitter;
 
-/// A second mode costs a step more than a second law does.
-const LAW_WEIGHT: f64 = 0.3;
 /// A true border leaves no sliver behind, so it wins over a fitted cut that looks a little better.
 const EXACT_BONUS: f64 = 1.25;
 const PROBES: usize = 6;
@@ -26,7 +21,8 @@ const PROBES: usize = 6;
 pub fn best(context: &Context, region: &Region, samples: &[Sample], lineup: &Lineup) -> Option<Cut> {
     let splitter = Splitter {
         states: samples.iter().map(|sample| &sample.state[..]).collect(),
-        labellings: vec![(1.0, lineup.served_by.clone()), (LAW_WEIGHT, lineup.law_of.clone())],
+        // A second mode costs a step more than a second law does, so it counts in both.
+        labellings: vec![lineup.served_by.clone(), lineup.law_of.clone()],
     };
     let borders =
         feasibility_borders(context, region, samples, lineup).into_iter().chain(law_borders(context, samples, lineup));
@@ -68,13 +64,8 @@ fn feasibility_borders(context: &Context, region: &Region, samples: &[Sample], l
 /// The conditions of the commonest law that other samples break.
 fn law_borders(context: &Context, samples: &[Sample], lineup: &Lineup) -> Vec<Cut> {
     let Some(typical) = some(samples, |i| lineup.law_of[i] == 0).pop() else { return Vec::new() };
-    let (reduced, lifted) = (context.model.reduced(&typical.best.mode), lift(&typical.state));
-    let law = context.model.with_solver(|solver| {
-        reduced.smooth.is_none().then_some(())?;
-        solver.solve(&reduced, &lifted, Start::default(), &mut Deadline::Never).1?;
-        Law::new(&reduced, &lifted, &solver.active)
-    });
-    let Some(law) = law else { return Vec::new() };
+    let reduced = context.model.reduced(&typical.best.mode);
+    let Some(Lesson::Law(law)) = Lesson::at(context, &reduced, &typical.state) else { return Vec::new() };
     let at_most = |function: Vec<f64>, bound: f64| Cut { offset: bound - function[0], normal: function[1..].to_vec() };
     let mut cuts: Vec<Cut> =
         (0..law.multipliers.rows()).map(|row| at_most(law.multipliers.row(row).collect(), 0.0).flipped()).collect();

@@ -27,7 +27,7 @@ pub fn latin_hypercube(count: usize, dimensions: usize, random: &mut impl Rng) -
 pub fn best_split(examples: &[Example], axes: impl Iterator<Item = usize>) -> Option<Cut> {
     let modes: Vec<&Option<Mode>> = examples.iter().map(|(_, mode)| mode).collect();
     let states = examples.iter().map(|(state, _)| &state[..]).collect();
-    Splitter { states, labellings: vec![(1.0, labels(&modes))] }.best_across(axes).map(|(_, cut)| cut)
+    Splitter { states, labellings: vec![labels(&modes)] }.best_across(axes).map(|(_, cut)| cut)
 }
 
 /// A tree of at most `height` whose leaves hold their examples. `axes` names those to try at a split.

@@ -6,12 +6,12 @@ use crate::predictor::{Multiplier, Witness};
 use crate::problem::{Polynomial, Problem};
 use crate::solver::Outcome;
 use crate::solver::active_set::ActiveSet;
-use crate::solver::dense::{add_scaled, dot, padded, scale};
+use crate::solver::dense::{add_scaled, dot, lift, padded, scale};
 use crate::solver::fixed::Start;
 use crate::solver::presolve::Reduced;
 use crate::solver::qp::Qp;
 use crate::synth::context::Context;
-use crate::synth::model::{Mode, Model, lift};
+use crate::synth::model::{Mode, Model};
 use crate::synth::region::{Program, Region};
 use crate::synth::{linear, variants};
 
