@@ -106,7 +106,7 @@ class Bench:
 
     def cart_row(self, name: str) -> list[str]:
         row, times = [name], []
-        cart = ["--method", "cart", "--replicas", "1", "--budget", "120", *(f"--zone={zone}" for zone in ZONES[name])]
+        cart = ["--method", "cart", "--replicas", "1", "--budget", "300", *(f"--zone={zone}" for zone in ZONES[name])]
         for tree, flags in [(WORK / "scratch.tree", ["--gap", "0"]), (WORK / f"{name}-cart.tree", cart)]:
             times.append(self.product.resynth(self.models[name][0], tree, *flags))
             summary = self.product.inspect(tree)
@@ -186,6 +186,8 @@ def main() -> None:
         table("Against the published method", header, map(bench.cart_row, published))
     if "scaling" in arguments.parts:
         table("Scaling", scaling.HEADER, (scaling.measure(product, case) for case in scaling.CASES))
+        cold = (scaling.measure_cold(product, horizon) for horizon in scaling.COLD_HORIZONS)
+        table("Back ends without advice", scaling.COLD_HEADER, cold)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,17 @@ import numpy as np
 import states
 from product import WORK, Product
 
-BUDGET = 60
+BUDGET = 120
 CASES = [
-    *[(horizon, 1, 2) for horizon in (5, 10, 20, 50)],
+    *[(horizon, 1, 2) for horizon in (5, 10, 20, 50, 100)],
     *[(5, obstacles, 2) for obstacles in (3, 10)],
     *[(5, 1, parameters) for parameters in (4, 8, 12, 20)],
 ]
 HEADER = (
     "horizon,obstacles,parameters,synthesis s,proved,undecided,leaves,file MB,load s,memory MB,step µs,p99 µs,OSQP µs"
 )
+COLD_HORIZONS = [25, 50, 75, 100, 200]
+COLD_HEADER = "free variables,active set µs,OSQP µs"
 
 
 def model(horizon: int, obstacles: int, parameters: int) -> str:
@@ -39,6 +41,16 @@ def model(horizon: int, obstacles: int, parameters: int) -> str:
     return "\n".join(lines) + "\n"
 
 
+def measure_cold(product: Product, horizon: int) -> list[str]:
+    """The median step of each back end with no advice, so with no law to start from."""
+    path, tree = WORK / "scaling.toml", WORK / "scaling.tree"
+    path.write_text(model(horizon, 1, 2))
+    product.resynth(path, tree, "--gap", 0)
+    points, _ = states.unrelated(product, tree, 15, "--deadline-us", 0)
+    medians = [np.median(product.step_microseconds(tree, points, way)) for way in ("active-set", "osqp")]
+    return [f"{value:,.0f}" for value in (2 * horizon, *medians)]
+
+
 def measure(product: Product, case: tuple[int, int, int]) -> list[str]:
     path, tree = WORK / "scaling.toml", WORK / "scaling.tree"
     path.write_text(model(*case))
@@ -55,5 +67,6 @@ def measure(product: Product, case: tuple[int, int, int]) -> list[str]:
         f"{tree.stat().st_size / 1e6:.2f}",
         f"{load:.2f}",
         f"{memory:.0f}",
-        *(f"{value:.1f}" for value in (np.median(times), np.quantile(times, 0.99), np.median(sparse))),
+        *(f"{value:.2f}" for value in (np.median(times), np.quantile(times, 0.99))),
+        f"{np.median(sparse):,.0f}",
     ]

@@ -5,6 +5,7 @@ mod check;
 mod flat_tree;
 mod hold;
 mod incumbent;
+mod laws;
 mod modes;
 mod planner;
 mod project;
@@ -27,10 +28,10 @@ use flat_tree::FlatTree;
 use modes::{Candidate, ModeTable};
 use planner::Planner;
 use project::Projector;
-use witness::WitnessRule;
+use witness::{StoredWitness, WitnessRule};
 
 use crate::error::{Error, Result};
-use crate::predictor::{Domain, Leaf, Node, Predictor, Witness};
+use crate::predictor::{Domain, Leaf, Node, Predictor};
 use crate::problem::Problem;
 use crate::problem::validate::MAX_PARAMETERS;
 use crate::proof;
@@ -111,7 +112,7 @@ pub struct Plan<'a> {
 
 /// What the controller keeps of a leaf of the proof.
 enum Region {
-    Proved { fallback: Candidate, witness: Witness },
+    Proved { fallback: Candidate, witness: StoredWitness },
     Unproved { neighbours: Vec<Candidate> },
 }
 
@@ -142,8 +143,12 @@ impl Controller {
         let (problem, domain) = (predictor.problem.clone(), Domain::of(&predictor.problem));
         let mut modes = ModeTable::new(&problem, options.backend);
         let advice = FlatTree::new(&predictor.advice, &domain, |_, advice| modes.candidates(advice.hints()));
+        let mut witnesses = Vec::new();
         let proof = FlatTree::new(&predictor.proof, &domain, |node, leaf| match leaf.proof() {
-            Some(proof) => Region::Proved { fallback: modes.bare(&proof.mode), witness: proof.witness.clone() },
+            Some(proof) => Region::Proved {
+                fallback: modes.bare(&proof.mode),
+                witness: StoredWitness::new(&proof.witness, &mut witnesses),
+            },
             None => {
                 let neighbours = nearest_modes(&predictor.proof.nodes, node);
                 Region::Unproved { neighbours: neighbours.into_iter().map(|mode| modes.bare(mode)).collect() }
@@ -153,7 +158,7 @@ impl Controller {
         let modes = modes.finish().map_err(Error::Input)?;
         Ok(Self {
             planner: Planner::new(&problem, modes, if options.strict_witness { 0.0 } else { predictor.tolerance }),
-            witness: WitnessRule::new(&problem, &domain, proof.longest_path()),
+            witness: WitnessRule::new(&problem, &domain, witnesses, proof.longest_path()),
             projector: Projector::new(&domain, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
             witness_values: vec![0.0; problem.variables.len()],
             vectors: Level::new(),

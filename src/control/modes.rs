@@ -1,10 +1,10 @@
 //! What is prepared at load for each mode, shared by all the leaves and cells that name it.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use super::Backend;
 use super::check::PlanCheck;
+use super::laws::{Laws, StoredLaw};
 use crate::predictor::Hint;
 use crate::problem::Problem;
 use crate::solver::Outcome;
@@ -14,7 +14,10 @@ use crate::solver::presolve::{Reduced, scales};
 use crate::solver::sparse::Sparse;
 use crate::solver::working_set::Side;
 
-/// With more free variables than this after presolve, OSQP is the faster back end.
+/// With more free variables than this after presolve, OSQP beats a dense solve that has no law to start
+/// from. `docs/performance.md` has the measurement.
+const LARGEST_COLD_DENSE: usize = 120;
+/// Past this many, working out the laws would take minutes at load.
 const LARGEST_DENSE: usize = 400;
 /// The most numbers kept in laws. Hints past that only choose the mode.
 const MAX_LAW_NUMBERS: usize = 4 << 20;
@@ -27,6 +30,8 @@ pub struct Mode {
     pub check: PlanCheck,
     pub reduced: Reduced,
     pub sparse: Option<Sparse>,
+    /// Whether it has laws and dense solves. If so, `sparse` is for the candidates that have no law.
+    pub is_dense: bool,
     /// The place in `[1, state]` and the value of each discrete parameter that this mode is for.
     pub requires: Vec<(usize, f64)>,
 }
@@ -36,13 +41,14 @@ pub struct Candidate {
     pub mode: usize,
     /// Where one of these is negative the mode has no plan, which saves finding that out by solving.
     pub conditions: Panels,
-    pub laws: Vec<Arc<Law>>,
+    pub laws: Vec<StoredLaw>,
     /// Starts for a local solve.
     pub starts: Vec<Vec<f64>>,
 }
 
 pub struct Modes {
     pub modes: Vec<Mode>,
+    pub laws: Laws,
     pub scales: Vec<f64>,
 }
 
@@ -52,23 +58,14 @@ pub struct ModeTable<'a> {
     backend: Backend,
     prepared: Modes,
     by_integers: HashMap<Vec<i32>, usize>,
-    by_sides: HashMap<(usize, Vec<Side>), Option<Arc<Law>>>,
-    law_numbers: usize,
+    by_sides: HashMap<(usize, Vec<Side>), Option<StoredLaw>>,
     mode_numbers: usize,
 }
 
 impl<'a> ModeTable<'a> {
     pub fn new(problem: &'a Problem, backend: Backend) -> Self {
-        let prepared = Modes { modes: Vec::new(), scales: scales(problem) };
-        Self {
-            problem,
-            backend,
-            prepared,
-            by_integers: HashMap::new(),
-            by_sides: HashMap::new(),
-            law_numbers: 0,
-            mode_numbers: 0,
-        }
+        let prepared = Modes { modes: Vec::new(), laws: Laws::default(), scales: scales(problem) };
+        Self { problem, backend, prepared, by_integers: HashMap::new(), by_sides: HashMap::new(), mode_numbers: 0 }
     }
 
     /// A candidate with nothing known of its solution.
@@ -100,35 +97,37 @@ impl<'a> ModeTable<'a> {
     }
 
     fn learn(&mut self, candidate: &mut Candidate, state: &[f64]) {
-        let Mode { reduced, sparse, .. } = &self.prepared.modes[candidate.mode];
-        if reduced.smooth.is_some() || self.law_numbers > MAX_LAW_NUMBERS {
+        let Mode { reduced, is_dense, .. } = &self.prepared.modes[candidate.mode];
+        if reduced.smooth.is_some()
+            || reduced.qp.variables > LARGEST_DENSE && !is_dense
+            || self.prepared.laws.numbers() > MAX_LAW_NUMBERS
+        {
             return;
         }
         let (lifted, mut solver) = (lift(state), reduced.workspace());
         match reduced.solve_cold(&lifted, &mut solver) {
             Outcome::Infeasible => candidate.conditions.push_row(&reduced.condition(&lifted, &solver)),
-            Outcome::Solved if sparse.is_none() => {
+            Outcome::Solved if *is_dense => {
                 let mut sides = solver.working.sides.clone();
                 sides.sort_unstable();
                 let law = self.by_sides.entry((candidate.mode, sides)).or_insert_with(|| {
                     let law = Law::new(self.problem, reduced, &lifted, &solver)?;
-                    self.law_numbers += (law.plan.rows() + law.multipliers.rows()) * lifted.len();
-                    Some(Arc::new(law))
+                    Some(self.prepared.laws.store(&law))
                 });
-                let is_new = |law: &Arc<Law>| !candidate.laws.iter().any(|other| Arc::ptr_eq(law, other));
-                candidate.laws.extend(law.clone().filter(is_new));
+                candidate.laws.extend(law.filter(|law| !candidate.laws.contains(law)));
             }
             _ => {}
         }
     }
 
-    pub fn finish(self) -> Result<Modes, String> {
+    pub fn finish(mut self) -> Result<Modes, String> {
         if self.mode_numbers > MAX_MODE_NUMBERS {
             return Err(format!("its modes would take more than {} MB once presolved", (8 * MAX_MODE_NUMBERS) >> 20));
         }
         if self.backend == Backend::Osqp && self.prepared.modes.iter().any(|mode| mode.reduced.smooth.is_some()) {
             return Err("OSQP solves convex QPs only, and this model is not one; use the active-set solver".into());
         }
+        self.prepared.laws.shrink_to_fit();
         Ok(self.prepared)
     }
 
@@ -140,10 +139,10 @@ impl<'a> ModeTable<'a> {
         }
         let reduced = Reduced::for_mode(problem, scales, integers);
         self.mode_numbers += (reduced.rows() + 2 * problem.variables.len()) * (reduced.qp.variables + 1);
-        let wants_sparse = match self.backend {
-            Backend::Auto => reduced.qp.variables > LARGEST_DENSE,
-            Backend::ActiveSet => false,
-            Backend::Osqp => true,
+        let (wants_dense, wants_sparse) = match self.backend {
+            Backend::Auto => (reduced.qp.variables <= LARGEST_DENSE, reduced.qp.variables > LARGEST_COLD_DENSE),
+            Backend::ActiveSet => (true, false),
+            Backend::Osqp => (false, true),
         };
         let sparse =
             (wants_sparse && reduced.smooth.is_none()).then(|| Sparse::new(problem, scales, integers)).flatten();
@@ -152,7 +151,7 @@ impl<'a> ModeTable<'a> {
         let requires = values.filter_map(|(index, &value)| Some((1 + place(index)?, f64::from(value)))).collect();
         let mut check = PlanCheck::for_mode(problem, scales, integers);
         self.prepared.modes.iter().take(ROW_LENDERS).for_each(|other| check.share_rows_with(&other.check));
-        self.prepared.modes.push(Mode { check, reduced, sparse, requires });
+        self.prepared.modes.push(Mode { check, reduced, is_dense: wants_dense || sparse.is_none(), sparse, requires });
         self.by_integers.insert(integers.to_vec(), self.prepared.modes.len() - 1);
         self.prepared.modes.len() - 1
     }

@@ -1,12 +1,14 @@
 //! Runs the solvers for one state, and offers their plans to the incumbent.
 
-use fearless_simd::Simd;
+use fearless_simd::{Level, Simd, dispatch};
 
 use super::Status;
 use super::check::PlanCheck;
 use super::incumbent::Incumbent;
+use super::laws::StoredLaw;
 use super::modes::{Candidate, Modes};
 use crate::problem::Problem;
+use crate::solver::dense::keeps_positive;
 use crate::solver::fixed::{FixedSolver, Start};
 use crate::solver::search::{Goal, Search};
 use crate::solver::{Deadline, Outcome};
@@ -74,15 +76,15 @@ impl Planner {
     /// Most steps end here.
     #[inline(always)]
     fn try_laws<S: Simd>(&mut self, simd: S, candidate: &Candidate, lifted: &[f64]) -> Verdict {
-        if !candidate.conditions.keeps_positive(simd, lifted) {
+        if !keeps_positive(simd, candidate.conditions.columns(), lifted) {
             return Verdict::Floor(f64::INFINITY);
         }
         let (check, mut floor) = (&self.prepared.modes[candidate.mode].check, f64::NEG_INFINITY);
         for law in &candidate.laws {
-            if !law.multipliers.keeps_positive(simd, lifted) {
+            if !self.prepared.laws.has_positive_multipliers(simd, law, lifted) {
                 continue;
             }
-            law.plan.evaluate(simd, lifted, self.incumbent.trial.panels());
+            self.prepared.laws.write_plan(simd, law, lifted, self.incumbent.trial.panels());
             let (passed, cost) = self.incumbent.offer_as_it_is(simd, check, true);
             if passed {
                 self.incumbent.unbeatable |= law.is_unbeatable;
@@ -114,15 +116,21 @@ impl Planner {
         if deadline.expired() {
             return;
         }
-        if let Some(sparse) = &mut mode.sparse {
-            if sparse.solve(lifted, deadline, incumbent.trial.get_mut()) == Outcome::Solved {
-                incumbent.offer(&self.check, true);
+        if let Some(sparse) = mode.sparse.as_mut().filter(|_| candidate.laws.is_empty()) {
+            let is_decided = match sparse.solve(lifted, deadline, incumbent.trial.get_mut()) {
+                Outcome::Solved => incumbent.offer(&self.check, true),
+                outcome => outcome != Outcome::Failed,
+            };
+            if is_decided || !mode.is_dense {
+                return;
             }
-            return;
         }
         // A law with positive multipliers is a point on the dual method's own way.
-        let nearest = candidate.laws.iter().find(|law| law.has_positive_multipliers(lifted)).or(candidate.laws.first());
-        let sides = nearest.map_or(&[][..], |law| &law.sides);
+        let laws = &self.prepared.laws;
+        let is_on_the_way =
+            |law: &&StoredLaw| dispatch!(Level::new(), simd => laws.has_positive_multipliers(simd, law, lifted));
+        let nearest = candidate.laws.iter().find(is_on_the_way).or(candidate.laws.first());
+        let sides = nearest.map_or(&[][..], |law| laws.sides(law));
         let given = candidate.starts.is_empty().then_some(start);
         for values in candidate.starts.iter().map(Vec::as_slice).chain(given) {
             if let (outcome, Some(z)) = self.solver.solve(&mode.reduced, lifted, Start { sides, values }, deadline) {

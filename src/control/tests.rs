@@ -10,13 +10,13 @@ use super::flat_tree::FlatTree;
 use super::values::Values;
 use super::{Controller, Options, Status};
 use crate::predictor::{Advice, Cut, Domain, Hint, Leaf, Node, Predictor, Tree};
-use crate::problem::Problem;
+use crate::problem::{Polynomial, Problem};
 use crate::solver::Deadline;
 use crate::solver::dense::lift;
 use crate::solver::presolve::scales;
 use crate::solver::search::{Goal, Search};
 use crate::testing::generated::{self, FEATURES};
-use crate::testing::predictors::{by_hand, copying, shipped};
+use crate::testing::predictors::{by_hand, copying, proved, shipped, vertices};
 use crate::testing::{FREE, linear, polynomial, reference, violation};
 
 fn hurried(predictor: &Predictor, state: &[f64]) -> Status {
@@ -178,6 +178,31 @@ fn a_bound_that_a_big_m_row_closes_is_not_taken_for_one_of_every_mode() {
     let mut controller = advised(problem, vec![hint(1, 0.9), hint(0, 0.15)]);
     for (state, optimum) in [(0.175, 0.1), (0.25, 0.3), (0.9, 0.3)] {
         assert!((controller.step(&[state], None).plan.unwrap().values[x] - optimum).abs() < 1e-8, "at {state}");
+    }
+}
+
+#[test]
+fn a_large_model_has_the_same_optimum_by_laws_and_by_osqp() {
+    // Each unknown is its own share of the state, as far as its bounds allow.
+    let (mut problem, count) = (Problem::default(), 130);
+    let state = problem.add_parameter(0.0, 2.0, false);
+    let share = |index: usize| index as f64 / count as f64;
+    for _ in 0..count {
+        let x = problem.add_variable(0.0, 1.0, false);
+        problem.cost.polynomial.terms.extend(polynomial(&[(1.0, &[x, x]), (-2.0 * share(x), &[state, x])]).terms);
+    }
+    problem.cost.polynomial = Polynomial::from_terms(problem.cost.polynomial.terms);
+    let hints = vec![Hint { mode: Vec::new(), state: vec![1.5], start: Vec::new() }];
+    let proof = proved(&[], vertices(&[(&[0.0], &vec![0.0; count]), (&[2.0], &vec![0.0; count])]));
+    for hints in [hints, Vec::new()] {
+        let predictor =
+            Predictor { advice: Tree::leaf(Advice::Hints(hints)), ..by_hand(problem.clone(), proof.clone()) };
+        let mut controller = Controller::new(&predictor, &Options::default()).unwrap();
+        for state in [0.3, 1.5, 1.9] {
+            let step = controller.step(&[state], None);
+            let error = |x: usize| (step.plan.unwrap().values[x] - (share(x) * state).min(1.0)).abs();
+            assert!(step.status == Status::Certified && (1..=count).all(|x| error(x) < 1e-5), "at {state}");
+        }
     }
 }
 

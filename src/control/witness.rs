@@ -1,7 +1,9 @@
 //! Evaluates a leaf's witness, in a number of operations that is bounded at load.
 
+use std::ops::Range;
+
 use super::flat_tree::excess;
-use crate::predictor::{Domain, Vertex, Witness};
+use crate::predictor::{Domain, Witness};
 use crate::problem::Problem;
 use crate::solver::dense::add_scaled;
 
@@ -17,7 +19,26 @@ struct Wall {
     noise: f64,
 }
 
+/// Where a [`Witness`] lies in the one block that holds them all.
+pub struct StoredWitness {
+    /// The rows of an affine rule, or else the state and the plan of each vertex.
+    numbers: Range<usize>,
+    is_affine: bool,
+}
+
+impl StoredWitness {
+    pub fn new(witness: &Witness, block: &mut Vec<f64>) -> Self {
+        let start = block.len();
+        match witness {
+            Witness::Affine { rule, .. } => block.extend(rule.iter().flatten()),
+            Witness::Vertices(vertices) => block.extend(vertices.iter().flat_map(|v| v.state.iter().chain(&v.plan))),
+        }
+        Self { numbers: start..block.len(), is_affine: matches!(witness, Witness::Affine { .. }) }
+    }
+}
+
 pub struct WitnessRule {
+    block: Box<[f64]>,
     unknowns: Vec<usize>,
     /// `[1, the extent of each parameter]`.
     extents: Vec<f64>,
@@ -30,7 +51,7 @@ pub struct WitnessRule {
 }
 
 impl WitnessRule {
-    pub fn new(problem: &Problem, domain: &Domain, longest_path: usize) -> Self {
+    pub fn new(problem: &Problem, domain: &Domain, block: Vec<f64>, longest_path: usize) -> Self {
         let (dimensions, unknowns) = (domain.dimensions(), problem.unknowns());
         let walls = 2 * dimensions + longest_path;
         let mut planes = Vec::with_capacity(walls * (1 + dimensions));
@@ -41,6 +62,7 @@ impl WitnessRule {
             }
         }
         Self {
+            block: block.into(),
             extents: [1.0].into_iter().chain((0..dimensions).map(|axis| domain.extent(axis))).collect(),
             discrete: domain.discrete.clone(),
             box_numbers: planes.len(),
@@ -54,19 +76,17 @@ impl WitnessRule {
     /// Writes the unknowns to `values`. `path` gives the leaf's planes and their signs.
     pub fn apply<'a>(
         &mut self,
-        witness: &Witness,
+        witness: &StoredWitness,
         path: impl Iterator<Item = (&'a [f64], f64)>,
         lifted: &[f64],
         values: &mut [f64],
     ) {
-        match witness {
-            Witness::Affine { rule, .. } => {
-                self.plan.iter_mut().zip(rule).for_each(|(value, row)| *value = excess(row, lifted));
-            }
-            Witness::Vertices(vertices) => {
-                self.raise_walls(path, lifted);
-                self.blend(vertices);
-            }
+        if witness.is_affine {
+            let rule = self.block[witness.numbers.clone()].chunks_exact(lifted.len());
+            self.plan.iter_mut().zip(rule).for_each(|(value, row)| *value = excess(row, lifted));
+        } else {
+            self.raise_walls(path, lifted);
+            self.blend(witness.numbers.clone());
         }
         self.unknowns.iter().zip(&self.plan).for_each(|(&index, &value)| values[index] = value);
     }
@@ -88,18 +108,18 @@ impl WitnessRule {
     /// Takes from the state, again and again, as much of one vertex as leaves the rest inside the
     /// leaf. Each round puts the rest on one more wall, so exact arithmetic would need one round more
     /// than there are parameters; and some vertex always offers that share of what is left.
-    fn blend(&mut self, vertices: &[Vertex]) {
+    fn blend(&mut self, numbers: Range<usize>) {
         let width = self.extents.len();
-        let planes = &self.planes;
-        let room = |wall: &Wall, vertex: &Vertex| {
+        let (planes, vertices) = (&self.planes, self.block[numbers].chunks_exact((width - 1 + self.plan.len()).max(1)));
+        let room = |wall: &Wall, vertex: &[f64]| {
             let plane = &planes[wall.start..][..width];
-            -plane[0] - excess(&plane[1..], &vertex.state)
+            -plane[0] - excess(&plane[1..], vertex)
         };
         self.plan.fill(0.0);
         let (mut left, mut leeway) = (1.0, 1.0);
         for round in 0..4 * width + 8 {
             let (mut weight, mut chosen) = (0.0, None);
-            for vertex in vertices {
+            for vertex in vertices.clone() {
                 let mut allowed: f64 = left;
                 for wall in &self.walls {
                     let room = room(wall, vertex);
@@ -123,7 +143,7 @@ impl WitnessRule {
                 leeway *= 4.0;
             }
             let Some(vertex) = chosen else { continue };
-            add_scaled(&mut self.plan, weight, &vertex.plan);
+            add_scaled(&mut self.plan, weight, &vertex[width - 1..]);
             left -= weight;
             if left <= 1e-14 {
                 break;

@@ -168,29 +168,10 @@ impl Panels {
         affine(simd, &self.data[panel * lifted.len()..][..lifted.len()], lifted)
     }
 
-    /// Whether no entry of the product with `[1, state]` is negative. The matrix must never have been
-    /// truncated, so that the lanes past the last row are zero.
+    /// Panel after panel, for [`keeps_positive`] and [`evaluate`].
     #[inline(always)]
-    pub fn keeps_positive<S: Simd>(&self, simd: S, lifted: &[f64]) -> bool {
-        let mut rest = &self.data[..];
-        while let Some((panel, later)) = rest.split_at_checked(lifted.len()) {
-            if !affine(simd, panel, lifted).simd_ge(0.0).all_true() {
-                return false;
-            }
-            rest = later;
-        }
-        true
-    }
-
-    /// Writes the product with `[1, state]`.
-    #[inline(always)]
-    pub fn evaluate<S: Simd>(&self, simd: S, lifted: &[f64], product: &mut [[f64; LANES]]) {
-        let mut rest = &self.data[..];
-        for sums in product {
-            let Some((panel, later)) = rest.split_at_checked(lifted.len()) else { break };
-            affine(simd, panel, lifted).store_array(sums);
-            rest = later;
-        }
+    pub fn columns(&self) -> &[Lanes] {
+        &self.data
     }
 
     /// Writes the product to `product`, which must hold [`padded`] rows.
@@ -199,6 +180,29 @@ impl Panels {
         for (panel, sums) in product[..padded(self.rows)].as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
             *sums = self.panel_times(panel, vector);
         }
+    }
+}
+
+/// Whether no entry of a matrix's product with `[1, state]` is negative. The matrix must never have
+/// been truncated, so that the lanes past its last row are zero.
+#[inline(always)]
+pub fn keeps_positive<S: Simd>(simd: S, mut columns: &[Lanes], lifted: &[f64]) -> bool {
+    while let Some((panel, later)) = columns.split_at_checked(lifted.len()) {
+        if !affine(simd, panel, lifted).simd_ge(0.0).all_true() {
+            return false;
+        }
+        columns = later;
+    }
+    true
+}
+
+/// Writes a matrix's product with `[1, state]`.
+#[inline(always)]
+pub fn evaluate<S: Simd>(simd: S, mut columns: &[Lanes], lifted: &[f64], product: &mut [[f64; LANES]]) {
+    for sums in product {
+        let Some((panel, later)) = columns.split_at_checked(lifted.len()) else { break };
+        affine(simd, panel, lifted).store_array(sums);
+        columns = later;
     }
 }
 

@@ -1,7 +1,6 @@
 //! The explicit solution of a QP for one active set: the optimum and its multipliers are affine in
 //! the state, so where the multipliers are positive and the rows hold, no iteration is needed.
 
-use fearless_simd::{Level, dispatch};
 use nalgebra::DMatrix;
 
 use super::active_set::ActiveSet;
@@ -80,8 +79,9 @@ impl Law {
     }
 
     /// If so, and the plan is feasible, it is the optimum.
+    #[cfg(any(test, feature = "synth"))]
     pub fn has_positive_multipliers(&self, lifted: &[f64]) -> bool {
-        dispatch!(Level::new(), simd => self.multipliers.keeps_positive(simd, lifted))
+        (0..self.multipliers.rows()).all(|row| self.multipliers.row_times(row, lifted) >= 0.0)
     }
 }
 
