@@ -1,6 +1,7 @@
 """The peers' own solve times in microseconds, without Python and without set-up, with their costs."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ Mode = tuple[float, ...]
 # Returns the microseconds and the solution.
 Solve = Callable[[Array], tuple[float, Array]]
 PASSES = 3
+TRIAL_ROUNDS = 3
 TOLERANCE = 1e-6
 BINARY, EQUALITY = 16, 5
 
@@ -64,42 +66,49 @@ def osqp_solver(form: Form, warm: bool) -> Solve:
     return solve
 
 
-def run(
-    model: Model,
-    make: Callable[[Form, bool], Solve],
-    condense: bool,
-    warm: bool,
-    states: Array,
-    modes: list[Mode] | None,
-) -> tuple[Array, Array]:
-    """One solver is kept for each mode. Like ours, a state's time is its median over some passes."""
-    solvers: dict[Mode | None, tuple[Form, Solve]] = {}
-    times, costs = np.zeros((PASSES, len(states))), np.zeros(len(states))
-    for times_of_pass in times:
-        for index, state in enumerate(states):
-            mode = modes[index] if modes else None
-            if mode not in solvers:
-                form = model.form(mode, condense)
-                solvers[mode] = form, make(form, warm)
-            form, solve = solvers[mode]
-            times_of_pass[index], solution = solve(state)
-            costs[index] = model.cost(form.expand @ np.r_[1.0, state, solution])
-    return np.median(times, axis=0), costs
+class Peer:
+    """One way to run a solver. It keeps a solver for each mode, if it is given the modes."""
+
+    def __init__(self, model: Model, make: Callable[[Form, bool], Solve], condense: bool, warm: bool) -> None:
+        self.model, self.make, self.condense, self.warm = model, make, condense, warm
+        self.way = f"{'condensed' if condense else 'uncondensed'}, {'warm' if warm else 'cold'}"
+        self.solvers: dict[Mode | None, tuple[Form, Solve]] = {}
+        self.costs = np.zeros(0)
+
+    def time(self, states: Array, modes: list[Mode] | None) -> Array:
+        """Like ours, a state's time is its median over some passes."""
+        times, self.costs = np.zeros((PASSES, len(states))), np.zeros(len(states))
+        for number, times_of_pass in enumerate(times):
+            for index, state in enumerate(states):
+                mode = modes[index] if modes else None
+                if mode not in self.solvers:
+                    form = self.model.form(mode, self.condense)
+                    self.solvers[mode] = form, self.make(form, self.warm)
+                form, solve = self.solvers[mode]
+                times_of_pass[index], solution = solve(state)
+                if number == 0:
+                    self.costs[index] = self.model.cost(form.expand @ np.r_[1.0, state, solution])
+        return np.asarray(np.median(times, axis=0))
+
+
+def in_turns(timers: list[Callable[[], Array]], rounds: int) -> list[Array]:
+    """Each state's least time over some rounds, so that a slow spell of the machine favours nobody."""
+    results = [[timer() for timer in timers] for _ in range(rounds)]
+    return [np.min(times, axis=0) for times in zip(*results, strict=True)]
 
 
 def fastest(
     model: Model, make: Callable[[Form, bool], Solve], states: Array, modes: list[Mode] | None, expected: Array
-) -> tuple[Array, Array, str]:
-    """Tries condensed and not, warm and cold, on the first states, and runs the best on them all."""
-    trial = slice(0, 120 if modes else 40)
-
-    def rank(way: tuple[bool, bool]) -> tuple[bool, float]:
-        times, costs = run(model, make, *way, states[trial], modes and modes[trial])
-        return agreement(costs, expected[trial]) < 0.9, float(np.median(times))
-
-    condense, warm = min([(True, True), (True, False), (False, True), (False, False)], key=rank)
-    way = f"{'condensed' if condense else 'uncondensed'}, {'warm' if warm else 'cold'}"
-    return *run(model, make, condense, warm, states, modes), way
+) -> Peer:
+    """The best of condensed and not, warm and cold, on the first states."""
+    trial = slice(0, 200 if modes else 40)
+    ways = [Peer(model, make, condense, warm) for condense in (True, False) for warm in (True, False)]
+    times = in_turns([partial(peer.time, states[trial], modes and modes[trial]) for peer in ways], TRIAL_ROUNDS)
+    ranks = [
+        (agreement(peer.costs, expected[trial]) < 0.9, float(np.median(own)))
+        for peer, own in zip(ways, times, strict=True)
+    ]
+    return ways[ranks.index(min(ranks))]
 
 
 def scip(path: Path, parameters: list[str], states: Array) -> tuple[Array, Array]:

@@ -3,7 +3,8 @@
 import argparse
 import json
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,6 +18,7 @@ from product import ROOT, WORK, Array, Product, output
 
 PARTS = ["step", "instructions", "round-trip", "synthesis", "scaling"]
 STATES = 3000
+ROUNDS = 6
 # Slow peers get the first of the same states, and our figures beside theirs come from those alone.
 SLOW_STATES, SCIP_STATES = 1000, 15
 # The published method needs the feasible part of each of its problems as boxes.
@@ -63,28 +65,29 @@ class Bench:
         unrelated = states.unrelated(self.product, tree, STATES)
         loop = states.closed_loop(self.product, tree, unrelated[0])
         for kind, (points, answers) in [("unrelated", unrelated), ("closed loop", loop)]:
-            ours = self.product.step_microseconds(tree, points)
             certified = np.array([answer["status"] == "certified" for answer in answers])
             expected = np.array([answer["objective"] for answer in answers])
-            few = slice(0, None, len(points) // SCIP_STATES)
-            results = {"SCIP": (*peers.scip(path, parameters, points[few]), "default settings")}
-            chosen = {"SCIP": few}
+            timers: dict[str, Callable[[], Array]] = {"ours": partial(self.product.step_microseconds, tree, points)}
+            chosen = {"SCIP": slice(0, None, len(points) // SCIP_STATES)}
+            rivals: dict[str, peers.Peer] = {}
             if is_convex["optimum_is_global"]:
                 model = Model(path, parameters)
                 modes = [tuple(answer["values"][model.names[index]] for index in model.integers) for answer in answers]
                 slow = slice(0, SLOW_STATES)
                 for peer, make, part, fixed in [
-                    ("DAQP", peers.daqp_solver, slow if len(model.integers) > 30 else slice(None), False),
                     ("DAQP fixed", peers.daqp_solver, slice(None), True),
+                    ("DAQP", peers.daqp_solver, slow if len(model.integers) > 30 else slice(None), False),
                     ("OSQP fixed", peers.osqp_solver, slow, True),
                 ]:
-                    results[peer] = peers.fastest(
-                        model, make, points[part], modes[part] if fixed else None, expected[part]
-                    )
-                    chosen[peer] = part
-            for peer, (_, costs, way) in results.items():
+                    given = modes[part] if fixed else None
+                    rivals[peer], chosen[peer] = peers.fastest(model, make, points[part], given, expected[part]), part
+                    timers[peer] = partial(rivals[peer].time, points[part], given)
+            times = dict(zip(timers, peers.in_turns(list(timers.values()), ROUNDS), strict=True))
+            ours = times.pop("ours")
+            times["SCIP"], scip_costs = peers.scip(path, parameters, points[chosen["SCIP"]])
+            results = {peer: (rival.way, rival.costs) for peer, rival in rivals.items()}
+            for peer, (way, costs) in {**results, "SCIP": ("default settings", scip_costs)}.items():
                 self.notes.append([name, kind, peer, way, f"{peers.agreement(costs, expected[chosen[peer]]):.1%}"])
-            times = {peer: result[0] for peer, result in results.items()}
             if kind == "unrelated":
                 self.latencies[name] = {"Surefoot": ours, **times}
             yield [name, kind, *compare(ours, certified, times, chosen)]
