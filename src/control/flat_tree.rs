@@ -7,6 +7,8 @@ use crate::solver::dense::{LANES, Panels, padded};
 
 /// A state is near a plane when its excess is below this share of the plane's terms.
 const NEAR: f64 = 1e-13;
+/// A state is moved past a plane by this share of what counts as near: a dozen rounding errors.
+const CLEARANCE: f64 = 0.03;
 
 #[derive(Clone, Copy, Default)]
 struct Entry {
@@ -207,7 +209,7 @@ impl<L> FlatTree<L> {
         let entry = self.entries[place.near?];
         let plane = self.planes(entry.first as usize, 1).next()?;
         let sign = if place.node < entry.outside as usize { 1.0 } else { -1.0 };
-        Some((plane, sign * (2.0 * excess(plane, lifted).abs() + 0.03 * f64::from(entry.doubt))))
+        Some((plane, sign * (2.0 * excess(plane, lifted).abs() + CLEARANCE * f64::from(entry.doubt))))
     }
 
     #[inline]

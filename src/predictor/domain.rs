@@ -20,6 +20,7 @@ impl Cut {
     }
 
     /// Positive for a state outside.
+    #[cfg(any(test, feature = "synth"))]
     pub fn excess(&self, state: &[f64]) -> f64 {
         self.normal.iter().zip(state).fold(-self.offset, |sum, (a, b)| sum + a * b)
     }
