@@ -13,8 +13,7 @@ use crate::solver::law::SATURATED;
 struct Objective {
     /// The weights of each variable and of its square, up to the last that has any.
     weights: Vec<[Lanes; 2]>,
-    /// The other terms, if there are any.
-    rest: Option<Polynomial>,
+    rest: Polynomial,
     expression: Option<Expression>,
     results: Vec<f64>,
 }
@@ -33,8 +32,7 @@ impl Objective {
         }
         let expression = problem.cost.smooth.clone();
         let results = vec![0.0; expression.as_ref().map_or(0, |expression| expression.operations.len())];
-        let rest = (!terms.is_empty() || expression.is_some()).then_some(Polynomial { terms });
-        Self { weights, rest, expression, results }
+        Self { weights, rest: Polynomial { terms }, expression, results }
     }
 
     #[inline(always)]
@@ -44,13 +42,14 @@ impl Objective {
             let values = f64x8::load_array_ref(simd, values);
             sums += values * (linear.load(simd) + squares.load(simd) * values);
         }
-        total(sums) + if self.rest.is_some() { self.rest_value(values.get()) } else { 0.0 }
+        let has_rest = !self.rest.terms.is_empty() || self.expression.is_some();
+        total(sums) + if has_rest { self.rest_value(values.get()) } else { 0.0 }
     }
 
     #[inline(never)]
     fn rest_value(&mut self, values: &[f64]) -> f64 {
         let smooth = self.expression.as_ref().map_or(0.0, |smooth| smooth.value(values, &mut self.results));
-        self.rest.as_ref().map_or(0.0, |rest| rest.value(values)) + smooth
+        self.rest.value(values) + smooth
     }
 }
 

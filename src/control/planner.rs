@@ -30,14 +30,6 @@ pub struct Planner {
     floors: Vec<f64>,
 }
 
-/// What the laws of a candidate say at a state.
-enum Verdict {
-    /// The optimum over all modes is in hand.
-    Unbeatable,
-    /// Any plan that a solve could add costs at least this.
-    Floor(f64),
-}
-
 impl Planner {
     pub fn new(problem: &Problem, prepared: Modes, proof_tolerance: f64) -> Self {
         let variables = prepared.modes.iter().map(|mode| mode.reduced.qp.variables).max().unwrap_or(0);
@@ -63,21 +55,22 @@ impl Planner {
             if deadline.expired() {
                 return;
             }
-            match self.try_laws(simd, candidate, lifted) {
-                Verdict::Unbeatable => return,
-                Verdict::Floor(floor) => (self.floors[position], least) = (floor, least.min(floor)),
+            let floor = self.try_laws(simd, candidate, lifted);
+            if self.incumbent.unbeatable {
+                return;
             }
+            (self.floors[position], least) = (floor, least.min(floor));
         }
         if least < self.incumbent.cost() {
             self.solve_promising(candidates, lifted, deadline);
         }
     }
 
-    /// Most steps end here.
+    /// Returns the least that a plan from a solve could still cost. Most steps end here.
     #[inline(always)]
-    fn try_laws<S: Simd>(&mut self, simd: S, candidate: &Candidate, lifted: &[f64]) -> Verdict {
+    fn try_laws<S: Simd>(&mut self, simd: S, candidate: &Candidate, lifted: &[f64]) -> f64 {
         if !keeps_positive(simd, candidate.conditions.columns(), lifted) {
-            return Verdict::Floor(f64::INFINITY);
+            return f64::INFINITY;
         }
         let (check, mut floor) = (&self.prepared.modes[candidate.mode].check, f64::NEG_INFINITY);
         for law in &candidate.laws {
@@ -88,14 +81,14 @@ impl Planner {
             let (passed, cost) = self.incumbent.offer_as_it_is(simd, check, true);
             if passed {
                 self.incumbent.unbeatable |= law.is_unbeatable;
-                return if law.is_unbeatable { Verdict::Unbeatable } else { Verdict::Floor(f64::INFINITY) };
+                return f64::INFINITY;
             }
             // The law's plan is the optimum without the rows that it breaks.
             if cost > floor && cost < f64::MAX {
                 floor = cost + NEGLIGIBLE_GAIN * cost.abs();
             }
         }
-        Verdict::Floor(floor)
+        floor
     }
 
     #[inline(never)]

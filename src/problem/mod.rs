@@ -98,6 +98,13 @@ impl Problem {
     }
 }
 
+impl Variable {
+    /// The largest magnitude within its bounds.
+    pub fn extent(&self) -> f64 {
+        self.lower.abs().max(self.upper.abs())
+    }
+}
+
 impl Condition {
     pub fn holds(self, values: &[f64]) -> bool {
         (values[self.variable] > 0.5) == self.value

@@ -7,7 +7,7 @@ use super::active_set::ActiveSet;
 use super::dense::{Panels, dot};
 use super::presolve::Reduced;
 use super::working_set::Side;
-use crate::problem::Problem;
+use crate::problem::{Problem, Variable};
 
 /// How negative a multiplier may be, against the largest of them.
 const DUAL_TOLERANCE: f64 = 1e-10;
@@ -57,10 +57,9 @@ impl Law {
             .collect();
         let optimum: Vec<Vec<f64>> = (0..n).map(|i| anchored(i, 1.0, solver.point[i])).collect();
         let mut plan = reduced.expand_rule(&optimum);
-        problem
-            .actions
-            .iter()
-            .for_each(|&action| plan.get_mut(action).into_iter().for_each(|row| saturate(problem, action, row)));
+        for (index, rule) in plan.iter_mut().enumerate().filter(|(index, _)| problem.actions.contains(index)) {
+            saturate(problem, index, rule);
+        }
         Some(Self {
             sides: sides.clone(),
             plan: Panels::from_rows(lifted.len(), plan.into_iter()),
@@ -72,7 +71,7 @@ impl Law {
     /// Every variable of the model.
     #[cfg(any(test, feature = "synth"))]
     pub fn plan_at(&self, reduced: &Reduced, lifted: &[f64]) -> Vec<f64> {
-        let (mut values, mut varying) = (reduced.known(lifted), vec![0.0; super::dense::padded(self.plan.rows())]);
+        let (mut values, mut varying) = (reduced.template.clone(), vec![0.0; super::dense::padded(self.plan.rows())]);
         self.plan.multiply(lifted, &mut varying);
         values[..self.plan.rows()].copy_from_slice(&varying[..self.plan.rows()]);
         values
@@ -87,7 +86,7 @@ impl Law {
 
 /// Makes a rule that holds a variable on a bound give exactly that bound.
 fn saturate(problem: &Problem, index: usize, rule: &mut [f64]) {
-    let extents = problem.parameter_variables().map(|variable| variable.lower.abs().max(variable.upper.abs()));
+    let extents = problem.parameter_variables().map(Variable::extent);
     let sway: f64 = rule[1..].iter().zip(extents).map(|(slope, extent)| slope.abs() * extent).sum();
     for bound in [problem.variables[index].lower, problem.variables[index].upper] {
         if (rule[0] - bound).abs() + sway <= SATURATED {

@@ -71,8 +71,11 @@ impl WorkingSet {
         let (panels, count) = (self.panels(), self.sides.len());
         let vector = &mut vector.as_chunks_mut::<LANES>().0[..panels];
         let mut square = squared_length(simd, vector);
+        if count == 0 {
+            return square;
+        }
         within[..count].fill(0.0);
-        for _ in 0..if count > 0 { MAX_PASSES } else { 0 } {
+        for _ in 0..MAX_PASSES {
             for (member, (part, coordinate)) in self.parts.iter_mut().zip(&mut within[..count]).enumerate() {
                 let mut sums = f64x8::splat(simd, 0.0);
                 for (a, b) in self.basis[member * panels..][..panels].iter().zip(&*vector) {

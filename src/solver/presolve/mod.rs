@@ -16,7 +16,7 @@ use super::qp::Qp;
 use super::smooth::{Curved, Smooth};
 use super::working_set::Side;
 use super::{Deadline, Outcome};
-use crate::problem::{Polynomial, Problem};
+use crate::problem::{Polynomial, Problem, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -73,7 +73,7 @@ pub struct Reduced {
     from_free: Panels,
     parameters: Vec<usize>,
     /// The fixed values, in place among all variables.
-    template: Vec<f64>,
+    pub(super) template: Vec<f64>,
     /// [`Problem::varying`].
     varying: usize,
 }
@@ -174,7 +174,7 @@ impl Reduced {
                 _ => higher.push(term),
             }
         }
-        let extents = problem.parameter_variables().map(|variable| variable.lower.abs().max(variable.upper.abs()));
+        let extents = problem.parameter_variables().map(Variable::extent);
         let extents: Vec<f64> = [1.0].into_iter().chain(extents).collect();
         let steepest = |slope: &[f64]| slope.iter().zip(&extents).map(|(entry, extent)| entry.abs() * extent).sum();
         let steepest: Vec<f64> = slopes.chunks_exact(first).map(steepest).collect();
@@ -262,13 +262,6 @@ impl Reduced {
         for (&index, &value) in self.parameters.iter().zip(&lifted[1..]) {
             values[index] = value;
         }
-    }
-
-    #[cfg(any(test, feature = "synth"))]
-    pub fn known(&self, lifted: &[f64]) -> Vec<f64> {
-        let mut values = self.template.clone();
-        self.write_known(lifted, &mut values);
-        values
     }
 
     /// Writes every variable of the model, except the logical ones, for a state and a `z`.
