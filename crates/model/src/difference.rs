@@ -58,7 +58,11 @@ fn in_problem(stored: &Problem, given: &Problem) -> Option<String> {
 }
 
 fn in_plant(stored: &Plant, given: &Plant) -> Option<String> {
-    let stored = Plant { scenario: given.scenario.clone(), ..stored.clone() };
+    let mut stored = Plant { scenario: given.scenario.clone(), ..stored.clone() };
+    if stored.motion.derivatives.is_empty() {
+        // A file may lack them, and the steps that they lead to are compared.
+        stored.motion.derivatives.clone_from(&given.motion.derivatives);
+    }
     let variable = first_unequal(&stored.variables, &given.variables);
     let requirement = first_unequal(&stored.requirements, &given.requirements);
     (variable.map(|variable| format!("the plant's {}", quoted(&variable.name))))

@@ -19,6 +19,7 @@ mod fault;
 #[doc(hidden)]
 pub mod feedback;
 mod finite_cost;
+mod flow;
 mod formula;
 mod imported;
 #[doc(hidden)]

@@ -147,7 +147,7 @@ pub fn run(args: &Args) -> Result<()> {
     check_size(args, problem, simulation.starts().len().saturating_mul(simulation.steps()))?;
 
     let (plant, mut traces) = (simulation.plant(), Traces::new(PLOTTED_RUNS, simulation.steps()));
-    let mut table = args.csv.as_ref().map(|_| Table::new(problem, plant.model.layout.states, plant.model.time_step));
+    let mut table = args.csv.as_ref().map(|_| Table::new(problem, &plant.model));
     let observe = |moment: &Moment| {
         traces.observe(moment);
         table.iter_mut().for_each(|table| table.observe(moment));

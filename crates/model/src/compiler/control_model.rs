@@ -1,12 +1,14 @@
 //! A control model as read: everything is in the variables of one stage.
 
-use surefoot_proof::plant::{Plant, Regime, Requirement, Role, Scenario};
+use surefoot_proof::plant::{Motion, Plant, Requirement, Role, Scenario};
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
 use super::cost::Costs;
+use super::dynamics::{self, Dynamics};
+use super::path::Paths;
 use super::rules::{Rule, Rules};
 use super::stage::Stage;
-use super::{dynamics, rest, scenario};
+use super::{path, rest, scenario};
 use crate::document::Node;
 use crate::fault::Parsed;
 use crate::formula::Scope;
@@ -22,7 +24,7 @@ pub struct ControlModel {
     pub time_step: f64,
     pub ends_at_rest: bool,
     pub stage: Stage,
-    pub regimes: Vec<Regime>,
+    pub dynamics: Dynamics,
     /// Where the dynamics are written.
     pub dynamics_offset: usize,
     pub rules: Rules,
@@ -50,22 +52,26 @@ impl ControlModel {
             None => None,
         };
         constants.read_constants(root)?;
-        let stage = Stage::read(root, constants, horizon, placement)?;
+        let stage = Stage::read(root, constants, horizon, time_step, placement)?;
+        let dynamics = dynamics::read(root, &stage, time_step)?;
+        // A wheeled robot wants both, and can always stop.
+        let is_on = |key: &str| root.flag(key).map(|flag| flag || stage.drive.is_some() && root.get(key).is_none());
+        let paths = is_on(path::KEY)?.then(|| Paths::new(&stage, &dynamics, time_step.unwrap_or(1.0)));
         let mut model = Self {
             horizon,
             binary_horizon,
             time_step: time_step.unwrap_or(1.0),
-            ends_at_rest: root.flag(rest::KEY)?,
-            regimes: dynamics::read(root, &stage, time_step)?,
+            ends_at_rest: is_on(rest::KEY)?,
+            dynamics,
             dynamics_offset: root.table("modes")?.first().copied().or(root.get("dynamics")).unwrap_or(root).offset(),
-            rules: Rules::read(root, &stage, horizon, time_step.unwrap_or(1.0))?,
+            rules: Rules::read(root, &stage, paths.as_ref(), horizon, time_step.unwrap_or(1.0))?,
             costs: Costs::read(root, &stage)?,
             scenario: scenario::read(root, &stage)?,
             stage,
             measurements: Vec::new(),
         };
-        if let Some(key) = root.get(rest::KEY).filter(|_| model.ends_at_rest) {
-            let at_rest = rest::rules(key, &model.stage, &model.regimes, &model.rules, horizon)?;
+        if let Some(key) = root.get(rest::KEY).or(root.get(super::drive::KEY)).filter(|_| model.ends_at_rest) {
+            let at_rest = rest::rules(key, &model.stage, &model.dynamics.regimes, &model.rules, horizon)?;
             model.rules.constraints.extend(at_rest);
         }
         model.measurements = model.list_measurements();
@@ -84,6 +90,7 @@ impl ControlModel {
             penalty: constraint.penalty,
             steps: steps.clone(),
         };
+        let has_flow = self.dynamics.derivatives.iter().flatten().any(Option::is_some);
         Plant {
             horizon: self.horizon,
             time_step: self.time_step,
@@ -95,18 +102,23 @@ impl ControlModel {
             disturbance: self.stage.disturbance.clone(),
             parameter_steps: self.stage.rates.iter().map(|rate| rate.map(|rate| rate * self.time_step)).collect(),
             measurements: self.measurements.clone(),
-            regimes: self.regimes.clone(),
+            regimes: self.dynamics.regimes.clone(),
             dead_zones: self.rules.dead_zones.clone(),
-            requirements: self.rules.constraints.iter().map(requirement).collect(),
+            requirements: self.rules.implied.iter().chain(&self.rules.constraints).map(requirement).collect(),
             stage_cost: self.costs.stage.quantity(),
             scenario: self.scenario.clone(),
+            motion: Motion {
+                derivatives: if has_flow { self.dynamics.derivatives.clone() } else { Vec::new() },
+                histories: self.stage.layout.states - self.stage.written_states().len(),
+                drive: self.stage.drive.as_ref().map(|declared| declared.drive),
+            },
         }
     }
 
     fn list_measurements(&self) -> Vec<(Role, usize)> {
         let mut used: Vec<usize> = self.costs.stage.variables().collect();
         used.extend(self.rules.constraints.iter().flat_map(|rule| rule.constraint.logic.variables()));
-        for mode in &self.regimes {
+        for mode in &self.dynamics.regimes {
             used.extend(mode.guard.variables().into_iter().chain(mode.next.iter().flat_map(|next| next.variables())));
         }
         let states = self.stage.layout.states().map(|state| (Role::State(state), 0));

@@ -27,8 +27,8 @@ impl Costs {
             formulas.chain(given).collect::<Parsed<Vec<_>>>().map(Value::sum)
         };
         let costs = Self {
-            stage: total("stage", &[("Q", stage.layout.states()), ("R", stage.layout.inputs())])?,
-            terminal: total("terminal", &[("P", stage.layout.states())])?,
+            stage: total("stage", &[("Q", stage.written_states()), ("R", stage.layout.inputs())])?,
+            terminal: total("terminal", &[("P", stage.written_states())])?,
             offset: table.offset(),
         };
         let (place, rule) = (table.get("terminal").unwrap_or(table), "the terminal cost uses states and parameters");

@@ -1,18 +1,22 @@
 //! The plant's equations in each mode, brought to discrete time.
 
-use nalgebra::DMatrix;
+use std::collections::BTreeSet;
+
 use surefoot_proof::plant::{Logic, Regime, Role};
-use surefoot_proof::problem::{Polynomial, algebra};
+use surefoot_proof::problem::{Condition, Polynomial, Term, algebra};
 
 use super::stage::Stage;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted, unknown};
+use crate::flow::Flow;
 use crate::formula::Scope;
 
 const KEYS: [&str; 7] = ["next", "derivative", "A", "B", "E", "offset", "continuous"];
 const MAX_MODES: usize = 64;
-/// Beyond this rate per step, the exponential would take long only to overflow.
-const MAX_RATE: f64 = 1e15;
+/// Each one doubles the regimes.
+const MAX_SWITCHES: usize = 8;
+const LINEAR: &str = "the dynamics must be linear but for factors that are binary, so give each regime a \
+                      `[modes.NAME]`, or describe a wheeled robot by `[differential_drive]`";
 
 /// Its right side is the user's value, in variables that are counted from their origins.
 #[derive(Clone)]
@@ -21,25 +25,43 @@ struct Equation {
     continuous: bool,
 }
 
-/// A model without `[modes]` has one mode that always holds.
-pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Vec<Regime>> {
-    let mut shared = vec![None; stage.layout.states().len()];
+#[derive(Clone, Debug, Default)]
+pub struct Dynamics {
+    pub regimes: Vec<Regime>,
+    /// For each regime and state, its rate of change if its equation is continuous.
+    pub derivatives: Vec<Vec<Option<Polynomial>>>,
+    /// The binaries that multiply another variable. Their values are the bits of a regime's number.
+    pub switches: Vec<usize>,
+}
+
+/// A model without `[modes]` has one regime for each setting of its switches.
+pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Dynamics> {
+    let (mut shared, mut dynamics) = (generated_equations(stage), Dynamics::default());
     let entries = root.table("modes")?;
-    if entries.is_empty() || root.get("dynamics").is_some() {
-        let table = root.require("dynamics")?.with_keys(&KEYS)?;
-        read_equations(table, stage, &mut shared)?;
-        if entries.is_empty() {
-            let next = discrete(shared, stage, time_step, table)?;
-            return Ok(vec![Regime { guard: Logic::all([]), next }]);
+    let is_needed = entries.is_empty() && shared.iter().any(Option::is_none);
+    let table = if is_needed { Some(root.require("dynamics")?) } else { root.get("dynamics") };
+    if let Some(table) = table {
+        read_equations(table.with_keys(&KEYS)?, stage, entries.is_empty(), &mut shared)?;
+    }
+    if entries.is_empty() {
+        let place = table.unwrap_or(root);
+        dynamics.switches = switches(&shared, stage, place)?;
+        for number in 0..1 << dynamics.switches.len() {
+            let setting = dynamics.setting(number, usize::MAX);
+            let set = |equation: &Equation| Equation {
+                right_side: with_setting(&equation.right_side, &setting),
+                ..*equation
+            };
+            let equations = shared.iter().map(|equation| equation.as_ref().map(set)).collect();
+            dynamics.add(Logic::all(setting.into_iter().map(Logic::Literal)), equations, stage, time_step, place)?;
         }
     }
     if let Some(surplus) = entries.get(MAX_MODES) {
         return Err(surplus.fault(format!("the model is over the limit of {MAX_MODES} modes")));
     }
-    let mut modes = Vec::new();
     for (position, &entry) in entries.iter().enumerate() {
         let mut equations = shared.clone();
-        read_equations(entry.with_keys(&[&KEYS[..], &["guard"]].concat())?, stage, &mut equations)?;
+        read_equations(entry.with_keys(&[&KEYS[..], &["guard"]].concat())?, stage, false, &mut equations)?;
         let guard = if entry.get("guard").is_none() && position + 1 == entries.len() {
             let others = entries[..position].iter().map(|other| stage.scope.logic_of(other.require("guard")?, false));
             Logic::all(others.collect::<Parsed<Vec<_>>>()?)
@@ -47,18 +69,100 @@ pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Vec<Reg
             stage.scope.logic_of(entry.require("guard")?, true)?
         };
         stage.restrict(guard.variables(), is_present, entry, "a guard uses this step's values")?;
-        modes.push(Regime { guard, next: discrete(equations, stage, time_step, entry)? });
+        dynamics.add(guard, equations, stage, time_step, entry)?;
     }
-    Ok(modes)
+    Ok(dynamics)
+}
+
+impl Dynamics {
+    /// The values in regime `number` of the switches whose bits are in `mask`.
+    pub fn setting(&self, number: usize, mask: usize) -> Vec<Condition> {
+        let chosen = self.switches.iter().enumerate().filter(|(bit, _)| mask >> bit & 1 == 1);
+        chosen.map(|(bit, &variable)| Condition { variable, value: number >> bit & 1 == 1 }).collect()
+    }
+
+    /// Integrates the continuous equations exactly, with everything else held for the step.
+    fn add(
+        &mut self,
+        guard: Logic,
+        equations: Vec<Option<Equation>>,
+        stage: &Stage,
+        time_step: Option<f64>,
+        place: Node,
+    ) -> Parsed<()> {
+        if let Some(state) = equations.iter().position(Option::is_none) {
+            let name = quoted(&stage.scope.variables[state].name);
+            return Err(place.fault(format!("the state {name} has no equation under `next` or `derivative`")));
+        }
+        let equations: Vec<Equation> = equations.into_iter().flatten().collect();
+        let derivatives: Vec<_> =
+            equations.iter().map(|equation| equation.continuous.then(|| equation.right_side.clone())).collect();
+        let mut integrated = vec![None; equations.len()];
+        if derivatives.iter().any(Option::is_some) {
+            let time_step = time_step.ok_or_else(|| place.fault("continuous dynamics need a `time_step`"))?;
+            let after = Flow::new(stage.layout, &derivatives, time_step).after(1.0);
+            integrated = after.ok_or_else(|| place.fault("these dynamics overflow within one `time_step`"))?;
+        }
+        let next = |((integrated, equation), origin): ((Option<Polynomial>, Equation), &f64)| {
+            integrated.unwrap_or_else(|| algebra::shift(&equation.right_side, -origin))
+        };
+        let next = integrated.into_iter().zip(equations).zip(&stage.scope.origins).map(next).collect();
+        self.regimes.push(Regime { guard, next });
+        self.derivatives.push(derivatives);
+        Ok(())
+    }
+}
+
+/// Those of a drive's point, and of the states that remember inputs.
+fn generated_equations(stage: &Stage) -> Vec<Option<Equation>> {
+    let mut equations = vec![None; stage.layout.states];
+    let mut follow = |state: usize, source: usize, continuous: bool| {
+        equations[state] = Some(Equation { right_side: stage.scope.user_value(source), continuous });
+    };
+    if let Some(drive) = stage.drive.as_ref().map(|declared| declared.drive) {
+        follow(drive.position.0, stage.layout.index(Role::Input(drive.velocity.0)), true);
+        follow(drive.position.1, stage.layout.index(Role::Input(drive.velocity.1)), true);
+    }
+    for dwell in &stage.dwells {
+        let sources = [stage.layout.index(Role::Input(dwell.input))].into_iter().chain(dwell.history.clone());
+        dwell.history.clone().zip(sources).for_each(|(state, source)| follow(state, source, false));
+    }
+    equations
+}
+
+fn switches(equations: &[Option<Equation>], stage: &Stage, place: Node) -> Parsed<Vec<usize>> {
+    let terms = equations.iter().flatten().flat_map(|equation| &equation.right_side.terms);
+    let factors = terms.filter(|term| term.factors.len() > 1).flat_map(|term| term.factors.iter().copied());
+    let switches: BTreeSet<usize> = factors.filter(|&index| stage.scope.variables[index].is_binary()).collect();
+    if switches.len() > MAX_SWITCHES {
+        return Err(
+            place.fault(format!("{} binaries multiply other variables; the limit is {MAX_SWITCHES}", switches.len()))
+        );
+    }
+    Ok(switches.into_iter().collect())
+}
+
+fn with_setting(right_side: &Polynomial, setting: &[Condition]) -> Polynomial {
+    let value = |index: usize| setting.iter().find(|switch| switch.variable == index).map(|switch| switch.value);
+    let remaining =
+        right_side.terms.iter().filter(|term| term.factors.iter().all(|&index| value(index) != Some(false)));
+    let reduced = |term: &Term| Term {
+        factors: term.factors.iter().copied().filter(|&index| value(index).is_none()).collect(),
+        ..*term
+    };
+    Polynomial::from_terms(remaining.map(reduced))
 }
 
 fn is_present(role: Role) -> bool {
     !matches!(role, Role::NextState(_))
 }
 
-fn read_equations(table: Node, stage: &Stage, equations: &mut [Option<Equation>]) -> Parsed<()> {
-    let mut given = vec![false; equations.len()];
+fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut [Option<Equation>]) -> Parsed<()> {
+    let mut given: Vec<bool> = generated_equations(stage).iter().map(Option::is_some).collect();
     if KEYS[2..].iter().any(|key| table.get(key).is_some()) {
+        if stage.drive.is_some() {
+            return Err(table.fault("`[differential_drive]` gives two equations, so write the others as formulas"));
+        }
         let continuous = table.flag("continuous")?;
         for (equation, right_side) in equations.iter_mut().zip(from_matrices(table, stage)?) {
             *equation = Some(Equation { right_side, continuous });
@@ -73,8 +177,7 @@ fn read_equations(table: Node, stage: &Stage, equations: &mut [Option<Equation>]
             if std::mem::replace(&mut given[state], true) {
                 return Err(entry.key_fault(format!("{} already has an equation", quoted(entry.key))));
             }
-            let rule = "the dynamics must be linear within a mode, so give each regime a `[modes.NAME]`";
-            let right_side = stage.scope.linear(&entry.formula()?, rule)?;
+            let right_side = right_side(entry, &stage.scope, may_switch)?;
             stage.restrict(right_side.variables(), is_present, entry, "the dynamics use this step's values")?;
             equations[state] = Some(Equation { right_side, continuous });
         }
@@ -82,13 +185,29 @@ fn read_equations(table: Node, stage: &Stage, equations: &mut [Option<Equation>]
     Ok(())
 }
 
+fn right_side(entry: Node, scope: &Scope, may_switch: bool) -> Parsed<Polynomial> {
+    let formula = entry.formula()?;
+    if !may_switch {
+        return scope
+            .linear(&formula, "the dynamics must be linear within a mode, so give each regime a `[modes.NAME]`");
+    }
+    let right_side = scope.value(&formula)?.into_polynomial(LINEAR)?;
+    let is_curved =
+        |term: &&Term| term.factors.iter().filter(|&&index| !scope.variables[index].is_binary()).count() > 1;
+    if let Some(term) = right_side.terms.iter().find(is_curved) {
+        let names: Vec<&str> = term.factors.iter().map(|&index| scope.variables[index].name.as_str()).collect();
+        return Err(formula.fault(format!("{} is not linear; {LINEAR}", quoted(&names.join("*")))));
+    }
+    Ok(right_side)
+}
+
 /// `A·states + B·inputs + E·parameters + offset`.
 fn from_matrices(table: Node, stage: &Stage) -> Parsed<Vec<Polynomial>> {
-    let count = stage.layout.states().len();
+    let count = stage.written_states().len();
     table.require("A")?;
     let mut sides = vec![Polynomial::default(); count];
     let blocks = [
-        ("A", Some(stage.layout.states())),
+        ("A", Some(stage.written_states())),
         ("B", Some(stage.layout.inputs())),
         ("E", Some(stage.layout.parameters())),
     ];
@@ -122,58 +241,4 @@ pub fn matrix(scope: &Scope, node: Node, rows: usize, columns: usize) -> Parsed<
         _ => Err(misshapen(row)),
     };
     node.items().into_iter().map(read_row).collect()
-}
-
-/// Integrates the continuous equations exactly, with everything else held for the step.
-fn discrete(
-    equations: Vec<Option<Equation>>,
-    stage: &Stage,
-    time_step: Option<f64>,
-    place: Node,
-) -> Parsed<Vec<Polynomial>> {
-    if let Some(state) = equations.iter().position(Option::is_none) {
-        let name = quoted(&stage.scope.variables[state].name);
-        return Err(place.fault(format!("the state {name} has no equation under `next` or `derivative`")));
-    }
-    let mut equations: Vec<Equation> = equations.into_iter().flatten().collect();
-    for (equation, origin) in
-        equations.iter_mut().zip(&stage.scope.origins).filter(|(equation, _)| !equation.continuous)
-    {
-        equation.right_side = algebra::shift(&equation.right_side, -origin);
-    }
-    if !equations.iter().any(|equation| equation.continuous) {
-        return Ok(equations.into_iter().map(|equation| equation.right_side).collect());
-    }
-    let time_step = time_step.ok_or_else(|| place.fault("continuous dynamics need a `time_step`"))?;
-    // The last column is for the constant term.
-    let width = stage.layout.index(Role::NextState(0));
-    let mut rates = DMatrix::zeros(width + 1, width + 1);
-    for (state, equation) in equations.iter().enumerate().filter(|(_, equation)| equation.continuous) {
-        for term in &equation.right_side.terms {
-            rates[(state, term.factors.first().copied().unwrap_or(width))] = term.coefficient * time_step;
-        }
-    }
-    let flow = (rates.amax() < MAX_RATE).then(|| rates.exp()).filter(|flow| flow.iter().all(|entry| entry.is_finite()));
-    let flow = flow.ok_or_else(|| place.fault("these dynamics overflow within one `time_step`"))?;
-    let next = |(state, equation): (usize, Equation)| {
-        if !equation.continuous {
-            return equation.right_side;
-        }
-        let reached = influences(&rates, state);
-        let entry = |column: usize| if reached[column] { flow[(state, column)] } else { 0.0 };
-        algebra::linear((0..width).map(|column| (column, entry(column))), entry(width))
-    };
-    Ok(equations.into_iter().enumerate().map(next).collect())
-}
-
-/// The columns that can affect `state`. The exponential leaves rounding dust in the others.
-fn influences(rates: &DMatrix<f64>, state: usize) -> Vec<bool> {
-    let mut reached = vec![false; rates.ncols()];
-    let mut pending = vec![state];
-    while let Some(row) = pending.pop() {
-        if !std::mem::replace(&mut reached[row], true) {
-            pending.extend((0..rates.ncols()).filter(|&column| rates[(row, column)] != 0.0));
-        }
-    }
-    reached
 }

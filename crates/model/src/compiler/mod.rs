@@ -5,9 +5,13 @@
 
 mod control_model;
 mod cost;
+mod drive;
+mod dwell;
 mod dynamics;
 mod margins;
+mod obstacle;
 mod overlap;
+mod path;
 mod rest;
 mod rules;
 mod scenario;
@@ -25,11 +29,13 @@ use crate::document::Node;
 use crate::fault::Parsed;
 use crate::origins::Placement;
 
-pub const KEYS: [&str; 18] = [
+pub const KEYS: [&str; 20] = [
     "horizon",
     "time_step",
     "binary_horizon",
     rest::KEY,
+    path::KEY,
+    drive::KEY,
     "constants",
     "definitions",
     "states",

@@ -21,7 +21,7 @@ const PROBES: usize = 256;
 pub fn refuse(root: Node, model: &ControlModel) -> Parsed<()> {
     let entries = root.table("modes")?;
     let (bounds, search) = (model.stage.extent(), Search::default());
-    let guards = model.regimes.iter().map(|regime| Guard::of(&regime.guard, &bounds));
+    let guards = model.dynamics.regimes.iter().map(|regime| Guard::of(&regime.guard, &bounds));
     let guards: Vec<(Guard, &Node)> = guards.zip(&entries).collect();
     let points = LazyCell::new(|| spread_points(model));
     for (position, (second, place)) in guards.iter().enumerate() {

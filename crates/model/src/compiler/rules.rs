@@ -5,15 +5,13 @@ use std::ops::RangeInclusive;
 use surefoot_proof::plant::{DeadZone, Kind, Logic, Role};
 use surefoot_proof::problem::{Polynomial, Term, algebra};
 
-use super::dynamics::matrix;
+use super::obstacle::outside;
+use super::path::{self, ControlPoint, Paths};
 use super::stage::Stage;
+use super::{drive, dwell};
 use crate::declarations::{self, Constraint};
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
-
-const MAX_CORNERS: usize = 256;
-/// A corner may lie this share of an edge's length outside that edge, through rounding.
-const CONVEXITY_TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Debug)]
 pub struct Rule {
@@ -24,12 +22,14 @@ pub struct Rule {
     pub is_steerable: bool,
     /// The input whose value at rest it keeps within bounds.
     pub holding_input: Option<usize>,
+    /// If it keeps the path of a step out of an obstacle: the control points of each face.
+    pub faces: Vec<Vec<ControlPoint>>,
 }
 
 impl Rule {
     pub fn new(kind: Kind, constraint: Constraint, steps: RangeInclusive<usize>, stage: &Stage) -> Self {
         let is_steerable = !stage.layout.is_static(constraint.logic.variables());
-        Self { kind, constraint, steps, is_steerable, holding_input: None }
+        Self { kind, constraint, steps, is_steerable, holding_input: None, faces: Vec::new() }
     }
 
     pub fn takes_margins(&self) -> bool {
@@ -40,14 +40,26 @@ impl Rule {
 #[derive(Clone, Debug, Default)]
 pub struct Rules {
     pub constraints: Vec<Rule>,
+    /// Obstacles that need no rows, since the paths keep out of them.
+    pub implied: Vec<Rule>,
     pub dead_zones: Vec<DeadZone>,
 }
 
 impl Rules {
-    pub fn read(root: Node, stage: &Stage, horizon: usize, time_step: f64) -> Parsed<Self> {
+    pub fn read(root: Node, stage: &Stage, paths: Option<&Paths>, horizon: usize, time_step: f64) -> Parsed<Self> {
         let mut reader = Reader { stage, horizon, rules: Self::default() };
         for (input, entry) in declarations::named(root, "inputs")?.into_iter().enumerate() {
             reader.actuator(input, entry, time_step)?;
+        }
+        if let Some((table, declared)) = root.get(drive::KEY).zip(stage.drive.as_ref()) {
+            reader.add(
+                Kind::General,
+                Constraint::hard("drive_speed".into(), table, declared.speed_limit(stage.layout)),
+                table,
+            )?;
+            for input in [declared.drive.velocity.0, declared.drive.velocity.1] {
+                declared.max_acceleration.map_or(Ok(()), |rate| reader.limit_change(input, rate * time_step, table))?;
+            }
         }
         for (label, entry) in Constraint::entries(root, "dead_zones")? {
             entry.with_keys(&["inputs", "radius"])?.require("radius")?;
@@ -56,8 +68,10 @@ impl Rules {
             reader.dead_zone(label, entry, DeadZone { inputs, radius })?;
         }
         for (label, entry) in Constraint::entries(root, "obstacles")? {
-            let constraint = Constraint::hard(label, entry, outside(stage, entry)?).priced(&stage.scope, entry)?;
-            reader.add(Kind::Obstacle, constraint, entry)?;
+            let written = outside(stage, entry)?;
+            let logic = stage.drive.as_ref().map_or_else(|| written.clone(), |drive| drive.grown(&written));
+            reader.add(Kind::Obstacle, Constraint::hard(label, entry, logic).priced(&stage.scope, entry)?, entry)?;
+            paths.map_or(Ok(()), |paths| reader.extend_to_path(paths, entry))?;
         }
         for (label, entry) in Constraint::entries(root, "constraints")? {
             reader.add(Kind::General, Constraint::read(&stage.scope, label, entry, &["steps"])?, entry)?;
@@ -98,14 +112,44 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// Puts a rule for the path of each step in the place of the obstacle that was added last.
+    fn extend_to_path(&mut self, paths: &Paths, entry: Node) -> Parsed<()> {
+        let Some(obstacle) = self.rules.constraints.pop_if(|rule| rule.steps.start() < rule.steps.end()) else {
+            return Ok(());
+        };
+        let (Constraint { label, logic, penalty, .. }, last) = (&obstacle.constraint, *obstacle.steps.end());
+        let faces = paths.control_points(logic, entry)?;
+        let constraint =
+            Constraint { penalty: *penalty, ..Constraint::hard(label.clone(), entry, path::logic(&faces)) };
+        let steps = *obstacle.steps.start()..=last - 1;
+        self.rules.constraints.push(Rule { faces, ..Rule::new(Kind::Obstacle, constraint, steps, self.stage) });
+        // The last path ends among the values that a forecast has one step earlier.
+        let mut forecasts = self.stage.layout.parameters().zip(&self.stage.forecasts);
+        if forecasts.any(|(index, steps)| steps.is_some() && logic.variables().contains(&index)) {
+            self.rules.constraints.push(Rule { steps: last..=last, ..obstacle.clone() });
+        }
+        self.rules.implied.push(obstacle);
+        Ok(())
+    }
+
+    fn limit_change(&mut self, input: usize, most: f64, entry: Node) -> Parsed<()> {
+        let [now, previous] =
+            [Role::Input(input), Role::PreviousInput(input)].map(|role| self.stage.layout.index(role));
+        let side = |sign: f64| Logic::AtMost(algebra::linear([(now, sign), (previous, -sign)], -most));
+        let label = format!("{}_rate", self.stage.variable(Role::Input(input)).name);
+        self.add(Kind::General, Constraint::hard(label, entry, Logic::all([side(1.0), side(-1.0)])), entry)
+    }
+
     fn actuator(&mut self, input: usize, entry: Node, time_step: f64) -> Parsed<()> {
         let (scope, index) = (&self.stage.scope, self.stage.layout.index(Role::Input(input)));
         if let Some(rate) = scope.size(entry, "rate")? {
-            let previous = self.stage.layout.index(Role::PreviousInput(input));
-            let side =
-                |sign: f64| Logic::AtMost(algebra::linear([(index, sign), (previous, -sign)], -rate * time_step));
-            let logic = Logic::all([side(1.0), side(-1.0)]);
-            self.add(Kind::General, Constraint::hard(format!("{}_rate", entry.key), entry, logic), entry)?;
+            self.limit_change(input, rate * time_step, entry)?;
+        }
+        for (key, value) in dwell::KEYS.into_iter().zip([false, true]) {
+            let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
+            if let Some(logic) = dwell.and_then(|dwell| dwell.keeps(value, self.stage.layout)) {
+                self.add(Kind::General, Constraint::hard(format!("{}_{key}", entry.key), entry, logic), entry)?;
+            }
         }
         for (key, per_unit) in [("dead_zone", 1.0), ("min_impulse", time_step)] {
             if let Some(size) = scope.size(entry, key)? {
@@ -132,7 +176,7 @@ impl Reader<'_> {
 }
 
 /// The stage variables that a list names, which must lie in `among`.
-fn positions(stage: &Stage, list: Node, among: std::ops::Range<usize>) -> Parsed<Vec<usize>> {
+pub fn positions(stage: &Stage, list: Node, among: std::ops::Range<usize>) -> Parsed<Vec<usize>> {
     let variables = &stage.scope.variables[among.clone()];
     let mut found = Vec::new();
     for item in list.items() {
@@ -143,68 +187,4 @@ fn positions(stage: &Stage, list: Node, among: std::ops::Range<usize>) -> Parsed
         found.push(index);
     }
     if found.is_empty() { Err(list.fault(format!("{} names nothing", quoted(list.key)))) } else { Ok(found) }
-}
-
-/// That the state is beyond at least one face of the obstacle.
-fn outside(stage: &Stage, entry: Node) -> Parsed<Logic> {
-    const OPTIONS: [&str; 3] = ["soft", "soft_quadratic", "steps"];
-    let keys = |own: &[&str]| entry.with_keys(&[own, &OPTIONS].concat());
-    let logic = if !entry.is_table() {
-        stage.scope.logic_of(entry, false)?
-    } else if let Some(inside) = entry.get("inside") {
-        keys(&["inside"])?;
-        stage.scope.logic_of(inside, false)?
-    } else if let Some(corners) = entry.get("corners") {
-        keys(&["corners", "axes"])?;
-        outside_polygon(stage, entry.require("axes")?, corners)?
-    } else {
-        let names: Vec<&str> =
-            stage.scope.variables[stage.layout.states()].iter().map(|state| state.name.as_str()).collect();
-        keys(&[&names[..], &["inside", "corners", "axes"]].concat())?;
-        let mut faces = Vec::new();
-        for (state, side) in names.iter().enumerate().filter_map(|(state, name)| Some((state, entry.get(name)?))) {
-            let (low, high) = stage.scope.interval(side)?;
-            let (low, high) = (low - stage.scope.origins[state], high - stage.scope.origins[state]);
-            faces.extend(low.is_finite().then(|| algebra::linear([(state, 1.0)], -low)));
-            faces.extend(high.is_finite().then(|| algebra::linear([(state, -1.0)], high)));
-        }
-        Logic::any(faces.into_iter().map(Logic::AtMost))
-    };
-    let is_face = |face: &Logic| matches!(face, Logic::AtMost(body) if body.degree() == 1);
-    let polyhedral =
-        if let Logic::Any(faces) = &logic { !faces.is_empty() && faces.iter().all(is_face) } else { is_face(&logic) };
-    if !polyhedral {
-        return Err(
-            entry.fault("an obstacle is linear inequalities that all hold inside it; other shapes are constraints")
-        );
-    }
-    stage.restrict(logic.variables(), is_state_or_parameter, entry, "an obstacle uses states and parameters")?;
-    Ok(logic)
-}
-
-fn outside_polygon(stage: &Stage, axes: Node, corners: Node) -> Parsed<Logic> {
-    let [x, y] = positions(stage, axes, stage.layout.states())?[..] else {
-        return Err(axes.fault("`axes` names two states"));
-    };
-    let count = corners.items().len();
-    if !(3..=MAX_CORNERS).contains(&count) {
-        return Err(corners.fault(format!("a polygon has 3 to {MAX_CORNERS} corners")));
-    }
-    let counted = |point: Vec<f64>| [point[0] - stage.scope.origins[x], point[1] - stage.scope.origins[y]];
-    let points: Vec<[f64; 2]> = matrix(&stage.scope, corners, count, 2)?.into_iter().map(counted).collect();
-    let edges = || points.iter().zip(points.iter().cycle().skip(1)).filter(|(from, to)| from != to);
-    let turn = edges().map(|(from, to)| from[0] * to[1] - from[1] * to[0]).sum::<f64>().signum();
-    let mut faces = Vec::new();
-    for (from, to) in edges() {
-        let length = (to[0] - from[0]).hypot(to[1] - from[1]);
-        let inward = [turn * (from[1] - to[1]) / length, turn * (to[0] - from[0]) / length];
-        let depth = |point: &[f64]| inward[0] * (point[0] - from[0]) + inward[1] * (point[1] - from[1]);
-        if points.iter().any(|point| depth(point) < -CONVEXITY_TOLERANCE * length)
-            || points.iter().all(|point| depth(point) <= 0.0)
-        {
-            return Err(corners.fault("the corners must go round a convex polygon; split any other into several"));
-        }
-        faces.push(Logic::AtMost(algebra::linear([(x, inward[0]), (y, inward[1])], depth(&[0.0, 0.0]))));
-    }
-    Ok(Logic::any(faces))
 }

@@ -1,9 +1,13 @@
 //! Reads the variables of one step, and what the model says of each.
 
+use std::ops::Range;
+
 use surefoot_proof::plant::{Layout, Role};
 use surefoot_proof::problem::Variable;
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
+use super::drive::{self, DeclaredDrive};
+use super::dwell::{self, Dwell};
 use crate::declarations::{self, Constraint};
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
@@ -11,7 +15,7 @@ use crate::formula::Scope;
 use crate::origins::{Placement, counted_from};
 
 const STATE_KEYS: [&str; 4] = ["measured", "noise", "disturbance", "margin"];
-const INPUT_KEYS: [&str; 4] = ["rate", "dead_zone", "min_impulse", "margin"];
+const INPUT_KEYS: [&str; 6] = ["rate", "dead_zone", "min_impulse", "margin", dwell::KEYS[1], dwell::KEYS[0]];
 const PARAMETER_KEYS: [&str; 3] = ["forecast", "signal", "rate"];
 
 #[derive(Clone, Debug)]
@@ -33,10 +37,18 @@ pub struct Stage {
     pub forecasts: Vec<Option<usize>>,
     /// For each parameter, the most that it changes per unit of time, if the model says.
     pub rates: Vec<Option<f64>>,
+    pub drive: Option<DeclaredDrive>,
+    pub dwells: Vec<Dwell>,
 }
 
 impl Stage {
-    pub fn read(root: Node, constants: Scope, horizon: usize, placement: Placement) -> Parsed<Self> {
+    pub fn read(
+        root: Node,
+        constants: Scope,
+        horizon: usize,
+        time_step: Option<f64>,
+        placement: Placement,
+    ) -> Parsed<Self> {
         let mut stage = Self {
             scope: constants.clone(),
             constants,
@@ -48,15 +60,30 @@ impl Stage {
             offsets: Vec::new(),
             forecasts: Vec::new(),
             rates: Vec::new(),
+            drive: None,
+            dwells: Vec::new(),
         };
         for entry in entries(root, "states")? {
             stage.read_state(entry, placement)?;
         }
-        for entry in entries(root, "inputs")? {
+        let drive = root.get(drive::KEY);
+        let inputs = if drive.is_some() { declarations::named(root, "inputs")? } else { entries(root, "inputs")? };
+        if let Some(table) = drive {
+            stage.read_drive(table, inputs.len(), time_step)?;
+        }
+        for (input, &entry) in inputs.iter().enumerate() {
+            stage.add_history(input, entry, time_step.unwrap_or(1.0))?;
+        }
+        for entry in inputs {
             let input = stage.declare_with_margin(entry, &INPUT_KEYS)?;
             declarations::require_finite(&input, entry, "no actuator is unlimited")?;
             // A dead zone lies around zero.
             stage.place_last(if has_dead_zone(root, entry)? { 0.0 } else { placement.origin(&input) });
+        }
+        if let Some((table, DeclaredDrive { velocity_names, apothem, .. })) = drive.zip(stage.drive.clone()) {
+            for name in velocity_names {
+                stage.generate(Variable { name, lower: -apothem, upper: apothem, integer: false }, table)?;
+            }
         }
         for entry in declarations::named(root, "parameters")? {
             let parameter = stage.declare(entry, &PARAMETER_KEYS)?;
@@ -80,6 +107,49 @@ impl Stage {
         }
         stage.scope.read_definitions(root)?;
         Ok(stage)
+    }
+
+    fn read_drive(&mut self, table: Node, inputs: usize, time_step: Option<f64>) -> Parsed<()> {
+        let declared = DeclaredDrive::read(table, &self.constants, &self.scope.variables, inputs, time_step)?;
+        let drive = declared.drive;
+        for state in [drive.position.0, drive.position.1] {
+            self.noise[state] += drive.look_ahead * drive.heading_noise;
+            self.disturbance[state] += drive.hold_error;
+        }
+        self.drive = Some(declared);
+        Ok(())
+    }
+
+    /// Adds the states that an input with a least time on or off needs.
+    fn add_history(&mut self, input: usize, entry: Node, time_step: f64) -> Parsed<()> {
+        let Some(dwell) = Dwell::read(entry, input, self.measured.len(), &self.constants, time_step)? else {
+            return Ok(());
+        };
+        for back in 1..=dwell.history.len() {
+            self.generate(
+                Variable { name: format!("{}_{back}_back", entry.key), lower: 0.0, upper: 1.0, integer: true },
+                entry,
+            )?;
+            self.measured.push((0.0, 1.0));
+            self.noise.push(0.0);
+            self.disturbance.push(0.0);
+        }
+        self.dwells.push(dwell);
+        Ok(())
+    }
+
+    /// Adds a state or an input that the entry at `place` implies.
+    fn generate(&mut self, variable: Variable, place: Node) -> Parsed<()> {
+        self.scope.check_name(&variable.name, place)?;
+        self.scope.add_variable(variable, 0.0);
+        self.margins.push(None);
+        self.offsets.push(place.offset());
+        Ok(())
+    }
+
+    /// The states that the model itself declares.
+    pub fn written_states(&self) -> Range<usize> {
+        0..self.dwells.first().map_or(self.layout.states, |dwell| dwell.history.start)
     }
 
     fn declare(&mut self, entry: Node, keys: &[&str]) -> Parsed<Variable> {

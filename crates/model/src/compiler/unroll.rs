@@ -1,7 +1,7 @@
 //! Repeats the stage along the horizon. Step 0 keeps the user's names; step `k` has `name_k`.
 
 use surefoot_proof::plant::{Logic, Plant, Role};
-use surefoot_proof::problem::{Problem, Variable, algebra};
+use surefoot_proof::problem::{Condition, Problem, Variable, algebra};
 
 use super::control_model::ControlModel;
 use super::margins::Margins;
@@ -123,7 +123,8 @@ impl Plan<'_> {
 
     /// Encloses the values that the dynamics can give `state` at `step`.
     fn reach(&self, state: usize, step: usize) -> (f64, f64) {
-        let nexts = self.model.regimes.iter().map(|mode| algebra::renumber(&mode.next[state], &self.at(step - 1)));
+        let nexts =
+            self.model.dynamics.regimes.iter().map(|mode| algebra::renumber(&mode.next[state], &self.at(step - 1)));
         let ranges = nexts.map(|next| algebra::range(&next, &self.builder.problem.variables));
         ranges.fold((f64::INFINITY, f64::NEG_INFINITY), |hull, range| (hull.0.min(range.0), hull.1.max(range.1)))
     }
@@ -160,12 +161,30 @@ impl Plan<'_> {
         constraint.enforce(&mut self.builder, &logic, source)
     }
 
+    /// The equation of a state for each setting of the switches that it depends on. That takes no new binary.
+    fn by_switches(&self, state: usize, equation: impl Fn(usize, usize) -> Logic) -> Logic {
+        let dynamics = &self.model.dynamics;
+        let (numbers, next) = (0..dynamics.regimes.len(), |number: usize| &dynamics.regimes[number].next[state]);
+        let matters = |bit: &usize| numbers.clone().any(|number| next(number) != next(number ^ bit));
+        let mask: usize = (0..dynamics.switches.len()).map(|switch| 1 << switch).filter(matters).sum();
+        let unless = |switch: Condition| Logic::Literal(Condition { value: !switch.value, ..switch });
+        let case = |number: usize| {
+            Logic::any(dynamics.setting(number, mask).into_iter().map(unless).chain([equation(number, state)]))
+        };
+        Logic::all(numbers.clone().filter(|number| number & !mask == 0).map(case))
+    }
+
     fn add_dynamics(&mut self, step: usize) -> Parsed<()> {
-        let (stage, modes) = (&self.model.stage, &self.model.regimes);
+        let (stage, modes) = (&self.model.stage, &self.model.dynamics.regimes);
         let equation = |mode: usize, state: usize| {
             let next = algebra::variable(stage.layout.index(Role::NextState(state)));
             Logic::Equal(algebra::add(&next, -1.0, &modes[mode].next[state]))
         };
+        if !self.model.dynamics.switches.is_empty() {
+            let logic = Logic::all(stage.layout.states().map(|state| self.by_switches(state, equation)))
+                .renumbered(&self.at(step));
+            return self.builder.enforce(&logic, self.source("dynamics", self.model.dynamics_offset, step));
+        }
         let (shared, switched): (Vec<usize>, Vec<usize>) =
             stage.layout.states().partition(|&state| modes.iter().all(|mode| mode.next[state] == modes[0].next[state]));
         let in_mode = |mode: usize| {

@@ -4,8 +4,10 @@
 //! problem's parameters: the states first, then references and forecasts, then previous inputs. Situations
 //! and actions are in the user's coordinates.
 
+mod path;
 mod trial;
 
+pub use path::{Passage, PathGauge};
 use surefoot_proof::plant::{Plant, Requirement, Role};
 pub use trial::{Face, Obstacle};
 
@@ -20,6 +22,23 @@ pub struct SimulatedPlant {
 impl SimulatedPlant {
     /// The situation after `action` is applied at `step`, without disturbance.
     pub fn advance(&self, situation: &[f64], action: &[f64], step: usize) -> Vec<f64> {
+        let (mode, values) = self.in_effect(situation, action);
+        let moved = |(position, &(role, _)): (usize, &(Role, usize))| match role {
+            Role::State(state) => self.model.origin(state) + self.model.regimes[mode].next[state].value(&values),
+            Role::PreviousInput(input) => action[input],
+            // A forecast moves up by one, and its last value stays.
+            _ if self.model.measurements.get(position + 1).is_some_and(|next| next.0 == role) => {
+                situation[position + 1]
+            }
+            _ => situation[position],
+        };
+        let mut next: Vec<f64> = self.model.measurements.iter().enumerate().map(moved).collect();
+        self.set_signals(&mut next, step + 1);
+        next
+    }
+
+    /// The regime of a step, and the stage as the plant feels it.
+    fn in_effect(&self, situation: &[f64], action: &[f64]) -> (usize, Vec<f64>) {
         let mut values = self.stage_values(situation, action);
         for zone in &self.model.dead_zones {
             let squares: f64 = zone.inputs.iter().map(|&input| values[input] * values[input]).sum();
@@ -33,18 +52,7 @@ impl SimulatedPlant {
         // Where no guard holds the plant does not stop: the nearest mode goes on.
         let excess = |mode: usize| self.model.regimes[mode].guard.excess(&values).max(0.0);
         let mode = (0..self.model.regimes.len()).min_by(|&a, &b| excess(a).total_cmp(&excess(b))).unwrap_or(0);
-        let moved = |(position, &(role, _)): (usize, &(Role, usize))| match role {
-            Role::State(state) => self.model.origin(state) + self.model.regimes[mode].next[state].value(&values),
-            Role::PreviousInput(input) => action[input],
-            // A forecast moves up by one, and its last value stays.
-            _ if self.model.measurements.get(position + 1).is_some_and(|next| next.0 == role) => {
-                situation[position + 1]
-            }
-            _ => situation[position],
-        };
-        let mut next: Vec<f64> = self.model.measurements.iter().enumerate().map(moved).collect();
-        self.set_signals(&mut next, step + 1);
-        next
+        (mode, values)
     }
 
     /// Gives each parameter that has a `signal` its values for `step`.
@@ -76,6 +84,7 @@ impl SimulatedPlant {
     pub(super) fn first_broken(&self, values: &[f64], on_states: bool) -> Option<String> {
         let is_broken = |requirement: &&Requirement| {
             self.model.layout.is_static(requirement.logic.variables()) == on_states
+                && !requirement.is_path(self.model.layout)
                 && requirement.logic.excess(values) > TOLERANCE
         };
         self.model.standing_requirements().find(is_broken).map(|requirement| requirement.label.clone())

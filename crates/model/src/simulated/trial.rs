@@ -1,5 +1,7 @@
 //! What a simulation asks of a [`SimulatedPlant`] beyond stepping it: starts, goals, clearances and shapes.
 
+use std::collections::HashSet;
+
 use surefoot_proof::plant::{Kind, Logic, Role};
 use surefoot_proof::problem::algebra;
 
@@ -24,6 +26,11 @@ pub struct Face {
 impl SimulatedPlant {
     fn origin(&self, role: Role) -> f64 {
         self.model.origin(self.model.layout.index(role))
+    }
+
+    fn is_past_input(&self, role: Role) -> bool {
+        let first_history = self.model.layout.states - self.model.motion.histories;
+        matches!(role, Role::PreviousInput(_)) || matches!(role, Role::State(state) if state >= first_history)
     }
 
     pub fn set_goal(&mut self, text: &str) -> Result<(), String> {
@@ -113,9 +120,8 @@ impl SimulatedPlant {
     /// For each entry of a situation, what it starts with if a table of starts leaves it out: signals and
     /// previous inputs need no column.
     pub fn optional_entries(&self) -> Vec<Option<f64>> {
-        let is_optional = |position: usize| {
-            self.follows_signal(position) || matches!(self.model.measurements[position].0, Role::PreviousInput(_))
-        };
+        let is_optional =
+            |position: usize| self.follows_signal(position) || self.is_past_input(self.model.measurements[position].0);
         self.situation_at(0.0, || 0.5)
             .into_iter()
             .enumerate()
@@ -134,7 +140,7 @@ impl SimulatedPlant {
                 _ => (variable.lower, variable.upper),
             };
             situation.push(match role {
-                Role::PreviousInput(_) => 0.0f64.clamp(origin + low, origin + high),
+                _ if self.is_past_input(role) => 0.0f64.clamp(origin + low, origin + high),
                 _ if ahead > 0 => situation[situation.len() - 1],
                 _ if variable.integer => low.ceil() + (shares() * (high.floor() - low.ceil() + 1.0)).floor(),
                 Role::State(_) => {
@@ -188,6 +194,8 @@ impl SimulatedPlant {
 
     fn obstacle_logic(&self) -> impl Iterator<Item = (&str, &Logic)> {
         let obstacles = self.model.requirements.iter().filter(|rule| rule.kind == Kind::Obstacle);
-        obstacles.map(|rule| (rule.label.as_str(), &rule.logic))
+        let mut seen = HashSet::new();
+        let shapes = obstacles.filter(move |rule| !rule.is_path(self.model.layout) && seen.insert(&rule.label));
+        shapes.map(|rule| (rule.label.as_str(), &rule.logic))
     }
 }

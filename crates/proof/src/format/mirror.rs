@@ -58,9 +58,9 @@ impl<A: Mirror, B: Mirror> Mirror for (A, B) {
     }
 }
 
-/// Declares a stored struct whose live twin has the same fields.
+/// Declares a stored struct whose live twin has the same fields, and any that are stored `apart`.
 macro_rules! stored_struct {
-    ($name:ident = $module:ident::$live:ident { $($field:ident: $type:ty),* $(,)? }) => {
+    ($name:ident = $module:ident::$live:ident { $($field:ident: $type:ty),* $(,)? } $(apart $($other:ident),*)?) => {
         #[derive(serde::Serialize, serde::Deserialize)]
         pub struct $name {
             $(pub $field: $type),*
@@ -69,7 +69,7 @@ macro_rules! stored_struct {
         impl Mirror for $name {
             type Live = $module::$live;
             fn to_live(self) -> Self::Live {
-                $module::$live { $($field: self.$field.to_live()),* }
+                $module::$live { $($field: self.$field.to_live(),)* $($($other: Default::default()),*)? }
             }
             fn of(live: &Self::Live) -> Self {
                 Self { $($field: Mirror::of(&live.$field)),* }

@@ -1,4 +1,4 @@
-//! The plant's section of format 2. Frozen.
+//! The plant's sections of format 2. Frozen.
 
 use std::ops::RangeInclusive;
 
@@ -25,6 +25,18 @@ stored_struct! {
         requirements: Vec<Requirement>,
         stage_cost: Quantity,
         scenario: Scenario,
+    } apart motion
+}
+stored_struct! {
+    Motion = plant::Motion { derivatives: Vec<Vec<Option<Polynomial>>>, histories: usize, drive: Option<Drive> }
+}
+stored_struct! {
+    Drive = plant::Drive {
+        position: (usize, usize),
+        velocity: (usize, usize),
+        look_ahead: f64,
+        heading_noise: f64,
+        hold_error: f64,
     }
 }
 stored_struct! { Layout = plant::Layout { states: usize, inputs: usize, parameters: usize } }

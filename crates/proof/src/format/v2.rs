@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::mirror::Mirror;
 use super::{closed_loop, from_bincode, plant, recipe, to_bincode, v1};
+use crate::plant::{Motion, Plant};
 use crate::predictor::Contents;
 
 type Tag = [u8; 4];
@@ -21,6 +22,8 @@ const PROOF: Tag = *b"TREE";
 const ADVICE: Tag = *b"advc";
 const PROVENANCE: Tag = *b"made";
 const PLANT: Tag = *b"plnt";
+/// Left out if it says nothing.
+const MOTION: Tag = *b"move";
 const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
@@ -44,6 +47,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     write(SUCCESSORS, to_bincode(&contents.successors));
     if let Some(plant) = &contents.plant {
         write(PLANT, to_bincode(&plant::Plant::of(plant)));
+        if plant.motion != Motion::default() {
+            write(MOTION, to_bincode(&plant::Motion::of(&plant.motion)));
+        }
     }
     if let Some(quality) = &contents.quality {
         write(QUALITY, to_bincode(&closed_loop::Quality::of(quality)));
@@ -67,12 +73,13 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
     problem.origins = sections.take::<Vec<f64>>(ORIGINS)?.unwrap_or_default();
     let (tolerance, proof) = sections.require::<(f64, v1::Tree<v1::Leaf>)>(PROOF)?;
     let blank = Contents::blank(problem, tolerance);
+    let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();
     let contents = Contents {
         proof,
         advice: sections.take::<v1::Tree<v1::Advice>>(ADVICE)?.unwrap_or(blank.advice),
         provenance: sections.take::<v1::Provenance>(PROVENANCE)?.unwrap_or_default(),
         successors: sections.take::<Vec<Option<usize>>>(SUCCESSORS)?.unwrap_or_default(),
-        plant: sections.take::<plant::Plant>(PLANT)?,
+        plant: sections.take::<plant::Plant>(PLANT)?.map(|plant| Plant { motion, ..plant }),
         recipes: sections.take::<recipe::Recipes>(RECIPES)?.unwrap_or_default(),
         coverage: sections.take::<recipe::Coverage>(COVERAGE)?,
         quality: sections.take::<closed_loop::Quality>(QUALITY)?,

@@ -5,12 +5,14 @@
 
 mod layout;
 mod logic;
+mod motion;
 mod validate;
 
 use std::ops::RangeInclusive;
 
 pub use layout::{Layout, Role};
 pub use logic::{Logic, MAX_LOGIC_DEPTH};
+pub use motion::{Drive, Motion, turned};
 
 use crate::problem::{Expression, Polynomial, Variable};
 
@@ -40,6 +42,7 @@ pub struct Plant {
     pub requirements: Vec<Requirement>,
     pub stage_cost: Quantity,
     pub scenario: Scenario,
+    pub motion: Motion,
 }
 
 /// The dynamics while a guard holds: one of a model's `[modes]`.
@@ -120,6 +123,13 @@ impl Plant {
                 && requirement.penalty.is_none()
                 && *requirement.steps.start() <= usize::from(is_static)
         })
+    }
+}
+
+impl Requirement {
+    /// Whether it keeps the path of a step out of an obstacle. The obstacle itself is a requirement too.
+    pub fn is_path(&self, layout: Layout) -> bool {
+        self.kind == Kind::Obstacle && !layout.is_static(self.logic.variables())
     }
 }
 

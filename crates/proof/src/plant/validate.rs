@@ -1,6 +1,6 @@
 //! What a plant must satisfy before anything indexes into it.
 
-use super::{Layout, Logic, Plant, Quantity, Role};
+use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Role};
 use crate::problem::Problem;
 use crate::problem::validate::{MAX_PARAMETERS, validate_origins, validate_variable};
 
@@ -33,7 +33,30 @@ impl Plant {
         let conditions = guards.chain(self.requirements.iter().map(|requirement| &requirement.logic));
         conditions.chain(&self.scenario.goal).try_for_each(|logic| self.validate_logic(logic))?;
         self.scenario.signals.iter().flatten().try_for_each(|signal| signal.validate(1))?;
+        self.validate_motion()?;
         self.stage_cost.validate(self.variables.len())
+    }
+
+    fn validate_motion(&self) -> Result<(), String> {
+        let (Motion { derivatives, histories, drive }, Layout { states, inputs, .. }) = (&self.motion, self.layout);
+        for derivative in derivatives.iter().flatten().flatten() {
+            derivative.validate(self.layout.index(Role::NextState(0)))?;
+            (derivative.degree() <= 1).then_some(()).ok_or("has dynamics that are not linear")?;
+        }
+        let is_sound = |drive: &Drive| {
+            let is_pair = |(x, y): (usize, usize), count: usize| x != y && x.max(y) < count;
+            is_pair(drive.position, states)
+                && is_pair(drive.velocity, inputs)
+                && drive.look_ahead > 0.0
+                && [drive.look_ahead, drive.heading_noise, drive.hold_error]
+                    .iter()
+                    .all(|size| size.is_finite() && *size >= 0.0)
+        };
+        let fits = [0, self.regimes.len()].contains(&derivatives.len())
+            && derivatives.iter().all(|each| each.len() == states)
+            && *histories < states
+            && drive.iter().all(is_sound);
+        fits.then_some(()).ok_or("describes a motion that does not suit it".into())
     }
 
     fn validate_shape(&self, problem: &Problem) -> bool {

@@ -5,12 +5,12 @@ mod moment;
 mod options;
 mod pilot;
 pub mod plot;
+mod run;
 mod summary;
 mod table;
 mod times;
 mod traces;
-
-use std::collections::VecDeque;
+mod unicycle;
 
 use comparison::Comparison;
 pub use moment::{Decision, Moment};
@@ -19,9 +19,10 @@ use pilot::{Allowed, LocalPilot};
 pub use pilot::{Pilot, Reply};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+pub use run::OtherPlant;
 pub use summary::SimulationSummary;
 use surefoot_control::{Commander, LastResorts, Loop, Options, SafeValue, resting};
-use surefoot_model::simulated::SimulatedPlant;
+use surefoot_model::simulated::{PathGauge, SimulatedPlant};
 use surefoot_model::{Model, laws};
 use surefoot_proof::Predictor;
 use surefoot_proof::plant::Scenario;
@@ -29,6 +30,7 @@ use surefoot_proof::predictor::{Contents, Domain};
 use surefoot_proof::problem::Problem;
 pub use table::Table;
 pub use traces::{Point, Traces};
+use unicycle::Unicycle;
 
 const DEFAULT_STEPS: usize = 200;
 const MAX_DRAWS: usize = 100_000;
@@ -45,6 +47,7 @@ pub struct Simulation {
     /// With the options put in.
     plant: SimulatedPlant,
     domain: Domain,
+    gauge: PathGauge,
     starts: Vec<Vec<f64>>,
     safe_action: Vec<f64>,
     safe_values: Vec<SafeValue>,
@@ -58,10 +61,13 @@ impl Simulation {
         let no_plant =
             || SimulationError::NoPlant("it was not made from a control model, so it describes no plant".into());
 
+        let mut plant = SimulatedPlant { model: plant.ok_or_else(no_plant)? };
+        Unicycle::remove_allowances(&mut plant.model);
         let mut simulation = Self {
             predictor: predictor.clone(),
             options: options.clone(),
-            plant: SimulatedPlant { model: plant.ok_or_else(no_plant)? },
+            gauge: PathGauge::new(&plant),
+            plant,
             domain: Domain::of(&problem),
             starts: options.starts.clone(),
             safe_action: problem.actions.iter().map(|&index| resting(&problem, index)).collect(),
@@ -150,6 +156,17 @@ impl Simulation {
         self.run_with(&mut pilot, observe)
     }
 
+    /// The same with `other` in the place of the model's dynamics and disturbance.
+    #[doc(hidden)]
+    pub fn run_against(
+        &self,
+        other: &mut OtherPlant,
+        observe: impl FnMut(&Moment),
+    ) -> Result<SimulationSummary, SimulationError> {
+        let mut pilot = self.pilot(&self.predictor, &self.options.controller, Allowed::Time(self.options.deadline))?;
+        self.summarise(&mut pilot, Some(other), observe)
+    }
+
     fn pilot(&self, predictor: &Predictor, options: &Options, allowed: Allowed) -> Result<LocalPilot, SimulationError> {
         let control = Loop::new(predictor, options).map_err(SimulationError::Controller)?;
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
@@ -167,7 +184,7 @@ impl Simulation {
             let is_open = |decision: Decision| !decision.lacks_plan() && decision.gap.is_none_or(|gap| gap > EXACT_GAP);
             unfinished += usize::from(moment.decision.is_some_and(is_open));
         };
-        let exact = self.summarise(&mut LocalPilot { is_loop: false, ..pilot }, count)?;
+        let exact = self.summarise(&mut LocalPilot { is_loop: false, ..pilot }, None, count)?;
         Ok(Comparison::new(ours, exact, unfinished))
     }
 
@@ -177,7 +194,7 @@ impl Simulation {
         pilot: &mut dyn Pilot,
         observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
-        let mut summary = self.summarise(pilot, observe)?;
+        let mut summary = self.summarise(pilot, None, observe)?;
         if self.options.compare {
             summary.compare = Some(Box::new(self.compare(&summary)?));
         }
@@ -187,11 +204,12 @@ impl Simulation {
     fn summarise(
         &self,
         pilot: &mut dyn Pilot,
+        mut other: Option<&mut OtherPlant>,
         mut observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
         let mut summary = SimulationSummary::new();
         for run in 0..self.starts.len() {
-            self.run_one(run, pilot, &mut |moment| {
+            self.run_one(run, pilot, other.as_deref_mut(), &mut |moment| {
                 summary.observe(&self.plant, moment);
                 observe(moment);
             })?;
@@ -210,7 +228,8 @@ impl Simulation {
     fn draw_start(&self, run: usize) -> Result<Vec<f64>, SimulationError> {
         let Scenario { start, clearance, .. } = &self.plant.model.scenario;
         let mut random = self.random(run, 0);
-        let given = self.plant.model.layout.states().all(|state| start.iter().any(|&(position, _)| position == state));
+        let written = self.plant.model.layout.states - self.plant.model.motion.histories;
+        let given = (0..written).all(|state| start.iter().any(|&(position, _)| position == state));
         let is_drawn =
             |(position, entry): (usize, &Option<f64>)| entry.is_none() && start.iter().all(|given| given.0 != position);
         let draws_parameters =
@@ -230,48 +249,5 @@ impl Simulation {
             }
         }
         Err(SimulationError::NoStart)
-    }
-
-    fn run_one(
-        &self,
-        run: usize,
-        pilot: &mut dyn Pilot,
-        observe: &mut dyn FnMut(&Moment),
-    ) -> Result<(), SimulationError> {
-        let (mut random, mut delays) = (self.random(run, 1), self.random(MAX_RUNS + run, 0));
-        let mut perturbed = |values: &[f64], bounds: &[f64]| {
-            let mut values = values.to_vec();
-            for (value, bound) in values.iter_mut().zip(bounds) {
-                let share: f64 = random.random_range(-1.0..=1.0);
-                *value += bound * if self.options.extreme { share.signum() } else { share };
-            }
-            values
-        };
-        let mut on_their_way = VecDeque::from(vec![self.safe_action.clone(); self.options.delay.into()]);
-        let mut situation = self.starts[run].clone();
-        self.plant.set_signals(&mut situation, 0);
-        pilot.begin_run();
-        let is_finite = |situation: &[f64]| situation.iter().all(|value| value.is_finite());
-        let mut step = 0;
-        while step < self.steps() && is_finite(&situation) {
-            let measured = perturbed(&situation, &self.plant.model.noise);
-            let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, time } =
-                pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
-            on_their_way.push_back(action.clone());
-            let applied = on_their_way.pop_front().unwrap_or_default();
-            let next = perturbed(&self.plant.advance(&situation, &applied, step), &self.plant.model.disturbance);
-            let violation = self.plant.violation(&situation);
-            let violation = violation.or_else(|| self.plant.step_violation(&situation, &applied, &next));
-            let in_domain = self.is_in_domain(&measured);
-            let cost = self.plant.step_cost(&situation, &applied, &next);
-            let decision =
-                Some(Decision { measured: &measured, in_domain, status, action: &action, proof, gap, cost, time });
-            observe(&Moment { run, step, situation: &situation, decision, violation });
-            (situation, step) = (next, step + 1);
-        }
-        let violation = if is_finite(&situation) { self.plant.violation(&situation) } else { Some("diverged".into()) };
-        observe(&Moment { run, step, situation: &situation, decision: None, violation });
-        Ok(())
     }
 }

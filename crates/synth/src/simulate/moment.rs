@@ -18,6 +18,10 @@ pub struct Moment<'a> {
     pub decision: Option<Decision<'a>>,
     /// What the true situation breaks, or else what the step from it does.
     pub violation: Option<String>,
+    /// The least distance to an obstacle on the way to the next instant. It is negative inside one.
+    pub path_clearance: Option<f64>,
+    /// The true heading of a differential drive.
+    pub heading: Option<f64>,
 }
 
 /// What the controller was given at one instant, and what it answered.

@@ -11,6 +11,9 @@ use super::comparison::Comparison;
 use super::moment::{Decision, Moment};
 use super::times::{Quantiles, Times};
 
+/// A plan may overstep a face by this much.
+const GRAZE: f64 = 1e-6;
+
 /// What happened in all the runs of a simulation. With serde it takes the form of `simulate --json`.
 #[derive(Debug, Default, Serialize)]
 pub struct SimulationSummary {
@@ -42,6 +45,9 @@ pub struct SimulationSummary {
     first_trouble: Option<Trouble>,
     least_bound_clearance: Option<f64>,
     least_obstacle_clearance: Option<f64>,
+    least_clearance_between_steps: Option<f64>,
+    /// Whether or not the model forbids it.
+    runs_in_obstacle_between_steps: usize,
     #[serde(skip)]
     current: Run,
 }
@@ -59,6 +65,7 @@ struct Run {
     at_goal_since: Option<usize>,
     cost: f64,
     violated: bool,
+    cut_obstacle: bool,
     lacked_plan: bool,
 }
 
@@ -71,6 +78,10 @@ impl SimulationSummary {
         let Moment { run, step, situation, .. } = *moment;
         lower_to(&mut self.least_bound_clearance, plant.bound_clearance(situation));
         lower_to(&mut self.least_obstacle_clearance, plant.obstacle_clearance(situation));
+        if let Some(clearance) = moment.path_clearance {
+            lower_to(&mut self.least_clearance_between_steps, clearance);
+            self.current.cut_obstacle |= clearance < -GRAZE;
+        }
         let at_goal = plant.is_at_goal(situation);
         self.current.at_goal_since = self.current.at_goal_since.or(Some(step)).filter(|_| at_goal == Some(true));
         if let Some(broken) = &moment.violation {
@@ -105,6 +116,7 @@ impl SimulationSummary {
         self.arrived = at_goal.map(|arrived| self.arrived.unwrap_or(0) + usize::from(arrived));
         self.slowest_arrival = self.slowest_arrival.max(run.at_goal_since);
         self.runs_with_violation += usize::from(run.violated);
+        self.runs_in_obstacle_between_steps += usize::from(run.cut_obstacle);
         self.runs_without_plan += usize::from(run.lacked_plan);
     }
 
@@ -149,6 +161,17 @@ impl fmt::Display for SimulationSummary {
             if let Some(least) = least {
                 writeln!(out, "clearance    at least {least:.2e} from the {from}")?;
             }
+        }
+        match (self.least_clearance_between_steps, self.runs_in_obstacle_between_steps) {
+            (None, _) => {}
+            (Some(least), 0) => {
+                writeln!(out, "clearance    at least {least:.2e} from the obstacles between the steps")?
+            }
+            (Some(least), cutting) => writeln!(
+                out,
+                "CUTS CORNERS in {cutting} of {runs} runs, up to {:.2e} deep between the steps; see `between_steps`",
+                -least
+            )?,
         }
         if let Some(Trouble { run, step, what, state }) = &self.first_trouble {
             writeln!(out, "first fault  run {run}, step {step}: {} at {state:.5?}", what.escape_debug())?;

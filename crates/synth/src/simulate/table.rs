@@ -1,6 +1,7 @@
 //! Every instant of every run, as CSV.
 
 use surefoot_proof::error::{Error, Result};
+use surefoot_proof::plant::Plant;
 use surefoot_proof::problem::Problem;
 
 use super::moment::Moment;
@@ -14,14 +15,16 @@ pub struct Table {
 }
 
 impl Table {
-    /// The first `states` parameters are measured with noise, so each has a second column.
-    pub fn new(problem: &Problem, states: usize, time_step: f64) -> Self {
+    /// The states are measured with noise, so each has a second column.
+    pub fn new(problem: &Problem, plant: &Plant) -> Self {
+        let (states, time_step) = (plant.layout.states, plant.time_step);
         let parameters = problem.names(&problem.parameters);
         let mut header: Vec<String> = ["run", "step", "time"].map(String::from).into();
         header.extend(parameters.iter().cloned());
         header.extend(parameters[..states].iter().map(|name| format!("{name}_measured")));
         header.extend(problem.names(&problem.actions));
         header.extend(["status", "violation", "stage_cost"].map(String::from));
+        header.extend(plant.motion.drive.map(|_| "heading".into()));
         let mut writer = csv::Writer::from_writer(Vec::new());
         let failure = writer.write_record(header.iter().map(|name| as_text(name))).err();
         Self { writer, time_step, states, actions: problem.actions.len(), failure }
@@ -42,6 +45,7 @@ impl Table {
         }
         cells.push(as_text(moment.violation.as_deref().unwrap_or("")));
         cells.push(moment.decision.map_or_else(String::new, |decision| number(&decision.cost)));
+        cells.extend(moment.heading.as_ref().map(number));
         self.failure = self.failure.take().or(self.writer.write_record(cells).err());
     }
 

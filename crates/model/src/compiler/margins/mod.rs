@@ -16,6 +16,7 @@ use surefoot_proof::problem::{Polynomial, algebra};
 use tightening::Tightening;
 
 use super::control_model::ControlModel;
+use super::path::ControlPoint;
 use crate::fault::{Fault, Parsed, quoted};
 use crate::formula::{Form, is_discrete};
 use crate::satisfy;
@@ -114,6 +115,9 @@ impl<'a> Margins<'a> {
         if !written.takes_margins() {
             return 0.0;
         }
+        if let Some(points) = written.faces.iter().find(|points| points.last().is_some_and(|end| end.body() == *body)) {
+            return self.of_path_end(points, step);
+        }
         let margin = self.tightening.margin(body, step, written.is_steerable);
         match written.holding_input {
             // A measured state may still break the comparison by its noise.
@@ -122,6 +126,14 @@ impl<'a> Margins<'a> {
             Some(input) => margin.max(self.of_bounds(input, step)),
             None => margin,
         }
+    }
+
+    /// The end of one step's path is the start of the next. The plan's end is where a whole further path will lie.
+    fn of_path_end(&self, points: &[ControlPoint], step: usize) -> f64 {
+        let (end, earlier) = points.split_last().expect("a path has two ends");
+        let later = if step + 1 == self.model.horizon { earlier } else { &earlier[..1] };
+        let needed = later.iter().map(|point| self.tightening.margin(&point.depth, step + 1, true) + point.allowance);
+        needed.fold(end.allowance, f64::max) - end.allowance
     }
 
     fn hard_rules(&self, step: usize) -> impl Iterator<Item = usize> {

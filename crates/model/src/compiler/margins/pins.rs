@@ -31,7 +31,7 @@ impl Pins {
 
     pub fn find(model: &ControlModel) -> Self {
         let (mut pins, rules) = (Self::none(model), &model.rules.constraints);
-        let guards = Logic::any(model.regimes.iter().map(|regime| regime.guard.clone()));
+        let guards = Logic::any(model.dynamics.regimes.iter().map(|regime| regime.guard.clone()));
         let changes = rules.iter().flat_map(|rule| [*rule.steps.start(), rule.steps.end() + 1]);
         for step in changes.chain([0]).filter(|&step| step <= model.horizon).collect::<BTreeSet<_>>() {
             let (hard, soft): (Vec<&Rule>, Vec<&Rule>) =

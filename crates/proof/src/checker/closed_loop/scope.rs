@@ -20,7 +20,10 @@ pub fn is_tame(weight: f64) -> bool {
 /// Says what a plant or a problem has that no certificate can cover.
 pub fn refuse_unsupported(problem: &Problem, plant: &Plant) -> Result<(), String> {
     if plant.regimes.len() > 1 || plant.regimes[0].guard != Logic::All(Vec::new()) {
-        return Err("the plant switches between `[modes]`, and the proof covers one set of linear dynamics".into());
+        return Err(
+            "the plant switches between `[modes]` or by a binary, and the proof covers one set of linear dynamics"
+                .into(),
+        );
     }
     if !plant.dead_zones.is_empty() {
         return Err(

@@ -101,7 +101,11 @@ impl Grid {
             }
             About::Row(row) => (self.place(row).0, vec![self.places[row].1 + 1, self.places[row].1]),
             About::Requirement(position) => match plant.standing_requirements().nth(position) {
-                Some(rule) => (&rule.label[..], vec![usize::from(plant.layout.is_static(rule.logic.variables()))]),
+                Some(rule) => {
+                    let is_next =
+                        plant.layout.is_static(rule.logic.variables()) && !self.group(&rule.label, 1).is_empty();
+                    (&rule.label[..], vec![usize::from(is_next)])
+                }
                 None => return Vec::new(),
             },
             About::Variable(_) | About::TrueBounds(_) => return Vec::new(),

@@ -1,0 +1,85 @@
+//! Measures how near the path comes to the obstacles between two steps.
+
+use surefoot_proof::plant::{Kind, Requirement};
+use surefoot_proof::problem::Polynomial;
+
+use super::{SimulatedPlant, TOLERANCE};
+use crate::flow::Flow;
+
+/// The path is looked at so many times in a step.
+const PARTS: usize = 64;
+
+pub struct PathGauge {
+    /// Each with whether the model promises that the path keeps out of it.
+    obstacles: Vec<(Requirement, bool)>,
+    /// The variables of the stage that they use.
+    watched: Vec<usize>,
+    /// By regime and part of the step, each continuous state.
+    courses: Vec<Vec<Vec<Option<Polynomial>>>>,
+}
+
+/// How the path of one step passes the obstacles.
+pub struct Passage {
+    /// Negative inside one.
+    pub clearance: f64,
+    /// An obstacle that it enters in spite of `between_steps`.
+    pub violation: Option<String>,
+}
+
+impl PathGauge {
+    pub fn new(plant: &SimulatedPlant) -> Self {
+        let model = &plant.model;
+        let is_promised =
+            |label: &str| model.standing_requirements().any(|rule| rule.label == label && rule.is_path(model.layout));
+        let shapes =
+            model.requirements.iter().filter(|rule| rule.kind == Kind::Obstacle && !rule.is_path(model.layout));
+        let obstacles: Vec<_> = shapes.map(|rule| (rule.clone(), is_promised(&rule.label))).collect();
+        let mut watched: Vec<usize> = obstacles.iter().flat_map(|(rule, _)| rule.logic.variables()).collect();
+        watched.sort_unstable();
+        watched.dedup();
+        let course = |derivatives: &Vec<Option<Polynomial>>| {
+            let flow = Flow::new(model.layout, derivatives, model.time_step);
+            (0..=PARTS).map_while(|part| flow.after(part as f64 / PARTS as f64)).collect()
+        };
+        let courses = model.motion.derivatives.iter().filter(|_| !obstacles.is_empty()).map(course).collect();
+        Self { obstacles, watched, courses }
+    }
+
+    /// The path follows the continuous equations, or `arc` for a state that it gives the travel of at a share of
+    /// the step. Whatever else it takes to arrive at `next` is spread evenly. A parameter moves if it has a rate.
+    pub fn passage(
+        &self,
+        plant: &SimulatedPlant,
+        [situation, action, next]: [&[f64]; 3],
+        arc: impl Fn(usize, f64) -> Option<f64>,
+    ) -> Option<Passage> {
+        self.obstacles.first()?;
+        let ((regime, start), end) = (plant.in_effect(situation, action), plant.stage_values(next, action));
+        let travel = |index: usize, part: usize| {
+            let flowed =
+                || Some(self.courses.get(regime)?.get(part)?.get(index)?.as_ref()?.value(&start) - start[index]);
+            arc(index, part as f64 / PARTS as f64).or_else(flowed).unwrap_or(0.0)
+        };
+        let first_parameter = plant.model.layout.parameters().start;
+        let is_held = |index: usize| {
+            index.checked_sub(first_parameter).is_some_and(|at| plant.model.parameter_steps[at].is_none())
+        };
+        let remainder =
+            |&index: &usize| if is_held(index) { 0.0 } else { end[index] - start[index] - travel(index, PARTS) };
+        let remainders: Vec<f64> = self.watched.iter().map(remainder).collect();
+        let (mut values, mut passage) = (start.clone(), Passage { clearance: f64::INFINITY, violation: None });
+        for part in 1..PARTS {
+            for (&index, remainder) in self.watched.iter().zip(&remainders) {
+                values[index] = start[index] + travel(index, part) + remainder * part as f64 / PARTS as f64;
+            }
+            for (obstacle, is_promised) in &self.obstacles {
+                let depth = obstacle.logic.excess(&values);
+                passage.clearance = passage.clearance.min(-depth);
+                if depth > TOLERANCE && *is_promised {
+                    passage.violation.get_or_insert_with(|| format!("{} between steps", obstacle.label));
+                }
+            }
+        }
+        Some(passage)
+    }
+}
