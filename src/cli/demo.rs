@@ -38,20 +38,21 @@ pub fn run() -> Result<()> {
     logging::start("error");
     let began = Instant::now();
     let predictor = Predictor::from_bytes(PREDICTOR)?;
-    let model = Model::of_predictor(predictor.contents())?.plant;
-    let plant = SimulatedPlant { model: model.ok_or_else(|| Error::Failed("the rover has no plant".into()))? };
+    let model = Model::of_predictor(predictor.contents())?;
+    let plant =
+        SimulatedPlant { model: model.plant.clone().ok_or_else(|| Error::Failed("the rover has no plant".into()))? };
     let path = Path::new("rover.daemon.toml");
     let mut config = Config::parse(CONFIG, path)?;
     let endpoints = vec![free_endpoint()?];
     config.zenoh.listen = Some(endpoints.clone());
     // Simulated time waits for the daemon, so a busy machine is no reason to drop a state or cut a solve short.
     config.deadline_us = PATIENCE.as_micros() as u32;
-    (config.state.timeout_ms, config.control.play_out) = (std::num::NonZeroU32::MAX, false);
+    (config.state.timeout_ms, config.control.play_out) = (Some(std::num::NonZeroU32::MAX), false);
     let setup = Setup::new(config.clone(), path, &predictor)?;
     say!("Checked the rover's proofs in {:.0?}. The daemon listens on {}.\n", began.elapsed(), endpoints[0])?;
 
     let (journey, reports) = daemon::run_beside(setup, || {
-        let journey = drive(&plant, RobotLink::join(&config, &predictor.contents().problem)?)?;
+        let journey = drive(&plant, RobotLink::join(&config, &model)?)?;
         Ok((journey, report::fetch(Settings::for_client(&endpoints, None, PATIENCE)?, &config.name, PATIENCE)?))
     })?;
     say!("{}", table(&journey))?;

@@ -48,6 +48,8 @@ pub struct Args {
 struct Comparison {
     steps: u64,
     differing: u64,
+    /// Steps of this very predictor that differ because the deadline had cut them, or those before them, short.
+    cut_short: u64,
     largest_difference: f64,
     /// Counts by "recorded -> replayed".
     status_changes: BTreeMap<String, u64>,
@@ -75,6 +77,9 @@ struct Replay<'a> {
     predictor: Predictor,
     current: Option<(Tuning, LoadedPolicy)>,
     last_sequence: u32,
+    /// The recorded loop has had another plan than this one since a step was cut short.
+    has_parted: bool,
+    fingerprint: String,
     /// Stands for the time zero of the recordings.
     epoch: Instant,
     comparison: Comparison,
@@ -84,6 +89,8 @@ pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
     let mut replay = Replay {
         args,
+        fingerprint: predictor.fingerprint(),
+        has_parted: false,
         predictor,
         current: None,
         last_sequence: 0,
@@ -92,7 +99,9 @@ pub fn run(args: &Args) -> Result<()> {
     };
     for path in &args.recordings {
         for file in recording::files_at(path)? {
-            if !recording::read(&file, |item| replay.take(item, &file))? {
+            if path.is_dir() && file.metadata().is_ok_and(|found| found.len() == 0) {
+                eprintln!("note: {} is empty, and is skipped", file.display());
+            } else if !recording::read(&file, |item| replay.take(item, &file))? {
                 eprintln!("note: {} was not closed; it is read as far as it goes", file.display());
             }
         }
@@ -129,6 +138,7 @@ impl Replay<'_> {
         let follows = sequence == std::mem::replace(&mut self.last_sequence, sequence).wrapping_add(1);
         if !follows || step.state.is_none() && step.status == Status::Safe {
             policy.commander.reset();
+            self.has_parted = false;
         }
         let Some(state) = &step.state else { return Ok(()) };
         let problem = policy.commander.problem();
@@ -137,6 +147,9 @@ impl Replay<'_> {
         let deadline = self.args.deadline_us.map(|limit| Instant::now() + Duration::from_micros(limit.into()));
         let arrival_ns = time_ns.saturating_sub((1e3 * step.latency_us.unwrap_or(0.0)) as u64);
         let arrival = self.epoch.checked_add(Duration::from_nanos(arrival_ns)).unwrap_or(self.epoch);
+        if step.off_period {
+            policy.commander.doubt_loop();
+        }
         let Order { status, action: replayed, .. } = policy.decide(&state, arrival, deadline);
 
         let outcome = |status, action| Outcome { status, action: (status != Status::Safe).then_some(action) };
@@ -145,6 +158,15 @@ impl Replay<'_> {
         let distance = pairs.map(|(old, new)| (old - new).abs()).fold(0.0, f64::max);
         let comparison = &mut self.comparison;
         comparison.steps += 1;
+        let differs = status != step.status || distance > self.args.tolerance;
+        // Older recordings show it only by the status.
+        let was_late = step.cut_short || step.status == Status::Witness;
+        let is_own = !step.predictor.is_empty() && self.fingerprint.starts_with(&step.predictor);
+        self.has_parted = is_own && (was_late || self.has_parted);
+        if differs && self.has_parted {
+            comparison.cut_short += 1;
+            return Ok(());
+        }
         comparison.largest_difference = comparison.largest_difference.max(distance);
         if status != step.status {
             *comparison
@@ -152,7 +174,7 @@ impl Replay<'_> {
                 .entry(format!("{} -> {}", step.status.as_str(), status.as_str()))
                 .or_default() += 1;
         }
-        if status != step.status || distance > self.args.tolerance {
+        if differs {
             comparison.differing += 1;
             if comparison.differences.len() < self.args.show {
                 comparison.differences.push(Difference { seq: step.seq, time_ns, state, recorded, replayed });
@@ -184,6 +206,9 @@ fn describe(comparison: &Comparison) -> String {
         lines.push(format!("  recorded {}\n  replayed {}", outcome(recorded), outcome(replayed)));
     }
     lines.push(format!("{} of {} steps differ", comparison.differing, comparison.steps));
+    if comparison.cut_short > 0 {
+        lines.push(format!("{} more differ because the deadline had cut a step short", comparison.cut_short));
+    }
     lines.push(format!("largest difference in an action: {:.3e}", comparison.largest_difference));
     let changes = comparison.status_changes.iter().map(|(change, &count)| (change.as_str(), count));
     lines.push(format!("changes of status: {}", tally(changes)));

@@ -23,7 +23,7 @@ pub fn run(args: &Args) -> Result<()> {
         return daemon::run(&args.config);
     }
     let setup = Setup::load(&args.config)?;
-    setup.warn_of_exposure();
+    setup.warn_of_hazards();
     let mut lines = vec![
         format!("{}: the config is valid and the proof holds", args.config.display()),
         format!("predictor  {}", setup.policy.fingerprint),
@@ -36,9 +36,19 @@ pub fn run(args: &Args) -> Result<()> {
                 .map_or("proved".into(), |reason| format!("not proved: {}", reason.escape_debug()))
         ),
     ];
+    lines.push(match setup.wiring.rules.step {
+        Some(step) => format!(
+            "timing     the model's time_step needs a state every {step:?}, within {}%",
+            100.0 * setup.config.control.timing_tolerance
+        ),
+        None => "timing     not checked, since the length of a step is unknown; set [control] `step_ms`".into(),
+    });
     for inlet in &setup.wiring.inlets {
         lines.push(format!("reads      {} from {}", inlet.decoder.names().join(", "), inlet.address.key));
     }
-    lines.push(format!("sends      {} to {}", setup.wiring.action_names.join(", "), setup.wiring.outlet.key));
+    let filled: Vec<&str> =
+        setup.wiring.rules.remembered.iter().map(|entry| &setup.wiring.parameter_names[entry.position][..]).collect();
+    lines.extend((!filled.is_empty()).then(|| format!("fills in   {}", filled.join(", "))));
+    lines.push(format!("sends      {} to {}", setup.wiring.output_names.join(", "), setup.wiring.outlet.key));
     say!("{}", lines.join("\n"))
 }

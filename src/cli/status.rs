@@ -66,6 +66,16 @@ fn describe(report: &Report) -> String {
         rows.push(("input", format!("{}: {condition}, {} received", input.key, input.received)));
     }
     rows.push(("actions", counts(&report.actions)));
+    if report.loop_proofs > 0 {
+        rows.push(("loop", format!("{} actions had its proof", report.loop_proofs)));
+    }
+    if let Some(period) = report.timing.period_ms {
+        let fit = report
+            .timing
+            .step_ms
+            .map(|step| format!(" for a time_step of {step} ms; {} off", report.timing.off_period));
+        rows.push(("period", format!("{period:.1} ms{}", fit.unwrap_or_default())));
+    }
     rows.push(("dropped", counts(&report.dropped)));
     rows.push(("deadline", format!("{} µs, missed {} times", report.deadline_us, report.deadline_misses)));
     if let Some(Latency { p50, p99, p999, max }) = report.latency_us {
@@ -81,6 +91,8 @@ fn describe(report: &Report) -> String {
         let steps = format!("{} steps written, {} lost", recording.written, recording.lost);
         rows.push(("recording", steps + &with_error(&recording.error)));
     }
+    rows.extend(report.disabled.then(|| ("DISABLED", "it sends nothing until it is enabled".into())));
+    rows.extend(report.warnings.iter().map(|warning| ("WARNING", warning.clone())));
     // The text came over the network, so it must not steer the terminal.
     let line = |(label, text): &(&str, String)| format!("{label:<10} {}", text.replace(char::is_control, " "));
     rows.iter().map(line).collect::<Vec<_>>().join("\n")

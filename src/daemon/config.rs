@@ -37,6 +37,9 @@ pub struct Config {
     #[serde(default, rename = "input")]
     pub further_inputs: Vec<Input>,
     pub action: Action,
+    pub enable: Option<Enable>,
+    pub diagnostics: Option<Diagnostics>,
+    pub plan: Option<PlanOutput>,
     #[serde(default)]
     pub zenoh: Network,
     pub ros2: Option<Ros2>,
@@ -55,6 +58,9 @@ pub struct Control {
     pub play_out: bool,
     pub sensor_tolerance: Vec<f64>,
     pub max_tolerance: f64,
+    pub timing_tolerance: f64,
+    /// The first values of the parameters that the daemon fills in.
+    pub start: BTreeMap<String, f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -64,7 +70,10 @@ pub struct Input {
     pub topic: Option<String>,
     #[serde(default)]
     pub format: Format,
-    pub timeout_ms: NonZeroU32,
+    pub timeout_ms: Option<NonZeroU32>,
+    #[serde(default)]
+    pub hold: bool,
+    pub frame_id: Option<String>,
     pub max_age_ms: Option<NonZeroU32>,
     pub parameters: Option<Vec<String>>,
     #[serde(default)]
@@ -83,6 +92,45 @@ pub struct Action {
     #[serde(default)]
     pub fields: BTreeMap<String, String>,
     pub frame_id: Option<String>,
+    #[serde(default)]
+    pub frame: Frame,
+}
+
+/// The axes that an action's planar vector is sent in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Frame {
+    /// Those of the model.
+    #[default]
+    World,
+    Body,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Enable {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    #[serde(default)]
+    pub at_start: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Diagnostics {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub period_ms: Option<NonZeroU32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PlanOutput {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub frame_id: String,
+    /// The states that are x, y and perhaps z.
+    pub axes: Option<Vec<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -178,6 +226,8 @@ impl Default for Control {
             play_out: false,
             sensor_tolerance: vec![],
             max_tolerance: options.max_tolerance,
+            timing_tolerance: 0.1,
+            start: BTreeMap::new(),
         }
     }
 }
@@ -220,14 +270,16 @@ impl Config {
     }
 
     pub fn valid_for_ms(&self) -> u32 {
-        self.action.valid_for_ms.unwrap_or(self.state.timeout_ms).get()
+        self.action.valid_for_ms.or(self.state.timeout_ms).map_or(u32::MAX, NonZeroU32::get)
     }
 
     fn first_defect(&self) -> Option<String> {
         let Self { control, realtime, .. } = self;
         let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
-        let rules: [(bool, &str); 13] = [
+        let rules: [(bool, &str); 15] = [
+            (self.state.timeout_ms.is_some() && !self.state.hold, "[state] needs `timeout_ms`, and cannot `hold`"),
+            ((0.0..=0.5).contains(&control.timing_tolerance), "[control] `timing_tolerance` must be from 0 to 0.5"),
             (self.name.chars().all(is_name_character), "`name` may hold only letters, digits, `-` and `_`"),
             (
                 (1..=MAX_PAYLOAD_BYTES).contains(&self.max_payload_bytes),

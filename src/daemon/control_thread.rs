@@ -8,10 +8,12 @@ use std::sync::atomic::Ordering;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use surefoot_control::{Guarantee, Status};
 use surefoot_proof::error::{Error, Result};
 
+use super::actuation::Actuator;
 use super::config::Realtime;
-use super::cycle::{Cycle, Intake, Rules};
+use super::cycle::{Command, Cycle, Intake, Rules, STATE};
 use super::exchange::Exchange;
 use super::network::outlet::Outlet;
 use super::payload::Defect;
@@ -28,6 +30,9 @@ pub struct ControlThread {
     pub policy: Box<LoadedPolicy>,
     pub exchange: Arc<Exchange>,
     pub outlet: Arc<Outlet>,
+    pub actuator: Actuator,
+    /// The parameters that the published plan shows. Empty if there is none.
+    pub plan_axes: Vec<usize>,
     pub latencies_ns: rtrb::Producer<u64>,
     pub recording: Option<RecordingQueue>,
 }
@@ -50,21 +55,33 @@ impl ControlThread {
 
     fn run(mut self, spin: Duration) {
         let mut cycle = Cycle::new(self.rules.clone(), Instant::now());
-        let mut spin_until = Instant::now();
+        let (mut spin_until, rules) = (Instant::now(), self.rules.clone());
+        let mut was_enabled = self.exchange.enabled.load(Ordering::Acquire);
         while !self.exchange.stop.load(Ordering::Acquire) {
             self.swap_policy();
+            let is_enabled = self.exchange.enabled.load(Ordering::Acquire);
+            if was_enabled && !is_enabled {
+                self.policy.commander.reset();
+                self.send(&rules.safe_command(), Instant::now());
+            }
+            if !(std::mem::replace(&mut was_enabled, is_enabled) && is_enabled) {
+                cycle.idle(Instant::now());
+            }
             let now = self.take_readings(&mut cycle);
-            if self.answer(&mut cycle, now) {
+            if is_enabled && self.answer(&mut cycle, now) {
                 spin_until = now + spin;
             }
-            self.exchange.counters.silent_sources.store(cycle.silent_sources(now), Ordering::Relaxed);
-            self.exchange.counters.heartbeats.add();
-            self.wait(spin_until, cycle.next_due(now).min(now + HEARTBEAT));
+            let counters = &self.exchange.counters;
+            counters.silent_sources.store(cycle.silent_sources(now), Ordering::Relaxed);
+            counters
+                .step_ns
+                .store(self.policy.commander.step().map_or(0, |step| step.as_nanos() as u64), Ordering::Relaxed);
+            counters.heartbeats.add();
+            self.wait(spin_until, if is_enabled { cycle.next_due(now).min(now + HEARTBEAT) } else { now + HEARTBEAT });
         }
-        let last = self.rules.safe_command();
-        self.outlet.send(&last);
-        if let Some(recording) = &mut self.recording {
-            recording.record(&last, None, self.policy.fingerprint.as_str());
+        if was_enabled {
+            self.policy.commander.reset();
+            self.send(&rules.safe_command(), Instant::now());
         }
     }
 
@@ -94,9 +111,23 @@ impl ControlThread {
     /// Sends what is due, and returns whether that was the answer to a state.
     fn answer(&mut self, cycle: &mut Cycle, now: Instant) -> bool {
         let Some(command) = cycle.poll(&mut *self.policy, now) else { return false };
-        let counters = &self.exchange.counters;
+        // The process may have stood still in the middle of the solve.
+        let longest = self.rules.sources[STATE].timeout.max(2 * self.rules.deadline);
+        if command.solved.is_some_and(|(_, start)| start.elapsed() > longest) {
+            self.exchange.counters.dropped[Defect::Stale as usize].add();
+            self.policy.commander.reset();
+            return false;
+        }
+        self.send(&command, now);
+        command.solved.is_some()
+    }
+
+    fn send(&mut self, command: &Command<'_>, now: Instant) {
+        let (counters, policy) = (&self.exchange.counters, &self.policy);
         counters.count_action(command.status);
-        if !self.outlet.send(&command) {
+        counters.loop_proofs.add_many((command.proof == Some(Guarantee::Loop)).into());
+        let action = self.actuator.outputs(command, |parameter| policy.planned(parameter, 1), now);
+        if !self.outlet.send(&Command { action, ..*command }) {
             counters.send_failures.add();
         }
         let latency = command.solved.map(|(_, start)| start.elapsed());
@@ -104,10 +135,38 @@ impl ControlThread {
             counters.count_latency(latency, self.rules.deadline);
             _ = self.latencies_ns.push(latency.as_nanos() as u64);
         }
-        if let Some(recording) = &mut self.recording {
-            recording.record(&command, latency, self.policy.fingerprint.as_str());
+        command.timing.into_iter().for_each(|(timing, fits)| counters.count_timing(timing, fits));
+        if let Some((state, _)) = command.solved.filter(|_| command.status == Status::Safe) {
+            let problem = policy.commander.problem();
+            let is_stray = |&(position, value): &(usize, f64)| {
+                let (lower, upper) = problem.user_bounds(problem.parameters[position]);
+                !(lower..=upper).contains(&value)
+            };
+            counters.note_stray(state.iter().copied().enumerate().find(is_stray));
         }
-        latency.is_some()
+        if let Some(recording) = &mut self.recording {
+            let is_cut_short = latency.is_some_and(|latency| latency >= self.rules.solver_time());
+            recording.record(command, latency, is_cut_short, policy.fingerprint.as_str());
+        }
+        self.show_plan();
+    }
+
+    fn show_plan(&self) {
+        if self.plan_axes.is_empty() {
+            return;
+        }
+        let point = |ahead: usize| {
+            let along =
+                |axis: usize| self.plan_axes.get(axis).map_or(Some(0.0), |&state| self.policy.planned(state, ahead));
+            Some([along(0)?, along(1)?, along(2)?])
+        };
+        self.exchange.path.visit(|path| {
+            for path in path.iter_mut() {
+                path.points.clear();
+                path.points.extend((0..path.points.capacity()).map_while(point));
+                path.is_new = true;
+            }
+        });
     }
 
     fn wait(&self, spin_until: Instant, due: Instant) {

@@ -9,21 +9,69 @@ const REORDERING_WINDOW: u64 = 8;
 /// This many rising messages in a row, all far behind, come from a publisher that counts anew.
 const RESTART_RUN: u32 = 3;
 
+/// A shorter gap between two pulses is ordinary scheduling.
+pub const SHORTEST_STALL: Duration = Duration::from_millis(20);
+/// What queued up during a stall comes in a burst, which begins within this time of its first message
+const BURST_START: Duration = Duration::from_millis(50);
+/// and has no pause as long as this.
+const BURST_PAUSE: Duration = Duration::from_millis(2);
+/// A message that comes later than this after a stall did not wait through it.
+const LONGEST_WAKE: Duration = Duration::from_secs(1);
+
 pub struct Freshness {
     timeout: Duration,
     max_age: Option<Duration>,
     newest: Option<(Header, Instant)>,
     /// The last position and the length of the current run of messages that are far behind.
     run: (u64, u32),
+    /// When the process was last seen to run.
+    awake: Option<Instant>,
+    stall: Option<Stall>,
+}
+
+/// A time for which the process stood still. Messages from then look new when they are read.
+struct Stall {
+    length: Duration,
+    end: Instant,
+    /// When the first and the latest message came since.
+    burst: Option<(Instant, Instant)>,
 }
 
 impl Freshness {
     pub fn new(timeout: Duration, max_age: Option<Duration>) -> Self {
-        Self { timeout, max_age, newest: None, run: (0, 0) }
+        Self { timeout, max_age, newest: None, run: (0, 0), awake: None, stall: None }
+    }
+
+    /// Notes that the process runs. Once begun, this must be called several times in each timeout.
+    pub fn pulse(&mut self, now: Instant) {
+        let length = self.awake.map_or(Duration::ZERO, |awake| now.saturating_duration_since(awake));
+        if length >= self.timeout.max(SHORTEST_STALL) {
+            self.stall = Some(Stall { length, end: now, burst: None });
+        }
+        self.awake = self.awake.max(Some(now));
+    }
+
+    fn check_backlog(&mut self, now: Instant) -> Result<(), Rejection> {
+        if self.awake.is_some() {
+            self.pulse(now);
+        }
+        let Some(Stall { length, end, burst }) = &mut self.stall else { return Ok(()) };
+        let (first, latest) = burst.unwrap_or((now, now));
+        // A stream that never pauses is let in again after a quarter of the stall, ample time to drop its backlog.
+        let goes_on = now < first + BURST_START || now < (latest + BURST_PAUSE).min(first + *length / 4);
+        if goes_on && first < *end + LONGEST_WAKE {
+            *burst = Some((first, now));
+            return Err(
+                Defect::Stale.because(format!("it may have waited while the daemon stood still for {length:.1?}"))
+            );
+        }
+        self.stall = None;
+        Ok(())
     }
 
     /// `wall_ns` is `now` on the clock that stamps are taken from.
     pub fn admit(&mut self, header: Header, now: Instant, wall_ns: u64) -> Result<(), Rejection> {
+        self.check_backlog(now)?;
         if let Some(max_age) = self.max_age {
             let stamp =
                 header.stamp_ns.ok_or_else(|| Defect::Stale.because("it has no stamp to check max_age_ms by"))?;
@@ -47,10 +95,13 @@ impl Freshness {
         let stamps = header.stamp_ns.zip(newest.stamp_ns);
         // Numbers from two publishers cannot be compared.
         let numbers = header.seq.zip(newest.seq).filter(|_| header.publisher == newest.publisher);
-        let (what, position, latest) = match (numbers, stamps) {
+        let (position, latest) = match (numbers, stamps) {
             (_, Some((stamp, latest))) if stamp > latest => return Ok(()),
-            (Some((seq, latest)), _) if seq <= latest => ("seq", seq, latest),
-            (None, Some((stamp, latest))) if stamp < latest => ("stamp", stamp, latest),
+            (Some((seq, latest)), _) if seq <= latest => (seq, latest),
+            // rmw_zenoh numbers every message, so its numbers say nothing of when they were measured.
+            (_, Some((stamp, latest))) if stamp < latest && (numbers.is_none() || header.publisher.is_some()) => {
+                return Err(Defect::OutOfOrder.because(format!("stamp {stamp} came after {latest}")));
+            }
             _ => return Ok(()),
         };
         if latest - position > REORDERING_WINDOW {
@@ -59,7 +110,7 @@ impl Freshness {
                 return Ok(());
             }
         }
-        Err(Defect::OutOfOrder.because(format!("{what} {position} came after {latest}")))
+        Err(Defect::OutOfOrder.because(format!("seq {position} came after {latest}")))
     }
 }
 
@@ -122,6 +173,30 @@ mod tests {
     fn stamps_order_messages_that_have_no_number() {
         let stamped = |stamp| (0, Header { stamp_ns: Some(stamp), ..Header::default() });
         assert_eq!(admitted([stamped(5000), stamped(4000), stamped(5000)]), [true, false, true]);
+    }
+
+    #[test]
+    fn stamps_that_went_back_stay_out_until_the_timeout_however_they_rise() {
+        for publisher in [None, Some([1; 16])] {
+            let message = |(at, stamp)| (at, Header { stamp_ns: Some(stamp), seq: publisher.map(|_| at), publisher });
+            let messages = [(0, 9000), (1, 1000), (2, 2000), (3, 3000), (4, 4000), (100, 5000)];
+            assert_eq!(admitted(messages.map(message)), [true, false, false, false, false, true]);
+        }
+    }
+
+    #[test]
+    fn the_burst_after_a_stall_is_dropped_whoever_wakes_first() {
+        for pulse_is_first in [false, true] {
+            let (mut freshness, start) = (Freshness::new(TIMEOUT, None), Instant::now());
+            let at = |ms: u64| start + Duration::from_millis(ms);
+            freshness.pulse(start);
+            if pulse_is_first {
+                freshness.pulse(at(3000));
+            }
+            let mut admit = |ms: u64| freshness.admit(Header::default(), at(ms), 0).is_ok();
+            assert!((3001..3200).all(|ms| !admit(ms)));
+            assert!(admit(3210) && admit(3211));
+        }
     }
 
     #[test]

@@ -8,6 +8,7 @@
 //! ```
 //! `payload`, `freshness` and `cycle` are pure: they are given the time and do no I/O.
 
+mod actuation;
 pub mod config;
 mod control_thread;
 mod counters;
@@ -26,7 +27,9 @@ pub mod report;
 mod ros_graph;
 mod service;
 mod setup;
+mod systemd;
 mod threads;
+mod warnings;
 mod wiring;
 
 use std::path::{Path, PathBuf};
@@ -64,12 +67,14 @@ pub fn run(path: &Path) -> Result<()> {
             });
         }
         let setup = Setup::load(path)?;
-        setup.warn_of_exposure();
+        setup.warn_of_hazards();
+        let waits = setup.settings.role() == config::SessionRole::Client;
         // A client waits for its router here, for as long as that takes.
         let service = tokio::select! {
-            service = Service::start(setup) => service?,
-            () = requests.stop.notified() => return Ok(()),
-        };
+                    service = Service::start(setup) => service?,
+        () = systemd::ask_for_time("waiting for the router"), if waits => return Ok(()),
+                    () = requests.stop.notified() => return Ok(()),
+                };
         service.announce_ready();
         service.serve(path.into(), &requests).await
     })?;

@@ -10,7 +10,9 @@ use surefoot_control::Status;
 
 use super::exchange::Exchange;
 use super::payload::Defect;
-use super::report::{InputReport, Latency, RecordingReport, Reloads, Report};
+use super::report::{InputReport, Latency, RecordingReport, Reloads, Report, TimingReport};
+use super::systemd::notify;
+use super::warnings::Warnings;
 use super::wiring::Wiring;
 
 /// Each kind of trouble is summed up in at most one line per interval.
@@ -25,13 +27,14 @@ pub struct Monitor {
     started: Instant,
     backlog: rtrb::Consumer<u64>,
     latencies: Histogram<u64>,
-    /// Whether each source was silent at the last round. `None` until it is first heard.
-    silent: Vec<Option<bool>>,
+    /// Whether each source was silent at the last round.
+    silent: Vec<bool>,
     drops: [Digest; Defect::ALL.len()],
     misses: Digest,
     watchdog: Option<Watchdog>,
     pub predictor: String,
     pub reloads: Reloads,
+    pub warnings: Warnings,
 }
 
 /// Remembers how much of a count has been logged.
@@ -57,13 +60,6 @@ impl Digest {
     }
 }
 
-/// Tells systemd, if it is listening.
-pub fn notify(state: &[NotifyState<'_>]) {
-    if let Err(cause) = sd_notify::notify(false, state) {
-        tracing::warn!("cannot notify systemd: {cause}");
-    }
-}
-
 impl Monitor {
     pub fn new(
         name: &str,
@@ -82,7 +78,7 @@ impl Monitor {
             started,
             backlog,
             latencies: Histogram::new_with_max(LONGEST_LATENCY_NS, 2).expect("the bounds are constants"),
-            silent: vec![None; wiring.inlets.len()],
+            silent: vec![true; wiring.inlets.len()],
             drops: Default::default(),
             misses: Digest::default(),
             watchdog: watchdog.then(|| Watchdog {
@@ -92,14 +88,16 @@ impl Monitor {
             }),
             predictor: predictor.into(),
             reloads: Reloads::default(),
+            warnings: Warnings::new(wiring, started),
         }
     }
 
     pub fn round(&mut self, now: Instant) {
         self.feed_watchdog(now);
         self.collect_latencies();
-        self.log_silence();
+        self.log_reception();
         self.log_trouble(now);
+        self.warnings.update(&self.exchange, now);
     }
 
     fn feed_watchdog(&mut self, now: Instant) {
@@ -119,15 +117,12 @@ impl Monitor {
         }
     }
 
-    fn log_silence(&mut self) {
-        for (source, (key, before)) in self.keys.iter().zip(&mut self.silent).enumerate() {
-            let silent = self.exchange.counters.is_silent(source);
-            match (*before, silent) {
-                (Some(false), true) => tracing::warn!("`{key}` is silent: sending the safe action"),
-                (None | Some(true), false) => tracing::info!("receiving `{key}`"),
-                _ => continue,
+    fn log_reception(&mut self) {
+        for (source, (key, was_silent)) in self.keys.iter().zip(&mut self.silent).enumerate() {
+            let is_silent = self.exchange.counters.is_silent(source);
+            if std::mem::replace(was_silent, is_silent) && !is_silent {
+                tracing::info!("receiving `{key}`");
             }
-            *before = Some(silent);
         }
     }
 
@@ -171,6 +166,14 @@ impl Monitor {
             send_failures: counters.send_failures.get(),
             latency_us: (!self.latencies.is_empty()).then(latency),
             recording,
+            loop_proofs: counters.loop_proofs.get(),
+            timing: TimingReport {
+                step_ms: Some(counters.step_ns.load(Ordering::Relaxed) as f64 / 1e6).filter(|step| *step > 0.0),
+                period_ms: self.warnings.period().map(|period| period.as_secs_f64() * 1e3),
+                off_period: counters.off_period.get(),
+            },
+            disabled: !self.exchange.enabled.load(Ordering::Relaxed),
+            warnings: self.warnings.list(),
         }
     }
 }

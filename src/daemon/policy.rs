@@ -4,13 +4,14 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use surefoot_control::solver::Deadline;
+use surefoot_control::solver::steps::followers;
 use surefoot_control::{Backend, Commander, Improve, LastResorts, Loop, Options, Order, SafeValue};
 use surefoot_model::{Model, laws};
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
 use super::config::SafeEntry;
-use super::cycle::Policy;
+use super::cycle::{Policy, Timing};
 
 /// What, beside the predictor and the deadline, decides the action. A recording stores it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,7 +33,27 @@ pub struct LoadedPolicy {
     pub fingerprint: String,
     /// Why the closed loop is not proved, if it is not.
     pub unproved_loop: Option<String>,
+    /// The share of a step by which the timing may be off.
+    pub timing_tolerance: f64,
+    /// For each parameter, the variables that hold it at each step of a plan.
+    courses: Vec<Vec<usize>>,
     is_loop: bool,
+}
+
+/// How long a step of the model is, if that is known.
+pub fn step_length(model: &Model, step_ms: Option<f64>) -> Option<Duration> {
+    let seconds = step_ms.map(|step| step / 1e3).or(model.plant.as_ref().and_then(laws::stated_time_step));
+    Duration::try_from_secs_f64(seconds?).ok().filter(|step| !step.is_zero())
+}
+
+/// For each parameter, the variables that hold it at each step of a plan, as far as they are known.
+pub fn courses(model: &Model) -> Vec<Vec<usize>> {
+    let followers = followers(&model.problem);
+    let course = |(&parameter, &successor): (&usize, &Option<usize>)| {
+        let later = std::iter::successors(successor.filter(|&next| next != parameter), |&index| followers[index]);
+        [parameter].into_iter().chain(later.take(followers.len())).collect()
+    };
+    model.problem.parameters.iter().zip(&model.successors).map(course).collect()
 }
 
 /// The last resorts of a config, for a predictor's model.
@@ -43,8 +64,7 @@ pub fn last_resorts(
     safe: &[SafeEntry],
 ) -> Result<LastResorts, String> {
     let (problem, plant) = (&model.problem, model.plant.as_ref());
-    let seconds = tuning.step_ms.map(|step| step / 1e3).or(plant.and_then(laws::stated_time_step));
-    let step = seconds.filter(|_| tuning.is_loop).and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let step = step_length(model, tuning.step_ms).filter(|_| tuning.is_loop);
     let value = |entry: &SafeEntry| match entry {
         SafeEntry::Number(number) => Ok(SafeValue::Number(*number)),
         SafeEntry::Formula(text) => laws::of_state(problem, plant, text).map(SafeValue::Formula),
@@ -93,8 +113,16 @@ impl LoadedPolicy {
             commander: Commander::new(control, model.plant.as_ref(), resorts),
             fingerprint: predictor.fingerprint(),
             unproved_loop: verified.closed_loop().err().map(String::from),
+            timing_tolerance: 0.0,
+            courses: courses(model),
             is_loop: tuning.is_loop,
         })
+    }
+
+    /// What the plan in effect expects of a parameter, so many steps after the action that was sent last.
+    pub fn planned(&self, parameter: usize, ahead: usize) -> Option<f64> {
+        let (values, step) = self.commander.plan_in_effect()?;
+        Some(values[*self.courses.get(parameter)?.get(step + ahead)?])
     }
 }
 
@@ -104,6 +132,15 @@ impl Policy for LoadedPolicy {
             self.commander.forget_shift();
         }
         self.commander.command(state, measured, deadline.map_or(Deadline::Never, Deadline::At))
+    }
+
+    fn keeps_time(&mut self, Timing { interval, age }: Timing) -> bool {
+        let fits = |step: Duration| interval.abs_diff(step).max(age).div_duration_f64(step) <= self.timing_tolerance;
+        let is_timely = self.commander.step().is_none_or(fits);
+        if !is_timely {
+            self.commander.doubt_loop();
+        }
+        is_timely
     }
 
     fn hear(&mut self, state: &[f64], measured: Instant) {

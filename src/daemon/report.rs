@@ -30,6 +30,26 @@ pub struct Report {
     pub send_failures: u64,
     pub latency_us: Option<Latency>,
     pub recording: Option<RecordingReport>,
+    /// The actions that had the proof of the loop.
+    #[serde(default)]
+    pub loop_proofs: u64,
+    #[serde(default)]
+    pub timing: TimingReport,
+    #[serde(default)]
+    pub disabled: bool,
+    /// What is wrong at present.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct TimingReport {
+    /// The model's.
+    pub step_ms: Option<f64>,
+    /// As measured lately.
+    pub period_ms: Option<f64>,
+    /// The states that did not come one step after the last.
+    pub off_period: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

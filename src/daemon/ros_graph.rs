@@ -38,6 +38,24 @@ fn message_type(format: Format) -> Option<(&'static str, &'static str, &'static 
             ("sensor_msgs", "JointState", "a13ee3a330e346c9d87b5aa18d24e11690752bd33a0350f11c5882bc9179260e")
         }
         Format::Twist => ("geometry_msgs", "Twist", "9c45bf16fe0983d80e3cfe750d6835843d265a9a6c46bd2e609fcddde6fb8d2a"),
+        Format::Accel => ("geometry_msgs", "Accel", "dc448243ded9b1fcbcca24aba0c22f013dae06c354ba2d849571c0a2a3f57ca0"),
+        Format::AccelStamped => {
+            ("geometry_msgs", "AccelStamped", "ef1df9eabae0a708cc049a061ebcddc4e2a5f745730100ba680e086a9698b165")
+        }
+        Format::Wrench => {
+            ("geometry_msgs", "Wrench", "018e8519d57c16adbe97c9fe1460ef21fec7e31bc541de3d653a35895677ce52")
+        }
+        Format::WrenchStamped => {
+            ("geometry_msgs", "WrenchStamped", "8dc3deaf06b2ab281f9f9a742a8961c328ca7cec16e3fd6586d3a5c83fa78f77")
+        }
+        Format::PoseStamped => {
+            ("geometry_msgs", "PoseStamped", "10f3786d7d40fd2b54367835614bff85d4ad3b5dab62bf8bca0cc232d73b4cd8")
+        }
+        Format::Path => ("nav_msgs", "Path", "1957a5bb3cee5da65c4e52e52b65a93df227efce4c20f8458b36e73066ca334b"),
+        Format::DiagnosticArray => {
+            ("diagnostic_msgs", "DiagnosticArray", "5a8a36efb05fb25070fa0fb3810290c0e6cd4862b54a8fb975a1ee8dc55a333e")
+        }
+        Format::Bool => ("std_msgs", "Bool", "feb91e995ff9ebd09c0cb3d2aed18b11077585839fb5db80193b62d74528f6c9"),
         Format::TwistStamped => {
             ("geometry_msgs", "TwistStamped", "5f0fcd4f81d5d06ad9b4c4c63e3ea51b82d6ae4d0558f1d475229b1121db6f64")
         }
@@ -91,22 +109,54 @@ impl Topic {
     }
 
     /// `entity` is a number from 1 that no other topic of this session has.
-    pub fn token(&self, session: &str, entity: usize, role: Role) -> String {
+    pub fn token(&self, session: &str, entity: usize, role: Role) -> Option<String> {
         let kind = if role == Role::Publisher { "MP" } else { "MS" };
         // A reliable publisher and a best-effort subscriber match every peer. Both keep the last message.
         match self.ros2.convention {
             Convention::Rmw => {
                 let reliability = if role == Role::Publisher { "" } else { "2" };
                 let (entity, topic) = (self.rmw_entity(session, entity, kind), self.name.replace('/', "%"));
-                format!("{entity}/{topic}/{}/{reliability}::,1:,:,:,,", self.rmw_type())
+                Some(format!("{entity}/{topic}/{}/{reliability}::,1:,:,:,,", self.rmw_type()))
             }
+            // The bridge serves any zenoh subscriber. When a subscriber's token goes, it deletes its DDS reader,
+            // and makes no new one for as long as somebody else subscribes.
+            Convention::Bridge if role == Role::Subscriber => None,
             Convention::Bridge => {
-                let reliability = u8::from(role == Role::Publisher);
                 let user_data =
                     if self.ros2.type_hashes { format!(":typehash=RIHS01_{};", self.hash) } else { "".into() };
                 let (key, Self { package, message, .. }) = (self.key().replace('/', "§"), self);
-                format!("@/{session}/@ros2_lv/{kind}/{key}/{package}§msg§{message}/:{reliability}::0,1{user_data}")
+                Some(format!("@/{session}/@ros2_lv/{kind}/{key}/{package}§msg§{message}/:1::0,1{user_data}"))
             }
+        }
+    }
+
+    /// As `ros2 topic` writes it.
+    pub fn type_name(&self) -> String {
+        format!("{}/msg/{}", self.package, self.message)
+    }
+
+    /// The topic as the nodes know it, which have none of the bridge's namespace.
+    pub fn ros_name(&self) -> &str {
+        if self.ros2.convention == Convention::Bridge { &self.name[self.namespace.len()..] } else { &self.name }
+    }
+
+    /// Matches the tokens of all who use this topic.
+    pub fn users(&self) -> String {
+        match self.ros2.convention {
+            Convention::Rmw => {
+                format!("@ros2_lv/{}/*/*/*/*/*/*/*/{}/*/*/*", self.ros2.domain_id, self.name.replace('/', "%"))
+            }
+            Convention::Bridge => format!("@/*/@ros2_lv/*/{}/*/*", self.key().replace('/', "§")),
+        }
+    }
+
+    /// The type that one of those tokens names.
+    pub fn type_in(&self, token: &str) -> Option<String> {
+        match self.ros2.convention {
+            Convention::Rmw => {
+                Some(token.rsplit('/').nth(2)?.strip_suffix('_')?.replace("::dds_", "").replace("::", "/"))
+            }
+            Convention::Bridge => Some(token.rsplit('/').nth(1)?.replace('§', "/")),
         }
     }
 

@@ -1,8 +1,8 @@
 //! The life of the daemon: start, supervise, reload, stop. None of it is on the path of a state.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -14,19 +14,23 @@ use zenoh::liveliness::LivelinessToken;
 use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
-use super::config::{Config, Convention, Realtime};
+use super::actuation::Actuator;
+use super::config::{Config, Realtime};
 use super::control_thread::ControlThread;
+use super::cycle::Command;
 use super::exchange::Exchange;
-use super::freshness::Freshness;
-use super::monitor::{Monitor, notify};
-use super::network::inlet::Receiver;
+use super::monitor::Monitor;
+use super::network::announcements::Announcements;
+use super::network::bulletins::Bulletins;
+use super::network::lookout::Lookout;
 use super::network::outlet::Outlet;
 use super::network::settings::Settings;
-use super::network::{alive_key, failed, status_key};
+use super::network::subscriptions::subscribe;
+use super::network::{failed, status_key};
 use super::realtime;
 use super::recording::Recorder;
-use super::ros_graph::{Role, rmw_publisher_id};
 use super::setup::{self, Setup};
+use super::systemd::{notify, share_sockets};
 use super::threads::spawn;
 use super::wiring::Wiring;
 
@@ -52,6 +56,7 @@ pub struct Service {
     outlet: Arc<Outlet>,
     control: JoinHandle<()>,
     monitor: Monitor,
+    bulletins: Bulletins,
     recorder: Option<Recorder>,
     queries: mpsc::Receiver<Query>,
     tokens: Vec<LivelinessToken>,
@@ -61,48 +66,45 @@ pub struct Service {
 impl Service {
     /// When this returns, states are being answered.
     pub async fn start(Setup { config, wiring, settings, policy }: Setup) -> Result<Self> {
-        let exchange = Arc::new(Exchange::new(wiring.inlets.len()));
+        let exchange =
+            Arc::new(Exchange::new(wiring.inlets.len(), config.enable.as_ref().is_none_or(|enable| enable.at_start)));
         let (latencies_ns, backlog) = rtrb::RingBuffer::new(LATENCY_BACKLOG);
-        let monitor = Monitor::new(&config.name, &wiring, policy.fingerprint.as_str(), exchange.clone(), backlog);
+
         settle_memory(&config.realtime);
+        let (role, listening) = (settings.role(), settings.endpoints("listen"));
         let session = open(settings, config.realtime.network_priority).await?;
+        share_sockets(&listening);
+        let mut monitor = Monitor::new(&config.name, &wiring, policy.fingerprint.as_str(), exchange.clone(), backlog);
         let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
         let (recorder, recording) = recording.transpose()?.unzip();
-        let (token_keys, rmw_id) = announcements(&config.name, &wiring, &session.zid().to_string());
-        let outlet = Arc::new(Outlet::declare(&session, &wiring, rmw_id).await?);
+        let announcements = Announcements::new(&config.name, &wiring, &session.zid().to_string());
+        let outlet = Arc::new(Outlet::declare(&session, &wiring, announcements.rmw_id(&wiring.outlet)).await?);
+        let bulletins = Bulletins::declare(&session, &config, &wiring, &announcements, &exchange).await?;
         let rules = wiring.rules.clone();
         let control = ControlThread {
             rules,
             policy,
             exchange: exchange.clone(),
             outlet: outlet.clone(),
+            actuator: Actuator::new(&wiring.actuation, wiring.action_names.len()),
+            plan_axes: wiring.plan.as_ref().map_or_else(Vec::new, |(_, axes)| axes.clone()),
             latencies_ns,
             recording,
         };
         let control = control.spawn(&config.realtime)?;
 
-        for (source, inlet) in wiring.inlets.iter().enumerate() {
-            let receiver = Receiver {
-                source,
-                inlet: inlet.clone(),
-                max_payload_bytes: config.max_payload_bytes,
-                freshness: Mutex::new(Freshness::new(wiring.rules.sources[source].timeout, inlet.max_age)),
-                exchange: exchange.clone(),
-                control_thread: control.thread().clone(),
-            };
-            let subscriber = session.declare_subscriber(inlet.address.key.clone());
-            let subscriber = subscriber.callback(move |sample| receiver.receive(&sample));
-            subscriber.background().await.map_err(failed("cannot subscribe"))?;
-        }
+        let latched = subscribe(&session, &config, &wiring, &exchange, control.thread()).await?;
+        monitor.warnings.network =
+            Lookout::new(&session, &wiring, outlet.clone(), role).await?.spawn(latched, exchange.clone())?;
         let (asked, queries) = mpsc::channel(MAX_WAITING_QUERIES);
         let queryable =
             session.declare_queryable(status_key(&config.name)).callback(move |query| _ = asked.try_send(query));
         queryable.background().await.map_err(failed("cannot offer the status"))?;
         let mut tokens = Vec::new();
-        for key in token_keys {
+        for key in announcements.tokens {
             tokens.push(session.liveliness().declare_token(key).await.map_err(failed("cannot declare a token"))?);
         }
-        Ok(Self { config, wiring, exchange, outlet, control, monitor, recorder, queries, tokens, session })
+        Ok(Self { config, wiring, exchange, outlet, control, monitor, bulletins, recorder, queries, tokens, session })
     }
 
     pub fn announce_ready(&self) {
@@ -141,10 +143,16 @@ impl Service {
                     let report = self.monitor.report(self.recorder.as_ref().map(Recorder::report));
                     _ = replies.try_send((query, serde_json::to_vec(&report).unwrap_or_default()));
                 }
-                _ = rounds.tick() => self.monitor.round(Instant::now()),
+                _ = rounds.tick() => self.round(Instant::now()),
             }
         }
         self.stop().await.and(Err(Error::Failed("the control thread died".into())))
+    }
+
+    fn round(&mut self, now: Instant) {
+        self.monitor.round(now);
+        self.bulletins
+            .publish(&self.exchange, now, || self.monitor.report(self.recorder.as_ref().map(Recorder::report)));
     }
 
     /// Checks the new predictor on a thread of its own, and hands it to the control thread.
@@ -197,7 +205,11 @@ impl Service {
         self.control.thread().unpark();
         // The control thread sends the safe action itself, so that no plan can follow it.
         if !finishes(&self.control).await || self.control.join().is_err() {
-            self.outlet.send(&self.wiring.rules.safe_command());
+            let (command, mut actuator) = (
+                self.wiring.rules.safe_command(),
+                Actuator::new(&self.wiring.actuation, self.wiring.action_names.len()),
+            );
+            self.outlet.send(&Command { action: actuator.outputs(&command, |_| None, Instant::now()), ..command });
         }
         let (session, tokens) = (self.session, self.tokens);
         let closing = spawn("close", move || {
@@ -240,21 +252,4 @@ async fn open(settings: Settings, priority: Option<u8>) -> Result<Session> {
         _ = opened.send(zenoh::open(settings.into_config()).wait().map_err(failed("cannot open the zenoh session")));
     })?;
     session.await.unwrap_or_else(|_| Err(Error::Failed("zenoh panicked while opening its session".into())))
-}
-
-/// The liveliness tokens, with the daemon's own last, and the id to publish under for rmw_zenoh.
-fn announcements(name: &str, wiring: &Wiring, session: &str) -> (Vec<String>, Option<[u8; 16]>) {
-    let inlets = wiring.inlets.iter().map(|inlet| (&inlet.address.topic, Role::Subscriber));
-    let ends = inlets.chain([(&wiring.outlet.topic, Role::Publisher)]);
-    let (mut tokens, mut rmw_id) = (Vec::new(), None);
-    for (index, (topic, role)) in ends.filter_map(|(topic, role)| Some((topic.as_ref()?, role))).enumerate() {
-        tokens.extend(topic.node_token(session).filter(|_| index == 0));
-        let token = topic.token(session, index + 1, role);
-        if role == Role::Publisher && topic.convention() == Convention::Rmw {
-            rmw_id = Some(rmw_publisher_id(&token));
-        }
-        tokens.push(token);
-    }
-    tokens.push(alive_key(name));
-    (tokens, rmw_id)
 }

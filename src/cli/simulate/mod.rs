@@ -158,7 +158,7 @@ pub fn run(args: &Args) -> Result<()> {
                 .verify(predictor.contents().tolerance)
                 .map_err(|error| Error::from(error).about(&args.predictor))?;
             let period = args.real_time.then_some(plant.model.time_step);
-            simulation.run_with(&mut RemotePilot::connect(config, problem, period)?, observe)
+            simulation.run_with(&mut RemotePilot::connect(config, &model, period)?, observe)
         }
         None => simulation.run(observe),
     };

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use surefoot_model::Model;
 use surefoot_proof::error::Result;
-use surefoot_proof::problem::Problem;
 use surefoot_synth::simulate::{Pilot, Reply};
 
 use super::lists::refusal;
@@ -19,11 +19,11 @@ pub struct RemotePilot {
 }
 
 impl RemotePilot {
-    pub fn connect(config: &Path, problem: &Problem, seconds_per_step: Option<f64>) -> Result<Self> {
+    pub fn connect(config: &Path, model: &Model, seconds_per_step: Option<f64>) -> Result<Self> {
         let period = Duration::try_from_secs_f64(seconds_per_step.unwrap_or(0.0)).ok();
         let period = period.filter(|period| period.as_secs() <= 86_400);
         let period = period.ok_or_else(|| refusal("--real-time")("the time step is over a day".into()))?;
-        Ok(Self { link: RobotLink::connect(config, problem)?, period, due: Instant::now() })
+        Ok(Self { link: RobotLink::connect(config, model)?, period, due: Instant::now() })
     }
 }
 

@@ -2,8 +2,12 @@
 //!
 //! Nothing here reads a clock, allocates after `new`, or does I/O.
 
+mod memory;
+
 use std::time::{Duration, Instant};
 
+use memory::Memory;
+pub use memory::Remembered;
 use surefoot_control::{Guarantee, Order, Status};
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
@@ -15,10 +19,20 @@ const MAX_HANDOVER: Duration = Duration::from_micros(100);
 pub trait Policy {
     /// The action for a state that arrived at the time `measured`.
     fn decide(&mut self, state: &[f64], measured: Instant, deadline: Option<Instant>) -> Order<'_>;
+    /// Whether the state that is decided next comes one step after the last. If not, the loop's proof is withheld.
+    fn keeps_time(&mut self, timing: Timing) -> bool;
     /// A state that cannot be solved, because another source is silent. What was never heard is NaN.
     fn hear(&mut self, state: &[f64], measured: Instant);
     /// The action for when no usable state has come.
     fn without_state(&mut self, now: Instant) -> Order<'_>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Timing {
+    /// From the last state that was solved: by their stamps, or else by their arrivals.
+    pub interval: Duration,
+    /// How long the state waited for its tick.
+    pub age: Duration,
 }
 
 #[derive(Clone, Debug)]
@@ -27,6 +41,10 @@ pub struct Rules {
     /// Without one, each state is answered as it arrives.
     pub period: Option<Duration>,
     pub sources: Vec<Source>,
+    pub parameters: usize,
+    /// The parameters that no source supplies.
+    pub remembered: Vec<Remembered>,
+    pub step: Option<Duration>,
     /// What goes out last, when the daemon stops.
     pub safe_action: Vec<f64>,
     pub valid_for: Duration,
@@ -34,7 +52,7 @@ pub struct Rules {
 
 #[derive(Clone, Debug)]
 pub struct Source {
-    /// The place in the state of each value of a reading.
+    /// The place in the state of each value of a reading. The robot's heading has the place after the last.
     pub parameters: Vec<usize>,
     pub timeout: Duration,
 }
@@ -43,6 +61,7 @@ pub struct Source {
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
     pub seq: Option<u64>,
+    pub stamp_ns: Option<u64>,
     pub arrival: Instant,
     pub values: [f64; MAX_PARAMETERS],
 }
@@ -65,13 +84,21 @@ pub struct Command<'a> {
     pub gap: Option<f64>,
     /// The state that was solved, and the time that its deadline counts from.
     pub solved: Option<(&'a [f64], Instant)>,
+    /// How that state followed the last, and whether that fits the model.
+    pub timing: Option<(Timing, bool)>,
+    /// The newest that is known, and when it came.
+    pub heading: Option<(f64, Instant)>,
 }
 
 pub struct Cycle {
     rules: Rules,
     state: Vec<f64>,
     action: Vec<f64>,
+    memory: Memory,
     seq: Option<u64>,
+    stamp_ns: Option<u64>,
+    /// The arrival and the stamp of the last state that was solved.
+    last_solved: Option<(Instant, Option<u64>)>,
     arrivals: Vec<Option<Instant>>,
     unanswered: bool,
     next_tick: Instant,
@@ -85,8 +112,12 @@ pub struct Cycle {
 
 impl Cycle {
     pub fn new(rules: Rules, now: Instant) -> Self {
+        let mut state = vec![f64::NAN; rules.parameters + 1];
         Self {
-            state: vec![f64::NAN; rules.sources.iter().map(|source| source.parameters.len()).sum()],
+            memory: Memory::new(&rules, &mut state),
+            state,
+            stamp_ns: None,
+            last_solved: None,
             action: rules.safe_action.clone(),
             seq: None,
             arrivals: vec![None; rules.sources.len()],
@@ -111,7 +142,7 @@ impl Cycle {
         if source != STATE {
             return Intake::Taken;
         }
-        (self.seq, self.is_overtaken) = (reading.seq, false);
+        (self.seq, self.stamp_ns, self.is_overtaken) = (reading.seq, reading.stamp_ns, false);
         if std::mem::replace(&mut self.unanswered, true) { Intake::Superseding } else { Intake::Taken }
     }
 
@@ -121,14 +152,25 @@ impl Cycle {
         let is_change_due = self.change_due.is_some_and(|due| now >= due) && !self.unanswered;
         self.is_overtaken |= is_change_due;
         if let Some(arrival) = self.arrivals[STATE].filter(|_| self.unanswered && !all_fresh) {
-            policy.hear(&self.state, arrival);
+            policy.hear(&self.state[..self.rules.parameters], arrival);
         }
-        match self.take_trigger(now) {
+        let trigger = self.take_trigger(now);
+        if trigger.is_some() || is_change_due || !all_fresh && now >= self.safe_due {
+            self.memory.advance(&self.rules, &mut self.state, &self.action, trigger.is_some(), now);
+        }
+        match trigger {
             Some(start) if all_fresh && !self.is_overtaken => Some(self.solve(policy, start, now)),
             Some(_) => Some(self.fall_back(policy, self.expiry_of(STATE, now).and(self.seq), now)),
             None if is_change_due || !all_fresh && now >= self.safe_due => Some(self.fall_back(policy, None, now)),
             None => None,
         }
+    }
+
+    /// In the place of `poll` while the daemon is disabled: what has come is not answered later.
+    pub fn idle(&mut self, now: Instant) {
+        self.memory.advance(&self.rules, &mut self.state, &self.action, false, now);
+        self.action.copy_from_slice(&self.rules.safe_action);
+        (self.unanswered, self.change_due, self.last_solved, self.next_tick) = (false, None, None, now);
     }
 
     /// When `poll` next has something to send, if no reading comes first.
@@ -166,11 +208,21 @@ impl Cycle {
     }
 
     fn solve(&mut self, policy: &mut impl Policy, start: Instant, now: Instant) -> Command<'_> {
-        let budget = self.rules.deadline - MAX_HANDOVER.min(self.rules.deadline / 10);
-        let order = policy.decide(&self.state, self.arrivals[STATE].unwrap_or(start), Some(start + budget));
+        let arrival = self.arrivals[STATE].unwrap_or(start);
+        let timing = self.last_solved.replace((arrival, self.stamp_ns)).map(|(last_arrival, last_stamp)| {
+            let stamped =
+                self.stamp_ns.zip(last_stamp).map(|(stamp, last)| Duration::from_nanos(stamp.saturating_sub(last)));
+            let timing = Timing {
+                interval: stamped.unwrap_or(arrival.saturating_duration_since(last_arrival)),
+                age: start.saturating_duration_since(arrival),
+            };
+            (timing, policy.keeps_time(timing))
+        });
+        let order =
+            policy.decide(&self.state[..self.rules.parameters], arrival, Some(start + self.rules.solver_time()));
         self.safe_due = now;
         self.take_order(order);
-        Command { solved: Some((&self.state, start)), ..self.command(self.seq, order) }
+        Command { solved: Some((&self.state[..self.rules.parameters], start)), timing, ..self.command(self.seq, order) }
     }
 
     fn fall_back(&mut self, policy: &mut impl Policy, seq: Option<u64>, now: Instant) -> Command<'_> {
@@ -187,13 +239,29 @@ impl Cycle {
     }
 
     fn command(&self, seq: Option<u64>, Order { status, proof, gap, .. }: Order) -> Command<'_> {
-        Command { seq, status, action: &self.action, proof, gap, solved: None }
+        let heading =
+            Some(self.state[self.rules.parameters]).filter(|heading| heading.is_finite()).zip(self.arrivals[STATE]);
+        Command { seq, status, action: &self.action, proof, gap, solved: None, timing: None, heading }
     }
 }
 
 impl Rules {
     pub fn safe_command(&self) -> Command<'_> {
-        Command { seq: None, status: Status::Safe, action: &self.safe_action, proof: None, gap: None, solved: None }
+        Command {
+            seq: None,
+            status: Status::Safe,
+            action: &self.safe_action,
+            proof: None,
+            gap: None,
+            solved: None,
+            timing: None,
+            heading: None,
+        }
+    }
+
+    /// The part of the deadline that the solver gets.
+    pub fn solver_time(&self) -> Duration {
+        self.deadline - MAX_HANDOVER.min(self.deadline / 10)
     }
 }
 

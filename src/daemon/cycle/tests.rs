@@ -24,6 +24,10 @@ impl Policy for Summing {
         Order { next_change: self.lasts.map(|lasts| measured + lasts), ..order }
     }
 
+    fn keeps_time(&mut self, timing: Timing) -> bool {
+        timing.interval == Duration::from_millis(10)
+    }
+
     fn hear(&mut self, state: &[f64], _measured: Instant) {
         self.heard = state.to_vec();
     }
@@ -49,6 +53,9 @@ impl Bench {
             period: period_ms.map(Duration::from_millis),
             sources: timeouts_ms.iter().enumerate().map(source).collect(),
             safe_action: vec![SAFE],
+            parameters: timeouts_ms.len(),
+            remembered: Vec::new(),
+            step: None,
             valid_for: Duration::from_millis(100),
         };
         let start = Instant::now();
@@ -60,7 +67,7 @@ impl Bench {
     }
 
     fn reading(&self, ms: u64, value: f64) -> Reading {
-        Reading { seq: Some(ms), arrival: self.at(ms), values: [value; MAX_PARAMETERS] }
+        Reading { seq: Some(ms), stamp_ns: None, arrival: self.at(ms), values: [value; MAX_PARAMETERS] }
     }
 
     /// The reading's seq is its time.
@@ -166,4 +173,50 @@ fn a_policy_is_asked_again_when_its_action_runs_out_and_the_old_state_is_not_sol
         bench.hear(40, STATE, 4.0);
         assert_eq!(bench.poll(40), Some((Some(40), 4.0)));
     }
+}
+
+#[test]
+fn the_interval_is_taken_from_the_stamps_where_there_are_any() {
+    let mut bench = Bench::new(None, &[100]);
+    let mut verdict = |ms: u64, stamp_ms: Option<u64>| {
+        let (reading, now) =
+            (Reading { stamp_ns: stamp_ms.map(|stamp| stamp * 1_000_000), ..bench.reading(ms, 1.0) }, bench.at(ms));
+        bench.cycle.accept(STATE, &reading, now);
+        bench
+            .cycle
+            .poll(&mut bench.policy, now)
+            .unwrap()
+            .timing
+            .map(|(timing, fits)| (timing.interval.as_millis(), fits))
+    };
+    assert_eq!(
+        [verdict(0, None), verdict(10, None), verdict(25, Some(7))],
+        [None, Some((10, true)), Some((15, false))]
+    );
+    assert_eq!([verdict(26, Some(17)), verdict(36, Some(3))], [Some((10, true)), Some((0, false))]);
+}
+
+#[test]
+fn remembered_actions_move_on_with_each_answer_and_with_the_time_in_silence() {
+    let mut bench = Bench::new(None, &[100]);
+    let copy = |position: usize, source: usize| Remembered {
+        position,
+        start: 0.0,
+        next: surefoot_proof::problem::algebra::variable(source),
+        is_previous_action: false,
+    };
+    let rules = Rules {
+        parameters: 3,
+        remembered: vec![copy(1, 3), copy(2, 1)],
+        step: Some(Duration::from_millis(10)),
+        ..bench.cycle.rules.clone()
+    };
+    bench.cycle = Cycle::new(rules, bench.start);
+    for (ms, value, sum) in [(0, 1.0, 1.0), (1, 10.0, 11.0), (11, 100.0, 112.0)] {
+        bench.hear(ms, STATE, value);
+        assert_eq!(bench.poll(ms), Some((Some(ms), sum)));
+    }
+    assert_eq!(bench.poll(111), Some((None, SAFE)));
+    bench.hear(121, STATE, 1000.0);
+    assert_eq!(bench.poll(121), Some((Some(121), 1000.0 + SAFE + 112.0)));
 }

@@ -3,6 +3,7 @@
 //! Decoding and ordering happen here, on zenoh's thread, so that a bad message can neither displace
 //! a good one nor cost the control thread anything.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::Thread;
 use std::time::Instant;
@@ -14,7 +15,7 @@ use super::wall_clock_ns;
 use crate::daemon::cycle::{Reading, STATE};
 use crate::daemon::exchange::Exchange;
 use crate::daemon::freshness::Freshness;
-use crate::daemon::payload::{Defect, Rejection};
+use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame};
 use crate::daemon::wiring::Inlet;
 
 pub struct Receiver {
@@ -27,7 +28,37 @@ pub struct Receiver {
     pub control_thread: Thread,
 }
 
+/// Switches the daemon on or off. What cannot be read may have meant to stop it, and does.
+pub fn receive_switch(sample: &Sample, exchange: &Exchange, control_thread: &Thread) {
+    let flag = read_flag(&sample.payload().to_bytes());
+    if let Err(rejection) = &flag {
+        tracing::warn!("a message on `{}` disables the daemon, because {}", sample.key_expr(), rejection.cause);
+    }
+    let is_enabled = flag.unwrap_or(false);
+    if exchange.enabled.swap(is_enabled, Ordering::AcqRel) != is_enabled {
+        tracing::info!("{}", if is_enabled { "enabled" } else { "disabled: sending the safe action, then nothing" });
+    }
+    control_thread.unpark();
+}
+
 impl Receiver {
+    pub fn pulse(&self) {
+        self.freshness.lock().unwrap_or_else(PoisonError::into_inner).pulse(Instant::now());
+    }
+
+    fn check_frame(&self, payload: &[u8]) -> Result<(), Rejection> {
+        const LONGEST: usize = 60;
+        let frame = read_frame(payload)?;
+        let shown = &frame[..frame.len().min(LONGEST)];
+        if let Some(expected) = self.inlet.frame_id.as_ref().filter(|expected| expected.as_bytes() != frame) {
+            return Err(
+                Defect::WrongFrame.because(format!("its frame is `{}`, not `{expected}`", shown.escape_ascii()))
+            );
+        }
+        shown.clone_into(&mut self.exchange.frames[self.source].lock().unwrap_or_else(PoisonError::into_inner));
+        Ok(())
+    }
+
     pub fn receive(&self, sample: &Sample) {
         if sample.kind() == SampleKind::Delete {
             return;
@@ -46,16 +77,22 @@ impl Receiver {
         }
         let mut values = [0.0; MAX_PARAMETERS];
         let (decoder, attachment) = (&self.inlet.decoder, sample.attachment().map(|attachment| attachment.to_bytes()));
-        let header = decoder.decode(
-            &sample.payload().to_bytes(),
-            attachment.as_deref(),
-            &mut values[..decoder.names().len()],
-        )?;
+        let payload = sample.payload().to_bytes();
+        let header = decoder.decode(&payload, attachment.as_deref(), &mut values[..decoder.names().len()])?;
+        if self.inlet.format.position_fields().is_some() || self.inlet.frame_id.is_some() {
+            self.check_frame(&payload)?;
+        }
+        self.inlet.look_ahead(&mut values);
         // Held until the reading is in place, so that readings arrive in the order that was checked.
         let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
         freshness.admit(header, arrival, wall_clock_ns())?;
         self.exchange.counters.received[self.source].add();
-        let displaced = self.exchange.readings[self.source].replace(Some(Reading { seq: header.seq, arrival, values }));
+        let displaced = self.exchange.readings[self.source].replace(Some(Reading {
+            seq: header.seq,
+            stamp_ns: header.stamp_ns,
+            arrival,
+            values,
+        }));
         if displaced.is_some() && self.source == STATE {
             self.exchange.counters.superseded.add();
         }

@@ -1,9 +1,13 @@
 //! The daemon's traffic over zenoh.
 
+pub mod announcements;
+pub mod bulletins;
 pub mod inlet;
+pub mod lookout;
 pub mod outlet;
 pub mod robot_link;
 pub mod settings;
+pub mod subscriptions;
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -15,6 +19,11 @@ pub fn status_key(name: &str) -> String {
 
 pub fn alive_key(name: &str) -> String {
     format!("surefoot/{name}/alive")
+}
+
+/// Each daemon that sends to a key holds a token below this.
+pub fn commanders_key(action_key: &str) -> String {
+    format!("@surefoot/commands/{action_key}/@by")
 }
 
 pub fn wall_clock_ns() -> u64 {

@@ -12,38 +12,66 @@ use zenoh::{Session, Wait};
 use super::{failed, wall_clock_ns};
 use crate::daemon::cycle::Command;
 use crate::daemon::payload::{ActionMessage, Encoder, rmw_attachment};
-use crate::daemon::wiring::Wiring;
+use crate::daemon::wiring::{Address, Wiring};
 
-pub struct Outlet {
+/// A publisher that drops what a subscriber has no room for.
+pub struct Channel {
     publisher: Publisher<'static>,
-    encoder: Encoder,
-    valid_for_ms: u32,
+    /// With one, the attachment is the one that rmw_zenoh requires.
     rmw_id: Option<[u8; 16]>,
     next_rmw_seq: AtomicU64,
 }
 
+pub struct Outlet {
+    pub channel: Channel,
+    encoder: Encoder,
+    valid_for_ms: u32,
+}
+
+impl Channel {
+    pub async fn declare(
+        session: &Session,
+        address: &Address,
+        encoding: Encoding,
+        priority: Priority,
+        rmw_id: Option<[u8; 16]>,
+    ) -> Result<Self> {
+        let publisher = session
+            .declare_publisher(address.key.clone())
+            .encoding(encoding)
+            .congestion_control(CongestionControl::Drop)
+            .priority(priority)
+            .express(true)
+            .await
+            .map_err(failed(&format!("cannot publish on `{}`", address.key)))?;
+        Ok(Self { publisher, rmw_id, next_rmw_seq: AtomicU64::new(1) })
+    }
+
+    /// Whether zenoh took it. It does not tell when it drops one for a subscriber that lags.
+    pub fn put(&self, payload: Vec<u8>, now_ns: u64, attachment: impl FnOnce() -> Option<Vec<u8>>) -> bool {
+        let for_rmw =
+            self.rmw_id.map(|id| rmw_attachment(self.next_rmw_seq.fetch_add(1, Ordering::Relaxed), now_ns, id));
+        self.publisher.put(payload).attachment(for_rmw.or_else(attachment)).wait().is_ok()
+    }
+
+    pub fn has_subscriber(&self) -> bool {
+        self.publisher.matching_status().wait().is_ok_and(|status| status.matching())
+    }
+}
+
 impl Outlet {
-    /// With an `rmw_id`, the attachment is the one that rmw_zenoh requires.
     pub async fn declare(session: &Session, wiring: &Wiring, rmw_id: Option<[u8; 16]>) -> Result<Self> {
         let encoding = match wiring.encoder {
             Encoder::Json => Encoding::APPLICATION_JSON,
             Encoder::Packed => Encoding::APPLICATION_OCTET_STREAM,
             Encoder::Zenoh => Encoding::ZENOH_SERIALIZED,
-            Encoder::MultiArray | Encoder::Twist(_) | Encoder::TwistStamped { .. } => Encoding::APPLICATION_CDR,
+            Encoder::MultiArray | Encoder::Vectors { .. } => Encoding::APPLICATION_CDR,
         };
-        let publisher = session
-            .declare_publisher(wiring.outlet.key.clone())
-            .encoding(encoding)
-            .congestion_control(CongestionControl::Drop)
-            .priority(Priority::RealTime)
-            .express(true)
-            .await
-            .map_err(failed("cannot publish actions"))?;
-        let valid_for_ms = wiring.rules.valid_for.as_millis() as u32;
-        Ok(Self { publisher, encoder: wiring.encoder.clone(), valid_for_ms, rmw_id, next_rmw_seq: AtomicU64::new(1) })
+        let channel = Channel::declare(session, &wiring.outlet, encoding, Priority::RealTime, rmw_id).await?;
+        Ok(Self { channel, encoder: wiring.encoder.clone(), valid_for_ms: wiring.rules.valid_for.as_millis() as u32 })
     }
 
-    /// Whether zenoh took it. It does not tell when it drops one for a subscriber that lags.
+    /// Whether zenoh took it.
     pub fn send(&self, command: &Command<'_>) -> bool {
         let Command { seq, status, action, proof, gap, .. } = *command;
         let message = ActionMessage {
@@ -55,11 +83,8 @@ impl Outlet {
             gap,
         };
         let now_ns = wall_clock_ns();
-        let attachment = match (self.rmw_id, &self.encoder) {
-            (Some(id), _) => Some(rmw_attachment(self.next_rmw_seq.fetch_add(1, Ordering::Relaxed), now_ns, id)),
-            (None, Encoder::Json) => None,
-            (None, _) => Some(message.attachment()),
-        };
-        self.publisher.put(self.encoder.encode(&message, now_ns)).attachment(attachment).wait().is_ok()
+        self.channel.put(self.encoder.encode(&message, now_ns), now_ns, || {
+            (!matches!(self.encoder, Encoder::Json)).then(|| message.attachment())
+        })
     }
 }

@@ -6,8 +6,8 @@ use crossbeam::channel;
 use serde::Deserialize;
 use serde_json::json;
 use surefoot_control::Status;
+use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
-use surefoot_proof::problem::Problem;
 use zenoh::bytes::ZBytes;
 use zenoh::pubsub::Publisher;
 use zenoh::qos::Priority;
@@ -29,6 +29,8 @@ pub struct RobotLink {
     publishers: Vec<Publisher<'static>>,
     actions: channel::Receiver<(Instant, Sample)>,
     seq: u64,
+    /// The simulated time, which moves on by a step with each state.
+    clock_ns: u64,
     _session: Session,
 }
 
@@ -49,15 +51,18 @@ pub struct Answer {
 impl RobotLink {
     /// Takes keys, formats and endpoints from the daemon's own config, and waits for the daemon.
     #[cfg(feature = "synth")]
-    pub fn connect(daemon_config: &std::path::Path, problem: &Problem) -> Result<Self> {
-        Self::join(&Config::load(daemon_config)?, problem).map_err(|error| error.about(daemon_config))
+    pub fn connect(daemon_config: &std::path::Path, model: &Model) -> Result<Self> {
+        Self::join(&Config::load(daemon_config)?, model).map_err(|error| error.about(daemon_config))
     }
 
-    pub fn join(config: &Config, problem: &Problem) -> Result<Self> {
-        let wiring = Wiring::new(config, problem).map_err(Error::Input)?;
+    pub fn join(config: &Config, model: &Model) -> Result<Self> {
+        let wiring = Wiring::new(config, model).map_err(Error::Input)?;
         let mut formats = wiring.inlets.iter().map(|inlet| inlet.format).chain([config.action.format]);
         if !formats.all(|format| matches!(format, Format::Json | Format::Packed | Format::Zenoh)) {
             return Err(Error::Input("a simulated robot speaks json, f64 and zenoh, but no ROS 2 messages".into()));
+        }
+        if wiring.actuation.drive.is_some() {
+            return Err(Error::Input("a simulated drive sends the point that is planned for, and no `heading`".into()));
         }
         let endpoints = Settings::for_daemon(&config.zenoh)?.meeting_points();
         let settings = Settings::for_client(&endpoints, config.zenoh.config.as_deref(), PATIENCE)?;
@@ -75,11 +80,23 @@ impl RobotLink {
             publishers.push(publisher);
         }
         // Counting from the time keeps each run's numbers above those of the run before.
-        Ok(Self { wiring, publishers, actions, seq: wall_clock_ns() / 1000, _session: session })
+        Ok(Self {
+            wiring,
+            publishers,
+            actions,
+            seq: wall_clock_ns() / 1000,
+            clock_ns: wall_clock_ns(),
+            _session: session,
+        })
     }
 
     pub fn exchange(&mut self, state: &[f64], timeout: Duration) -> Result<Answer> {
         self.seq += 1;
+        self.clock_ns = self
+            .wiring
+            .rules
+            .step
+            .map_or_else(wall_clock_ns, |step| self.clock_ns.wrapping_add(step.as_nanos() as u64));
         while self.actions.try_recv().is_ok() {}
         let sent = Instant::now();
         // The state goes last, so that it is solved with the other inputs of the same step.
@@ -101,7 +118,8 @@ impl RobotLink {
 
     fn publish(&self, source: usize, state: &[f64]) -> Result<()> {
         let values: Vec<f64> = self.wiring.rules.sources[source].parameters.iter().map(|&index| state[index]).collect();
-        let mut header = json!({ "seq": self.seq, "stamp_ns": wall_clock_ns() });
+        let stamp_ns = if self.wiring.inlets[source].max_age.is_some() { wall_clock_ns() } else { self.clock_ns };
+        let mut header = json!({ "seq": self.seq, "stamp_ns": stamp_ns });
         let (payload, attachment) = match self.wiring.inlets[source].format {
             Format::Packed => (packed::write(&values), Some(header.to_string())),
             Format::Zenoh => (packed::write_counted(&values), Some(header.to_string())),

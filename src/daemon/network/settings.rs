@@ -33,6 +33,7 @@ impl Settings {
         // A daemon that joins a router on this machine must not take the router's port.
         let joins = !settings.endpoints("connect").is_empty() || settings.get("mode") == json!(SessionRole::Client);
         settings.prefer("listen/endpoints", if joins { json!([]) } else { json!([DEFAULT_ENDPOINT]) })?;
+        settings.reach_behind_router()?;
         settings.prefer("connect/timeout_ms", json!(-1))?;
         settings.prefer("connect/exit_on_failure", json!(false))?;
         // Each action is a batch of its own, so a burst needs many; a frozen peer is not waited for.
@@ -41,6 +42,24 @@ impl Settings {
         settings.prefer("transport/link/tx/queue/congestion_control/drop/wait_before_drop", json!(100))?;
         settings.refuse_hazards().map_err(|cause| Error::Input(format!("[zenoh]: {cause}")))?;
         Ok(settings)
+    }
+
+    /// A router passes nothing from one of its peers to another, which it expects to find each other by scouting.
+    /// As a router itself the daemon hears them all, and need not wait as a client does. With several endpoints
+    /// that would join their networks, so there it stays a peer.
+    fn reach_behind_router(&mut self) -> Result<()> {
+        let scouts =
+            ["multicast", "gossip"].iter().any(|way| self.get(&format!("scouting/{way}/enabled")) == json!(true));
+        let has_one_link = self.get("connect/endpoints").as_array().is_some_and(|endpoints| endpoints.len() == 1);
+        if self.get("mode").is_null() && !scouts && has_one_link && self.get("listen/endpoints").is_array() {
+            self.set("mode", json!(SessionRole::Router))?;
+            self.prefer("timestamping/enabled", json!(false))?;
+        }
+        Ok(())
+    }
+
+    pub fn role(&self) -> SessionRole {
+        serde_json::from_value(self.get("mode")).unwrap_or(SessionRole::Peer)
     }
 
     /// A client of `endpoints` or, if there are none, of those in `file`, or of the default.

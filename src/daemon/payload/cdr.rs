@@ -106,10 +106,16 @@ impl Writer {
         self.0.extend(text.bytes().chain([0]));
     }
 
+    pub fn byte(&mut self, byte: u8) {
+        self.0.push(byte);
+    }
+
+    pub fn numbers(&mut self, numbers: &[f64]) {
+        numbers.iter().for_each(|number| self.aligned(&number.to_le_bytes()));
+    }
+
     pub fn finish_with(mut self, numbers: &[f64]) -> Vec<u8> {
-        for number in numbers {
-            self.aligned(&number.to_le_bytes());
-        }
+        self.numbers(numbers);
         self.0
     }
 }

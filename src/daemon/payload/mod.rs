@@ -4,9 +4,10 @@ mod cdr;
 mod json;
 pub mod packed;
 mod ros;
+pub mod ros_reports;
 
-pub use ros::rmw_attachment;
 use ros::{JointField, OdometryField};
+pub use ros::{read_frame, rmw_attachment};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -28,6 +29,47 @@ pub enum Format {
     Twist,
     #[serde(rename = "geometry_msgs/msg/TwistStamped")]
     TwistStamped,
+    #[serde(rename = "geometry_msgs/msg/Accel")]
+    Accel,
+    #[serde(rename = "geometry_msgs/msg/AccelStamped")]
+    AccelStamped,
+    #[serde(rename = "geometry_msgs/msg/Wrench")]
+    Wrench,
+    #[serde(rename = "geometry_msgs/msg/WrenchStamped")]
+    WrenchStamped,
+    #[serde(rename = "geometry_msgs/msg/PoseStamped")]
+    PoseStamped,
+    #[serde(skip)]
+    Bool,
+    #[serde(skip)]
+    Path,
+    #[serde(skip)]
+    DiagnosticArray,
+}
+
+impl Format {
+    /// The names of its numbers, if it is a pair of vectors.
+    fn vector_fields(self) -> Option<&'static [&'static str; 6]> {
+        match self {
+            Self::Twist | Self::TwistStamped | Self::Accel | Self::AccelStamped => Some(&ros::TWIST_FIELDS),
+            Self::Wrench | Self::WrenchStamped => Some(&ros::WRENCH_FIELDS),
+            _ => None,
+        }
+    }
+
+    pub fn has_header(self) -> bool {
+        use Format::{AccelStamped, JointState, Odometry, PoseStamped, TwistStamped, WrenchStamped};
+        matches!(self, Odometry | JointState | PoseStamped | TwistStamped | AccelStamped | WrenchStamped)
+    }
+
+    /// The fields of its x and y, if it is a pose.
+    pub fn position_fields(self) -> Option<[&'static str; 2]> {
+        match self {
+            Self::Odometry => Some(["pose.pose.position.x", "pose.pose.position.y"]),
+            Self::PoseStamped => Some(["pose.position.x", "pose.position.y"]),
+            _ => None,
+        }
+    }
 }
 
 /// What a message says about itself.
@@ -49,6 +91,7 @@ pub enum Defect {
     NonFinite,
     OutOfOrder,
     Stale,
+    WrongFrame,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,8 +101,15 @@ pub struct Rejection {
 }
 
 impl Defect {
-    pub const ALL: [Self; 6] =
-        [Self::Oversize, Self::Malformed, Self::WrongLength, Self::NonFinite, Self::OutOfOrder, Self::Stale];
+    pub const ALL: [Self; 7] = [
+        Self::Oversize,
+        Self::Malformed,
+        Self::WrongLength,
+        Self::NonFinite,
+        Self::OutOfOrder,
+        Self::Stale,
+        Self::WrongFrame,
+    ];
 
     pub fn as_str(self) -> &'static str {
         match self {
@@ -69,6 +119,7 @@ impl Defect {
             Self::NonFinite => "non_finite",
             Self::OutOfOrder => "out_of_order",
             Self::Stale => "stale",
+            Self::WrongFrame => "wrong_frame",
         }
     }
 
@@ -92,6 +143,7 @@ enum StateLayout {
     /// The element of each parameter, unless the array holds just the parameters.
     MultiArray(Option<Vec<usize>>),
     Odometry(Vec<OdometryField>),
+    Pose(Vec<OdometryField>),
     JointState(Vec<JointField>),
 }
 
@@ -106,13 +158,14 @@ impl Decoder {
             (Format::MultiArray, false) => StateLayout::MultiArray(Some(parse_each(fields, ros::array_element)?)),
             (Format::Odometry, false) => StateLayout::Odometry(parse_each(fields, OdometryField::parse)?),
             (Format::JointState, false) => StateLayout::JointState(parse_each(fields, JointField::parse)?),
-            (Format::Odometry | Format::JointState, true) => {
+            (Format::PoseStamped, false) => StateLayout::Pose(parse_each(fields, OdometryField::parse_of_pose)?),
+            (Format::Odometry | Format::JointState | Format::PoseStamped, true) => {
                 return Err("this format needs `fields`, a table from each parameter to its field".into());
             }
             (Format::Json | Format::Packed | Format::Zenoh, false) => {
                 return Err("`fields` is for ROS 2 messages; use `parameters` to choose and order".into());
             }
-            (Format::Twist | Format::TwistStamped, _) => return Err("a Twist is a format for actions only".into()),
+            _ => return Err("this is a format for actions only".into()),
         };
         Ok(Self { names, layout })
     }
@@ -132,6 +185,7 @@ impl Decoder {
                 ros::read_array(payload, elements.as_deref(), values).map(|()| Header::default())?
             }
             StateLayout::Odometry(fields) => stamped(ros::read_odometry(payload, fields, values)?),
+            StateLayout::Pose(fields) => stamped(ros::read_pose(payload, fields, values)?),
             StateLayout::JointState(fields) => stamped(ros::read_joints(payload, fields, values)?),
         };
         if let Some((name, value)) = self.names.iter().zip(values).find(|(_, value)| !value.is_finite()) {
@@ -142,6 +196,15 @@ impl Decoder {
             .and_then(|bytes| ros::read_rmw_attachment(bytes).or_else(|| serde_json::from_slice(bytes).ok()))
             .unwrap_or_default();
         Ok(Header { seq: inner.seq.or(outer.seq), stamp_ns: inner.stamp_ns.or(outer.stamp_ns), ..outer })
+    }
+}
+
+/// Whether a message says to run: JSON's `true` or `false`, or a std_msgs/Bool.
+pub fn read_flag(payload: &[u8]) -> Result<bool, Rejection> {
+    match payload {
+        [0, 0 | 1, _, _, flag @ (0 | 1), padding @ ..] if padding.len() < 4 => Ok(*flag == 1),
+        _ => serde_json::from_slice(payload)
+            .map_err(|_| Defect::Malformed.because("it is not `true`, `false` or a Bool")),
     }
 }
 
@@ -174,36 +237,36 @@ pub enum Encoder {
     Packed,
     Zenoh,
     MultiArray,
-    /// The component of the twist that each action goes to.
-    Twist(Vec<usize>),
-    TwistStamped {
+    /// A Twist, an Accel or a Wrench.
+    Vectors {
+        /// Which of its six numbers each output goes to.
         components: Vec<usize>,
-        frame_id: String,
+        /// `None` if the message has no header.
+        frame_id: Option<String>,
     },
 }
 
 impl Encoder {
-    /// `fields` is empty, or names the field of the message for each action.
+    /// `fields` is empty, or names the field of the message for each output.
     pub fn new(format: Format, fields: &[String], frame_id: Option<&str>) -> Result<Self, String> {
-        if frame_id.is_some() && format != Format::TwistStamped {
-            return Err("`frame_id` is for geometry_msgs/msg/TwistStamped only".into());
+        if frame_id.is_some() && !format.has_header() {
+            return Err("`frame_id` is for stamped messages only".into());
         }
         if let Some(twice) = (0..fields.len()).find(|&index| fields[..index].contains(&fields[index])) {
             return Err(format!("two actions go to `{}`", fields[twice]));
         }
-        match (format, fields.is_empty()) {
-            (Format::Odometry | Format::JointState, _) => Err("this is a format for states only".into()),
-            (Format::Json, true) => Ok(Self::Json),
-            (Format::Packed, true) => Ok(Self::Packed),
-            (Format::Zenoh, true) => Ok(Self::Zenoh),
-            (Format::MultiArray, true) => Ok(Self::MultiArray),
-            (Format::Twist, false) => Ok(Self::Twist(parse_each(fields, ros::twist_component)?)),
-            (Format::TwistStamped, false) => Ok(Self::TwistStamped {
-                components: parse_each(fields, ros::twist_component)?,
-                frame_id: frame_id.unwrap_or_default().into(),
+        match (format, format.vector_fields(), fields.is_empty()) {
+            (_, Some(_), true) => Err("this format needs `fields`, a table from each action to its field".into()),
+            (_, Some(known), false) => Ok(Self::Vectors {
+                components: fields.iter().map(|field| ros::position_among(known, field)).collect::<Result<_, _>>()?,
+                frame_id: format.has_header().then(|| frame_id.unwrap_or_default().into()),
             }),
-            (_, true) => Err("this format needs `fields`, a table from each action to its field".into()),
-            (_, false) => Err("`fields` is for Twist and TwistStamped only".into()),
+            (Format::Json, _, true) => Ok(Self::Json),
+            (Format::Packed, _, true) => Ok(Self::Packed),
+            (Format::Zenoh, _, true) => Ok(Self::Zenoh),
+            (Format::MultiArray, _, true) => Ok(Self::MultiArray),
+            _ if format.has_header() => Err("this is a format for states only".into()),
+            _ => Err("`fields` is for a Twist, an Accel or a Wrench".into()),
         }
     }
 
@@ -213,9 +276,8 @@ impl Encoder {
             Self::Packed => packed::write(message.action),
             Self::Zenoh => packed::write_counted(message.action),
             Self::MultiArray => ros::write_array(message.action),
-            Self::Twist(components) => ros::write_twist(None, components, message.action),
-            Self::TwistStamped { components, frame_id } => {
-                ros::write_twist(Some((now_ns, frame_id)), components, message.action)
+            Self::Vectors { components, frame_id } => {
+                ros::write_vectors(frame_id.as_deref().map(|frame| (now_ns, frame)), components, message.action)
             }
         }
     }

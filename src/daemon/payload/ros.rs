@@ -10,7 +10,8 @@ const COVARIANCE: usize = 36;
 /// A quaternion further than this from unit length was never set, or is not a rotation.
 const QUATERNION_TOLERANCE: f64 = 0.01;
 
-const TWIST_FIELDS: [&str; 6] = ["linear.x", "linear.y", "linear.z", "angular.x", "angular.y", "angular.z"];
+pub const WRENCH_FIELDS: [&str; 6] = ["force.x", "force.y", "force.z", "torque.x", "torque.y", "torque.z"];
+pub const TWIST_FIELDS: [&str; 6] = ["linear.x", "linear.y", "linear.z", "angular.x", "angular.y", "angular.z"];
 const JOINT_QUANTITIES: [&str; 3] = ["position", "velocity", "effort"];
 /// Those of the pose, those of the twist, then those derived from the orientation.
 const ODOMETRY_FIELDS: [&str; 19] = [
@@ -46,13 +47,9 @@ pub struct JointField {
     joint: String,
 }
 
-fn position_among(known: &[&str], field: &str) -> Result<usize, String> {
+pub fn position_among(known: &[&str], field: &str) -> Result<usize, String> {
     let unknown = || format!("there is no field `{field}`; choose from {}", known.join(", "));
     known.iter().position(|&name| name == field).ok_or_else(unknown)
-}
-
-pub fn twist_component(field: &str) -> Result<usize, String> {
-    position_among(&TWIST_FIELDS, field)
 }
 
 pub fn array_element(field: &str) -> Result<usize, String> {
@@ -63,6 +60,13 @@ pub fn array_element(field: &str) -> Result<usize, String> {
 impl OdometryField {
     pub fn parse(field: &str) -> Result<Self, String> {
         position_among(&ODOMETRY_FIELDS, field).map(Self)
+    }
+
+    /// A PoseStamped has the fields of the pose, one level up, and its angles.
+    pub fn parse_of_pose(field: &str) -> Result<Self, String> {
+        let places: Vec<usize> = (0..POSE).chain(FIRST_DERIVED..FIRST_DERIVED + 3).collect();
+        let name = |&place: &usize| ODOMETRY_FIELDS[place].strip_prefix("pose.").unwrap_or(ODOMETRY_FIELDS[place]);
+        position_among(&places.iter().map(name).collect::<Vec<_>>(), field).map(|found| Self(places[found]))
     }
 }
 
@@ -81,6 +85,13 @@ fn read_stamp(reader: &mut Reader<'_>) -> Result<Option<u64>, Rejection> {
     let (seconds, nanoseconds) = (reader.integer()?, reader.integer()?);
     reader.text()?;
     Ok(Some(u64::from(seconds) * NANOSECONDS + u64::from(nanoseconds)).filter(|&stamp| stamp > 0))
+}
+
+/// The `frame_id` of a message that begins with a header. tf2 ignores a leading slash.
+pub fn read_frame(payload: &[u8]) -> Result<&[u8], Rejection> {
+    let mut reader = Reader::new(payload)?;
+    let (_seconds, _nanoseconds, frame) = (reader.integer()?, reader.integer()?, reader.text()?);
+    Ok(frame.strip_prefix(b"/").unwrap_or(frame))
 }
 
 pub fn read_array(payload: &[u8], elements: Option<&[usize]>, values: &mut [f64]) -> Result<(), Rejection> {
@@ -111,6 +122,18 @@ pub fn read_odometry(payload: &[u8], fields: &[OdometryField], values: &mut [f64
     let mut all = [0.0; ODOMETRY_FIELDS.len()];
     copy(pose, &mut all[..POSE]);
     copy(twist, &mut all[POSE..FIRST_DERIVED]);
+    pick(all, fields, values).map(|()| stamp)
+}
+
+pub fn read_pose(payload: &[u8], fields: &[OdometryField], values: &mut [f64]) -> Result<Option<u64>, Rejection> {
+    let mut reader = Reader::new(payload)?;
+    let (stamp, mut all) = (read_stamp(&mut reader)?, [0.0; ODOMETRY_FIELDS.len()]);
+    copy(reader.array(POSE)?, &mut all[..POSE]);
+    reader.finish()?;
+    pick(all, fields, values).map(|()| stamp)
+}
+
+fn pick(mut all: [f64; ODOMETRY_FIELDS.len()], fields: &[OdometryField], values: &mut [f64]) -> Result<(), Rejection> {
     if fields.iter().any(|field| field.0 >= FIRST_DERIVED) {
         let orientation = Quaternion::new(all[6], all[3], all[4], all[5]);
         if !(1.0 - QUATERNION_TOLERANCE..=1.0 + QUATERNION_TOLERANCE).contains(&orientation.norm()) {
@@ -125,7 +148,7 @@ pub fn read_odometry(payload: &[u8], fields: &[OdometryField], values: &mut [f64
     for (value, field) in values.iter_mut().zip(fields) {
         *value = all[field.0];
     }
-    Ok(stamp)
+    Ok(())
 }
 
 fn copy(numbers: Numbers<'_>, places: &mut [f64]) {
@@ -163,12 +186,16 @@ pub fn write_array(action: &[f64]) -> Vec<u8> {
     writer.finish_with(action)
 }
 
-pub fn write_twist(header: Option<(u64, &str)>, components: &[usize], action: &[f64]) -> Vec<u8> {
+pub fn write_header(writer: &mut Writer, stamp_ns: u64, frame_id: &str) {
+    writer.integer((stamp_ns / NANOSECONDS) as u32);
+    writer.integer((stamp_ns % NANOSECONDS) as u32);
+    writer.text(frame_id);
+}
+
+pub fn write_vectors(header: Option<(u64, &str)>, components: &[usize], action: &[f64]) -> Vec<u8> {
     let mut writer = Writer::start();
     if let Some((stamp_ns, frame_id)) = header {
-        writer.integer((stamp_ns / NANOSECONDS) as u32);
-        writer.integer((stamp_ns % NANOSECONDS) as u32);
-        writer.text(frame_id);
+        write_header(&mut writer, stamp_ns, frame_id);
     }
     let mut twist = [0.0; TWIST_FIELDS.len()];
     for (&component, &value) in components.iter().zip(action) {

@@ -1,6 +1,7 @@
 //! Recording to MCAP. The control thread fills a spare entry or, if there is none, moves on.
 
 mod read;
+mod repair;
 mod segments;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -43,6 +44,12 @@ pub struct Step {
     pub action: Map<String, Value>,
     pub latency_us: Option<f64>,
     pub predictor: String,
+    /// The solver's time ran out, so the same state may get another answer next time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cut_short: bool,
+    /// The state did not come one step after the last.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub off_period: bool,
 }
 
 struct Entry {
@@ -53,6 +60,8 @@ struct Entry {
     action: Vec<f64>,
     latency: Option<Duration>,
     predictor: String,
+    cut_short: bool,
+    off_period: bool,
 }
 
 #[derive(Default)]
@@ -76,10 +85,11 @@ pub struct Recorder {
 }
 
 impl RecordingQueue {
-    pub fn record(&mut self, command: &Command<'_>, latency: Option<Duration>, fingerprint: &str) {
+    pub fn record(&mut self, command: &Command<'_>, latency: Option<Duration>, cut_short: bool, fingerprint: &str) {
         let Ok(mut entry) = self.spare.pop() else { return self.progress.lost.add() };
         (entry.time_ns, entry.seq, entry.status, entry.latency) =
             (wall_clock_ns(), command.seq, command.status, latency);
+        (entry.cut_short, entry.off_period) = (cut_short, command.timing.is_some_and(|(_, fits)| !fits));
         // These stay within the capacity that they were made with.
         command.solved.map_or(&[][..], |(state, _)| state).clone_into(&mut entry.state);
         command.action.clone_into(&mut entry.action);
@@ -100,6 +110,8 @@ impl Recorder {
                 state: vec![f64::NAN; wiring.parameter_names.len()],
                 action: vec![f64::NAN; wiring.action_names.len()],
                 latency: None,
+                cut_short: false,
+                off_period: false,
                 predictor: " ".repeat(FINGERPRINT_CHARACTERS),
             });
         }
@@ -137,6 +149,7 @@ struct Inbox {
 
 impl FileWriter {
     fn run(mut self) {
+        self.segments.repair_earlier();
         let mut retry_at = Instant::now();
         loop {
             let finishing = self.progress.finish.load(Ordering::Acquire);
@@ -186,6 +199,8 @@ impl Inbox {
             action: by_name(&wiring.action_names, &entry.action),
             latency_us: entry.latency.map(|latency| latency.as_nanos() as f64 / 1e3),
             predictor: entry.predictor.clone(),
+            cut_short: entry.cut_short,
+            off_period: entry.off_period,
         };
         let time_ns = entry.time_ns;
         _ = self.returned.push(entry);

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use mcap::records::MessageHeader;
 use serde_json::{Map, Value, json};
 
-use super::{SCHEMA, Step, TUNING_KEY};
+use super::{SCHEMA, Step, TUNING_KEY, repair};
 use crate::daemon::config::{Config, Recording};
 use crate::daemon::wiring::Wiring;
 
@@ -40,18 +40,24 @@ struct Segment {
     has_flushed: bool,
 }
 
+pub fn write_options() -> mcap::WriteOptions {
+    mcap::WriteOptions::new().library("surefoot").use_chunks(false).disable_seeking(true)
+}
+
 impl Segments {
     pub fn new(settings: &Recording, config: &Config, wiring: &Wiring) -> Self {
         let numbers = |names: &[String]| -> Map<String, Value> {
             names.iter().map(|name| (name.clone(), json!({ "type": "number" }))).collect()
         };
         let schema = json!({ "type": "object", "properties": {
-            "seq": { "type": "integer" },
+            "seq": { "type": ["integer", "null"] },
             "status": { "type": "string" },
-            "state": { "type": "object", "properties": numbers(&wiring.parameter_names) },
+            "state": { "type": ["object", "null"], "properties": numbers(&wiring.parameter_names) },
             "action": { "type": "object", "properties": numbers(&wiring.action_names) },
-            "latency_us": { "type": "number" },
+            "latency_us": { "type": ["number", "null"] },
             "predictor": { "type": "string" },
+            "cut_short": { "type": "boolean" },
+            "off_period": { "type": "boolean" },
         }});
         Self {
             folder: settings.folder.clone(),
@@ -74,6 +80,17 @@ impl Segments {
             let source = cause.source().map(|source| format!(": {source}")).unwrap_or_default();
             format!("{}: {cause}{source}", self.folder.display())
         })
+    }
+
+    /// Closes the files that an earlier run of this daemon left open.
+    pub fn repair_earlier(&self) {
+        for (_, _, path) in self.own_files().unwrap_or_default() {
+            match repair::close(&path) {
+                Ok(true) => tracing::info!("closed {}, which an earlier run left open", path.display()),
+                Ok(false) => {}
+                Err(cause) => tracing::warn!("cannot close {}, so it stays as it is: {cause}", path.display()),
+            }
+        }
     }
 
     fn file_bytes(&self) -> u64 {
@@ -113,9 +130,11 @@ impl Segments {
     fn begin(&self) -> Result<Segment, Box<dyn Error>> {
         fs::create_dir_all(&self.folder)?;
         let path = self.folder.join(format!("{}-{:08}.mcap", self.name, self.make_room()?));
-        let file = BufWriter::with_capacity(1 << 16, File::create_new(&path)?);
-        let options = mcap::WriteOptions::new().library("surefoot").use_chunks(false).disable_seeking(true);
-        let mut writer = options.create(file)?;
+        let file = File::create_new(&path)?;
+        // Keeps another daemon from repairing it. Not every file system has locks.
+        _ = file.try_lock();
+
+        let mut writer = write_options().create(BufWriter::with_capacity(1 << 16, file))?;
         let schema = writer.add_schema(SCHEMA, "jsonschema", self.schema.as_bytes())?;
         let channel = writer.add_channel(schema, &format!("/surefoot/{}/step", self.name), "json", &self.metadata)?;
         // The summary repeats the schema and the channel.
@@ -127,14 +146,7 @@ impl Segments {
     ///
     /// Files are numbered, not dated, since a robot without a clock may boot into the past.
     fn make_room(&self) -> io::Result<u64> {
-        let mut files = Vec::new();
-        for entry in fs::read_dir(&self.folder)? {
-            let entry = entry?;
-            if let Some(number) = entry.file_name().to_str().and_then(|name| self.number_of(name)) {
-                files.push((number, entry.metadata()?.len(), entry.path()));
-            }
-        }
-        files.sort_unstable();
+        let files = self.own_files()?;
         let mut total = self.file_bytes() + files.iter().map(|(_, bytes, _)| bytes).sum::<u64>();
         for (_, bytes, path) in &files {
             if total <= self.budget {
@@ -144,6 +156,19 @@ impl Segments {
             total -= bytes;
         }
         Ok(files.last().map_or(1, |(number, ..)| u64::from(*number) + 1))
+    }
+
+    /// The number, the size and the path of each, oldest first.
+    fn own_files(&self) -> io::Result<Vec<(u32, u64, PathBuf)>> {
+        let mut files = Vec::new();
+        for entry in fs::read_dir(&self.folder)? {
+            let entry = entry?;
+            if let Some(number) = entry.file_name().to_str().and_then(|name| self.number_of(name)) {
+                files.push((number, entry.metadata()?.len(), entry.path()));
+            }
+        }
+        files.sort_unstable();
+        Ok(files)
     }
 
     fn number_of(&self, file_name: &str) -> Option<u32> {

@@ -1,4 +1,4 @@
-//! The actions of the last plan, for the steps that get no new one.
+//! The last plan, for the steps that get no new one.
 
 use surefoot_proof::problem::Problem;
 
@@ -7,6 +7,7 @@ pub struct Hold {
     sources: Vec<(usize, (f64, f64))>,
     actions: Vec<f64>,
     width: usize,
+    values: Vec<f64>,
 }
 
 impl Hold {
@@ -15,10 +16,20 @@ impl Hold {
         // A held action is sent as the action of the moment, so it has that one's bounds.
         let pairs = steps.flat_map(|step| step.iter().zip(&problem.actions));
         let sources: Vec<_> = pairs.map(|(&index, &now)| (index, problem.user_bounds(now))).collect();
-        Self { actions: vec![0.0; sources.len()], width: problem.actions.len(), sources }
+        Self {
+            actions: vec![0.0; sources.len()],
+            values: vec![0.0; problem.variables.len()],
+            width: problem.actions.len(),
+            sources,
+        }
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
     }
 
     pub fn remember(&mut self, values: &[f64]) {
+        self.values.copy_from_slice(values);
         for (action, &(index, (lower, upper))) in self.actions.iter_mut().zip(&self.sources) {
             *action = values[index].max(lower).min(upper);
         }

@@ -59,6 +59,8 @@ pub struct Commander {
     /// When the state of the last plan was measured, and the answers since. `None` once the robot has left it.
     planned: Option<(Instant, usize)>,
     sent: Vec<f64>,
+    /// The step of the last plan that was sent. `None` if it was the safe action.
+    sent_step: Option<usize>,
     /// The time that the safe action's state is for.
     predicted_until: Option<Instant>,
     /// What has been sent since then, each action weighed by its share of a step, and up to when.
@@ -82,6 +84,7 @@ impl Commander {
         let resorts = LastResorts { step: resorts.step.filter(|step| !step.is_zero()), ..resorts };
         Self {
             sent: vec![0.0; actions],
+            sent_step: None,
             control,
             hold,
             safe,
@@ -151,11 +154,26 @@ impl Commander {
         self.control.reset();
     }
 
+    /// Withholds the proof of the loop from the next state, which is not one step after the last.
+    pub fn doubt_loop(&mut self) {
+        self.control.doubt();
+    }
+
+    /// The length of a step, if it is known.
+    pub fn step(&self) -> Option<Duration> {
+        self.resorts.step
+    }
+
+    /// The values of the plan that the last action came from, and its step there.
+    pub fn plan_in_effect(&self) -> Option<(&[f64], usize)> {
+        Some((self.hold.values(), self.sent_step?))
+    }
+
     /// As before the first state.
     pub fn reset(&mut self) {
         self.control.reset();
         self.safe.forget();
-        (self.planned, self.predicted_until) = (None, None);
+        (self.planned, self.sent_step, self.predicted_until) = (None, None, None);
     }
 
     /// The step of the last plan that is due, counting each from `lead` before it begins.
@@ -187,6 +205,7 @@ impl Commander {
 
     fn send_held(&mut self, status: Status, step: usize) -> Order<'_> {
         self.sent.iter_mut().zip(self.hold.at(step)).for_each(|(sent, &value)| *sent = value);
+        self.sent_step = Some(step);
         let timing = self.planned.zip(self.resorts.step).filter(|_| self.resorts.plays_out);
         let end = |((since, _), length): ((Instant, usize), Duration)| {
             since.checked_add(length.checked_mul(step as u32 + 1)?.saturating_add(length / LATENESS))
@@ -196,7 +215,7 @@ impl Commander {
 
     fn send_safe(&mut self, now: Instant) -> Order<'_> {
         self.control.reset();
-        self.planned = None;
+        (self.planned, self.sent_step) = (None, None);
         self.sent.copy_from_slice(self.safe.action());
         let next_change = self
             .resorts

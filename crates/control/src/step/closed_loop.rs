@@ -96,6 +96,14 @@ impl Loop {
         self.memory = Memory::Empty;
     }
 
+    /// Keeps the last plan as a guess only, because the next state is not one step after it.
+    #[doc(hidden)]
+    pub fn doubt(&mut self) {
+        if self.memory == Memory::Admitted {
+            self.memory = Memory::Plan;
+        }
+    }
+
     /// Answers the state that was measured one step after the last. See [`Controller::step`].
     pub fn step(&mut self, state: &[f64], deadline: Option<Instant>) -> Step<'_> {
         self.step_until(state, deadline.map_or(Deadline::Never, Deadline::At))

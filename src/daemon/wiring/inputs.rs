@@ -1,0 +1,130 @@
+//! Which key supplies which parameter.
+
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use surefoot_model::Model;
+use surefoot_proof::plant::Drive;
+use surefoot_proof::problem::validate::MAX_PARAMETERS;
+
+use super::{Address, address, positions};
+use crate::daemon::config::{Config, Frame, Input};
+use crate::daemon::cycle::{STATE, Source};
+use crate::daemon::payload::{Decoder, Format};
+
+/// The state may supply this beside the parameters.
+const HEADING: &str = "heading";
+/// The timeout of an input that holds.
+const CENTURY: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// One bit of a word tells whether each is silent.
+const MAX_SOURCES: usize = 64;
+
+#[derive(Clone, Debug)]
+pub struct Inlet {
+    pub address: Address,
+    pub format: Format,
+    pub decoder: Decoder,
+    pub max_age: Option<Duration>,
+    pub holds: bool,
+    pub frame_id: Option<String>,
+    /// With the places of x, y and the heading among the values, if they are a drive's pose.
+    drive: Option<(Drive, [usize; 3])>,
+}
+
+impl Inlet {
+    /// Puts the point that the model plans for in the place of a drive's own position.
+    pub fn look_ahead(&self, values: &mut [f64]) {
+        if let Some((drive, [x, y, heading])) = self.drive {
+            let arm = drive.arm(values[heading]);
+            (values[x], values[y]) = (values[x] + arm[0], values[y] + arm[1]);
+        }
+    }
+}
+
+pub fn wire(config: &Config, model: &Model, outlet: &Address) -> Result<(Vec<Inlet>, Vec<Source>), String> {
+    if config.further_inputs.len() >= MAX_SOURCES {
+        return Err(format!("there are over {} of [[input]]", MAX_SOURCES - 1));
+    }
+    let wire_one = |(index, input): (usize, &Input)| {
+        let place = if index == STATE { "[state]".into() } else { format!("[[input]] {index}") };
+        let (inlet, source) =
+            wire_input(config, input, index == STATE, model).map_err(|cause| format!("{place}: {cause}"))?;
+        if inlet.address.key.intersects(&outlet.key) {
+            return Err(format!("{place}: `{}` would receive the daemon's own actions", inlet.address.key));
+        }
+        Ok((inlet, source))
+    };
+    std::iter::once(&config.state).chain(&config.further_inputs).enumerate().map(wire_one).collect()
+}
+
+fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> Result<(Inlet, Source), String> {
+    if input.parameters.is_some() && !input.fields.is_empty() {
+        return Err("give `parameters` or `fields`, not both".into());
+    }
+    let (mut all, motion) = (model.parameter_names(), model.plant.as_ref().map(|plant| &plant.motion));
+    let drive = motion.and_then(|motion| motion.drive).filter(|_| is_state);
+    let (mut names, mut fields) = (listed_names(input), input.fields.values().cloned().collect::<Vec<_>>());
+    if let Some(position_fields) = input.format.position_fields().filter(|_| is_state) {
+        let position = drive.iter().flat_map(|drive| [drive.position.0, drive.position.1]).map(|state| &all[state][..]);
+        let heading = (drive.is_some() || config.action.frame == Frame::Body).then_some((HEADING, "yaw"));
+        for (name, field) in position.zip(position_fields).chain(heading) {
+            if !input.fields.contains_key(name) {
+                names.push(name.into());
+                fields.push(field.into());
+            }
+        }
+    }
+    if is_state && input.parameters.is_none() && names.is_empty() {
+        let elsewhere: Vec<String> = config.further_inputs.iter().flat_map(listed_names).collect();
+        let histories = model
+            .plant
+            .as_ref()
+            .map_or(0..0, |plant| plant.layout.states - plant.motion.histories..plant.layout.states);
+        let is_sent = |(position, name): &(usize, &String)| !histories.contains(position) && !elsewhere.contains(name);
+        names = all.iter().enumerate().filter(is_sent).map(|(_, name)| name.clone()).collect();
+    }
+    if names.is_empty() {
+        return Err("it supplies no parameter; name them in `parameters` or `fields`".into());
+    }
+    if names.len() > MAX_PARAMETERS {
+        return Err(format!("it supplies {} values; the limit is {MAX_PARAMETERS}", names.len()));
+    }
+    if input.frame_id.is_some() && !input.format.has_header() {
+        return Err("`frame_id` is for stamped messages only".into());
+    }
+    let milliseconds = |count: NonZeroU32| Duration::from_millis(count.get().into());
+    let timeout = match (input.timeout_ms, input.hold) {
+        (Some(timeout), false) => milliseconds(timeout),
+        (None, true) => CENTURY,
+        _ => return Err("give either `timeout_ms`, or `hold = true` to keep a value until the next".into()),
+    };
+    let has_heading = is_state && names.iter().any(|name| name == HEADING);
+    if has_heading && (drive.is_some() || config.action.frame == Frame::Body) {
+        if all.iter().any(|name| name == HEADING) {
+            return Err(format!("`{HEADING}` stands for the robot's own here, so rename that parameter of the model"));
+        }
+        all.push(HEADING.into());
+    }
+    let source = Source { parameters: positions(&names, &all, "parameter")?, timeout };
+    let place = |position: usize| {
+        let missing = || format!("it has the `{HEADING}` of a drive, so it must have `{}` too", all[position]);
+        source.parameters.iter().position(|&own| own == position).ok_or_else(missing)
+    };
+    let with_places = |drive: Drive| {
+        Ok::<_, String>((drive, [place(drive.position.0)?, place(drive.position.1)?, place(all.len() - 1)?]))
+    };
+    let inlet = Inlet {
+        address: address(config, input.key.as_deref(), input.topic.as_deref(), input.format)?,
+        format: input.format,
+        decoder: Decoder::new(input.format, names, &fields)?,
+        max_age: input.max_age_ms.map(milliseconds),
+        holds: input.hold,
+        frame_id: input.frame_id.as_ref().map(|frame| frame.trim_start_matches('/').into()),
+        drive: drive.filter(|_| has_heading).map(with_places).transpose()?,
+    };
+    Ok((inlet, source))
+}
+
+fn listed_names(input: &Input) -> Vec<String> {
+    input.parameters.clone().unwrap_or_else(|| input.fields.keys().cloned().collect())
+}

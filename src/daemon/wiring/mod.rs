@@ -1,0 +1,159 @@
+//! Joins a config to a model: which key supplies which parameter, and where the action goes.
+
+mod action;
+mod inputs;
+mod remembered;
+
+use std::time::Duration;
+
+pub use inputs::Inlet;
+use surefoot_model::Model;
+use zenoh::key_expr::OwnedKeyExpr;
+
+use super::actuation::Actuation;
+use super::config::{Config, PlanOutput};
+use super::cycle::{Rules, STATE};
+use super::payload::{Encoder, Format};
+use super::policy::{courses, step_length};
+use super::ros_graph::Topic;
+
+const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
+
+#[derive(Clone, Debug)]
+pub struct Wiring {
+    pub rules: Rules,
+    /// One for each of `rules.sources`.
+    pub inlets: Vec<Inlet>,
+    pub outlet: Address,
+    pub actuation: Actuation,
+    pub encoder: Encoder,
+    pub enable: Option<Address>,
+    pub diagnostics: Option<Address>,
+    /// With the parameters that are its axes.
+    pub plan: Option<(Address, Vec<usize>)>,
+    pub parameter_names: Vec<String>,
+    pub action_names: Vec<String>,
+    /// Of what is sent, which `actuation` makes of the actions.
+    pub output_names: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Address {
+    pub key: OwnedKeyExpr,
+    pub topic: Option<Topic>,
+}
+
+impl Wiring {
+    pub fn new(config: &Config, model: &Model) -> Result<Self, String> {
+        let within = |table: &'static str| move |cause: String| format!("[{table}]: {cause}");
+        let safe_action = action::stateless(&config.action.safe, &model.problem).map_err(within("action"))?;
+        let outlet =
+            outgoing(config, config.action.key.as_deref(), config.action.topic.as_deref(), config.action.format);
+        let outlet = outlet.map_err(within("action"))?;
+        let (inlets, sources) = inputs::wire(config, model, &outlet)?;
+        let parameter_names = model.parameter_names();
+        let has_heading = sources[STATE].parameters.contains(&parameter_names.len());
+        let (actuation, output_names, encoder) = action::wire(config, model, has_heading).map_err(within("action"))?;
+        let rules = Rules {
+            deadline: Duration::from_micros(config.deadline_us.into()),
+            period: config.period_us.map(|period| Duration::from_micros(period.into())),
+            parameters: parameter_names.len(),
+            remembered: remembered::wire(config, model, &sources)?,
+            step: step_length(model, config.control.step_ms),
+            sources,
+            safe_action,
+            valid_for: Duration::from_millis(config.valid_for_ms().into()),
+        };
+        let enable = config
+            .enable
+            .as_ref()
+            .map(|enable| address(config, enable.key.as_deref(), enable.topic.as_deref(), Format::Bool));
+        let diagnostics = config.diagnostics.as_ref().map(|table| {
+            let topic = table.topic.as_deref().or(table.key.is_none().then_some(DIAGNOSTICS_TOPIC));
+            outgoing(config, table.key.as_deref(), topic, Format::DiagnosticArray)
+        });
+        Ok(Self {
+            enable: enable.transpose().map_err(within("enable"))?,
+            diagnostics: diagnostics.transpose().map_err(within("diagnostics"))?,
+            plan: config
+                .plan
+                .as_ref()
+                .map(|plan| wire_plan(config, plan, model))
+                .transpose()
+                .map_err(within("plan"))?,
+            action_names: model.action_names(),
+            rules,
+            inlets,
+            outlet,
+            actuation,
+            encoder,
+            parameter_names,
+            output_names,
+        })
+    }
+
+    /// What the daemon listens to.
+    pub fn incoming(&self) -> impl Iterator<Item = &Address> {
+        self.inlets.iter().map(|inlet| &inlet.address).chain(&self.enable)
+    }
+
+    /// What it publishes, the action first.
+    pub fn outgoing(&self) -> impl Iterator<Item = &Address> {
+        [&self.outlet].into_iter().chain(&self.diagnostics).chain(self.plan.iter().map(|(address, _)| address))
+    }
+}
+
+fn wire_plan(config: &Config, plan: &PlanOutput, model: &Model) -> Result<(Address, Vec<usize>), String> {
+    let drive = model.plant.as_ref().and_then(|plant| plant.motion.drive);
+    let axes = match (&plan.axes, drive) {
+        (Some(names), _) if (2..=3).contains(&names.len()) => {
+            names.iter().map(|name| planned_state(model, name)).collect::<Result<_, _>>()?
+        }
+        (None, Some(drive)) => vec![drive.position.0, drive.position.1],
+        _ => return Err("`axes` must name the states that are x, y and perhaps z".into()),
+    };
+    Ok((outgoing(config, plan.key.as_deref(), plan.topic.as_deref(), Format::Path)?, axes))
+}
+
+/// The position of a parameter that a plan has later values of.
+fn planned_state(model: &Model, name: &String) -> Result<usize, String> {
+    let position = positions([name], &model.parameter_names(), "parameter")?[0];
+    if courses(model)[position].len() < 2 {
+        return Err(format!("the model plans no next value of `{name}`"));
+    }
+    Ok(position)
+}
+
+fn outgoing(config: &Config, key: Option<&str>, topic: Option<&str>, format: Format) -> Result<Address, String> {
+    let address = address(config, key, topic, format)?;
+    if address.key.contains('*') {
+        return Err(format!("`{}` has a wildcard, so its messages would reach every key that it matches", address.key));
+    }
+    Ok(address)
+}
+
+fn positions<'a>(
+    names: impl IntoIterator<Item = &'a String>,
+    all: &[String],
+    kind: &str,
+) -> Result<Vec<usize>, String> {
+    let position = |name: &String| {
+        let unknown = || format!("the model has no {kind} `{name}`; it has {}", all.join(", "));
+        all.iter().position(|known| known == name).ok_or_else(unknown)
+    };
+    names.into_iter().map(position).collect()
+}
+
+fn address(config: &Config, key: Option<&str>, topic: Option<&str>, format: Format) -> Result<Address, String> {
+    let (key, topic) = match (key, topic, &config.ros2) {
+        (Some(key), None, _) => (key.to_owned(), None),
+        (None, Some(name), Some(ros2)) => {
+            let topic = Topic::new(ros2, name, format)?;
+            (topic.key(), Some(topic))
+        }
+        (None, Some(_), None) => return Err("`topic` needs a [ros2] table that names the `convention`".into()),
+        _ => return Err("give either a zenoh `key` or a ROS 2 `topic`".into()),
+    };
+    let invalid = |_| format!("`{key}` is not a zenoh key: write it like robot/state, with no empty part, `#` or `?`");
+    Ok(Address { key: OwnedKeyExpr::new(key.as_str()).map_err(invalid)?, topic })
+}
