@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test lint predictors bench bench-loops deb fuzz test-systemd test-arm64 test-install test-slurm soak
+.PHONY: build demo test lint predictors bench bench-loops deb fuzz test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -29,9 +29,11 @@ lint: $(VENV)/installed
 	$(VENV)/bin/mypy --strict --ignore-missing-imports $$(git ls-files '*.py' ':!tests')
 
 # Regenerates every shipped predictor from the model of the same name.
+# The wheeled robot gets no advice, which would take megabytes and save microseconds.
 predictors: build
 	for tree in predictors/*.tree; do \
-		$(SUREFOOT) resynth config/$$(basename $$tree .tree).toml -o $$tree || exit 1; \
+		name=$$(basename $$tree .tree); \
+		$(SUREFOOT) resynth config/$$name.toml -o $$tree $$([ $$name = wheeled ] && echo --gap 0) || exit 1; \
 	done
 
 bench: $(VENV)/installed
@@ -58,6 +60,9 @@ test-arm64:
 
 test-slurm: build
 	tests/system/slurm
+
+test-ros: build
+	tests/ros/run
 
 test-install:
 	tests/system/install

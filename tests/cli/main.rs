@@ -5,6 +5,7 @@ mod cases;
 mod closed_loop;
 mod coverage;
 mod page;
+mod paths;
 mod peers;
 mod quartic;
 mod simulate;

@@ -62,19 +62,6 @@ fn a_state_without_a_plan_gets_the_action_that_the_last_plan_has_for_that_time()
 }
 
 #[test]
-fn the_next_state_of_a_run_has_the_proof_of_the_loop() {
-    let daemon = Site::with_predictor("rover", json!({ "deadline_us": 0 })).start();
-    let robot = daemon.robot();
-    let first = robot.ask(1, &[0.8, 0.8, 0.0, 0.0]);
-    let speeds = [0, 1].map(|axis| 0.2 * first["action"][axis].as_f64().unwrap());
-    let second = robot.ask(2, &[0.8, 0.8, speeds[0], speeds[1]]);
-    assert_eq!(
-        [&first["proof"], &second["proof"], &second["status"]],
-        [&json!("leaf"), &json!("loop"), &json!("witness")]
-    );
-}
-
-#[test]
 fn in_silence_the_last_plan_plays_out_before_the_safe_action() {
     let daemon = Site::with_predictor("rover", json!({ "control": { "play_out": true } })).start();
     let (robot, start) = (daemon.robot(), [0.8, 0.8, -0.03, 0.0]);

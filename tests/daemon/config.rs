@@ -14,7 +14,7 @@ fn check(site: &Site) -> (Option<i32>, String) {
 
 #[test]
 fn the_shipped_configs_are_valid() {
-    for name in ["inertial", "rover"] {
+    for name in ["inertial", "rover", "wheeled"] {
         output_of(
             surefoot().args(["run", "--check", "--config"]).arg(repository(&format!("config/{name}.daemon.toml"))),
         );
@@ -47,6 +47,13 @@ fn a_mistake_is_named_with_its_file_and_place() {
         (twist(json!({ "ax_0": "linear.x" })), "lacks the action `ay_0`"),
         (twist(json!({ "ax_0": "linear.x", "ay_0": "linear.w" })), "no field `linear.w`"),
         (twist(json!({ "ax_0": "linear.x", "ay_0": "linear.x" })), "two actions go to `linear.x`"),
+        (json!({ "state": { "timeout_ms": null, "hold": true } }), "[state] needs `timeout_ms`"),
+        (json!({ "input": [{ "key": "more", "parameters": ["px_0"] }] }), "or `hold = true`"),
+        (json!({ "state": { "frame_id": "odom" } }), "for stamped messages only"),
+        (json!({ "action": { "frame": "body" } }), "has the robot's `heading`"),
+        (json!({ "control": { "start": { "px_0": 1 } } }), "does not fill in"),
+        (json!({ "plan": { "key": "plan", "frame_id": "map" } }), "[plan]: `axes` must name"),
+        (json!({ "diagnostics": {} }), "[diagnostics]: `topic` needs a [ros2] table"),
         (json!({ "period_us": 100 }), "must not be longer than `period_us`"),
         (json!({ "control": { "sensor_tolerance": [0.1] } }), "1 values for 4 parameters"),
         (json!({ "realtime": { "priority": 100 } }), "from 1 to 99"),

@@ -194,6 +194,15 @@ impl Daemon {
         fs::read_to_string(self.site.path("log")).unwrap()
     }
 
+    /// Waits for a warning, in the status and in the log.
+    #[track_caller]
+    pub fn warns(&self, robot: &Robot, words: &str, mut meanwhile: impl FnMut()) {
+        eventually(words, || {
+            meanwhile();
+            robot.status()["warnings"].to_string().contains(words) && self.log().contains(words)
+        });
+    }
+
     pub fn action_for(&self, state: &[f64]) -> Value {
         solved(&self.site.path("robot.tree"), state)["action"].take()
     }
@@ -241,6 +250,13 @@ impl Robot {
 
     pub fn send(&self, seq: u64, state: &[f64]) {
         self.put("robot/state", json!({ "seq": seq, "state": state }).to_string());
+    }
+
+    /// With the time that it was measured at.
+    #[track_caller]
+    pub fn ask_at(&self, seq: u64, stamp_ms: u64, state: &[f64]) -> Value {
+        self.put("robot/state", json!({ "seq": seq, "stamp_ns": stamp_ms * 1_000_000, "state": state }).to_string());
+        std::iter::repeat_with(|| self.next_of_any_model()).find(|answer| answer["seq"] == seq).unwrap()
     }
 
     /// For a model other than the two shipped robots.

@@ -7,5 +7,8 @@ mod harness;
 mod peers;
 mod recording;
 mod reload;
+mod ros;
 mod security;
 mod service;
+mod timing;
+mod warnings;

@@ -126,11 +126,9 @@ def rmw_zenoh(session, state):
 
 def bridge(session, state):
     prefix = f"@/{session.info.peers_zid()[0]}/@ros2_lv"
-    joints_hash = ROS.hash_rihs01("sensor_msgs/msg/JointState")
     twist_hash = ROS.hash_rihs01("geometry_msgs/msg/TwistStamped")
     found = tokens(session, "@/*/@ros2_lv/**")
     assert found == {
-        f"{prefix}/MS/bot§joint_states/sensor_msgs§msg§JointState/:0::0,1:typehash={joints_hash};",
         f"{prefix}/MP/bot§cmd_vel/geometry_msgs§msg§TwistStamped/:1::0,1:typehash={twist_hash};",
     }, found
 

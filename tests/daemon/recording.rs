@@ -32,10 +32,11 @@ fn the_mcap_package_reads_what_was_sent_and_replay_agrees() {
     let mut daemon = site().start();
     let answers = drive(&daemon.robot(), 20);
     daemon.process.terminate();
-    let script = "import sys, mcap.reader\n\
+    let script = "import json, sys, jsonschema, mcap.reader\n\
         reader = mcap.reader.make_reader(open(sys.argv[1], 'rb'), validate_crcs=True)\n\
         assert reader.get_summary().statistics.message_count == 21\n\
-        for _, _, message in reader.iter_messages(): print(message.data.decode())";
+        for schema, _, message in reader.iter_messages(): \
+            jsonschema.validate(json.loads(message.data), json.loads(schema.data)); print(message.data.decode())";
     let printed = output_of(python().args(["-c", script]).arg(daemon.site.path("recording/robot-00000001.mcap")));
     let steps: Vec<Value> = printed.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     for (step, answer) in steps.iter().zip(&answers) {
@@ -123,4 +124,36 @@ fn a_file_that_is_no_recording_is_refused() {
     let refusal = replay(&site.path("robot.tree"), &site).output().unwrap();
     assert_eq!(refusal.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&refusal.stderr).contains("recording: it is not a readable MCAP file"));
+}
+
+#[test]
+fn the_file_of_a_killed_daemon_is_closed_at_the_next_start_and_an_empty_one_stops_nothing() {
+    let mut daemon = site().start();
+    let robot = daemon.robot();
+    drive(&robot, 20);
+    eventually("all is written", || robot.status()["recording"]["written"] == 20);
+    daemon.process.signal(libc::SIGKILL);
+    daemon.process.exit_status();
+    let next = site();
+    fs::rename(daemon.site.path("recording"), next.path("recording")).unwrap();
+    let file = next.path("recording/robot-00000001.mcap");
+    let bytes = fs::read(&file).unwrap();
+    fs::write(&file, &bytes[..bytes.len() - 5]).unwrap();
+    fs::write(next.path("recording/robot-00000002.mcap"), "").unwrap();
+    assert_eq!(replayed(&next.path("robot.tree"), &next)["steps"], 19);
+    let next = next.start();
+    eventually("it is closed", || next.log().contains("left open"));
+    let script = "import sys, mcap.reader\nreader = mcap.reader.make_reader(open(sys.argv[1], 'rb'), validate_crcs=True)\n\
+        print(reader.get_summary().statistics.message_count, len(list(reader.iter_messages())))";
+    assert_eq!(output_of(python().args(["-c", script]).arg(file)), "19 19\n");
+    assert_eq!(replayed(&next.site.path("robot.tree"), &next.site)["steps"], 19);
+}
+
+#[test]
+fn late_steps_do_not_fail_the_check_of_their_own_predictor() {
+    let mut daemon = Site::new(json!({ "deadline_us": 0, "recording": { "folder": "recording" } })).start();
+    drive(&daemon.robot(), 5);
+    daemon.process.terminate();
+    let printed = output_of(replay(&daemon.site.path("robot.tree"), &daemon.site).arg("--check"));
+    assert!(printed.contains("0 of 5 steps differ") && printed.contains("5 more differ because"), "{printed}");
 }

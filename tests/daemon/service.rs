@@ -1,7 +1,9 @@
 //! What systemd and an operator see. tests/system/systemd tries the unit under systemd itself.
 
 use std::fs;
-use std::os::unix::net::UnixDatagram;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 use std::time::Duration;
@@ -139,4 +141,29 @@ fn a_port_that_is_taken_is_a_clear_error() {
     let output = site.command(taken.local_addr().unwrap().port()).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.code() == Some(1) && message.contains("in use") && !message.contains(".rs:"), "{message}");
+}
+
+#[test]
+fn a_client_asks_systemd_for_time_until_its_router_is_up_also_on_an_abstract_socket() {
+    let port = free_port();
+    let name = format!("surefoot-test-{}-{port}", std::process::id());
+    let systemd = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(&name).unwrap()).unwrap();
+    let site = Site::new(json!({ "zenoh": { "mode": "client", "listen": null, "connect": ["tcp/127.0.0.1:PORT"] } }));
+    let _daemon =
+        Process(site.command(port).env("NOTIFY_SOCKET", format!("@{name}")).stderr(Stdio::null()).spawn().unwrap());
+    assert!(next_notification(&systemd, PATIENCE).unwrap().contains("EXTEND_TIMEOUT_USEC="));
+    let _router =
+        open(json!({ "mode": "router", "listen": { "endpoints": [format!("tcp/127.0.0.1:{port}")] } })).unwrap();
+    eventually("it is ready", || next_notification(&systemd, PATIENCE).unwrap().contains("READY=1"));
+}
+
+#[test]
+fn a_socket_in_the_runtime_folder_is_open_to_other_users() {
+    let folder = tempfile::tempdir().unwrap();
+    let socket = folder.path().join("zenoh");
+    let endpoint = format!("unixsock-stream/{}", socket.display());
+    let _daemon = Site::new(json!({ "zenoh": { "listen": [endpoint] } }))
+        .start_with(|command| _ = command.env("RUNTIME_DIRECTORY", folder.path()));
+    assert_eq!(socket.metadata().unwrap().permissions().mode() & 0o777, 0o666);
+    assert_eq!(Robot::on(client(&endpoint)).ask(1, &STATE)["status"], "certified");
 }

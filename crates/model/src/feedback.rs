@@ -10,6 +10,13 @@ use surefoot_proof::problem::algebra;
 /// Makes the feedback finish its work within the horizon, as a terminal constraint needs.
 const TERMINAL_WEIGHT: f64 = 1e8;
 
+/// The feedback gets at least so many steps to move a state that an obstacle uses,
+const FEWEST_STEPS: usize = 3;
+/// and at least so many surprises' worth of distance, or it would spend the inputs on noise,
+const SURPRISES: f64 = 12.0;
+/// and this share of its range, which keeps its weight far below the terminal one.
+const SHORTEST_REACH: f64 = 0.01;
+
 /// The error dynamics of one regime, and the gains that steer them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Feedback {
@@ -81,19 +88,39 @@ fn matrices(
     )
 }
 
-/// The gain for each step of the finite-horizon LQR with unit weights.
+/// Each carried variable weighs 1 over its range. On a large map that is a lazy feedback, whose margins close
+/// the gaps that a path must fit through. So with `between_steps`, a state that an obstacle uses weighs 1 over
+/// the distance that the inputs move it in a quarter of the horizon.
+fn weights(plant: &Plant, a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+let mut weights = DMatrix::identity(a.nrows(), a.nrows());
+let paths = plant.requirements.iter().filter(|rule| rule.is_path(plant.layout));
+let (mut reach, mut effect) = (DMatrix::zeros(a.nrows(), b.ncols()), b.clone());
+for _ in 0..FEWEST_STEPS.max(plant.horizon / 4) {
+reach += effect.abs();
+effect = a * effect;
+}
+for state in paths.flat_map(|rule| rule.logic.variables()).filter(|&index| index < plant.layout.states) {
+let surprise = (2.0 * plant.noise[state] + plant.disturbance[state]) / width(plant, state);
+let distance = reach.row(state).sum().max(SURPRISES * surprise).max(SHORTEST_REACH);
+weights[(state, state)] = distance.min(1.0).powi(-2);
+}
+weights
+}
+
+/// The gain for each step of the finite-horizon LQR.
 fn gains(plant: &Plant, a: &DMatrix<f64>, b: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
     let (states, inputs) = b.shape();
     let has_terminal = plant.requirements.iter().any(|rule| rule.kind == Kind::Terminal);
     let mut to_go = DMatrix::identity(states, states) * if has_terminal { TERMINAL_WEIGHT } else { 1.0 };
-    let mut gains = vec![DMatrix::zeros(inputs, states); plant.horizon];
+    let weights = weights(plant, a, b);
+let mut gains = vec![DMatrix::zeros(inputs, states); plant.horizon];
     for gain in gains.iter_mut().rev() {
         let curvature = DMatrix::identity(inputs, inputs) + b.transpose() * &to_go * b;
         if let Some(solved) = curvature.lu().solve(&(b.transpose() * &to_go * a)) {
             *gain = -solved;
         }
         let closed = a + b * &*gain;
-        to_go = DMatrix::identity(states, states) + gain.transpose() * &*gain + closed.transpose() * &to_go * closed;
+        to_go = &weights + gain.transpose() * &*gain + closed.transpose() * &to_go * closed;
     }
     gains
 }

@@ -53,7 +53,9 @@ fn assert_holds(contents: &Contents, late: f64, label: &str) -> usize {
 #[test]
 fn the_shipped_plants_keep_their_plans_with_no_time_and_the_worst_noise() {
     let plants = ["warehouse", "quadrotor_delay", "two_robots"].map(|name| format!("benches/plants/{name}.toml"));
-    for path in plants.iter().map(String::as_str).chain(["config/rover.toml", "config/shield.toml"]) {
+    for path in
+        plants.iter().map(String::as_str).chain(["config/rover.toml", "config/shield.toml", "config/wheeled.toml"])
+    {
         let contents = from_file(path);
         for late in [0.7, 1.0] {
             assert_eq!(assert_holds(&contents, late, path), 6);
@@ -75,13 +77,14 @@ fn random_plant(seed: u64) -> String {
         "[constraints]\nfunnel = 'x + 2*v <= at + 9*unit'",
     ][seed as usize % 4];
     format!(
-        "horizon = 7\ntime_step = 0.5\nend_at_rest = true\n[constants]\nunit = {unit}\nat = {origin}\n[states]\n\
+        "horizon = 7\ntime_step = 0.5\nend_at_rest = true\nbetween_steps = {}\n[constants]\nunit = {unit}\nat = {origin}\n[states]\n\
          x = {{ min = 'at', max = 'at + 10*unit', noise = '{noise}*unit' }}\n\
          v = {{ min = '-unit', max = 'unit', noise = '{noise}*unit', disturbance = '0.003*unit' }}\n\
          [inputs]\na = {{ min = '-unit', max = 'unit'{rate} }}\n\
          [parameters]\ngoal = {{ min = 'at', max = 'at + 10*unit', signal = 'at + (5 + 5*sin(t*t))*unit' }}\n\
          [dynamics.derivative]\nx = 'v'\nv = '{force} - {drag}*v + {gravity}*unit'\n{extra}\n\
-         [cost]\nstage = '((x - goal)/unit)^2 + 0.1*abs(a)/unit'\n[simulation]\nstart = {{ v = 0 }}\nclearance = '0.3*unit'"
+         [cost]\nstage = '((x - goal)/unit)^2 + 0.1*abs(a)/unit'\n[simulation]\nstart = {{ v = 0 }}\nclearance = '0.3*unit'",
+        seed % 8 == 4
     )
 }
 

@@ -59,13 +59,14 @@ fn payloads(bytes: &[u8]) {
             let fields: Vec<String> = fields.iter().map(|&field| field.into()).collect();
             Decoder::new(format, vec!["p".into(), "v".into()], &fields).unwrap()
         };
-        let layouts: [(Format, &[&str]); 7] = [
+        let layouts: [(Format, &[&str]); 8] = [
             (Format::Json, &[]),
             (Format::Packed, &[]),
             (Format::Zenoh, &[]),
             (Format::MultiArray, &[]),
             (Format::MultiArray, &["data.3", "data.0"]),
             (Format::Odometry, &["yaw", "world_velocity.x"]),
+            (Format::PoseStamped, &["yaw", "pose.position.x"]),
             (Format::JointState, &["position.a", "effort.b"]),
         ];
         layouts.map(decoder).into()

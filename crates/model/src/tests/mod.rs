@@ -8,6 +8,7 @@ mod matrix_files;
 mod origins;
 mod rest;
 mod states;
+mod switching;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};

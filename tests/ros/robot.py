@@ -1,0 +1,55 @@
+"""A robot on two wheels as an rclpy node. It appends its true poses to a file, and starts from the last one there."""
+
+import math
+import random
+import sys
+import time
+from pathlib import Path
+
+import rclpy
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+COMMAND_TIMEOUT = 0.4
+
+
+class Robot(Node):
+    def __init__(self, track):
+        super().__init__("robot")
+        self.x, self.y, self.heading = map(float, track.read_text().splitlines()[-1].split()[:3])
+        self.track = track.open("a", buffering=1)
+        self.speed = self.turn = 0.0
+        self.moved = self.commanded = time.monotonic()
+        self.noise = random.Random(0)
+        self.odometry = self.create_publisher(Odometry, "odom", 10)
+        self.create_subscription(Twist, "cmd_vel", self.obey, 1)
+        self.create_timer(0.02, self.report)
+
+    def move(self):
+        now = time.monotonic()
+        span = max(0.0, min(now, self.commanded + COMMAND_TIMEOUT) - self.moved)
+        self.moved = now
+        for _ in range(10):
+            self.x += self.speed * math.cos(self.heading) * span / 10
+            self.y += self.speed * math.sin(self.heading) * span / 10
+            self.heading += self.turn * span / 10
+
+    def obey(self, twist):
+        self.move()
+        self.speed, self.turn, self.commanded = twist.linear.x, twist.angular.z, self.moved
+
+    def report(self):
+        self.move()
+        self.track.write(f"{self.x} {self.y} {self.heading} {self.speed} {self.turn}\n")
+        x, y, heading = (value + self.noise.uniform(-0.005, 0.005) for value in (self.x, self.y, self.heading))
+        message = Odometry(child_frame_id="base_link")
+        message.header.frame_id, message.header.stamp = "odom", self.get_clock().now().to_msg()
+        pose = message.pose.pose
+        pose.position.x, pose.position.y = x, y
+        pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
+        self.odometry.publish(message)
+
+
+rclpy.init()
+rclpy.spin(Robot(Path(sys.argv[1])))
