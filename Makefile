@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test lint predictors bench bench-loops deb fuzz test-systemd test-arm64 test-install test-slurm test-ros soak
+.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -16,7 +16,17 @@ demo: build
 # The tests synthesise predictors, which takes minutes without optimisation.
 test: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES) chromium openssl
-	cargo test --release --locked --workspace
+	cargo test --release --locked --workspace --exclude surefoot-python
+	$(MAKE) test-python
+
+wheel: $(VENV)/installed
+	.ci/install cmake g++
+	rm -f target/wheels/surefoot-*.whl
+	$(VENV)/bin/maturin build --release --out target/wheels
+
+test-python: build wheel
+	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps target/wheels/surefoot-*.whl
+	$(VENV)/bin/pytest --quiet python/tests
 
 lint: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES)
@@ -26,7 +36,7 @@ lint: $(VENV)/installed
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/mypy --strict --ignore-missing-imports $$(git ls-files '*.py' ':!tests')
+	$(VENV)/bin/mypy --strict --ignore-missing-imports $$(git ls-files '*.py' '*.pyi' ':!tests' ':!python/tests')
 
 # Regenerates every shipped predictor from the model of the same name.
 # The wheeled robot gets no advice, which would take megabytes and save microseconds.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use surefoot_control::findings;
 use surefoot_proof::error::Result;
 use surefoot_proof::{Error, Predictor};
 
@@ -35,29 +35,7 @@ pub fn run(args: &Args) -> Result<()> {
     let (problem, origin, summary) = (&contents.problem, &contents.provenance, verified.summary());
     let (actions, integers) = (problem.names(&problem.actions), problem.integers().len());
     if args.json {
-        let parameter = |&index: &usize| {
-            let (variable, (lower, upper)) = (&problem.variables[index], problem.user_bounds(index));
-            json!({"name": variable.name, "min": lower, "max": upper, "integer": variable.integer})
-        };
-        let mut report = json!(summary);
-        report["parameters"] = problem.parameters.iter().map(parameter).collect();
-        for (key, value) in [
-            ("actions", json!(actions)),
-            ("variables", json!(problem.variables.len())),
-            ("integers", json!(integers)),
-            ("rows", json!(problem.rows.len())),
-            ("method", json!(origin.method)),
-            ("seed", json!(origin.seed)),
-            ("gap", json!(origin.gap)),
-            ("format", json!(predictor.format_version())),
-            ("sha256", json!(predictor.fingerprint())),
-        ]
-        .into_iter()
-        .chain(super::findings::fields(&verified))
-        {
-            report[key] = value;
-        }
-        return say!("{report}");
+        return say!("{}", findings::report(&verified));
     }
     say!("model        {} variables ({integers} integer), {} rows", problem.variables.len(), problem.rows.len())?;
     for &index in &problem.parameters {
@@ -66,6 +44,6 @@ pub fn run(args: &Args) -> Result<()> {
     }
     say!("actions      {}", actions.join(", ").escape_debug())?;
     say!("made with    --method {} --seed {} --gap {:e}", origin.method.escape_debug(), origin.seed, origin.gap)?;
-    say!("{summary}\n{}", super::findings::lines(&verified))?;
+    say!("{summary}\n{}", findings::lines(&verified))?;
     say!("format       {}\nsha256       {}", predictor.format_version(), predictor.fingerprint())
 }

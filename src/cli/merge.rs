@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use surefoot_control::findings;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, files};
 use surefoot_synth::{SynthesisError, merge};
@@ -32,5 +33,5 @@ pub fn run(args: &Args) -> Result<()> {
             eprintln!("warning: shard {index}/{count} is missing, so its cells stay undecided");
         }
     }
-    say!("{summary}\n{}", super::findings::lines(&verified))
+    say!("{summary}\n{}", findings::lines(&verified))
 }

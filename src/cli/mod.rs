@@ -8,7 +8,6 @@ mod demo;
 mod evaluate;
 #[cfg(feature = "synth")]
 mod export;
-mod findings;
 mod flags;
 mod inspect;
 mod manual;

@@ -77,8 +77,8 @@ struct Replay<'a> {
     predictor: Predictor,
     current: Option<(Tuning, LoadedPolicy)>,
     last_sequence: u32,
-    /// The recorded loop has had another plan than this one since a step was cut short.
-    has_parted: bool,
+    /// After a step that was cut short the recorded loop has another plan, until so many more steps have agreed.
+    parted_for: usize,
     fingerprint: String,
     /// Stands for the time zero of the recordings.
     epoch: Instant,
@@ -90,7 +90,7 @@ pub fn run(args: &Args) -> Result<()> {
     let mut replay = Replay {
         args,
         fingerprint: predictor.fingerprint(),
-        has_parted: false,
+        parted_for: 0,
         predictor,
         current: None,
         last_sequence: 0,
@@ -134,11 +134,11 @@ impl Replay<'_> {
     }
 
     fn compare(&mut self, sequence: u32, time_ns: u64, step: &Step) -> Result<(), String> {
-        let Some((_, policy)) = &mut self.current else { return Ok(()) };
+        let Some((tuning, policy)) = &mut self.current else { return Ok(()) };
         let follows = sequence == std::mem::replace(&mut self.last_sequence, sequence).wrapping_add(1);
         if !follows || step.state.is_none() && step.status == Status::Safe {
             policy.commander.reset();
-            self.has_parted = false;
+            self.parted_for = 0;
         }
         let Some(state) = &step.state else { return Ok(()) };
         let problem = policy.commander.problem();
@@ -162,8 +162,14 @@ impl Replay<'_> {
         // Older recordings show it only by the status.
         let was_late = step.cut_short || step.status == Status::Witness;
         let is_own = !step.predictor.is_empty() && self.fingerprint.starts_with(&step.predictor);
-        self.has_parted = is_own && (was_late || self.has_parted);
-        if differs && self.has_parted {
+        let is_excused = is_own && (was_late || self.parted_for > 0);
+        let has_parted = is_excused && (was_late || differs) && tuning.is_loop;
+        self.parted_for = if has_parted {
+            policy.commander.problem().later_actions.len() + 1
+        } else {
+            self.parted_for.saturating_sub(1)
+        };
+        if differs && is_excused {
             comparison.cut_short += 1;
             return Ok(());
         }

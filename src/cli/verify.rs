@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use surefoot_control::findings;
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, checker};
@@ -52,7 +53,7 @@ pub fn run(args: &Args) -> Result<()> {
         0 => say!("verified     the file is intact, but no leaf of its tree is proved")?,
         _ => say!("verified     the proofs of {proved} leaves hold")?,
     }
-    say!("{}\n{}", verified.summary(), super::findings::guarantees(&verified))?;
+    say!("{}\n{}", verified.summary(), findings::guarantees(&verified))?;
     args.require.check(&verified).map_err(|error| error.about(&args.predictor))
 }
 

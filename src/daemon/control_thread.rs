@@ -116,6 +116,7 @@ impl ControlThread {
         if command.solved.is_some_and(|(_, start)| start.elapsed() > longest) {
             self.exchange.counters.dropped[Defect::Stale as usize].add();
             self.policy.commander.reset();
+            cycle.retract();
             return false;
         }
         self.send(&command, now);

@@ -39,6 +39,17 @@ fn between_steps_keeps_the_path_out_and_simulate_measures_it_either_way() {
 }
 
 #[test]
+fn an_obstacle_from_step_one_on_is_not_jumped_in_the_first_step() {
+    let bench = Bench::new();
+    bench.write(
+        "model.toml",
+        &format!("between_steps = true\n{}", GLIDER.replace("y = [-1, 1]", "y = [-1, 1], steps = [1, 6]")),
+    );
+    bench.run("resynth model.toml -o p.tree --gap 0 --budget 0");
+    assert_eq!(bench.json("simulate p.tree --start x=3.5,y=0")["runs_in_obstacle_between_steps"], 0);
+}
+
+#[test]
 fn the_simulated_drive_is_a_unicycle_within_its_limits_whose_body_stays_clear() {
     let bench = Bench::with_predictor("wheeled");
     bench.run(&format!(

@@ -53,6 +53,7 @@ fn a_mistake_is_named_with_its_file_and_place() {
         (json!({ "action": { "frame": "body" } }), "has the robot's `heading`"),
         (json!({ "control": { "start": { "px_0": 1 } } }), "does not fill in"),
         (json!({ "plan": { "key": "plan", "frame_id": "map" } }), "[plan]: `axes` must name"),
+        (json!({ "diagnostics": { "key": "robot/action" } }), "another table uses that key"),
         (json!({ "diagnostics": {} }), "[diagnostics]: `topic` needs a [ros2] table"),
         (json!({ "period_us": 100 }), "must not be longer than `period_us`"),
         (json!({ "control": { "sensor_tolerance": [0.1] } }), "1 values for 4 parameters"),

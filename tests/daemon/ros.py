@@ -37,7 +37,9 @@ def drive(session, plan):
     ]
 
     def reported(holds):
-        statuses = (read(reports.get(timeout=PATIENCE), "diagnostic_msgs/DiagnosticArray").status[0] for _ in range(999))
+        statuses = (
+            read(reports.get(timeout=PATIENCE), "diagnostic_msgs/DiagnosticArray").status[0] for _ in range(999)
+        )
         return next(status for status in statuses if holds(status))
 
     reported(lambda status: status.message == "disabled" or "never" in status.message)
@@ -50,7 +52,9 @@ def drive(session, plan):
     np.testing.assert_allclose([twist.linear.x, 0.25 * twist.angular.z], in_body(plan["vx"], plan["vy"]), atol=1e-7)
     path = read(plans.get(timeout=PATIENCE), "nav_msgs/Path")
     planned = [[plan[f"{axis}_{step}" if step else axis] for axis in "xy"] for step in range(13)]
-    np.testing.assert_allclose([[pose.pose.position.x, pose.pose.position.y] for pose in path.poses], planned, atol=1e-7)
+    np.testing.assert_allclose(
+        [[pose.pose.position.x, pose.pose.position.y] for pose in path.poses], planned, atol=1e-7
+    )
     status = reported(lambda status: "in the frame `odom`" in status.message)
     assert status.level == 1 and {entry.key: entry.value for entry in status.values}["dropped wrong_frame"] == "1"
     for subscriber in subscribers:

@@ -28,8 +28,10 @@ fn a_long_spell_of_the_safe_action_names_the_parameter_that_is_out_of_range() {
 #[test]
 fn two_daemons_on_one_action_key_warn_of_each_other() {
     let first = Site::new(json!({})).start();
-    let second =
-        Site::new(json!({ "name": "spare", "zenoh": { "listen": null, "connect": [first.endpoint()] } })).start();
+    let second = Site::new(
+        json!({ "name": "spare", "zenoh": { "mode": "client", "listen": null, "connect": [first.endpoint()] } }),
+    )
+    .start();
     let robot = first.robot();
     first.warns(&robot, "another daemon, `spare`, also sends actions to `robot/action`", || {});
     eventually("the second warns too", || second.log().contains("another daemon, `robot`"));

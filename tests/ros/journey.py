@@ -81,7 +81,7 @@ class Journey:
 
     def says(self, text):
         self.diagnostics.clear()
-        messages = lambda: [status.message for array in self.diagnostics for status in array.status]  # noqa: E731
+        messages = lambda: [status.message for array in self.diagnostics for status in array.status]
         self.until(f"its diagnostics say: {text}", lambda: any(text in message for message in messages()))
 
     def run(self):
@@ -101,8 +101,8 @@ class Journey:
         self.until("its plan ends there", lambda: self.plan_ends_at((5.2, 5.2)))
         self.stand_down()
         before = status()
-        self.head_for((1.0, 1.5))
-        self.until("it arrives at the next goal", lambda: math.dist(self.point(), (1.0, 1.5)) < 0.05)
+        self.head_for((1.0, 3.5))
+        self.until("it arrives at the next goal", lambda: math.dist(self.point(), (1.0, 3.5)) < 0.05)
         after = status()
         steps = sum(after["actions"].values()) - sum(before["actions"].values())
         proved, off = after["loop_proofs"] - before["loop_proofs"], after["timing"]["off_period"]

@@ -15,6 +15,9 @@ pub mod solver;
 #[doc(hidden)]
 pub mod coverage;
 
+#[doc(hidden)]
+pub mod findings;
+
 mod options;
 
 mod step;

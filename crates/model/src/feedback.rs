@@ -92,19 +92,19 @@ fn matrices(
 /// the gaps that a path must fit through. So with `between_steps`, a state that an obstacle uses weighs 1 over
 /// the distance that the inputs move it in a quarter of the horizon.
 fn weights(plant: &Plant, a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
-let mut weights = DMatrix::identity(a.nrows(), a.nrows());
-let paths = plant.requirements.iter().filter(|rule| rule.is_path(plant.layout));
-let (mut reach, mut effect) = (DMatrix::zeros(a.nrows(), b.ncols()), b.clone());
-for _ in 0..FEWEST_STEPS.max(plant.horizon / 4) {
-reach += effect.abs();
-effect = a * effect;
-}
-for state in paths.flat_map(|rule| rule.logic.variables()).filter(|&index| index < plant.layout.states) {
-let surprise = (2.0 * plant.noise[state] + plant.disturbance[state]) / width(plant, state);
-let distance = reach.row(state).sum().max(SURPRISES * surprise).max(SHORTEST_REACH);
-weights[(state, state)] = distance.min(1.0).powi(-2);
-}
-weights
+    let mut weights = DMatrix::identity(a.nrows(), a.nrows());
+    let paths = plant.requirements.iter().filter(|rule| rule.is_path(plant.layout));
+    let (mut reach, mut effect) = (DMatrix::zeros(a.nrows(), b.ncols()), b.clone());
+    for _ in 0..FEWEST_STEPS.max(plant.horizon / 4) {
+        reach += effect.abs();
+        effect = a * effect;
+    }
+    for state in paths.flat_map(|rule| rule.logic.variables()).filter(|&index| index < plant.layout.states) {
+        let surprise = (2.0 * plant.noise[state] + plant.disturbance[state]) / width(plant, state);
+        let distance = reach.row(state).sum().max(SURPRISES * surprise).max(SHORTEST_REACH);
+        weights[(state, state)] = distance.min(1.0).powi(-2);
+    }
+    weights
 }
 
 /// The gain for each step of the finite-horizon LQR.
@@ -113,7 +113,7 @@ fn gains(plant: &Plant, a: &DMatrix<f64>, b: &DMatrix<f64>) -> Vec<DMatrix<f64>>
     let has_terminal = plant.requirements.iter().any(|rule| rule.kind == Kind::Terminal);
     let mut to_go = DMatrix::identity(states, states) * if has_terminal { TERMINAL_WEIGHT } else { 1.0 };
     let weights = weights(plant, a, b);
-let mut gains = vec![DMatrix::zeros(inputs, states); plant.horizon];
+    let mut gains = vec![DMatrix::zeros(inputs, states); plant.horizon];
     for gain in gains.iter_mut().rev() {
         let curvature = DMatrix::identity(inputs, inputs) + b.transpose() * &to_go * b;
         if let Some(solved) = curvature.lu().solve(&(b.transpose() * &to_go * a)) {

@@ -45,7 +45,9 @@ impl Model {
         Self::parse_beside(text, None)
     }
 
-    fn parse_beside(text: &str, path: Option<&Path>) -> Result<Self, ModelError> {
+    /// A `file` that the text names is looked for beside `path`.
+    #[doc(hidden)]
+    pub fn parse_beside(text: &str, path: Option<&Path>) -> Result<Self, ModelError> {
         let located = |fault: Fault| fault.located(text);
         let document = Document::parse(text).map_err(located)?;
         let root = document.root();

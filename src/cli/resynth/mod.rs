@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use surefoot_control::findings;
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified, checker, files};
@@ -130,7 +131,7 @@ pub fn run(args: &Args) -> Result<()> {
     if !summary.finished && args.method == Method::Cuts && args.shard.is_none() {
         say!("             the same command with --resume goes on")?;
     }
-    say!("{}", super::findings::lines(&verified))?;
+    say!("{}", findings::lines(&verified))?;
     if predictor.tolerance > checker::TOLERANCE {
         say!("note         the daemon loads this only with max_tolerance = {:e}", predictor.tolerance)?;
     }

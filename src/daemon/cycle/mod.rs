@@ -156,7 +156,7 @@ impl Cycle {
         }
         let trigger = self.take_trigger(now);
         if trigger.is_some() || is_change_due || !all_fresh && now >= self.safe_due {
-            self.memory.advance(&self.rules, &mut self.state, &self.action, trigger.is_some(), now);
+            self.memory.advance(&self.rules, &mut self.state, &self.action, trigger.is_some() && all_fresh, now);
         }
         match trigger {
             Some(start) if all_fresh && !self.is_overtaken => Some(self.solve(policy, start, now)),
@@ -171,6 +171,11 @@ impl Cycle {
         self.memory.advance(&self.rules, &mut self.state, &self.action, false, now);
         self.action.copy_from_slice(&self.rules.safe_action);
         (self.unanswered, self.change_due, self.last_solved, self.next_tick) = (false, None, None, now);
+    }
+
+    /// The last command was not sent after all.
+    pub fn retract(&mut self) {
+        self.action.copy_from_slice(&self.memory.before);
     }
 
     /// When `poll` next has something to send, if no reading comes first.

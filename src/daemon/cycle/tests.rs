@@ -203,7 +203,7 @@ fn remembered_actions_move_on_with_each_answer_and_with_the_time_in_silence() {
         position,
         start: 0.0,
         next: surefoot_proof::problem::algebra::variable(source),
-        is_previous_action: false,
+        bounds: (f64::MIN, f64::MAX),
     };
     let rules = Rules {
         parameters: 3,
@@ -219,4 +219,9 @@ fn remembered_actions_move_on_with_each_answer_and_with_the_time_in_silence() {
     assert_eq!(bench.poll(111), Some((None, SAFE)));
     bench.hear(121, STATE, 1000.0);
     assert_eq!(bench.poll(121), Some((Some(121), 1000.0 + SAFE + 112.0)));
+
+    // A safe action of 2 ms enters the history at once.
+    assert_eq!(bench.poll(221), Some((None, SAFE)));
+    bench.hear(223, STATE, 0.0);
+    assert_eq!(bench.poll(223), Some((Some(223), SAFE + 1111.0)));
 }

@@ -45,13 +45,13 @@ impl Settings {
     }
 
     /// A router passes nothing from one of its peers to another, which it expects to find each other by scouting.
-    /// As a router itself the daemon hears them all, and need not wait as a client does. With several endpoints
+    /// As a router itself the daemon hears them all, and need not wait as a client does. With further endpoints
     /// that would join their networks, so there it stays a peer.
     fn reach_behind_router(&mut self) -> Result<()> {
         let scouts =
             ["multicast", "gossip"].iter().any(|way| self.get(&format!("scouting/{way}/enabled")) == json!(true));
         let has_one_link = self.get("connect/endpoints").as_array().is_some_and(|endpoints| endpoints.len() == 1);
-        if self.get("mode").is_null() && !scouts && has_one_link && self.get("listen/endpoints").is_array() {
+        if self.get("mode").is_null() && !scouts && has_one_link && self.get("listen/endpoints") == json!([]) {
             self.set("mode", json!(SessionRole::Router))?;
             self.prefer("timestamping/enabled", json!(false))?;
         }

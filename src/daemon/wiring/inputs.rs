@@ -61,6 +61,9 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     if input.parameters.is_some() && !input.fields.is_empty() {
         return Err("give `parameters` or `fields`, not both".into());
     }
+    if input.parameters.is_some() && input.format.has_header() {
+        return Err("this format needs `fields`, a table from each parameter to its field".into());
+    }
     let (mut all, motion) = (model.parameter_names(), model.plant.as_ref().map(|plant| &plant.motion));
     let drive = motion.and_then(|motion| motion.drive).filter(|_| is_state);
     let (mut names, mut fields) = (listed_names(input), input.fields.values().cloned().collect::<Vec<_>>());

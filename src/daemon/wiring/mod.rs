@@ -72,7 +72,7 @@ impl Wiring {
             let topic = table.topic.as_deref().or(table.key.is_none().then_some(DIAGNOSTICS_TOPIC));
             outgoing(config, table.key.as_deref(), topic, Format::DiagnosticArray)
         });
-        Ok(Self {
+        let wiring = Self {
             enable: enable.transpose().map_err(within("enable"))?,
             diagnostics: diagnostics.transpose().map_err(within("diagnostics"))?,
             plan: config
@@ -89,7 +89,13 @@ impl Wiring {
             encoder,
             parameter_names,
             output_names,
-        })
+        };
+        for (position, own) in wiring.outgoing().enumerate() {
+            if wiring.outgoing().take(position).chain(wiring.incoming()).any(|other| other.key.intersects(&own.key)) {
+                return Err(format!("the daemon sends to `{}`, and another table uses that key too", own.key));
+            }
+        }
+        Ok(wiring)
     }
 
     /// What the daemon listens to.

@@ -22,16 +22,15 @@ pub fn wire(config: &Config, model: &Model, sources: &[Source]) -> Result<Vec<Re
         let next = model.plant.as_ref().and_then(|plant| next_value(plant, position));
         // What is measured may change between two steps, or be missing.
         let next = next.filter(|next| next.variables().all(|index| index >= names.len() || supplies(index) == 0));
-        let (next, plant) =
-            next.zip(model.plant.as_ref()).ok_or_else(|| format!("no key supplies the parameter `{name}`"))?;
+        let next = next.ok_or_else(|| format!("no key supplies the parameter `{name}`"))?;
         let index = problem.parameters[position];
         let (start, (lower, upper)) =
             (config.control.start.get(name).copied().unwrap_or(resting(problem, index)), problem.user_bounds(index));
         if !(lower..=upper).contains(&start) || problem.variables[index].integer && start.fract() != 0.0 {
             return Err(format!("[control] `start` gives `{name}` the value {start}, which it cannot have"));
         }
-        let is_previous_action = matches!(plant.measurements[position].0, Role::PreviousInput(_));
-        remembered.push(Remembered { position, start, next, is_previous_action });
+
+        remembered.push(Remembered { position, start, bounds: (lower, upper), next });
     }
     match config.control.start.keys().find(|name| remembered.iter().all(|entry| names[entry.position] != **name)) {
         Some(name) => Err(format!("[control] `start` names `{name}`, which the daemon does not fill in")),

@@ -114,14 +114,16 @@ impl Reader<'_> {
 
     /// Puts a rule for the path of each step in the place of the obstacle that was added last.
     fn extend_to_path(&mut self, paths: &Paths, entry: Node) -> Parsed<()> {
-        let Some(obstacle) = self.rules.constraints.pop_if(|rule| rule.steps.start() < rule.steps.end()) else {
+        // What holds from step 1 on is a promise about the robot, whose path begins at step 0.
+        let first = |rule: &Rule| if *rule.steps.start() == 1 { 0 } else { *rule.steps.start() };
+        let Some(obstacle) = self.rules.constraints.pop_if(|rule| first(rule) < *rule.steps.end()) else {
             return Ok(());
         };
         let (Constraint { label, logic, penalty, .. }, last) = (&obstacle.constraint, *obstacle.steps.end());
         let faces = paths.control_points(logic, entry)?;
         let constraint =
             Constraint { penalty: *penalty, ..Constraint::hard(label.clone(), entry, path::logic(&faces)) };
-        let steps = *obstacle.steps.start()..=last - 1;
+        let steps = first(&obstacle)..=last - 1;
         self.rules.constraints.push(Rule { faces, ..Rule::new(Kind::Obstacle, constraint, steps, self.stage) });
         // The last path ends among the values that a forecast has one step earlier.
         let mut forecasts = self.stage.layout.parameters().zip(&self.stage.forecasts);

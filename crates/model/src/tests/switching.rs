@@ -6,20 +6,27 @@ const BOILER: &str = "horizon = 7\ntime_step = 0.1\n[states]\nheat = { min = -10
     on = { binary = true, min_on = 0.3, min_off = 0.15 }\n[dynamics.next]\nheat = '0.5*heat + on'\n[cost]\nstage = '(heat - 1.1)^2'\n";
 
 #[test]
-fn the_optimum_with_least_times_is_the_best_schedule_whose_runs_are_long_enough() {
+fn least_times_allow_just_the_schedules_whose_runs_are_long_enough() {
     let problem = model_from_text(BOILER).unwrap();
     assert_eq!(problem.names(&problem.parameters), ["heat", "on_1_back", "on_2_back", "on_3_back"]);
-    for past in [[0, 0, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1], [1, 1, 0]] {
-        let cost = |bits: u32| {
-            let schedule: Vec<u32> = past.into_iter().chain((0..7).map(|step| bits >> step & 1)).collect();
-            let runs: Vec<&[u32]> = schedule.chunk_by(|a, b| a == b).collect();
-            // The first run began long ago, and the last may go on.
-            let are_long = runs.iter().rev().skip(1).rev().skip(1).all(|run| run.len() >= 2 + run[0] as usize);
-            let step = |(heat, sum): (f64, f64), &on: &u32| (0.5 * heat + f64::from(on), sum + (heat - 1.1).powi(2));
-            are_long.then(|| schedule[3..].iter().fold((0.4, 0.0), step).1)
-        };
-        let state: Vec<f64> = [0.4].into_iter().chain(past.into_iter().rev().map(f64::from)).collect();
-        assert_optimum(&problem, &state, (0..1 << 7).filter_map(cost).fold(f64::INFINITY, f64::min));
+    let pasts = [[0, 0, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1], [1, 1, 0]];
+    for (past, bits) in pasts.into_iter().flat_map(|past| (0..1 << 7).map(move |bits| (past, bits))) {
+        let schedule: Vec<u32> = past.into_iter().chain((0..7).map(|step| bits >> step & 1)).collect();
+        let runs: Vec<&[u32]> = schedule.chunk_by(|a, b| a == b).collect();
+        // The first run began long ago, and the last may go on.
+        let are_long = runs.iter().rev().skip(1).rev().skip(1).all(|run| run.len() >= 2 + run[0] as usize);
+        let (mut given, mut heat) = (Vec::new(), 0.0);
+        for step in 0..=7 {
+            let name = |stem: &str| if step == 0 { stem.to_owned() } else { format!("{stem}_{step}") };
+            given.extend((1..=3).map(|back| (name(&format!("on_{back}_back")), f64::from(schedule[3 + step - back]))));
+            given.push((name("heat"), heat));
+            if let Some(&on) = schedule.get(3 + step) {
+                given.push((name("on"), on.into()));
+                heat = 0.5 * heat + f64::from(on);
+            }
+        }
+        let given: Vec<(&str, f64)> = given.iter().map(|(name, value)| (&name[..], *value)).collect();
+        assert_eq!(allows(&problem, &given), are_long, "{schedule:?}");
     }
 }
 

@@ -15,7 +15,7 @@ mod unicycle;
 use comparison::Comparison;
 pub use moment::{Decision, Moment};
 pub use options::{SimulationError, SimulationOptions};
-use pilot::{Allowed, LocalPilot};
+use pilot::{Allowed, LocalPilot, Supervised};
 pub use pilot::{Pilot, Reply};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -24,10 +24,10 @@ pub use summary::SimulationSummary;
 use surefoot_control::{Commander, LastResorts, Loop, Options, SafeValue, resting};
 use surefoot_model::simulated::{PathGauge, SimulatedPlant};
 use surefoot_model::{Model, laws};
-use surefoot_proof::Predictor;
 use surefoot_proof::plant::Scenario;
 use surefoot_proof::predictor::{Contents, Domain};
 use surefoot_proof::problem::Problem;
+use surefoot_proof::{Error, Predictor};
 pub use table::Table;
 pub use traces::{Point, Traces};
 use unicycle::Unicycle;
@@ -156,15 +156,17 @@ impl Simulation {
         self.run_with(&mut pilot, observe)
     }
 
-    /// The same with `other` in the place of the model's dynamics and disturbance.
+    /// The same with an `other` plant in the place of the model's dynamics and disturbance. An error of `go_on`,
+    /// which is asked before each step, ends it.
     #[doc(hidden)]
     pub fn run_against(
         &self,
-        other: &mut OtherPlant,
+        other: Option<&mut OtherPlant>,
+        go_on: &mut dyn FnMut() -> Result<(), Error>,
         observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
-        let mut pilot = self.pilot(&self.predictor, &self.options.controller, Allowed::Time(self.options.deadline))?;
-        self.summarise(&mut pilot, Some(other), observe)
+        let pilot = self.pilot(&self.predictor, &self.options.controller, Allowed::Time(self.options.deadline))?;
+        self.summarise(&mut Supervised { pilot, go_on }, other, observe)
     }
 
     fn pilot(&self, predictor: &Predictor, options: &Options, allowed: Allowed) -> Result<LocalPilot, SimulationError> {

@@ -58,3 +58,19 @@ impl Pilot for LocalPilot {
         Ok(Reply { status: order.status, action: order.action.to_vec(), proof: order.proof, gap: order.gap, time })
     }
 }
+
+pub struct Supervised<'a> {
+    pub pilot: LocalPilot,
+    pub go_on: &'a mut dyn FnMut() -> Result<()>,
+}
+
+impl Pilot for Supervised<'_> {
+    fn begin_run(&mut self) {
+        self.pilot.begin_run();
+    }
+
+    fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply> {
+        (self.go_on)()?;
+        self.pilot.act(measured, is_late)
+    }
+}

@@ -1,9 +1,9 @@
 //! What `resynth`, `merge`, `verify` and `inspect` say of a predictor beyond its coverage.
 
+use crate::solver::ProblemClass;
+use crate::solver::presolve::scales;
+use crate::solver::search::Search;
 use serde_json::{Value, json};
-use surefoot_control::solver::ProblemClass;
-use surefoot_control::solver::presolve::scales;
-use surefoot_control::solver::search::Search;
 use surefoot_proof::Verified;
 use surefoot_proof::predictor::{Coverage, Quality};
 use surefoot_proof::problem::Problem;
@@ -73,7 +73,31 @@ pub fn lines(verified: &Verified) -> String {
     lines.join("\n")
 }
 
-pub fn fields(verified: &Verified) -> [(&'static str, Value); 5] {
+/// All that `inspect --json` says.
+pub fn report(verified: &Verified) -> Value {
+    let (predictor, mut report) = (verified.predictor(), json!(verified.summary()));
+    let (problem, origin) = (&predictor.contents().problem, &predictor.contents().provenance);
+    let parameter = |&index: &usize| {
+        let (variable, (lower, upper)) = (&problem.variables[index], problem.user_bounds(index));
+        json!({"name": variable.name, "min": lower, "max": upper, "integer": variable.integer})
+    };
+    let about_file = [
+        ("parameters", problem.parameters.iter().map(parameter).collect()),
+        ("actions", json!(problem.names(&problem.actions))),
+        ("variables", json!(problem.variables.len())),
+        ("integers", json!(problem.integers().len())),
+        ("rows", json!(problem.rows.len())),
+        ("method", json!(origin.method)),
+        ("seed", json!(origin.seed)),
+        ("gap", json!(origin.gap)),
+        ("format", json!(predictor.format_version())),
+        ("sha256", json!(predictor.fingerprint())),
+    ];
+    about_file.into_iter().chain(fields(verified)).for_each(|(key, value)| report[key] = value);
+    report
+}
+
+fn fields(verified: &Verified) -> [(&'static str, Value); 5] {
     let contents = verified.predictor().contents();
     let measured = |quality: &Quality| {
         json!({

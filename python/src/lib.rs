@@ -1,0 +1,26 @@
+//! `surefoot._native`. The package around it has the documented interface, and `_native.pyi` the types.
+
+#![forbid(unsafe_code)]
+
+mod errors;
+mod model;
+mod predictor;
+mod simulation;
+mod step;
+mod synthesis;
+mod waiting;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        model::Model,
+        predictor::Predictor,
+        simulation::simulate,
+        step::{Controller, Loop, Step},
+        synthesis::synthesize,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,129 @@
+//! Closed-loop runs, against the model's plant or a Python function.
+
+use std::cell::RefCell;
+use std::time::{Duration, Instant};
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use serde::Deserialize;
+use serde_json::json;
+use surefoot_control::Improve;
+use surefoot_proof::Error;
+use surefoot_synth::simulate::OtherPlant;
+use surefoot_synth::{Moment, Simulation, SimulationOptions};
+
+use crate::errors::{raised, refusal, settings};
+use crate::predictor::Predictor;
+use crate::waiting::GLANCE;
+
+/// Of all runs together, since they are kept in memory.
+const MAX_NUMBERS: usize = 100_000_000;
+/// The cost, the status, the proof and the heading.
+const FURTHER_COLUMNS: usize = 4;
+
+type Pairs<T> = Vec<(usize, T)>;
+
+#[derive(Deserialize)]
+struct Settings {
+    runs: usize,
+    steps: Option<usize>,
+    start: Pairs<f64>,
+    starts: Vec<Vec<f64>>,
+    clearance: Option<f64>,
+    goal: Option<String>,
+    signals: Vec<(String, String)>,
+    noise: Pairs<f64>,
+    disturbance: Pairs<f64>,
+    extreme: bool,
+    delay: u16,
+    seed: u64,
+    deadline_us: Option<f64>,
+    late: f64,
+    improve: Improve,
+    hold_steps: u16,
+    safe: Pairs<f64>,
+    safe_laws: Pairs<String>,
+}
+
+impl Settings {
+    fn options(self) -> PyResult<SimulationOptions> {
+        let mut options = SimulationOptions::default();
+        let deadline = self.deadline_us.map(|time| Duration::try_from_secs_f64(time / 1e6)).transpose();
+        options.deadline = deadline.map_err(|_| refusal("deadline_us: expected a number that is not negative"))?;
+        (options.runs, options.steps, options.start, options.starts) = (self.runs, self.steps, self.start, self.starts);
+        (options.clearance, options.goal, options.signals) = (self.clearance, self.goal, self.signals);
+        (options.noise, options.disturbance, options.extreme) = (self.noise, self.disturbance, self.extreme);
+        (options.delay, options.seed, options.late, options.controller.improve) =
+            (self.delay, self.seed, self.late, self.improve);
+        (options.hold_steps, options.safe_action, options.safe_laws) =
+            (self.hold_steps.into(), self.safe, self.safe_laws);
+        Ok(options)
+    }
+}
+
+/// Returns the summary as JSON and as text, what else there is to know as JSON, and a table of every instant:
+/// the true situation, the measured one, the action and the further columns. What does not exist is NaN.
+#[pyfunction]
+pub fn simulate<'py>(
+    py: Python<'py>,
+    predictor: &Predictor,
+    options: &str,
+    plant: Option<Py<PyAny>>,
+) -> PyResult<(String, String, String, Bound<'py, PyArray1<f64>>)> {
+    let options = settings::<Settings>(options)?.options()?;
+    let simulation = py.detach(|| Simulation::new(&predictor.stored, &options)).map_err(raised)?;
+    let (model, instants) = (&simulation.plant().model, simulation.steps().saturating_add(1));
+    let width = 2 * model.measurements.len() + model.layout.inputs + FURTHER_COLUMNS;
+    let numbers = simulation.starts().len().saturating_mul(instants).saturating_mul(width);
+    if !(1..=MAX_NUMBERS).contains(&numbers) {
+        return Err(refusal(format!("these runs come to {numbers} numbers; it must be 1 to {MAX_NUMBERS}")));
+    }
+    let mut table = vec![f64::NAN; numbers];
+    let record = |moment: &Moment| {
+        let row = &mut table[(moment.run * instants + moment.step) * width..][..width];
+        let decided = moment.decision.into_iter().flat_map(|decision| {
+            let codes = [decision.status as u8, decision.proof.map_or(0, |proof| 1 + proof as u8)].map(f64::from);
+            decision.measured.iter().chain(decision.action).copied().chain([decision.cost]).chain(codes)
+        });
+        row.iter_mut().zip(moment.situation.iter().copied().chain(decided)).for_each(|(cell, value)| *cell = value);
+        row[width - 1] = moment.heading.unwrap_or(f64::NAN);
+    };
+    let summary = py.detach(|| run(&simulation, plant.as_ref(), record))?;
+    let about = json!({ "instants": instants, "width": width, "time_step": model.time_step, "obstacles": simulation.plant().obstacles() });
+    Ok((json!(summary).to_string(), summary.to_string(), about.to_string(), PyArray1::from_vec(py, table)))
+}
+
+/// An exception of the plant, or Ctrl-C, ends the runs and is raised as it was.
+fn run(
+    simulation: &Simulation,
+    plant: Option<&Py<PyAny>>,
+    record: impl FnMut(&Moment),
+) -> PyResult<surefoot_synth::SimulationSummary> {
+    let exception = RefCell::new(None);
+    let keep = |error: PyErr| {
+        exception.replace(Some(error));
+        Error::Failed("interrupted".into())
+    };
+    let mut other = plant.map(|plant| {
+        move |step: usize, situation: &[f64], action: &[f64], next: &mut [f64]| {
+            let call = |py: Python| {
+                let arguments =
+                    (step, PyArray1::from_slice(py, situation), PyArray1::from_slice(py, action), next.len());
+                plant.call1(py, arguments)?.extract::<Vec<f64>>(py)
+            };
+            let values = Python::attach(call).map_err(keep)?;
+            next.iter_mut().zip(values).for_each(|(state, value)| *state = value);
+            Ok(())
+        }
+    });
+    let mut glanced = Instant::now();
+    let mut go_on = || {
+        if glanced.elapsed() < GLANCE {
+            return Ok(());
+        }
+        glanced = Instant::now();
+        Python::attach(|py| py.check_signals()).map_err(keep)
+    };
+    let outcome = simulation.run_against(other.as_mut().map(|other| other as &mut OtherPlant), &mut go_on, record);
+    outcome.map_err(|error| exception.take().unwrap_or_else(|| raised(error)))
+}

@@ -1,0 +1,152 @@
+"""The controller in closed loop. What this shows is sampled, not proved."""
+
+import inspect
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._states import Array, by_position, checked, numbers, options
+from .errors import InputError
+from .predictor import Predictor, expect
+from .results import PROOFS, STATUSES, Report
+
+Values = Mapping[str, Any] | ArrayLike | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Runs:
+    """Arrays by run, then by step. `time`, `state` and `heading` have one more instant than there are steps."""
+
+    summary: Report
+    """What `surefoot simulate` says, such as `arrived` and `runs_with_violation`."""
+    parameter_names: list[str]
+    action_names: list[str]
+    time: Array
+    state: Array
+    """The true value of each parameter. After a run has diverged it is NaN."""
+    measured: Array
+    action: Array
+    cost: Array
+    status: NDArray[np.str_]
+    proof: NDArray[np.str_]
+    heading: Array
+    """Of a differential drive, and else NaN."""
+    _obstacles: list[Any] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> Array:
+        """One parameter or action, by run and step."""
+        if name in self.action_names:
+            return self.action[..., self.action_names.index(name)]
+        if name not in self.parameter_names:
+            raise KeyError(name)
+        return self.state[..., self.parameter_names.index(name)]
+
+    def plot(self, axes: Sequence[str] | None = None) -> Any:
+        """A matplotlib figure: all runs in the plane of two parameters, and the first run over time."""
+        from ._plot import figure
+
+        return figure(self, axes or self.parameter_names[:2])
+
+    def __repr__(self) -> str:
+        return str(self.summary)
+
+
+def simulate(
+    predictor: Predictor,
+    plant: Callable[..., ArrayLike] | None = None,
+    *,
+    reset: Callable[[Array], object] | None = None,
+    runs: int = 1,
+    steps: int | None = None,
+    start: Values = None,
+    starts: ArrayLike | None = None,
+    clearance: float | None = None,
+    goal: str | None = None,
+    signals: Mapping[str, str] | None = None,
+    noise: Values = None,
+    disturbance: Values = None,
+    extreme: bool = False,
+    delay: int = 0,
+    seed: int = 0,
+    deadline_us: float | None = None,
+    late: float = 0.0,
+    improve: str = "auto",
+    hold_steps: int = 0,
+    safe: Values = None,
+) -> Runs:
+    """Runs the loop of a control model's predictor. The options are the flags of `surefoot simulate`.
+
+    `plant(state, action)` returns the next state, in place of the model's dynamics and disturbance. `state` has the
+    model's `[states]`; a third argument gets all the parameters. A plant with a memory of its own is told each run's
+    first state by `reset(state)`. `safe` may have formulas of the state among its numbers.
+    """
+    native = expect(predictor, Predictor)._native
+    names, actions = predictor.parameter_names, predictor.action_names
+    if plant is None and reset is not None:
+        raise InputError("reset: it needs a `plant`")
+    resorts, states = by_position("safe", safe, actions), native.state_names()
+    settings = options(
+        runs=runs,
+        steps=steps,
+        start=by_position("start", start, names if isinstance(start, Mapping) else states),
+        starts=[] if starts is None else checked(starts, names).reshape(-1, len(names)),
+        clearance=clearance,
+        goal=goal,
+        signals=list((signals or {}).items()),
+        noise=by_position("noise", noise, states),
+        disturbance=by_position("disturbance", disturbance, states),
+        extreme=extreme,
+        delay=delay,
+        seed=seed,
+        deadline_us=deadline_us,
+        late=late,
+        improve=improve,
+        hold_steps=hold_steps,
+        safe=[entry for entry in resorts if not isinstance(entry[1], str)],
+        safe_laws=[entry for entry in resorts if isinstance(entry[1], str)],
+    )
+    data, text, described, flat = _native.simulate(native, settings, None if plant is None else _stepper(plant, reset))
+    about, count = json.loads(described), len(names)
+    table = flat.reshape(-1, about["instants"], about["width"])
+    made = table[:, :-1]
+    return Runs(
+        summary=Report._of(data, text),
+        parameter_names=names,
+        action_names=actions,
+        time=about["time_step"] * np.arange(about["instants"]),
+        state=table[..., :count],
+        measured=made[..., count : 2 * count],
+        action=made[..., 2 * count : -4],
+        cost=made[..., -4],
+        status=STATUSES[np.nan_to_num(made[..., -3], nan=-1).astype(int)],
+        proof=PROOFS[np.nan_to_num(made[..., -2]).astype(int)],
+        heading=table[..., -1],
+        _obstacles=about["obstacles"],
+    )
+
+
+def _stepper(plant: Callable[..., ArrayLike], reset: Callable[[Array], object] | None) -> Callable[..., list[float]]:
+    if not callable(plant):
+        raise InputError(f"plant: expected a function, not a {type(plant).__name__}")
+    try:
+        inspect.signature(plant).bind(None, None)
+        arguments = 2
+    except TypeError:
+        arguments = 3
+    except ValueError:  # A built-in function may not show its signature.
+        arguments = 2
+
+    def step(number: int, situation: Array, action: Array, states: int) -> list[float]:
+        if number == 0 and reset is not None:
+            reset(situation[:states].copy())
+        after = numbers(plant(*(situation[:states].copy(), action, situation)[:arguments]), "the plant's result")
+        if after.size != states:
+            raise InputError(f"the plant returned {after.size} numbers, but the model has {states} states")
+        return [float(value) for value in after.flat]
+
+    return step

@@ -1,0 +1,64 @@
+"""Hybrid problems in CVXPY, against the optimum that CVXPY finds with SCIP or HiGHS."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import surefoot
+
+
+def around_a_box():
+    start, x, u = cp.Parameter(2, name="start"), cp.Variable((2, 4), name="x"), cp.Variable((2, 3), name="u")
+    side = cp.Variable((4, 3), boolean=True)
+    faces, offsets = np.vstack([np.eye(2), -np.eye(2)]), np.array([[1], [-0.5], [-2], [-0.5]])
+    rows = [x[:, 0] == start, x[:, 1:] == x[:, :-1] + u, cp.abs(u) <= 0.9, x <= 5, x >= -5]
+    rows += [faces @ x[:, 1:] <= offsets + 10 * (1 - side), cp.sum(side, axis=0) >= 1]
+    cost = cp.sum_squares(x) + cp.quad_form(u[:, 0], np.array([[1, 0.3], [0.3, 0.5]])) + 0.1 * cp.norm(u[:, 1], 1)
+    return cp.Problem(cp.Minimize(cost), rows), {start: ([2.1, -1], [3, 1])}, u[:, 0]
+
+
+def unit_commitment():
+    demand, charge, price = cp.Parameter(3, name="demand"), cp.Parameter(name="charge"), cp.Parameter(value=0.4)
+    power, on, stored = cp.Variable(3, nonneg=True), cp.Variable(3, boolean=True), cp.Variable(3, bounds=[0, 2])
+    rows = [power <= 2 * on, power >= 0.8 * on, stored == charge + cp.cumsum(power - demand)]
+    profit = cp.minimum(stored[-1], 1) - price * cp.sum(on) - cp.sum(cp.pos(cp.diff(on))) - cp.norm(power, "inf")
+    return cp.Problem(cp.Maximize(profit), rows), {demand: (0, 1.5), charge: (0, 1)}, [power[0], on[0]]
+
+
+def stepped_thrusters():
+    speed, pulses, trim = cp.Parameter(2), cp.Variable((2, 2), integer=True), cp.Variable(2)
+    after = speed + 0.3 * pulses @ np.array([1, 0.4]) + trim
+    rows = [pulses >= -2, pulses <= 2, cp.norm(trim) <= 0.05]
+    cost = cp.sum(cp.square(after)) + 0.01 * cp.sum(cp.abs(pulses)) + cp.max(cp.multiply([0.1, 0.2], after))
+    return cp.Problem(cp.Minimize(cost), rows), [(speed, -1, 1)], [0.3 * pulses[:, 0] + trim]
+
+
+@pytest.mark.parametrize("build", [around_a_box, unit_commitment, stepped_thrusters])
+def test_the_optimum_is_cvxpys(build):
+    problem, ranges, actions = build()
+    model = surefoot.Model.from_cvxpy(problem, ranges, actions)
+    controller = surefoot.Controller(surefoot.synthesize(model, budget=2, progress=False), improve="always")
+    ranges, random = ranges if isinstance(ranges, dict) else {p: ends for p, *ends in ranges}, np.random.default_rng(0)
+    for _ in range(8):
+        for parameter, (low, high) in ranges.items():
+            parameter.value = random.uniform(low, high, parameter.shape)
+        problem.solve(solver="HIGHS" if build is unit_commitment else "SCIP")
+        step = controller.step(np.concatenate([np.ravel(parameter.value) for parameter in ranges]))
+        assert step.objective == pytest.approx(problem.value, abs=1e-4)
+        if build is around_a_box:
+            assert step.action == pytest.approx(actions.value, abs=1e-2)
+
+
+def test_what_cannot_be_taken_is_named():
+    x, p, other = cp.Variable(2, name="x"), cp.Parameter(name="p"), cp.Parameter(name="other")
+    for cost, named in [
+        (cp.sum(cp.exp(x)), r"`exp\(x\)`"),
+        (x[0] * x[1], r"`x\[0\] [@*] x\[1\]`.*convexity"),
+        (x[0] + other, "`other`.*no value"),
+        (x[0] + cp.abs(p), r"`abs\(p\)`"),
+        (cp.trace(cp.Variable((2, 2), PSD=True, name="S")), "`S`.*PSD"),
+    ]:
+        with pytest.raises(surefoot.InputError, match=named):
+            surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(cost), [x >= p]), {p: (0, 1)}, x)
+    with pytest.raises(surefoot.InputError, match="`p` needs a finite"):
+        surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(x[0]), [x >= p]), [p], x)
