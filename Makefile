@@ -46,9 +46,10 @@ predictors: build
 		$(SUREFOOT) resynth config/$$name.toml -o $$tree $$([ $$name = wheeled ] && echo --gap 0) || exit 1; \
 	done
 
-bench: $(VENV)/installed
+bench: wheel
 	.ci/install $(BUILD_PACKAGES) valgrind
 	$(VENV)/bin/pip install --quiet -r benches/requirements.txt
+	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps target/wheels/surefoot-*.whl
 	$(VENV)/bin/python benches/run.py $(BENCH)
 
 bench-loops: $(VENV)/installed

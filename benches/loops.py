@@ -1,7 +1,6 @@
-"""Measures whole runs, searches under a deadline and coverage, and prints those tables of docs/performance.md."""
+"""Measures late runs, searches under a deadline and coverage, and prints those tables of docs/performance.md."""
 
 import argparse
-import csv
 import json
 import resource
 from collections.abc import Iterable
@@ -9,24 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from product import ROOT, WORK, Product, output
+from states import column
 from tables import figure, table
 
-PARTS = ["plants", "late", "searches", "coverage", "parameters", "shards"]
+PARTS = ["late", "searches", "coverage", "parameters", "shards"]
 PLANTS = ROOT / "benches" / "plants"
 DEADLINES_US = {
     **dict.fromkeys(["warehouse", "quadrotor_delay", "two_robots", "overtake", "gearbox", "buck"], 1000),
     **dict.fromkeys(["microgrid", "heatpump", "docking"], 20_000),
 }
+FAULTS = "arrived,runs with a violation,runs that lost their plan"
 COVERED = ["no_binaries", "two_robots", "quadrotor_delay", "heatpump", "warehouse"]
 OTHERS_COVERED = ["searches/free_flyer.toml", "problems/cart_pole.toml"]
 SEARCH_DEADLINE_US = 5000
 # The reference optima are right to about this share.
 ACCURACY = 1e-5
-
-
-def column(path: Path, name: str) -> list[str]:
-    with path.open() as file:
-        return [row[name] for row in csv.DictReader(file)]
 
 
 def simulate(product: Product, tree: Path, *flags: object) -> Any:
@@ -37,15 +33,6 @@ def outcome(summary: Any) -> list[str]:
     arrived = "no goal" if summary["arrived"] is None else f"{summary['arrived']:,} of {summary['runs']:,}"
     statuses = ", ".join(f"{count:,} `{status}`" for status, count in summary["statuses"].items() if count)
     return [arrived, str(summary["runs_with_violation"]), str(summary["runs_without_plan"]), statuses]
-
-
-def plant_row(product: Product, name: str, budget: int) -> list[str]:
-    tree, starts = WORK / f"{name}-{budget}.tree", PLANTS / f"{name}.csv"
-    seconds = product.resynth(PLANTS / f"{name}.toml", tree, "--budget", budget)
-    summary = simulate(product, tree, "--starts", starts, "--deadline-us", DEADLINES_US[name])
-    ratio = summary["cost"] / sum(map(float, column(starts, "reference_cost")))
-    times = [figure(summary["step_us"][rank]) for rank in ("median", "p99", "worst")]
-    return [name, str(budget), figure(seconds), *outcome(summary), f"{ratio:.3f}", *times]
 
 
 def late_row(product: Product, model: Path) -> list[str]:
@@ -127,14 +114,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parts, product = parser.parse_args().parts, Product.build()
-    faults = "arrived,runs with a violation,runs that lost their plan,steps"
-    if "plants" in parts:
-        header = f"plant,budget s,took s,{faults},cost ratio,median µs,p99 µs,worst µs"
-        table("Plants", header, (plant_row(product, name, budget) for name in DEADLINES_US for budget in (60, 1)))
     if "late" in parts:
         shipped = [ROOT / "config" / "rover.toml", tutorial_cart(), ROOT / "config" / "shield.toml"]
         models = shipped + [PLANTS / f"{name}.toml" for name in ("warehouse", "quadrotor_delay", "two_robots")]
-        table("With a late solver", f"model,loop proved,{faults}", (late_row(product, model) for model in models))
+        table("With a late solver", f"model,loop proved,{FAULTS},steps", (late_row(product, model) for model in models))
     if "searches" in parts:
         header = "problem,deadline,feasible,with a plan,within 1e-5,within 1%,worst,gap too low,median ms,worst ms"
         deadlines: list[list[object]] = [[], ["--deadline-us", SEARCH_DEADLINE_US]]

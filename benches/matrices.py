@@ -45,12 +45,17 @@ class Model:
         highs.readModel(str(path))
         model = highs.getModel()
         lp, count = model.lp_, model.lp_.num_col_
-        self.names = list(lp.col_names_)
+        self.path, self.names = path, list(lp.col_names_)
         self.parameters = np.array([self.names.index(name) for name in parameters])
-        self.integers = np.flatnonzero([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
+        integers = np.flatnonzero([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
+        self.integers = np.setdiff1d(integers, self.parameters)
         matrix, triangle = lp.a_matrix_, model.hessian_
         rows = scipy.sparse.csc_matrix((matrix.value_, matrix.index_, matrix.start_), (lp.num_row_, count)).toarray()
-        half = scipy.sparse.csc_matrix((triangle.value_, triangle.index_, triangle.start_), (count, count)).toarray()
+        half = np.zeros((count, count))
+        if triangle.dim_:
+            half += scipy.sparse.csc_matrix(
+                (triangle.value_, triangle.index_, triangle.start_), (count, count)
+            ).toarray()
         self.hessian, self.linear, self.constant = (
             np.tril(half) + np.tril(half, -1).T,
             np.array(lp.col_cost_),

@@ -1,55 +1,83 @@
-"""The peers' own solve times in microseconds, without Python and without set-up, with their costs."""
+"""Other solvers. A peer's time is the solve time that it reports itself, without Python, set-up or its update."""
 
-from collections.abc import Callable
-from functools import partial
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import daqp
+import highspy
 import numpy as np
 import osqp
 import pyscipopt
 import scipy.sparse
+import zonoopt
 from matrices import Form, Model
-from product import Array
+from product import Array, Timings
 
 Mode = tuple[float, ...]
-# Returns the microseconds and the solution.
-Solve = Callable[[Array], tuple[float, Array]]
-PASSES = 3
-TRIAL_ROUNDS = 3
 TOLERANCE = 1e-6
 BINARY, EQUALITY = 16, 5
+FLUSHED_BYTES = 64 << 20
+# ZonoOpt needs every variable and row bounded.
+LOOSE_BOUND = 100.0
 
 
-def daqp_solver(form: Form, warm: bool) -> Solve:
+@dataclass(frozen=True)
+class Terms:
+    """What a solve is allowed."""
+
+    gap: float
+    seconds: float
+    cold: bool = False
+
+    def before_solve(self) -> None:
+        if self.cold:
+            ballast()[::64] += 1
+
+
+@cache
+def ballast() -> Any:
+    return np.ones(FLUSHED_BYTES, dtype=np.uint8)
+
+
+# Returns the microseconds, and the cost or NaN.
+Solve = Callable[[Array], tuple[float, float]]
+Maker = Callable[[Terms], Solve]
+
+
+def daqp_solver(model: Model, form: Form, warm: bool, terms: Terms) -> Solve:
     count = len(form.hessian)
-    hessian, slopes = form.hessian.copy(), np.zeros(count)
+    hessian, slopes, size = form.hessian.copy(), np.zeros(count), form.hessian.max() or 1.0
     if form.binary.any():
         # Its branch and bound needs a definite Hessian. For a binary, δ² − δ adds nothing at 0 or 1.
-        hessian += np.diag(np.where(form.binary, 1e-4, 1e-7) * hessian.diagonal().max() * (hessian.diagonal() < 1e-9))
+        hessian += np.diag(np.where(form.binary, 1e-4, 1e-7) * size * (hessian.diagonal() < 1e-9))
         slopes -= 0.5 * (hessian - form.hessian).diagonal() * form.binary
-        if np.linalg.eigvalsh(hessian)[0] < 1e-9 * hessian.max():
-            hessian += 1e-7 * hessian.max() * np.eye(count)
+        if np.linalg.eigvalsh(hessian)[0] < 1e-9 * size:
+            hessian += 1e-7 * size * np.eye(count)
     sense = np.where(form.upper - form.lower < 1e-10, EQUALITY, 0).astype(np.intc)
     sense[:count][form.binary] = BINARY
     solver, ready = daqp.Model(), False
 
-    def solve(state: Array) -> tuple[float, Array]:
+    def solve(state: Array) -> tuple[float, float]:
         nonlocal ready
         linear, lower, upper = form.at(state)
         if not ready:
-            solver.settings = {"primal_tol": TOLERANCE, "iter_limit": 1_000_000}
+            limits = {"iter_limit": 100_000_000, "time_limit": terms.seconds, "rel_subopt": terms.gap}
+            solver.settings = {"primal_tol": TOLERANCE, **limits}
             solver.setup(hessian, linear + slopes, np.ascontiguousarray(form.rows[count:]), upper, lower, sense.copy())
             ready = True
         solver.update(f=linear + slopes, bupper=upper, blower=lower, sense=None if warm else sense.copy())
+        terms.before_solve()
         solution, _, flag, info = solver.solve()
-        return 1e6 * info["solve_time"], solution if flag > 0 else np.full(count, np.nan)
+        return 1e6 * info["solve_time"], model.cost(form.expand @ np.r_[1.0, state, solution]) if flag > 0 else np.nan
 
     return solve
 
 
-def osqp_solver(form: Form, warm: bool) -> Solve:
+def osqp_solver(model: Model, form: Form, warm: bool, terms: Terms) -> Solve:
     solver = osqp.OSQP()
     hessian, rows = scipy.sparse.csc_matrix(np.triu(form.hessian)), scipy.sparse.csc_matrix(form.rows)
     settings = {"eps_abs": TOLERANCE, "eps_rel": TOLERANCE, "max_iter": 20_000, "warm_starting": warm, "verbose": False}
@@ -57,76 +85,123 @@ def osqp_solver(form: Form, warm: bool) -> Solve:
         hessian, form.slopes[:, 0], rows, np.maximum(form.lower, -1e30), np.minimum(form.upper, 1e30), **settings
     )
 
-    def solve(state: Array) -> tuple[float, Array]:
+    def solve(state: Array) -> tuple[float, float]:
         linear, lower, upper = form.at(state)
         solver.update(q=linear, l=lower, u=upper)
+        terms.before_solve()
         result = solver.solve(raise_error=False)
-        return 1e6 * result.info.solve_time, result.x
+        return 1e6 * result.info.solve_time, model.cost(form.expand @ np.r_[1.0, state, result.x])
 
     return solve
 
 
-class Peer:
-    """One way to run a solver. It keeps a solver for each mode, if it is given the modes."""
+def zonoopt_solver(model: Model, form: Form, terms: Terms) -> Solve:
+    """The feasible set as a hybrid zonotope: a factor for each variable, and one for the slack of each row."""
+    count, sparse, settings = len(form.hessian), scipy.sparse.csc_matrix, zonoopt.OptSettings()
+    settings.t_max, settings.eps_r, settings.eps_a = terms.seconds, max(terms.gap, 1e-4), TOLERANCE
+    settings.n_threads_bnb, settings.n_threads_admm_fp = 1, 0
 
-    def __init__(self, model: Model, make: Callable[[Form, bool], Solve], condense: bool, warm: bool) -> None:
-        self.model, self.make, self.condense, self.warm = model, make, condense, warm
-        self.way = f"{'condensed' if condense else 'uncondensed'}, {'warm' if warm else 'cold'}"
-        self.solvers: dict[Mode | None, tuple[Form, Solve]] = {}
-        self.costs = np.zeros(0)
+    def solve(state: Array) -> tuple[float, float]:
+        linear, lower, upper = form.at(state)
+        low, high = (
+            np.where(abs(ends[:count]) < 1e29, ends[:count], far)
+            for ends, far in ((lower, -LOOSE_BOUND), (upper, LOOSE_BOUND))
+        )
+        spans, rows = np.diag(high - low), form.rows[count:]
+        moves, start = rows @ spans, rows @ low
+        least = np.maximum(lower[count:], start + np.minimum(moves, 0).sum(axis=1))
+        slack = np.diag(np.minimum(upper[count:], start + np.maximum(moves, 0).sum(axis=1)) - least)
+        slack, free = slack[:, slack.diagonal() > 1e-10], ~form.binary
+        generators = np.hstack([spans[:, free], np.zeros((count, slack.shape[1]))]), spans[:, form.binary]
+        equations = np.hstack([moves[:, free], -slack]), moves[:, form.binary]
+        region = zonoopt.HybZono(*map(sparse, generators), low, *map(sparse, equations), least - start, True)
+        offset, result = model.cost(form.expand @ np.r_[1.0, state, np.zeros(count)]), zonoopt.OptSolution()
+        terms.before_solve()
+        point = region.optimize_over(sparse(form.hessian), linear, offset, settings, result)
+        cost = np.nan if result.infeasible else model.cost(form.expand @ np.r_[1.0, state, point])
+        return 1e6 * (result.run_time - result.startup_time), cost
 
-    def time(self, states: Array, modes: list[Mode] | None) -> Array:
-        """Like ours, a state's time is its median over some passes."""
-        times, self.costs = np.zeros((PASSES, len(states))), np.zeros(len(states))
-        for number, times_of_pass in enumerate(times):
-            for index, state in enumerate(states):
-                mode = modes[index] if modes else None
-                if mode not in self.solvers:
-                    form = self.model.form(mode, self.condense)
-                    self.solvers[mode] = form, self.make(form, self.warm)
-                form, solve = self.solvers[mode]
-                times_of_pass[index], solution = solve(state)
-                if number == 0:
-                    self.costs[index] = self.model.cost(form.expand @ np.r_[1.0, state, solution])
-        return np.asarray(np.median(times, axis=0))
-
-
-def in_turns(timers: list[Callable[[], Array]], rounds: int) -> list[Array]:
-    """Each state's least time over some rounds, so that a slow spell of the machine favours nobody."""
-    results = [[timer() for timer in timers] for _ in range(rounds)]
-    return [np.min(times, axis=0) for times in zip(*results, strict=True)]
+    return solve
 
 
-def fastest(
-    model: Model, make: Callable[[Form, bool], Solve], states: Array, modes: list[Mode] | None, expected: Array
-) -> Peer:
-    """The best of condensed and not, warm and cold, on the first states."""
-    trial = slice(0, 200 if modes else 40)
-    ways = [Peer(model, make, condense, warm) for condense in (True, False) for warm in (True, False)]
-    times = in_turns([partial(peer.time, states[trial], modes and modes[trial]) for peer in ways], TRIAL_ROUNDS)
-    ranks = [
-        (agreement(peer.costs, expected[trial]) < 0.9, float(np.median(own)))
-        for peer, own in zip(ways, times, strict=True)
-    ]
-    return ways[ranks.index(min(ranks))]
-
-
-def scip(path: Path, parameters: list[str], states: Array) -> tuple[Array, Array]:
-    times, costs = [], []
-    for state in states:
+def scip_solver(path: Path, parameters: list[str], terms: Terms) -> Solve:
+    def solve(state: Array) -> tuple[float, float]:
         solver: Any = pyscipopt.Model()
         solver.hideOutput()
         solver.readProblem(str(path))
-        solver.setParam("limits/gap", 1e-4)
+        solver.setParams({"limits/gap": max(terms.gap, 1e-4), "limits/time": terms.seconds})
         variables = {variable.name: variable for variable in solver.getVars()}
         for name, value in zip(parameters, state, strict=True):
-            solver.fixVar(variables[name], value)
+            solver.chgVarLb(variables[name], None)
+            solver.chgVarUb(variables[name], value)
+            solver.chgVarLb(variables[name], value)
+        terms.before_solve()
         solver.optimize()
-        times.append(1e6 * solver.getSolvingTime())
-        costs.append(solver.getObjVal() if solver.getNSols() else np.nan)
-    return np.array(times), np.array(costs)
+        return 1e6 * solver.getSolvingTime(), solver.getObjVal() if solver.getNSols() else np.nan
+
+    return solve
 
 
-def agreement(costs: Array, expected: Array) -> float:
-    """The share of costs within 1e-3 of ours, which shows that a peer solved the same problem."""
-    return float(np.mean(abs(costs - expected) <= 1e-3 * abs(expected) + 1e-5))
+def highs_solver(model: Model, terms: Terms) -> Solve:
+    untyped: Any = highspy
+    solver = untyped.Highs()
+    for name, value in {"output_flag": False, "mip_rel_gap": max(terms.gap, 1e-4), "threads": 1}.items():
+        solver.setOptionValue(name, value)
+    solver.readModel(str(model.path))
+
+    def solve(state: Array) -> tuple[float, float]:
+        solver.changeColsBounds(len(state), model.parameters.astype(np.int32), state, state)
+        solver.setOptionValue("time_limit", terms.seconds)
+        terms.before_solve()
+        began = time.perf_counter()
+        solver.run()
+        seconds, cost = time.perf_counter() - began, solver.getInfo().objective_function_value
+        return 1e6 * seconds, cost if solver.getSolution().value_valid and np.isfinite(cost) else np.nan
+
+    return solve
+
+
+def dense_ways(model: Model, name: str, make: Callable[..., Solve], mode: Mode | None) -> Iterator[tuple[str, Maker]]:
+    for condense in (True, False):
+        try:
+            form = model.form(mode, condense)
+        except ValueError:  # An equality among integers alone cannot be solved for a continuous variable.
+            continue
+        for warm in (True, False):
+            way = f"{name}, {'condensed' if condense else 'sparse'}, {'warm' if warm else 'cold'}"
+            yield way, partial(make, model, form, warm)
+
+
+def mixed_integer(path: Path, parameters: list[str], is_quadratic_program: bool) -> dict[str, Maker]:
+    """Every way to solve the whole problem, the likely fastest first."""
+    ways: dict[str, Maker] = {}
+    if is_quadratic_program:
+        model = Model(path, parameters)
+        if (model.lower[model.integers] >= 0).all() and (model.upper[model.integers] <= 1).all():
+            ways |= dense_ways(model, "DAQP", daqp_solver, None)
+            ways["ZonoOpt"] = partial(zonoopt_solver, model, model.form(None, condense=False))
+        if not model.hessian.any():
+            ways["HiGHS"] = partial(highs_solver, model)
+    return ways | {"SCIP": partial(scip_solver, path, parameters)}
+
+
+def timings(solve: Solve, states: Array) -> Timings:
+    times, costs = np.array([solve(state) for state in states]).T
+    return Timings(times, costs, ["" for _ in states])
+
+
+def given_integers(
+    model: Model, make: Callable[..., Solve], states: Array, modes: list[Mode], terms: Terms
+) -> list[Timings]:
+    """Each way, with a solver of its own for each mode."""
+    ways = {mode: [maker(terms) for _, maker in dense_ways(model, "", make, mode)] for mode in set(modes)}
+    count = min(map(len, ways.values()))
+    results = (
+        np.array([ways[mode][way](state) for state, mode in zip(states, modes, strict=True)]).T for way in range(count)
+    )
+    return [Timings(times, costs, ["" for _ in states]) for times, costs in results]
+
+
+def as_good(costs: Array, others: Array, share: float = 0.01) -> float:
+    """The share of the states where a plan costs at most that much more than the other, or neither exists."""
+    return float(np.mean((costs <= others + share * abs(others) + 1e-5) | np.isnan(others)))

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / "target" / "bench"
-STEP_PASSES = 5
 
 
 def output(*command: object, text: str | None = None) -> str:
@@ -28,6 +27,27 @@ def output(*command: object, text: str | None = None) -> str:
 
 def as_csv(states: Array) -> str:
     return "".join(",".join(map(repr, state)) + "\n" for state in states.tolist())
+
+
+def write_runs(runs: list[Array]) -> Path:
+    path = WORK / "states.csv"
+    path.write_text("\n".join(map(as_csv, runs)))
+    return path
+
+
+@dataclass(frozen=True)
+class Timings:
+    """One entry for each state. Without a plan the cost is NaN."""
+
+    microseconds: Array
+    costs: Array
+    statuses: list[str]
+
+    def __getitem__(self, part: slice) -> "Timings":
+        return Timings(self.microseconds[part], self.costs[part], self.statuses[part])
+
+    def at(self, share: float) -> float:
+        return float(np.quantile(self.microseconds, share, method="higher"))
 
 
 @dataclass(frozen=True)
@@ -59,22 +79,17 @@ class Product:
         lines = output(self.surefoot, "solve", tree, "--json", *flags, text=as_csv(states)).splitlines()
         return [json.loads(line) for line in lines]
 
-    def step_microseconds(self, tree: Path, states: Array, *way: str) -> Array:
-        path = WORK / "states.csv"
-        path.write_text(as_csv(states))
-        return np.array([int(line) / 1e3 for line in output(self.step, tree, path, *way).split()])
+    def steps(self, tree: Path, runs: list[Array], *flags: object) -> Timings:
+        rows = [line.split() for line in output(self.step, tree, write_runs(runs), *flags).splitlines()]
+        times, statuses, costs = zip(*rows, strict=True)
+        return Timings(np.array(times, dtype=float) / 1e3, np.array(costs, dtype=float), list(statuses))
 
-    def instructions(self, tree: Path, states: Array, *way: str) -> float:
+    def instructions(self, tree: Path, runs: list[Array], *flags: object) -> float:
         """The mean number of instructions in a step."""
-        path, counts = WORK / "states.csv", WORK / "callgrind.out"
-        path.write_text(as_csv(states))
-        flags = ["--tool=callgrind", "--toggle-collect=*measured_step*", f"--callgrind-out-file={counts}"]
-        output("valgrind", *flags, self.step, tree, path, *way)
-        return (
-            int(re.findall(r"^(?:totals|summary): (\d+)", counts.read_text(), re.MULTILINE)[0])
-            / STEP_PASSES
-            / len(states)
-        )
+        counts = WORK / "callgrind.out"
+        tool = ["--tool=callgrind", "--toggle-collect=*measured_step*", f"--callgrind-out-file={counts}"]
+        output("valgrind", *tool, self.step, tree, write_runs(runs), *flags)
+        return int(re.findall(r"^(?:totals|summary): (\d+)", counts.read_text(), re.MULTILINE)[0]) / sum(map(len, runs))
 
     def load(self, tree: Path) -> tuple[float, float]:
         """The seconds from start to the first answer, proof included, and the peak megabytes until then."""

@@ -1,188 +1,218 @@
-"""Measures Surefoot and its peers on the same states, and prints the tables of docs/performance.md."""
+"""Measures Surefoot and its peers, and prints the tables of docs/performance.md."""
 
 import argparse
-import json
 import tomllib
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 
+import loops
 import matplotlib.pyplot as plt
 import numpy as np
-import peers
 import scaling
 import states
-from matrices import Model
-from numpy.typing import NDArray
-from product import ROOT, WORK, Array, Product, output
+from product import ROOT, WORK, Product, output, write_runs
+from race import Course, Race
 from tables import figure, table
 
-PARTS = ["step", "instructions", "round-trip", "synthesis", "scaling"]
 # The cap lets `cart_pole` keep its whole tree and its advice.
 SETTINGS = ["--budget", "900", "--max-megabytes", "20"]
+PLANT_SETTINGS = ["--budget", "30"]
 STATES = 3000
-ROUNDS = 6
-# Slow peers get the first of the same states, and our figures beside theirs come from those alone.
-SLOW_STATES, SCIP_STATES = 1000, 15
+DAEMON_DEADLINE = ["--deadline-us", 1000]
+# Both sides may stop at a plan that is known to be this near to the optimum.
+PLANT_GAP = 0.01
 # The published method needs the feasible part of each of its problems as boxes.
 ZONES = {
     "inertial": [],
     "dead_zone": ["px_0=0:0.1", "px_0=0.7:1", "px_0=0.1:0.7,py_0=0:0.4", "px_0=0.1:0.7,py_0=0.5:1"],
 }
-STEP_HEADER = (
-    "problem,states,step µs,p99.9 µs,fastest mixed-integer peer,its median µs,ratio,its p99.9 µs,ratio,"
-    "DAQP fixed µs,ratio,OSQP fixed µs,ratio,SCIP ms"
-)
 
 
 class Bench:
-    def __init__(self, product: Product, folder: Path) -> None:
-        self.product = product
-        files = {path: tomllib.loads(path.read_text()).get("file") for path in sorted(folder.glob("*.toml"))}
-        self.models = {path.stem: (path, folder / file) for path, file in files.items() if file}
-        self.seconds: dict[str, float] = {}
-        self.latencies: dict[str, dict[str, Array]] = {}
-        self.notes: list[list[str]] = []
+    def __init__(self, product: Product, arguments: argparse.Namespace) -> None:
+        self.product, self.only, self.reuses = product, arguments.only, arguments.reuse
+        self.problems = self.models(arguments.problems.resolve())
+        self.plants = [model for model in self.models(loops.PLANTS) if model.stem in loops.DEADLINES_US]
+        self.seconds: dict[Path, float] = {}
 
-    def tree(self, name: str) -> Path:
-        tree = WORK / f"{name}.tree"
-        if name not in self.seconds:
-            self.seconds[name] = self.product.resynth(self.models[name][0], tree, *SETTINGS)
+    def models(self, folder: Path) -> list[Path]:
+        return [path for path in sorted(folder.glob("*.toml")) if not self.only or path.stem in self.only]
+
+    def tree(self, model: Path, *settings: str) -> Path:
+        tree = WORK / f"{model.stem}.tree"
+        if tree not in self.seconds:
+            if not (self.reuses and tree.exists()):
+                tree.with_suffix(".seconds").write_text(str(self.product.resynth(model, tree, *settings)))
+            self.seconds[tree] = float(tree.with_suffix(".seconds").read_text())
         return tree
 
-    def step_rows(self, name: str) -> Iterable[list[str]]:
-        tree, path = self.tree(name), self.models[name][1]
-        parameters = [each["name"] for each in self.product.inspect(tree)["parameters"]]
-        is_convex = json.loads(output(self.product.surefoot, "evaluate", tree, "--samples=1", "--training=1", "--json"))
-        unrelated = states.unrelated(self.product, tree, STATES)
-        loop = states.closed_loop(self.product, tree, unrelated[0])
-        for kind, (points, answers) in [("unrelated", unrelated), ("closed loop", loop)]:
-            certified = np.array([answer["status"] == "certified" for answer in answers])
-            expected = np.array([answer["objective"] for answer in answers])
-            timers: dict[str, Callable[[], Array]] = {"ours": partial(self.product.step_microseconds, tree, points)}
-            chosen = {"SCIP": slice(0, None, len(points) // SCIP_STATES)}
-            rivals: dict[str, peers.Peer] = {}
-            if is_convex["optimum_is_global"]:
-                model = Model(path, parameters)
-                modes = [tuple(answer["values"][model.names[index]] for index in model.integers) for answer in answers]
-                slow = slice(0, SLOW_STATES)
-                for peer, make, part, fixed in [
-                    ("DAQP fixed", peers.daqp_solver, slice(None), True),
-                    ("DAQP", peers.daqp_solver, slow if len(model.integers) > 30 else slice(None), False),
-                    ("OSQP fixed", peers.osqp_solver, slow, True),
-                ]:
-                    given = modes[part] if fixed else None
-                    rivals[peer], chosen[peer] = peers.fastest(model, make, points[part], given, expected[part]), part
-                    timers[peer] = partial(rivals[peer].time, points[part], given)
-            times = dict(zip(timers, peers.in_turns(list(timers.values()), ROUNDS), strict=True))
-            ours = times.pop("ours")
-            times["SCIP"], scip_costs = peers.scip(path, parameters, points[chosen["SCIP"]])
-            results = {peer: (rival.way, rival.costs) for peer, rival in rivals.items()}
-            for peer, (way, costs) in {**results, "SCIP": ("default settings", scip_costs)}.items():
-                self.notes.append([name, kind, peer, way, f"{peers.agreement(costs, expected[chosen[peer]]):.1%}"])
-            if kind == "unrelated":
-                self.latencies[name] = {"Surefoot": ours, **times}
-            yield [name, kind, *compare(ours, certified, times, chosen)]
+    def lp(self, model: Path) -> Path:
+        if file := tomllib.loads(model.read_text()).get("file"):
+            return model.parent / str(file)
+        output(self.product.surefoot, "export", model, "-o", WORK / f"{model.stem}.lp")
+        return WORK / f"{model.stem}.lp"
 
-    def instruction_row(self, name: str) -> list[str]:
-        tree = self.tree(name)
-        points = states.unrelated(self.product, tree, 300, "--deadline-us", 0)[0]
-        counts = [self.product.instructions(tree, points, *way) for way in ([], ["witness"])]
-        witness = self.product.step_microseconds(tree, points, "witness")
-        return [name, *map(figure, [*counts, float(np.median(witness)), witness.max()])]
+    def small(self, model: Path) -> Course:
+        tree = self.tree(model, *SETTINGS)
+        runs = states.closed_loop(self.product, tree, states.unrelated(self.product, tree, STATES)[0])
+        return Course(model.stem, tree, self.lp(model), runs, DAEMON_DEADLINE)
 
-    def synthesis_row(self, name: str) -> list[str]:
-        tree, model, scratch = self.tree(name), self.models[name][0], WORK / "scratch.tree"
-        alone = self.product.resynth(model, scratch, *SETTINGS, "--jobs", 1)
-        if scratch.read_bytes() != tree.read_bytes():
-            raise RuntimeError(f"{name}: one thread gave another file than all of them")
-        sizes = [tree.stat().st_size / 1e6, *self.product.load(tree)]
-        return [name, *map(figure, [self.seconds[name], alone, alone / self.seconds[name], *sizes])]
+    def step(self) -> None:
+        race = Race(self.product)
+        for course in map(self.small, self.problems):
+            race.run(course, with_cold=True)
+            if self.product.inspect(course.tree)["class"] == "convex-quadratic":
+                race.given_integers(course)
+        race.print("Small problems")
+        plot(race, WORK / "latency.svg")
 
-    def cart_row(self, name: str) -> list[str]:
-        row, times = [name], []
-        cart = ["--method", "cart", "--replicas", "1", "--budget", "300", *(f"--zone={zone}" for zone in ZONES[name])]
-        for tree, flags in [(WORK / "scratch.tree", ["--gap", "0"]), (WORK / f"{name}-cart.tree", cart)]:
-            times.append(self.product.resynth(self.models[name][0], tree, *flags))
-            summary = self.product.inspect(tree)
-            seconds = figure(times[-1]) + ("" if summary["finished"] else " (budget)")
-            row += [seconds, str(summary["leaves"]), f"{summary['proved_share']:.1%}"]
-        return [*row, figure(times[1] / times[0])]
+    def plant(self, model: Path, deadline_us: int, gap: float) -> tuple[Course, list[str]]:
+        tree, starts = self.tree(model, *PLANT_SETTINGS), model.with_suffix(".csv")
+        deadline: list[object] = ["--deadline-us", deadline_us]
+        runs, summary = states.simulated(self.product, tree, "--starts", starts, *deadline, "--gap", gap)
+        ratio = summary["cost"] / sum(map(float, states.column(starts, "reference_cost")))
+        return Course(model.stem, tree, self.lp(model), runs, deadline, gap), [
+            *loops.outcome(summary)[:3],
+            f"{ratio:.3f}",
+        ]
 
-    def plot(self, path: Path) -> None:
-        plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "latency"})
-        rows = -(-len(self.latencies) // 3)
-        drawing, panels = plt.subplots(
-            rows, 3, figsize=(11, 3 * rows), sharey=True, squeeze=False, layout="constrained"
+    def whole_runs(self) -> None:
+        rows = []
+        for model, deadline_us in [(model, loops.DEADLINES_US[model.stem]) for model in self.plants]:
+            for own, gap in [(deadline_us, 0), (deadline_us, PLANT_GAP), *[(4, 0)] * (model.stem == "buck")]:
+                course, outcome = self.plant(model, own, gap)
+                times = self.product.steps(course.tree, course.runs, *course.flags, "--gap", gap)
+                rows.append(
+                    [
+                        model.stem,
+                        f"{own:,}",
+                        f"{gap:g}",
+                        *outcome,
+                        *(figure(times.at(rank)) for rank in (0.5, 0.99, 0.999)),
+                    ]
+                )
+        table("Whole runs", f"plant,deadline µs,gap,{loops.FAULTS},cost ratio,median µs,p99,p99.9", rows)
+
+    def plant_race(self) -> None:
+        race = Race(self.product)
+        for model in self.plants:
+            race.run(self.plant(model, loops.DEADLINES_US[model.stem], PLANT_GAP)[0], with_cold=False)
+        race.print("Plants")
+
+    def searches(self) -> None:
+        race = Race(self.product)
+        for model in self.models(ROOT / "benches" / "searches"):
+            tree = self.tree(model, "--budget", "0")
+            names = [each["name"] for each in self.product.inspect(tree)["parameters"]]
+            points = np.array([states.column(model.with_suffix(".csv"), name) for name in names], dtype=float).T
+            race.run(Course(model.stem, tree, self.lp(model), [points], ["--alone"]), with_cold=False)
+        race.print("The search")
+
+    def overruns(self) -> None:
+        rows = []
+        for model in self.plants:
+            course, cells = self.plant(model, loops.DEADLINES_US[model.stem], 0)[0], []
+            runs = course.runs * -(-STATES // sum(map(len, course.runs)))
+            for deadline_us in (20, 200, 1000):
+                times = self.product.steps(course.tree, runs, "--cpu-time", "--deadline-us", deadline_us)
+                cells.append(figure(max(0.0, times.at(0.999) - deadline_us)))
+            rows.append([model.stem, *cells])
+        table("Overrun at p99.9", "plant,of 20 µs,of 200 µs,of 1 ms", rows)
+
+    def instructions(self) -> None:
+        rows = []
+        for course in map(self.small, self.problems):
+            ways: list[list[object]] = [[], ["--alone"], ["--alone", "--deadline-us", 0]]
+            rows.append(
+                [course.name, *(figure(self.product.instructions(course.tree, course.runs[:10], *way)) for way in ways)]
+            )
+        table("Instructions", "problem,loop,alone,witness", rows)
+
+    def round_trip(self) -> None:
+        print(f"\n## Round trip\n\n{output(self.product.round_trip, '--bench')}", flush=True)
+
+    def python(self) -> None:
+        rows = []
+        for course in map(self.small, self.problems):
+            write_runs([np.vstack(course.runs)])
+            script = ROOT / "benches" / "from_python.py"
+            rows.append(
+                [
+                    course.name,
+                    *output(
+                        ROOT / "target/venv/bin/python", script, self.product.step, course.tree, WORK / "states.csv"
+                    ).split(),
+                ]
+            )
+        table("From Python", "problem,Rust µs,one state µs,more by,in an array µs,ratio", rows)
+
+    def synthesis(self) -> None:
+        def row(model: Path) -> list[str]:
+            tree = self.tree(model, *SETTINGS)
+            report, sizes = self.product.inspect(tree), [tree.stat().st_size / 1e6, *self.product.load(tree)]
+            shares = [f"{report[key]:.1%}" for key in ("proved_share", "infeasible_share")]
+            return [model.stem, figure(self.seconds[tree]), f"{report['leaves']:,}", *shares, *map(figure, sizes)]
+
+        table(
+            "Synthesis",
+            "problem,took s,leaves,proved,found infeasible,file MB,load s,memory MB",
+            map(row, self.problems),
         )
-        order = ["Surefoot", "DAQP fixed", "OSQP fixed", "DAQP", "SCIP"]
-        handles = {}
-        for panel, (name, curves) in zip(panels.flat, self.latencies.items(), strict=False):
-            for peer, times in curves.items():
-                slower = np.geomspace(1, 1 / len(times), 60)
-                [handles[peer]] = panel.loglog(np.quantile(times, 1 - slower), slower, color=f"C{order.index(peer)}")
-            panel.set(title=name, xlabel="µs", xlim=(0.05, 3e6))
-        drawing.supylabel("share of states that take longer")
-        drawing.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=len(handles))
-        drawing.savefig(path, metadata={"Date": None})
+
+    def published(self) -> None:
+        def row(model: Path) -> list[str]:
+            cells, zones = [model.stem], [f"--zone={zone}" for zone in ZONES[model.stem]]
+            cart = ["--method", "cart", "--replicas", "1", "--budget", "300", *zones]
+            for tree, flags in [(WORK / "scratch.tree", ["--gap", "0"]), (WORK / f"{model.stem}-cart.tree", cart)]:
+                seconds, summary = self.product.resynth(model, tree, *flags), self.product.inspect(tree)
+                cells += [figure(seconds) + ("" if summary["finished"] else " (budget)"), str(summary["leaves"])]
+                cells.append(f"{summary['proved_share']:.1%}")
+            return cells
+
+        header = "problem,--gap 0 s,leaves,proved,--method cart s,leaves,proved"
+        table("Beside the published method", header, (row(model) for model in self.problems if model.stem in ZONES))
 
 
-def compare(ours: Array, certified: NDArray[np.bool_], times: dict[str, Array], chosen: dict[str, slice]) -> list[str]:
-    def median_and_ratio(peer: str) -> list[str]:
-        if peer not in times:
-            return ["", ""]
-        theirs = float(np.median(times[peer]))
-        return [figure(theirs), figure(theirs / np.median(ours[chosen[peer]]))]
+def plot(race: Race, path: Path) -> None:
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "latency"})
+    rows = -(-len(race.latencies) // 3)
+    drawing, panels = plt.subplots(rows, 3, figsize=(11, 3 * rows), sharey=True, squeeze=False, layout="constrained")
+    for panel, (name, curves) in zip(panels.flat, race.latencies.items(), strict=False):
+        for peer, times in curves.items():
+            slower = np.geomspace(1, 1 / len(times), 60)
+            panel.loglog(np.quantile(times, 1 - slower), slower, label=peer)
+        panel.set(title=name, xlabel="µs", xlim=(0.05, 1e6))
+        panel.legend()
+    drawing.supylabel("share of steps that take longer")
+    drawing.savefig(path, metadata={"Date": None})
 
-    rival = min((peer for peer in ("DAQP", "SCIP") if peer in times), key=lambda peer: np.median(times[peer]))
-    part = chosen[rival]
-    our_tail, their_tail = (float(np.quantile(each[certified[part]], 0.999)) for each in (ours[part], times[rival]))
-    return [
-        figure(float(np.median(ours))),
-        figure(float(np.quantile(ours[certified], 0.999))),
-        rival,
-        *median_and_ratio(rival),
-        figure(their_tail),
-        figure(their_tail / our_tail),
-        *median_and_ratio("DAQP fixed"),
-        *median_and_ratio("OSQP fixed"),
-        figure(float(np.median(times["SCIP"])) / 1e3),
-    ]
+
+PARTS: dict[str, Callable[[Bench], None]] = {
+    "step": Bench.step,
+    "runs": Bench.whole_runs,
+    "plants": Bench.plant_race,
+    "searches": Bench.searches,
+    "overruns": Bench.overruns,
+    "instructions": Bench.instructions,
+    "round-trip": Bench.round_trip,
+    "python": Bench.python,
+    "synthesis": Bench.synthesis,
+    "published": Bench.published,
+    "scaling": lambda bench: scaling.horizons(bench.product),
+    "back-ends": lambda bench: scaling.back_ends(bench.product),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--problems", type=Path, default=ROOT / "benches" / "problems", help="a folder of LP models with their TOML"
-    )
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--only", nargs="+", help="the names of the problems to use")
+    parser.add_argument("--problems", type=Path, default=ROOT / "benches" / "problems", help="a folder of models")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--only", nargs="+", help="the names of the models to use")
+    parser.add_argument("--reuse", action="store_true", help="keep the predictors of an earlier run")
     arguments = parser.parse_args()
-    product = Product.build()
-    bench = Bench(product, arguments.problems.resolve())
-    names = arguments.only or list(bench.models)
-    if "step" in arguments.parts:
-        table("The step", STEP_HEADER, (row for name in names for row in bench.step_rows(name)))
-        table("How the peers ran", "problem,states,peer,fastest way,costs that agree", bench.notes)
-        bench.plot(WORK / "latency.svg")
-    if "instructions" in arguments.parts:
-        header = "problem,step,witness,witness µs,slowest witness µs"
-        table("Instructions", header, map(bench.instruction_row, names))
-    if "round-trip" in arguments.parts:
-        print(f"\n## Round trip\n\n{output(product.round_trip, '--bench')}", flush=True)
-    if "synthesis" in arguments.parts:
-        table(
-            "Synthesis",
-            "problem,all cores s,one core s,ratio,file MB,load s,memory MB",
-            map(bench.synthesis_row, names),
-        )
-        published = [name for name in ZONES if name in names]
-        header = "problem,--gap 0 s,leaves,proved,--method cart s,leaves,proved,ratio"
-        table("Against the published method", header, map(bench.cart_row, published))
-    if "scaling" in arguments.parts:
-        table("Scaling", scaling.HEADER, (scaling.measure(product, case) for case in scaling.CASES))
-        cold = (scaling.measure_cold(product, horizon) for horizon in scaling.COLD_HORIZONS)
-        table("Back ends without advice", scaling.COLD_HEADER, cold)
+    bench = Bench(Product.build(), arguments)
+    for part in arguments.parts:
+        PARTS[part](bench)
 
 
 if __name__ == "__main__":

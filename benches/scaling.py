@@ -1,20 +1,11 @@
 """How synthesis and the step grow with the horizon, the obstacles and the parameters."""
 
-import numpy as np
 import states
 from product import WORK, Product
+from tables import figure, table
 
 BUDGET = 120
-CASES = [
-    *[(horizon, 1, 2) for horizon in (5, 10, 20, 50, 100)],
-    *[(5, obstacles, 2) for obstacles in (3, 10)],
-    *[(5, 1, parameters) for parameters in (4, 8, 12, 20)],
-]
-HEADER = (
-    "horizon,obstacles,parameters,synthesis s,proved,undecided,leaves,file MB,load s,memory MB,step µs,p99 µs,OSQP µs"
-)
-COLD_HORIZONS = [25, 50, 75, 100, 200]
-COLD_HEADER = "free variables,active set µs,OSQP µs"
+CASES = [*[(horizon, 1, 2) for horizon in (5, 20, 50, 100)], (5, 10, 2), *[(5, 1, count) for count in (8, 20)]]
 
 
 def model(horizon: int, obstacles: int, parameters: int) -> str:
@@ -41,32 +32,33 @@ def model(horizon: int, obstacles: int, parameters: int) -> str:
     return "\n".join(lines) + "\n"
 
 
-def measure_cold(product: Product, horizon: int) -> list[str]:
+def back_ends(product: Product) -> None:
     """The median step of each back end with no advice, so with no law to start from."""
-    path, tree = WORK / "scaling.toml", WORK / "scaling.tree"
-    path.write_text(model(horizon, 1, 2))
-    product.resynth(path, tree, "--gap", 0)
-    points, _ = states.unrelated(product, tree, 15, "--deadline-us", 0)
-    medians = [np.median(product.step_microseconds(tree, points, way)) for way in ("active-set", "osqp")]
-    return [f"{value:,.0f}" for value in (2 * horizon, *medians)]
+
+    def row(horizon: int) -> list[str]:
+        path, tree = WORK / "scaling.toml", WORK / "scaling.tree"
+        path.write_text(model(horizon, 1, 2))
+        product.resynth(path, tree, "--gap", 0, "--budget", 10)
+        points, _ = states.unrelated(product, tree, 15, "--deadline-us", 0)
+        flags = ["--alone", "--improve", "never", "--solver"]
+        return [
+            str(2 * horizon),
+            *(figure(product.steps(tree, [points], *flags, way).at(0.5)) for way in ("active-set", "osqp")),
+        ]
+
+    table("Back ends without advice", "free variables,active set µs,OSQP µs", map(row, (25, 50, 100, 200)))
 
 
-def measure(product: Product, case: tuple[int, int, int]) -> list[str]:
-    path, tree = WORK / "scaling.toml", WORK / "scaling.tree"
-    path.write_text(model(*case))
-    seconds = product.resynth(path, tree, "--budget", BUDGET)
-    summary, (load, memory) = product.inspect(tree), product.load(tree)
-    points, _ = states.unrelated(product, tree, 1000, "--deadline-us", 0)
-    times, sparse = product.step_microseconds(tree, points), product.step_microseconds(tree, points[:20], "osqp")
-    return [
-        *map(str, case),
-        f"{seconds:.1f}" + ("" if summary["finished"] else " (budget)"),
-        f"{summary['proved_share']:.1%}",
-        f"{summary['undecided_share']:.1%}",
-        str(summary["leaves"]),
-        f"{tree.stat().st_size / 1e6:.2f}",
-        f"{load:.2f}",
-        f"{memory:.0f}",
-        *(f"{value:.2f}" for value in (np.median(times), np.quantile(times, 0.99))),
-        f"{np.median(sparse):,.0f}",
-    ]
+def horizons(product: Product) -> None:
+    def row(case: tuple[int, int, int]) -> list[str]:
+        path, tree = WORK / "scaling.toml", WORK / f"scaling-{'-'.join(map(str, case))}.tree"
+        path.write_text(model(*case))
+        seconds = product.resynth(path, tree, "--budget", BUDGET)
+        summary, points = product.inspect(tree), states.unrelated(product, tree, 1000, "--deadline-us", 0)[0]
+        times = product.steps(tree, [points], "--alone", "--deadline-us", 1000)
+        took = figure(seconds) + ("" if summary["finished"] else " (budget)")
+        sizes = [tree.stat().st_size / 1e6, *product.load(tree), times.at(0.5), times.at(0.99)]
+        return [*map(str, case), took, f"{summary['proved_share']:.1%}", *map(figure, sizes)]
+
+    header = "horizon,obstacles,parameters,synthesis s,proved,file MB,load s,memory MB,median µs,p99"
+    table("Scaling", header, map(row, CASES))

@@ -1,50 +1,110 @@
-//! Times whole control steps: `step PREDICTOR STATES.csv [witness|osqp|active-set]`.
+//! Times whole control steps in one pass. `make bench` runs it.
 //!
-//! The states are bare rows of numbers. It prints the median nanoseconds of each over a few passes,
-//! which removes the scheduler's interruptions and nothing of the step's own worst case.
+//! The states are bare rows of numbers, and an empty line begins a new run. For each state it prints the
+//! nanoseconds, the status and the objective.
 
 use std::error::Error;
 use std::hint::black_box;
-use std::time::Instant;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
-use surefoot::{Backend, Controller, Options, Predictor};
+use clap::Parser;
+use surefoot::{Backend, Controller, Improve, Loop, Options, Predictor, Step};
 
-const PASSES: usize = 5;
+/// More than the caches of the processors that this is run on.
+const FLUSHED_BYTES: usize = 64 << 20;
+
+#[derive(Parser)]
+struct Args {
+    predictor: Option<PathBuf>,
+    states: Option<PathBuf>,
+    /// Answer each state on its own, not as the daemon does
+    #[arg(long)]
+    alone: bool,
+    /// Flush the caches before each step
+    #[arg(long)]
+    cold: bool,
+    /// Count the thread's CPU time, which leaves out the machine's stalls
+    #[arg(long)]
+    cpu_time: bool,
+    #[arg(long)]
+    deadline_us: Option<f64>,
+    #[arg(long, default_value_t = 0.0)]
+    gap: f64,
+    #[arg(long, value_enum, default_value_t = Backend::Auto)]
+    solver: Backend,
+    #[arg(long, value_enum, default_value_t = Improve::Auto)]
+    improve: Improve,
+    /// Print only the mean nanoseconds of a bare loop over the states, after one to warm up
+    #[arg(long)]
+    mean: bool,
+    /// Cargo passes this
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+enum Control {
+    Alone(Box<Controller>),
+    Loop(Box<Loop>),
+}
 
 /// Not inlined, so that callgrind can count this function alone.
 #[inline(never)]
-fn measured_step(controller: &mut Controller, state: &[f64], deadline: Option<Instant>) {
-    black_box(controller.step(state, deadline));
+fn measured_step<'a>(control: &'a mut Control, state: &[f64], deadline: Option<Instant>) -> Step<'a> {
+    match control {
+        Control::Alone(controller) => controller.step(state, deadline),
+        Control::Loop(control) => control.step(state, deadline),
+    }
+}
+
+fn cpu_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call only writes to `time`.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    let [predictor, states, way @ ..] = &arguments[..] else {
-        eprintln!("`make bench` runs this with a predictor and states");
-        return Ok(());
+    let args = Args::parse();
+    let Some((predictor, states)) = args.predictor.zip(args.states) else { return Ok(()) };
+    let (predictor, mut options) = (Predictor::load(predictor)?, Options::default());
+    (options.backend, options.gap, options.improve) = (args.solver, args.gap, args.improve);
+    let mut control = match args.alone {
+        true => Control::Alone(Controller::new(&predictor, &options)?.into()),
+        false => Control::Loop(Loop::new(&predictor, &options)?.into()),
     };
-    let way = way.first().map(String::as_str);
-    let mut options = Options::default();
-    options.backend = match way {
-        Some("osqp") => Backend::Osqp,
-        Some("active-set") => Backend::ActiveSet,
-        _ => Backend::Auto,
-    };
-    let mut controller = Controller::new(&Predictor::load(predictor)?, &options)?;
-    let parse = |line: &str| line.split(',').map(str::parse).collect::<Result<Vec<f64>, _>>();
+    let parse = |line: &str| line.split_terminator(',').map(str::parse).collect::<Result<Vec<f64>, _>>();
     let states = std::fs::read_to_string(states)?.lines().map(parse).collect::<Result<Vec<_>, _>>()?;
-
-    let mut times = vec![[0; PASSES]; states.len()];
-    for pass in 0..PASSES {
-        for (state, times) in states.iter().zip(&mut times) {
+    let allowed = args.deadline_us.map(|time| Duration::from_secs_f64(time / 1e6));
+    if args.mean {
+        let mut pass = || {
             let began = Instant::now();
-            measured_step(&mut controller, state, (way == Some("witness")).then_some(began));
-            times[pass] = began.elapsed().as_nanos();
-        }
+            states.iter().for_each(|state| _ = black_box(measured_step(&mut control, state, None)));
+            began.elapsed().as_nanos() as f64 / states.len() as f64
+        };
+        println!("{}", (pass(), pass()).1);
+        return Ok(());
     }
-    for mut passes in times {
-        passes.sort_unstable();
-        println!("{}", passes[PASSES / 2]);
+    let mut ballast = vec![1u8; if args.cold { FLUSHED_BYTES } else { 0 }];
+    // Written once now, so that no step is followed by a page fault.
+    let mut results = vec![(Duration::MAX, None, f64::NAN); states.len()];
+    for (state, result) in states.iter().zip(&mut results) {
+        if state.is_empty() {
+            if let Control::Loop(control) = &mut control {
+                control.reset();
+            }
+            continue;
+        }
+        black_box(&mut ballast).iter_mut().step_by(64).for_each(|byte| *byte = byte.wrapping_add(1));
+        // A state has just been decoded, and the clock read, when the daemon begins its step.
+        black_box((state.iter().sum::<f64>(), Instant::now()));
+        let (cpu, began) = (args.cpu_time.then(cpu_time), Instant::now());
+        let step = measured_step(&mut control, state, allowed.map(|time| began + time));
+        let time = cpu.map_or_else(|| began.elapsed(), |began| cpu_time() - began);
+        *result = (time, Some(step.status), step.plan.map_or(f64::NAN, |plan| plan.objective));
+    }
+    for (time, status, objective) in results {
+        status.into_iter().for_each(|status| println!("{} {status} {objective}", time.as_nanos()));
     }
     Ok(())
 }

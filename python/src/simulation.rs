@@ -40,6 +40,7 @@ struct Settings {
     deadline_us: Option<f64>,
     late: f64,
     improve: Improve,
+    gap: f64,
     hold_steps: u16,
     safe: Pairs<f64>,
     safe_laws: Pairs<String>,
@@ -57,6 +58,7 @@ impl Settings {
             (self.delay, self.seed, self.late, self.improve);
         (options.hold_steps, options.safe_action, options.safe_laws) =
             (self.hold_steps.into(), self.safe, self.safe_laws);
+        options.controller.gap = self.gap;
         Ok(options)
     }
 }

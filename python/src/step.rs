@@ -16,7 +16,7 @@ use crate::waiting::GLANCE;
 /// Answers each state on its own. Making one checks the predictor's proof.
 ///
 /// `improve` is "auto", "never" or "always", `solver` is "auto", "active-set" or "osqp", and `sensor_tolerance`
-/// has a distance for each parameter, all as in the daemon's config. Use one from one thread at a time.
+/// has a distance for each parameter. Those and `gap` are as in the daemon's config. Use one from one thread at a time.
 #[pyclass(module = "surefoot")]
 pub struct Controller(Stepper<control::Controller>);
 
@@ -74,6 +74,7 @@ impl<C: Steps> Stepper<C> {
     fn new(
         predictor: &Bound<PyAny>,
         [improve, solver]: [&str; 2],
+        gap: f64,
         sensor_tolerance: Option<Vec<f64>>,
         make: fn(&surefoot_proof::Verified, &Options) -> Result<C, surefoot_proof::Error>,
     ) -> PyResult<Self> {
@@ -81,7 +82,7 @@ impl<C: Steps> Stepper<C> {
         let native = predictor.getattr("_native").and_then(|native| Ok(native.cast_into::<Predictor>()?));
         let native = native.map_err(|_| refusal("expected a surefoot.Predictor"))?;
         (options.improve, options.backend) = settings(&serde_json::json!([improve, solver]).to_string())?;
-        options.sensor_tolerance = sensor_tolerance.unwrap_or_default();
+        (options.gap, options.sensor_tolerance) = (gap, sensor_tolerance.unwrap_or_default());
         let verified = native.get().verified(py)?;
         let problem = &verified.predictor().contents().problem;
         let variables = problem.variables.iter().map(|variable| variable.name.clone()).collect();
@@ -173,14 +174,15 @@ impl Verdict {
 #[pymethods]
 impl Controller {
     #[new]
-    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", sensor_tolerance = None))]
+    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None))]
     fn new(
         predictor: &Bound<PyAny>,
         improve: &str,
         solver: &str,
+        gap: f64,
         sensor_tolerance: Option<Vec<f64>>,
     ) -> PyResult<Self> {
-        Stepper::new(predictor, [improve, solver], sensor_tolerance, control::Controller::from_verified).map(Self)
+        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, control::Controller::from_verified).map(Self)
     }
 
     /// The `Step` for a state, which is a sequence in parameter order or a mapping by name. An array with a state
@@ -194,14 +196,15 @@ impl Controller {
 #[pymethods]
 impl Loop {
     #[new]
-    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", sensor_tolerance = None))]
+    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None))]
     fn new(
         predictor: &Bound<PyAny>,
         improve: &str,
         solver: &str,
+        gap: f64,
         sensor_tolerance: Option<Vec<f64>>,
     ) -> PyResult<Self> {
-        Stepper::new(predictor, [improve, solver], sensor_tolerance, control::Loop::from_verified).map(Self)
+        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, control::Loop::from_verified).map(Self)
     }
 
     /// As `Controller.step`, for the state one step after the last. The rows of an array are consecutive steps.

@@ -5,6 +5,7 @@ variable above its pieces, which is exact because the problem follows CVXPY's ru
 """
 
 import functools
+import itertools
 import operator
 import re
 from collections.abc import Iterable, Mapping
@@ -223,7 +224,7 @@ class Translation:
         if kind.lower().startswith("power"):
             return self.power(expression, parts[0])
         if isinstance(expression, cvxpy.atoms.affine.affine_atom.AffAtom):
-            return type(expression).numeric(expression, parts)
+            return affine(expression, parts)
         if expression.is_constant():
             raise refusal(expression, "a function of measured parameters alone must be a polynomial")
         return self.piecewise(expression, kind, parts)
@@ -257,6 +258,30 @@ class Translation:
         raise refusal(
             expression, f"`{kind}` is not supported; use affine, quadratic or piecewise-linear functions, or 2-norms"
         )
+
+
+def affine(expression: Any, parts: list[Polynomials]) -> Any:
+    try:
+        return expression.numeric(parts)
+    except TypeError:
+        pass
+    # This function takes only numbers, so its matrix is found from unit vectors.
+    varies = [any(isinstance(element, Polynomial) for element in part.flat) for part in parts]
+    if sum(varies) > 1 and type(expression).__name__ in ("kron", "conv", "convolve"):
+        raise refusal(expression, "one of its factors must be constant")
+    probes = [
+        np.zeros(part.shape) if varying else part.astype(float) for part, varying in zip(parts, varies, strict=True)
+    ]
+    offset = np.array(expression.numeric(probes), dtype=float).ravel()
+    sums = [[Polynomial.of(value)] for value in offset]
+    for part, probe in itertools.compress(zip(parts, probes, strict=True), varies):
+        for index in np.ndindex(part.shape):
+            probe[index] = 1
+            column = np.ravel(expression.numeric(probes)) - offset
+            probe[index] = 0
+            for row in np.flatnonzero(column):
+                sums[row].append(float(column[row]) * part[index])
+    return [total(terms) for terms in sums]
 
 
 def along(expression: Any, reduce: Any, elements: Any) -> Any:

@@ -57,6 +57,7 @@ class Controller:
         *,
         improve: str = "auto",
         solver: str = "auto",
+        gap: float = 0.0,
         sensor_tolerance: Sequence[float] | None = None,
     ) -> None: ...
     @overload
@@ -75,6 +76,7 @@ class Loop:
         *,
         improve: str = "auto",
         solver: str = "auto",
+        gap: float = 0.0,
         sensor_tolerance: Sequence[float] | None = None,
     ) -> None: ...
     @overload

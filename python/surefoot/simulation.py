@@ -76,6 +76,7 @@ def simulate(
     deadline_us: float | None = None,
     late: float = 0.0,
     improve: str = "auto",
+    gap: float = 0.0,
     hold_steps: int = 0,
     safe: Values = None,
 ) -> Runs:
@@ -106,6 +107,7 @@ def simulate(
         deadline_us=deadline_us,
         late=late,
         improve=improve,
+        gap=gap,
         hold_steps=hold_steps,
         safe=[entry for entry in resorts if not isinstance(entry[1], str)],
         safe_laws=[entry for entry in resorts if isinstance(entry[1], str)],

@@ -26,9 +26,9 @@ def unit_commitment():
 
 
 def stepped_thrusters():
-    speed, pulses, trim = cp.Parameter(2), cp.Variable((2, 2), integer=True), cp.Variable(2)
+    speed, pulses, trim = cp.Parameter(2), cp.Variable((2, 2), integer=True, bounds=[-2, 3]), cp.Variable(2)
     after = speed + 0.3 * pulses @ np.array([1, 0.4]) + trim
-    rows = [pulses >= -2, pulses <= 2, cp.norm(trim) <= 0.05]
+    rows = [pulses <= 2, cp.norm(trim) <= 0.05]
     cost = cp.sum(cp.square(after)) + 0.01 * cp.sum(cp.abs(pulses)) + cp.max(cp.multiply([0.1, 0.2], after))
     return cp.Problem(cp.Minimize(cost), rows), [(speed, -1, 1)], [0.3 * pulses[:, 0] + trim]
 

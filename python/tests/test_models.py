@@ -62,6 +62,8 @@ def test_a_mistake_in_a_dict_is_named_by_its_keys():
 def test_other_threads_run_and_ctrl_c_keeps_what_is_proved(root):
     model, proving = surefoot.Model.load(root / "benches/plants/warehouse.toml"), threading.Event()
     interrupter = threading.Thread(target=lambda: proving.wait(300) and os.kill(os.getpid(), signal.SIGINT))
+    # A shell starts its background jobs with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     interrupter.start()
     with pytest.warns(UserWarning, match="interrupted"):
         predictor = surefoot.synthesize(model, progress=lambda progress: progress.cells and proving.set())

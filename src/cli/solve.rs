@@ -33,6 +33,9 @@ pub struct Args {
     /// When to search on for a better plan
     #[arg(long, value_enum, default_value_t = Improve::Auto)]
     improve: Improve,
+    /// End a search once its plan is known to be within this share of the optimum
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = super::flags::non_negative)]
+    gap: f64,
     /// Answer `projected` when a proved state is this near: one number, or one per parameter
     #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = non_negative)]
     sensor_tolerance: Vec<f64>,
@@ -48,7 +51,7 @@ enum Stepper {
 pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
     let mut options = args.leniency.options();
-    (options.backend, options.improve) = (args.solver, args.improve);
+    (options.backend, options.improve, options.gap) = (args.solver, args.improve, args.gap);
     options.sensor_tolerance = match args.sensor_tolerance[..] {
         [each] => vec![each; predictor.contents().problem.parameters.len()],
         _ => args.sensor_tolerance.clone(),

@@ -53,6 +53,7 @@ pub struct Config {
 pub struct Control {
     pub solver: Backend,
     pub improve: Improve,
+    pub gap: f64,
     pub hold_steps: u16,
     pub step_ms: Option<f64>,
     pub play_out: bool,
@@ -221,6 +222,7 @@ impl Default for Control {
         Self {
             solver: options.backend,
             improve: options.improve,
+            gap: options.gap,
             hold_steps: 3,
             step_ms: None,
             play_out: false,
@@ -239,6 +241,7 @@ impl Control {
             hold_steps: self.hold_steps.into(),
             sensor_tolerance: self.sensor_tolerance.clone(),
             improve: self.improve,
+            gap: self.gap,
             step_ms: self.step_ms,
             is_loop: true,
         }
@@ -277,7 +280,8 @@ impl Config {
         let Self { control, realtime, .. } = self;
         let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
-        let rules: [(bool, &str); 15] = [
+        let rules: [(bool, &str); 16] = [
+            ((0.0..=1.0).contains(&control.gap), "[control] `gap` must be from 0 to 1"),
             (self.state.timeout_ms.is_some() && !self.state.hold, "[state] needs `timeout_ms`, and cannot `hold`"),
             ((0.0..=0.5).contains(&control.timing_tolerance), "[control] `timing_tolerance` must be from 0 to 0.5"),
             (self.name.chars().all(is_name_character), "`name` may hold only letters, digits, `-` and `_`"),

@@ -22,6 +22,8 @@ pub struct Tuning {
     #[serde(default)]
     pub improve: Improve,
     #[serde(default)]
+    pub gap: f64,
+    #[serde(default)]
     pub step_ms: Option<f64>,
     /// False in recordings of a daemon that answered each state alone, and counted answers for `held`.
     #[serde(default)]
@@ -99,6 +101,7 @@ impl LoadedPolicy {
     ) -> Result<Self> {
         let mut options = Options::default();
         (options.backend, options.improve, options.max_tolerance) = (tuning.solver, tuning.improve, max_tolerance);
+        options.gap = tuning.gap;
         options.sensor_tolerance.clone_from(&tuning.sensor_tolerance);
         let verified = predictor.verify(max_tolerance).map_err(Error::from)?;
         let mut control = Loop::from_verified(&verified, &options)?;

@@ -73,6 +73,9 @@ impl Warnings {
                 found.insert(format!("silent {source}"), format!("`{key}` is silent: sending the safe action"));
             }
         }
+        if !exchange.enabled.load(Ordering::Relaxed) {
+            self.timings.clear();
+        }
         found.extend(self.of_timing(counters).map(|text| ("timing".into(), text)));
         found.extend(self.of_safe_spell(exchange, now).map(|text| ("safe".into(), text)));
         found.extend(self.of_frames(exchange).map(|text| ("frames".into(), text)));

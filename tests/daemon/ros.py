@@ -42,12 +42,12 @@ def drive(session, plan):
         )
         return next(status for status in statuses if holds(status))
 
-    reported(lambda status: status.message == "disabled" or "never" in status.message)
+    reported(lambda status: status.message.startswith("disabled"))
     goal = message("geometry_msgs/PoseStamped", header("map"), odometry(plan["goal_x"], 0, 0, 0).pose.pose)
     goal.pose.position.y = plan["goal_y"]
     session.put(f"0/goal/{rmw_type('geometry_msgs', 'PoseStamped')}", cdr(goal))
     session.put(f"0/enable/{rmw_type('std_msgs', 'Bool')}", cdr(message("std_msgs/Bool", True)))
-    reported(lambda status: "never" in status.message)
+    reported(lambda status: "never" in status.message and "disabled" not in status.message)
     twist = read(exchange(session, [at(3, 3, frame="map"), at(1, 0.8)]), "geometry_msgs/Twist")
     np.testing.assert_allclose([twist.linear.x, 0.25 * twist.angular.z], in_body(plan["vx"], plan["vy"]), atol=1e-7)
     path = read(plans.get(timeout=PATIENCE), "nav_msgs/Path")

@@ -45,6 +45,8 @@ pub struct Options {
     pub max_tolerance: f64,
     /// When to spend the deadline on a better plan.
     pub improve: Improve,
+    /// A search ends once no plan can be cheaper than its own by more than this share of the cost. The default is 0.
+    pub gap: f64,
     /// Holds witnesses to the usual 1e-6 even where the proof is looser.
     #[doc(hidden)]
     pub strict_witness: bool,
@@ -65,6 +67,7 @@ impl Default for Options {
             sensor_tolerance: Vec::new(),
             max_tolerance: checker::TOLERANCE,
             improve: Improve::Auto,
+            gap: 0.0,
             strict_witness: false,
         }
     }

@@ -118,6 +118,9 @@ struct Control {
     /// When to search on for a better plan
     #[arg(long, value_enum, default_value_t = Improve::Auto)]
     improve: Improve,
+    /// End a search once its plan is known to be within this share of the optimum
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = non_negative)]
+    gap: f64,
     /// The time allowed for each step [default: no limit]
     #[arg(long, value_name = "N")]
     deadline_us: Option<u32>,
@@ -211,6 +214,7 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
         options.safe_laws.push((position("--safe-law", name, &model.action_names())?, text.into()));
     }
     (options.late, options.compare, options.controller.improve) = (control.late, args.compare, control.improve);
+    options.controller.gap = control.gap;
     options.deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
     (options.hold_steps, options.controller.backend) = (control.hold_steps.into(), control.solver);
     let tolerances = values("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters, non_negative)?;

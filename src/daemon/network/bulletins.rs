@@ -76,12 +76,13 @@ impl Bulletins {
 }
 
 fn diagnostics(report: &Report, now_ns: u64) -> Vec<u8> {
-    let (level, message) = match (report.warnings.is_empty(), report.disabled) {
-        (true, true) => (Level::Ok, "disabled".into()),
-        (true, false) => (Level::Ok, "running".into()),
-        _ if report.inputs[0].silent && !report.disabled => (Level::Error, report.warnings.join("; ")),
-        _ => (Level::Warn, report.warnings.join("; ")),
+    let level = match report.warnings.is_empty() {
+        true => Level::Ok,
+        false if report.inputs[0].silent && !report.disabled => Level::Error,
+        false => Level::Warn,
     };
+    let activity = if report.disabled { Some("disabled") } else { report.warnings.is_empty().then_some("running") };
+    let message = activity.into_iter().chain(report.warnings.iter().map(String::as_str)).collect::<Vec<_>>().join("; ");
     let mut values = vec![("predictor".to_owned(), report.predictor.clone())];
     let counts = [
         ("loop proofs", report.loop_proofs),

@@ -32,10 +32,11 @@ pub struct Anytime {
 }
 
 impl Anytime {
-    pub fn new(problem: &Problem, scales: &[f64]) -> Self {
-        let whole = Search::new(problem, scales);
+    pub fn new(problem: &Problem, scales: &[f64], gap: f64) -> Self {
+        let mut whole = Search::new(problem, scales);
         let has_choices = (0..problem.variables.len()).any(|index| problem.is_choice(index));
-        let nearby = has_choices.then(|| (Search::new(problem, scales), Neighbourhoods::new(problem)));
+        let nearby = has_choices.then(|| (whole.clone(), Neighbourhoods::new(problem)));
+        whole.gap = gap;
         Self { is_exact: whole.class().is_exact(), whole, nearby, schedules: Schedules::new(problem), is_warm: false }
     }
 

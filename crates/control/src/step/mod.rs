@@ -104,6 +104,9 @@ impl Controller {
         let predictor = verified.predictor().contents();
         checker::check_tolerance(predictor, options.max_tolerance)?;
         Search::check_size(&predictor.problem).map_err(Error::Input)?;
+        if !(0.0..=1.0).contains(&options.gap) {
+            return Err(Error::Input("the gap must be from 0 to 1".into()));
+        }
         let (problem, domain) = (predictor.problem.clone(), Domain::of(&predictor.problem));
         let improves = match options.improve {
             Improve::Auto => verified.predictor().format_version() > 1,
@@ -128,7 +131,12 @@ impl Controller {
         .marking(|region| matches!(region, Region::Proved { .. }));
         let modes = modes.finish().map_err(Error::Input)?;
         Ok(Self {
-            planner: Planner::new(&problem, modes, if options.strict_witness { 0.0 } else { predictor.tolerance }),
+            planner: Planner::new(
+                &problem,
+                modes,
+                if options.strict_witness { 0.0 } else { predictor.tolerance },
+                options.gap,
+            ),
             witness: WitnessRule::new(&problem, &domain, witnesses, proof.longest_path()),
             recipes: (!predictor.recipes.list.is_empty())
                 .then(|| (Sweep::new(&problem, &predictor.recipes.order), predictor.recipes.list.clone())),

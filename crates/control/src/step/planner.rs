@@ -29,14 +29,14 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(problem: &Problem, prepared: Modes, proof_tolerance: f64) -> Self {
+    pub fn new(problem: &Problem, prepared: Modes, proof_tolerance: f64, gap: f64) -> Self {
         let variables = prepared.modes.iter().map(|mode| mode.reduced.qp.variables).max().unwrap_or(0);
         let rows = prepared.modes.iter().map(|mode| mode.reduced.rows()).max().unwrap_or(0);
         let leeway = proof_tolerance - surefoot_proof::checker::TOLERANCE;
         Self {
             incumbent: Incumbent::new(problem),
             solver: FixedSolver::with_capacity(problem, variables, rows),
-            anytime: Anytime::new(problem, &prepared.scales),
+            anytime: Anytime::new(problem, &prepared.scales, gap),
             floors: vec![0.0; prepared.modes.len()],
             prepared,
             check: PlanCheck::new(problem, PLAN_TOLERANCE),

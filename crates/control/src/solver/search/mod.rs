@@ -43,6 +43,8 @@ pub struct Search {
     depth: usize,
     /// Only plans that cost less are looked for.
     cutoff: f64,
+    /// By what share they must beat the best plan.
+    pub gap: f64,
     /// What the node in hand cannot beat.
     node_bound: f64,
     /// The same for the nodes that had to be given up, if there are any.
@@ -105,6 +107,7 @@ impl Search {
             pending: vec![Pending { ranges: declared.clone(), variable: 0, bound: 0.0 }; deepest],
             depth: 0,
             cutoff: f64::INFINITY,
+            gap: 0.0,
             node_bound: f64::NEG_INFINITY,
             lost_bound: None,
             is_over: false,
@@ -201,7 +204,7 @@ impl Search {
     /// From now on, only plans that are clearly cheaper than `cost` are looked for.
     pub fn beat(&mut self, cost: f64) {
         if cost.is_finite() {
-            self.cutoff = self.cutoff.min(cost - RELATIVE_GAP * cost.abs());
+            self.cutoff = self.cutoff.min(cost - RELATIVE_GAP.max(self.gap) * cost.abs());
         }
     }
 
