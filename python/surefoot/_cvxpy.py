@@ -23,6 +23,8 @@ Polynomials = NDArray[np.object_]
 RESERVED = {"and", "or", "not", "if", "then", "else", "either", "pi"}
 PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "boolean", "integer", "bounds"}
 MAX_POWER = 32
+# The coefficients of a + b and of a * b.
+LOGIC = {"And": (0, 1), "Or": (1, -1), "Xor": (1, -2)}
 
 
 def translate(problem: Any, parameters: Any, actions: Any) -> dict[str, Any]:
@@ -33,6 +35,8 @@ def translate(problem: Any, parameters: Any, actions: Any) -> dict[str, Any]:
             raise refusal(culprit(part), "it breaks CVXPY's rules of convexity")
     model = Translation()
     for parameter, low, high in ranges(parameters):
+        if parameter.id in model.leaves:
+            raise refusal(parameter, "it is given twice")
         model.declare(parameter, model.parameters, low, high)
     for variable in problem.variables():
         model.declare(variable, model.variables, -np.inf, np.inf)
@@ -64,7 +68,7 @@ def ranges(parameters: Any) -> Iterable[tuple[Any, Any, Any]]:
     if isinstance(parameters, Mapping):
         parameters = list(parameters.items())
     for entry in parameters if isinstance(parameters, list | tuple) else [parameters]:
-        parameter, *ends = entry if isinstance(entry, list | tuple) else (entry, -np.inf, np.inf)
+        parameter, *ends = entry if isinstance(entry, list | tuple) and entry else (entry, -np.inf, np.inf)
         if not isinstance(parameter, cvxpy.expressions.constants.parameter.Parameter):
             raise refusal(parameter, "only a Parameter can be measured")
         try:
@@ -74,8 +78,9 @@ def ranges(parameters: Any) -> Iterable[tuple[Any, Any, Any]]:
         yield parameter, low, high
 
 
-def constant(bound: Any) -> Any:
-    return bound.value if hasattr(bound, "parameters") and not bound.parameters() else bound
+def is_box(side: Any) -> bool:
+    kind = type(side).__name__
+    return not side.is_constant() and (kind == "abs" or kind == "norm_inf" and side.axis is None)
 
 
 def total(terms: Any) -> Polynomial:
@@ -93,7 +98,7 @@ class Translation:
         self.leaves: dict[int, Polynomials] = {}
 
     def fresh(self, wanted: str) -> str:
-        name = re.sub(r"\W|^(?=\d)", "_", wanted, flags=re.ASCII)
+        name = re.sub(r"\W|^(?=\d)", "_", wanted, flags=re.ASCII) or "_"
         while name in self.taken:
             name += "_"
         self.taken.add(name)
@@ -104,10 +109,17 @@ class Translation:
         for name, value in attributes.items():
             if name not in PLAIN_ATTRIBUTES and value not in (None, False):
                 raise refusal(leaf, f"it is declared `{name}`")
-        bounds = [constant(end) for end in attributes.get("bounds") or (None, None)]
+        bounds = attributes.get("bounds") or (None, None)
+        lows, highs = [low], [high]
+        for ends, bound in zip((lows, highs), bounds, strict=True):
+            if bound is not None and not self.is_measured(bound):
+                ends.append(self.expand(bound) if hasattr(bound, "parameters") else bound)
+        # Not `is_nonneg`, which also holds when only some elements are boolean.
+        if attributes["nonneg"] or attributes["pos"]:
+            lows.append(0)
+        if attributes["nonpos"] or attributes["neg"]:
+            highs.append(0)
         try:
-            lows = [low, -np.inf if bounds[0] is None else bounds[0], 0 if leaf.is_nonneg() else -np.inf]
-            highs = [high, np.inf if bounds[1] is None else bounds[1], 0 if leaf.is_nonpos() else np.inf]
             low, high = (
                 extreme([np.broadcast_to(numbers(end, "its range"), leaf.shape) for end in ends], axis=0)
                 for extreme, ends in ((np.max, lows), (np.min, highs))
@@ -117,7 +129,12 @@ class Translation:
         kinds = {key: np.zeros(leaf.shape or 1, dtype=bool) for key in ("boolean", "integer")}
         for key, mask in kinds.items():
             if attributes[key]:
-                mask[... if attributes[key] is True else getattr(leaf, f"{key}_idx")] = True
+                try:
+                    # CVXPY takes a sequence of positions for each axis.
+                    mask.flat[... if attributes[key] is True else np.ravel_multi_index(attributes[key], mask.shape)] = 1
+                except (TypeError, ValueError):
+                    raise refusal(leaf, f"`{key}` needs a sequence of positions for each of its axes") from None
+        low = np.where(kinds["boolean"].reshape(leaf.shape), np.maximum(low, 0), low)
         elements = np.empty(leaf.shape, dtype=object)
         for index in np.ndindex(leaf.shape):
             name = self.fresh("_".join([leaf.name(), *map(str, index)]))
@@ -125,13 +142,30 @@ class Translation:
             table[name] = {"min": float(low[index]), "max": float(high[index]), "binary": binary, "integer": integer}
             elements[index] = Polynomial.named(name)
         self.leaves[leaf.id] = elements
+        for sign, bound in zip((1, -1), bounds, strict=True):
+            if self.is_measured(bound):
+                for body in np.ravel(sign * (self.expand(bound) - elements)):
+                    self.add_row(body)
+
+    def is_measured(self, bound: Any) -> bool:
+        return hasattr(bound, "parameters") and any(leaf.id in self.leaves for leaf in bound.parameters())
 
     def constrain(self, constraint: Any) -> None:
         kind = type(constraint).__name__
-        if kind in ("Inequality", "Equality"):
+        if kind == "Inequality" and is_box(constraint.args[0]):
+            # With no new variable between, `abs(u) <= 1` gives the bounds of `u`.
+            inner, limit = self.expand(constraint.args[0].args[0]), self.expand(constraint.args[1])
+            if not constraint.args[0].shape:
+                inner, limit = inner.reshape(-1, 1), limit.reshape(1, -1)
+            bodies: Any = [inner - limit, -inner - limit]
+        elif kind in ("Inequality", "Equality"):
             bodies = self.expand(constraint.args[0]) - self.expand(constraint.args[1])
         elif kind in ("NonPos", "Zero", "NonNeg"):
             bodies = self.expand(constraint.args[0]) * (-1 if kind == "NonNeg" else 1)
+        elif kind == "SOC":
+            limit, inner = map(self.expand, constraint.args)
+            lengths: Any = along(constraint, self.length, inner) if inner.ndim > 1 else self.length(inner)
+            bodies = np.ravel(lengths) - np.ravel(limit)
         else:
             raise refusal(constraint, f"{kind} constraints are not supported")
         for body in np.ravel(bodies):
@@ -190,12 +224,25 @@ class Translation:
         self.add_row(total([piece * piece for piece in np.ravel(pieces)]) - length * length)
         return length
 
+    def huber(self, piece: Any, knee: float) -> Polynomial:
+        inner = Polynomial.named(self.new_variable("inner"))
+        return inner * inner + 2 * knee * self.magnitude(piece - inner)
+
+    def both(self, left: Any, right: Any) -> Polynomial:
+        """The product of two booleans. These rows leave it one value, so it need not be an integer."""
+        both = Polynomial.named(self.new_variable("both", low=0.0))
+        for body in (both - left, both - right, left + right - both - 1):
+            self.add_row(body)
+        return both
+
     def expand(self, expression: Any) -> Polynomials:
         if id(expression) not in self.expanded:
             try:
                 elements = np.asarray(self.expand_anew(expression), dtype=object).reshape(expression.shape)
             except InputError:
                 raise
+            except ZeroDivisionError:
+                raise refusal(expression, "it divides by zero") from None
             except (TypeError, ValueError, AttributeError, NotImplementedError) as cause:
                 raise refusal(expression, f"`{type(expression).__name__}` is not supported in this form") from cause
             self.expanded[id(expression)] = expression, elements
@@ -209,7 +256,10 @@ class Translation:
             if expression.variables() or expression.value is None:
                 raise refusal(expression, "it is not in the problem, or has a Parameter with no range and no value")
             value = expression.value
-            return numbers(value.toarray() if hasattr(value, "toarray") else value, str(expression))
+            value = numbers(value.toarray() if hasattr(value, "toarray") else value, str(expression))
+            if np.isnan(value).any():
+                raise refusal(expression, "it has a NaN")
+            return value
         kind, parts = type(expression).__name__, [self.expand(argument) for argument in expression.args]
         if kind == "MulExpression":
             return parts[0] * parts[1] if 0 in (parts[0].ndim, parts[1].ndim) else parts[0] @ parts[1]
@@ -218,11 +268,14 @@ class Translation:
         if kind == "DivExpression":
             return parts[0] / parts[1].astype(float)
         if kind == "QuadForm":
-            return total(np.outer(parts[0], parts[0]) * parts[1])
+            vector, weights = parts[0].ravel(), np.atleast_2d(parts[1])
+            return total([vector[i] * vector[j] * weights[i, j] for i, j in np.argwhere(weights)])
         if kind == "quad_over_lin":
             return along(expression, total, parts[0] * parts[0]) / float(parts[1].item())
         if kind.lower().startswith("power"):
             return self.power(expression, parts[0])
+        if kind == "Not":
+            return 1 - parts[0]
         if isinstance(expression, cvxpy.atoms.affine.affine_atom.AffAtom):
             return affine(expression, parts)
         if expression.is_constant():
@@ -233,8 +286,8 @@ class Translation:
         exponent = float(expression.p.value)
         if not exponent.is_integer() or not 1 <= exponent <= MAX_POWER:
             raise refusal(expression, f"a power must be a whole number from 1 to {MAX_POWER}")
-        # CVXPY defines the other powers only where the base is not negative.
-        if int(exponent).bit_count() > 1:
+        # CVXPY defines the other powers of a variable only where the base is not negative.
+        if int(exponent).bit_count() > 1 and not expression.is_constant():
             for element in base.flat:
                 self.add_row(-Polynomial.of(element))
         return functools.reduce(operator.mul, [base] * int(exponent))
@@ -251,6 +304,12 @@ class Translation:
         if kind in ("abs", "norm1"):
             sizes = np.frompyfunc(self.magnitude, 1, 1)(parts[0])
             return sizes if kind == "abs" else along(expression, total, sizes)
+        if kind in LOGIC:
+            own, shared = LOGIC[kind]
+            return functools.reduce(np.frompyfunc(lambda a, b: own * (a + b) + shared * self.both(a, b), 2, 1), parts)
+        if kind in ("huber", "HuberAtom"):
+            knee = float(self.expand(expression.M).item())
+            return np.frompyfunc(lambda piece: self.huber(piece, knee), 1, 1)(parts[0])
         if kind == "norm_inf":
             return along(expression, self.magnitude, parts[0])
         if kind.startswith("Pnorm") and expression.p == 2:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,12 @@ def with_matrices(model: Mapping[str, Any]) -> dict[str, Any]:
     # python-control and SciPy mark continuous time with 0 and None, and an unstated step with True.
     step, stated = system.dt, model.get("time_step")
     if step and step is not True:
-        if isinstance(stated, int | float) and not np.isclose(stated, step, rtol=1e-9, atol=0):
-            raise InputError(f"dynamics: the system's step is {step}, but `time_step` is {stated}")
+        if stated is not None and not (isinstance(stated, Real) and np.isclose(float(stated), step, rtol=1e-7, atol=0)):
+            raise InputError(f"dynamics: the system's step is {step}, but `time_step` is {stated!r}")
         stated = step
-    inputs, columns = len(model.get("inputs", ())), np.atleast_2d(system.B)
+    named, columns = model.get("inputs"), np.atleast_2d(system.B)
+    # Inputs that are no table get the model's own error.
+    inputs = len(named) if isinstance(named, Mapping | list | tuple) else 0
     # Its further inputs are the parameters.
     measured = columns[:, inputs:] if columns.shape[1] > inputs else None
     dynamics = {"A": system.A, "B": columns[:, :inputs], "E": measured, "continuous": not step}

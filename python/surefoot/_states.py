@@ -51,7 +51,7 @@ def by_position(option: str, given: Any, names: Sequence[str]) -> list[tuple[int
             hint = f"did you mean `{near[0]}`?" if near else f"expected one of {', '.join(names)}"
             raise InputError(f"{option}: unknown name `{name}`; {hint}")
         return [(names.index(name), value) for name, value in given.items()]
-    return list(enumerate([given] * len(names) if np.ndim(given) == 0 else given))
+    return list(enumerate(given if isinstance(given, list | tuple) or np.ndim(given) else [given] * len(names)))
 
 
 def options(**settings: Any) -> str:

@@ -90,6 +90,10 @@ def simulate(
     names, actions = predictor.parameter_names, predictor.action_names
     if plant is None and reset is not None:
         raise InputError("reset: it needs a `plant`")
+    if reset is not None and not callable(reset):
+        raise InputError(f"reset: expected a function, not a {type(reset).__name__}")
+    if signals is not None and not isinstance(signals, Mapping):
+        raise InputError(f"signals: expected a dict of formulas, not a {type(signals).__name__}")
     resorts, states = by_position("safe", safe, actions), native.state_names()
     settings = options(
         runs=runs,

@@ -49,16 +49,48 @@ def test_the_optimum_is_cvxpys(build):
             assert step.action == pytest.approx(actions.value, abs=1e-2)
 
 
+def booleans():
+    return [cp.Variable(3, boolean=True) for _ in range(3)]
+
+
+ROWS = {
+    "some booleans": lambda x, p: [x == cp.Variable((2, 3), boolean=[(0, 1), (1, 0)])],
+    "some integers": lambda x, p: [x == cp.Variable((2, 3), integer=[(0, 1), (1, 0)], bounds=[-2, 2])],
+    "integers bounded by abs": lambda x, p: [x == (n := cp.Variable((2, 3), integer=True)), cp.abs(n) <= [0, 1, 2.5]],
+    "a box": lambda x, p: [cp.norm(x[0], "inf") <= cp.hstack([x[1, 0] + 1, 0.9])],
+    "a cubed parameter": lambda x, p: [x <= p**3],
+    "parameters as bounds": lambda x, p: [x == cp.Variable((2, 3), bounds=[p, cp.Parameter(value=0.6)])],
+    "huber": lambda x, p: [cp.sum(cp.huber(x - p, 0.3)) <= 1],
+    "cones": lambda x, p: [cp.SOC(x[0, :2] + 1, x[:, 1:], axis=1), cp.SOC(x[0, 2] + 1, x[1])],
+    "and, or": lambda x, p: [x[0] == cp.logic.And(*(b := booleans())), x[1] == b[0] | ~b[1]],
+    "xor": lambda x, p: [x[0] == cp.logic.Xor(*(b := booleans())), x[1] == b[0], b[1] == b[2]],
+}
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_constraint_means_what_it_does_in_cvxpy(name):
+    x, p = cp.Variable((2, 3)), cp.Parameter(value=-0.5)
+    cost = cp.sum_squares(x - np.array([[-0.7, 0.8, 1.7], [0.7, -1.2, 0.3]]))
+    problem = cp.Problem(cp.Minimize(cost), ROWS[name](x, p))
+    predictor = surefoot.synthesize(surefoot.Model.from_cvxpy(problem, {p: (-1, 0)}, x), budget=0, progress=False)
+    step = surefoot.Controller(predictor, improve="always").step([-0.5])
+    assert step.objective == pytest.approx(problem.solve(solver="SCIP", ignore_dpp=True), abs=1e-3)
+
+
 def test_what_cannot_be_taken_is_named():
     x, p, other = cp.Variable(2, name="x"), cp.Parameter(name="p"), cp.Parameter(name="other")
     for cost, named in [
         (cp.sum(cp.exp(x)), r"`exp\(x\)`"),
         (x[0] * x[1], r"`x\[0\] [@*] x\[1\]`.*convexity"),
         (x[0] + other, "`other`.*no value"),
+        (x[0] + np.nan, "NaN"),
+        (x[0] / 0, "divides by zero"),
         (x[0] + cp.abs(p), r"`abs\(p\)`"),
         (cp.trace(cp.Variable((2, 2), PSD=True, name="S")), "`S`.*PSD"),
     ]:
         with pytest.raises(surefoot.InputError, match=named):
             surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(cost), [x >= p]), {p: (0, 1)}, x)
+    with pytest.raises(surefoot.InputError, match="`p`.*twice"):
+        surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(x[0]), [x >= p]), [(p, 0, 1), (p, 0, 2)], x)
     with pytest.raises(surefoot.InputError, match="`p` needs a finite"):
         surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(x[0]), [x >= p]), [p], x)

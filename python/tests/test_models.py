@@ -39,8 +39,11 @@ def test_a_state_space_system_gives_the_riccati_optimum():
     for given in ({"dynamics": system, "time_step": 0.2}, {"dynamics": sampled}):
         step = surefoot.Controller(unproved({**CART, **given})).step(state)
         assert step.objective == pytest.approx(state @ to_go @ state) and step.action == pytest.approx(-gain @ state)
-    with pytest.raises(surefoot.InputError, match="step is 0.2, but"):
-        unproved({**CART, "dynamics": sampled, "time_step": 1})
+    for stated in (1, np.int64(1), np.float32(0.5)):
+        with pytest.raises(surefoot.InputError, match="step is 0.2, but"):
+            unproved({**CART, "dynamics": sampled, "time_step": stated})
+    with pytest.raises(surefoot.InputError, match="inputs"):
+        unproved({**CART, "dynamics": sampled, "inputs": 3})
 
 
 def test_a_mistake_in_a_dict_is_named_by_its_keys():
