@@ -19,6 +19,8 @@ const SINGULAR: f64 = 1e-11;
 const NULL: f64 = 1e-10;
 /// The rates must solve their system to this share of its right side.
 const CONSISTENT: f64 = 1e-10;
+/// A larger system that is known to be regular is first tried with row pivots alone.
+const LARGEST_FULLY_PIVOTED: usize = 48;
 
 /// How close to a bound an action reads as that bound.
 pub fn saturation(action: &Variable) -> f64 {
@@ -110,6 +112,15 @@ fn solve_consistent(system: DMatrix<f64>, changes: &DMatrix<f64>, definite: bool
     if system.is_empty() {
         return Some(changes.clone());
     }
+    let is_exact = |rates: &DMatrix<f64>| {
+        let residual = &system * rates - changes;
+        residual.column_iter().zip(changes.column_iter()).all(|(left, asked)| left.amax() <= CONSISTENT * asked.amax())
+    };
+    // On a long horizon, the search for full pivots would be half of the time to load.
+    let is_quick = definite && system.nrows() > LARGEST_FULLY_PIVOTED;
+    if let Some(rates) = is_quick.then(|| system.clone().lu().solve(changes)).flatten().filter(is_exact) {
+        return Some(rates);
+    }
     let factors = system.clone().full_piv_lu();
     let pivots = factors.u().diagonal().abs();
     let rates = if definite || pivots.min() > SINGULAR * pivots.max() {
@@ -117,8 +128,5 @@ fn solve_consistent(system: DMatrix<f64>, changes: &DMatrix<f64>, definite: bool
     } else {
         system.clone().try_svd(true, true, f64::EPSILON, 10_000)?.solve(changes, NULL).ok()?
     };
-    let residual = system * &rates - changes;
-    let exact =
-        residual.column_iter().zip(changes.column_iter()).all(|(left, asked)| left.amax() <= CONSISTENT * asked.amax());
-    exact.then_some(rates)
+    Some(rates).filter(is_exact)
 }

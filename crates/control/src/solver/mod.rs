@@ -5,6 +5,7 @@
 //! deadline without allocating. `docs/performance.md` measures them against DAQP and OSQP.
 
 pub mod active_set;
+mod bounding;
 mod class;
 mod deadline;
 pub mod dense;

@@ -199,6 +199,38 @@ fn branch_and_bound_matches_enumeration() {
 }
 
 #[test]
+fn no_bound_passes_a_known_optimum() {
+    use Shape::*;
+    for shape in [Regular, Degenerate, ZeroRows, OnePoint, Semidefinite, ZeroHessian, Equalities] {
+        for seed in 0..60 {
+            let (problem, optimum) = known_qp(shape, seed);
+            let mut search = Search::new(&problem, &scales(&problem));
+            let mut below = |cutoff: f64| search.solve(&lift(&[0.0]), Goal::Below(cutoff), &mut Deadline::Never);
+            assert_eq!(
+                [below(optimum + 1e-6), below(optimum - 1e-6)],
+                [Outcome::Solved, Outcome::Infeasible],
+                "{shape:?} {seed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_search_with_a_gap_ends_within_it_and_its_bound_holds() {
+    for (feature, seed) in generated::FEATURES.into_iter().flat_map(|feature| (0..3).map(move |seed| (feature, seed))) {
+        let problem = generated::problem(feature, seed);
+        let mut search = Search::new(&problem, &scales(&problem));
+        search.gap = 0.2;
+        for state in generated::states(&problem, 8, seed) {
+            let Some(optimum) = reference::optimum(&problem, &state) else { continue };
+            assert_eq!(search.solve(&lift(&state), Goal::Below(FREE), &mut Deadline::Never), Outcome::Solved);
+            assert!(search.bound() <= optimum + 1e-6, "{feature:?} {seed} {state:?}");
+            assert!(search.best_cost - optimum <= 0.2 * search.best_cost.abs() + 1e-6, "{feature:?} {seed} {state:?}");
+        }
+    }
+}
+
+#[test]
 fn convex_quadratic_rows_reach_the_optimum_of_a_conic_solver() {
     for seed in 0..200 {
         let (mut random, mut problem) = (ChaCha8Rng::seed_from_u64(seed), Problem::default());

@@ -12,6 +12,10 @@ use crate::solver::{Deadline, Outcome};
 
 /// The nodes that branch and bound gets before any local move. Most small problems end within them.
 const FIRST_TURN: usize = 40;
+/// The same where the integers are a schedule. Their relaxation bounds well, and their moves are dear.
+const HEAD_START_NODES: usize = 640;
+/// It gets no more than this share of the time, since moves find good plans sooner in a search that cannot end.
+const HEAD_START_SHARE: f32 = 0.25;
 /// A descent ends after so many solves in a row that do not help.
 const SOLVES_IN_VAIN: usize = 12;
 /// The most nodes for the other integers, once a schedule is fixed.
@@ -35,7 +39,7 @@ impl Anytime {
     pub fn new(problem: &Problem, scales: &[f64], gap: f64) -> Self {
         let mut whole = Search::new(problem, scales);
         let has_choices = (0..problem.variables.len()).any(|index| problem.is_choice(index));
-        let nearby = has_choices.then(|| (whole.clone(), Neighbourhoods::new(problem)));
+        let nearby = has_choices.then(|| (Search::new(problem, scales), Neighbourhoods::new(problem)));
         whole.gap = gap;
         Self { is_exact: whole.class().is_exact(), whole, nearby, schedules: Schedules::new(problem), is_warm: false }
     }
@@ -56,6 +60,12 @@ impl Anytime {
         let Some((search, moves)) = self.nearby.as_mut().filter(|_| !deadline.expired()) else { return };
         search.begin(lifted, deadline);
         self.is_warm = true;
+        if let Some(values) = search.unswitched_optimum(shifted, lifted, deadline) {
+            incumbent.trial.get_mut().copy_from_slice(values);
+            if incumbent.offer(check, true) {
+                return incumbent.unbeatable = true;
+            }
+        }
         moves.free_the_end();
         search.confine(shifted, |index| !moves.is_free(index), true);
         take_turn(search, MOVE_NODES, lifted, incumbent, check, deadline);
@@ -84,6 +94,9 @@ impl Anytime {
             search.begin_like(&self.whole, lifted, deadline);
             self.is_warm = true;
             round(search, &mut self.schedules, self.whole.relaxed_values(), lifted, incumbent, check, deadline);
+        }
+        if has_schedule {
+            outcome = head_start(&mut self.whole, lifted, incumbent, check, deadline);
         }
         let (mut nodes, mut in_vain) = (if has_schedule { 0 } else { FIRST_TURN }, 0);
         // The cost of the last plan that no move of its schedule could improve.
@@ -117,6 +130,24 @@ impl Anytime {
         incumbent.finished |=
             incumbent.has_plan() && matches!(outcome, Some(Outcome::Solved | Outcome::Infeasible)) && self.is_exact;
     }
+}
+
+fn head_start(
+    search: &mut Search,
+    lifted: &[f64],
+    incumbent: &mut Incumbent,
+    check: &PlanCheck,
+    deadline: &mut Deadline,
+) -> Option<Outcome> {
+    const NODES_PER_LOOK: usize = 4;
+    let kept = deadline.remaining().map(|left| left.as_secs_f32() * (1.0 - HEAD_START_SHARE));
+    for _ in 0..HEAD_START_NODES / NODES_PER_LOOK {
+        let outcome = take_turn(search, NODES_PER_LOOK, lifted, incumbent, check, deadline);
+        if outcome.is_some() || deadline.remaining().map(|left| left.as_secs_f32()) < kept {
+            return outcome;
+        }
+    }
+    None
 }
 
 /// Tries the nearest schedule, then one that switches seldom, then as much of the nearest as the rows allow.

@@ -34,6 +34,8 @@ pub struct Loop {
     mended: Vec<f64>,
     /// A predictor in format 1 answers as it does alone, and the last plan is only a last resort.
     is_last_resort: bool,
+    /// Whether the predictor has any advice.
+    is_advised: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -80,6 +82,7 @@ impl Loop {
             repair: Repair::new(problem),
             last: vec![0.0; problem.variables.len()],
             memory: Memory::Empty,
+            is_advised: contents.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()),
             mended: vec![0.0; problem.variables.len()],
             is_last_resort: verified.predictor().format_version() == 1 && options.improve != Improve::Always,
             controller,
@@ -116,6 +119,14 @@ impl Loop {
         let memory = std::mem::replace(&mut self.memory, Memory::Empty);
         if state.len() != self.controller.domain.dimensions() || !state.iter().all(|value| value.is_finite()) {
             return self.controller.conclude(Status::Safe, Guarantee::Leaf);
+        }
+        // Without a proof to keep up, a law that is known to be right spares the shift.
+        if self.controller.planner.incumbent.entry.is_none()
+            && self.is_advised
+            && self.controller.answers_at_once(state, &mut deadline)
+        {
+            self.remember(false);
+            return self.controller.conclude(Status::Certified, Guarantee::Leaf);
         }
         let own = &mut [0.0; MAX_PARAMETERS][..state.len()];
         self.controller.count_from_origins(state, own);

@@ -192,7 +192,13 @@ impl Controller {
     /// Improves on whatever plan the incumbent holds.
     #[inline]
     fn plan_for(&mut self, state: &[f64], deadline: &mut Deadline) -> Status {
-        dispatch!(self.vectors, simd => self.answer_unrolled(simd, state, deadline))
+        dispatch!(self.vectors, simd => self.answer_unrolled::<_, false>(simd, state, deadline))
+    }
+
+    /// Whether a law of a trusted cell gives a plan that needs no solver and no search. If not, it keeps none.
+    #[inline]
+    fn answers_at_once(&mut self, state: &[f64], deadline: &mut Deadline) -> bool {
+        dispatch!(self.vectors, simd => self.answer_unrolled::<_, true>(simd, state, deadline)) == Status::Certified
     }
 
     #[inline]
@@ -203,17 +209,22 @@ impl Controller {
 
     /// The commonest sizes get code of their own, in which each product with the state is unrolled.
     #[inline(always)]
-    fn answer_unrolled<S: Simd>(&mut self, simd: S, state: &[f64], deadline: &mut Deadline) -> Status {
+    fn answer_unrolled<S: Simd, const AT_ONCE: bool>(
+        &mut self,
+        simd: S,
+        state: &[f64],
+        deadline: &mut Deadline,
+    ) -> Status {
         let is_plain = self.problem.origins.is_empty();
         match *state {
             _ if state.len() != self.domain.dimensions() => Status::Safe,
-            [a, b] if is_plain => self.answer(simd, &mut [1.0, a, b], deadline),
-            [a, b, c] if is_plain => self.answer(simd, &mut [1.0, a, b, c], deadline),
-            [a, b, c, d] if is_plain => self.answer(simd, &mut [1.0, a, b, c, d], deadline),
+            [a, b] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b], deadline),
+            [a, b, c] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b, c], deadline),
+            [a, b, c, d] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b, c, d], deadline),
             _ => {
                 let lifted = &mut [1.0; 1 + MAX_PARAMETERS][..=state.len()];
                 self.count_from_origins(state, &mut lifted[1..]);
-                self.answer(simd, lifted, deadline)
+                self.answer::<S, AT_ONCE>(simd, lifted, deadline)
             }
         }
     }
@@ -229,7 +240,10 @@ impl Controller {
     }
 
     #[inline(always)]
-    fn answer<S: Simd>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+    fn answer<S: Simd, const AT_ONCE: bool>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+        if AT_ONCE {
+            return self.answer_by_law(simd, lifted, deadline);
+        }
         if !self.domain.contains(&lifted[1..]) {
             rounding::onto_box(&self.domain, &mut lifted[1..]);
             if !self.domain.contains(&lifted[1..]) {
@@ -246,6 +260,29 @@ impl Controller {
         }
     }
 
+    #[inline(always)]
+    fn answer_by_law<S: Simd>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+        if !self.domain.contains(&lifted[1..]) {
+            rounding::onto_box(&self.domain, &mut lifted[1..]);
+        }
+        if !self.domain.contains(&lifted[1..]) {
+            return Status::Safe;
+        }
+        let place = self.proof.locate(simd, lifted);
+        let is_proved = self.proof.is_marked(place.node)
+            || rounding::into_marked(simd, &self.domain, &self.proof, place, lifted).is_some();
+        let cell = self.advice.leaf_near(simd, lifted);
+        if is_proved
+            && cell.is_trusted
+            && !deadline.expired()
+            && self.planner.is_settled_by_laws(simd, &cell.candidates, lifted)
+        {
+            return Status::Certified;
+        }
+        self.planner.incumbent.clear();
+        Status::Safe
+    }
+
     /// Plans for a state that lies in the proof's subtree at `node`.
     #[inline(always)]
     fn answer_below<S: Simd>(&mut self, simd: S, node: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
@@ -254,7 +291,9 @@ impl Controller {
         if !cell.is_trusted && std::mem::take(&mut self.shifted.is_fresh) {
             self.planner.solve_like(&self.shifted.values, lifted, deadline);
         }
-        self.planner.compare(simd, &cell.candidates, lifted, deadline);
+        if !self.planner.incumbent.unbeatable {
+            self.planner.compare(simd, &cell.candidates, lifted, deadline);
+        }
         let incumbent = &self.planner.incumbent;
         let is_good = incumbent.unbeatable || cell.is_trusted && !(incumbent.is_shifted && self.improves);
         if incumbent.finished && is_good && self.proof.is_marked(node) {

@@ -16,6 +16,9 @@ use crate::solver::{Deadline, Outcome};
 /// A mode that cannot improve on the plan in hand by this share is not solved.
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
 
+/// So many candidates' laws take too little time to read the clock between them.
+const UNTIMED_CANDIDATES: usize = 8;
+
 pub struct Planner {
     pub incumbent: Incumbent,
     prepared: Modes,
@@ -62,6 +65,19 @@ impl Planner {
         if least < self.incumbent.cost() {
             self.solve_promising(candidates, lifted, deadline);
         }
+    }
+
+    /// Whether the candidates' laws give a plan that no solve of one of them could beat.
+    #[inline(always)]
+    pub fn is_settled_by_laws<S: Simd>(&mut self, simd: S, candidates: &[Candidate], lifted: &[f64]) -> bool {
+        let mut least = f64::INFINITY;
+        for candidate in candidates.iter().take(UNTIMED_CANDIDATES) {
+            least = least.min(self.try_laws(simd, candidate, lifted));
+            if self.incumbent.unbeatable {
+                return true;
+            }
+        }
+        candidates.len() <= UNTIMED_CANDIDATES && self.incumbent.has_plan() && least >= self.incumbent.cost()
     }
 
     /// Returns the least that a plan from a solve could still cost. Most steps end here.

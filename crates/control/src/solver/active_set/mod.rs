@@ -77,6 +77,36 @@ impl ActiveSet {
         }
     }
 
+    /// Guesses that `sides` are active, and keeps the members that are among them. False if time ran out.
+    pub fn adopt(&mut self, qp: &Qp, sides: &[Side], deadline: &mut Deadline) -> bool {
+        let is_kept = |working: &WorkingSet, position: usize| sides.contains(&working.sides[position]);
+        let strangers = (0..self.working.sides.len()).filter(|&position| !is_kept(&self.working, position)).count();
+        // Removing a member costs about as much as adding one.
+        if 2 * strangers > self.working.sides.len() {
+            self.working.clear(qp.variables);
+        }
+        for position in (0..self.working.sides.len()).rev() {
+            if !is_kept(&self.working, position) {
+                self.working.remove(position);
+                if deadline.expired() {
+                    return false;
+                }
+            }
+        }
+        for &side in sides {
+            if self.working.sides.contains(&side) {
+                continue;
+            }
+            if let Some(square) = self.split_normal(qp, side) {
+                self.working.push(side, 0.0, &self.outside, square, &self.within);
+            }
+            if deadline.expired() {
+                return false;
+            }
+        }
+        true
+    }
+
     /// `Solved` means that the point has passed [`Self::is_optimal`].
     pub fn solve(&mut self, qp: &Qp, deadline: &mut Deadline) -> Outcome {
         let (n, mut retries) = (qp.variables, 0);

@@ -46,10 +46,13 @@ impl Switch {
         if self.condition.is_some_and(|condition| !(condition.holds(lowest) && condition.holds(highest))) {
             return (f64::NEG_INFINITY, f64::INFINITY);
         }
-        self.terms.iter().fold((self.lower, self.upper), |(lower, upper), &(variable, coefficient)| {
+        let (mut lower, mut upper) = (self.lower, self.upper);
+        for &(variable, coefficient) in &self.terms {
             let (a, b) = (coefficient * lowest[variable], coefficient * highest[variable]);
-            (lower - a.max(b), upper - a.min(b))
-        })
+            let (least, most) = if coefficient > 0.0 { (a, b) } else { (b, a) };
+            (lower, upper) = (lower - most, upper - least);
+        }
+        (lower, upper)
     }
 }
 

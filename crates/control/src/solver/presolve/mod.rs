@@ -220,8 +220,18 @@ impl Reduced {
         }
     }
 
+    /// The row that branching narrows for a relaxed integer, and the factor that gave it unit length.
+    pub fn row_of(&self, integer: usize) -> Option<(usize, f64)> {
+        let is_range = |switch: &Switch| {
+            switch.terms == [(integer, -1.0)]
+                && (switch.lower, switch.upper) == (0.0, 0.0)
+                && switch.condition.is_none()
+        };
+        self.switches.iter().find(|(.., switch)| is_range(switch)).map(|&(row, factor, _)| (row, factor))
+    }
+
     /// After [`Self::switch`] and a solve: how the cost changes with each integer, by the rows that it moves.
-    /// `pulls` is scratch space, with an entry for each row.
+    /// `pulls` has each row's multiplier, positive at its upper bound, and is used up.
     pub fn add_slopes(
         &self,
         offsets: &[f64],
@@ -230,13 +240,6 @@ impl Reduced {
         pulls: &mut [f64],
         slopes: &mut [f64],
     ) {
-        pulls.fill(0.0);
-        solver
-            .working
-            .sides
-            .iter()
-            .zip(&solver.working.multipliers)
-            .for_each(|(side, pull)| pulls[side.row] = side.sign() * pull);
         for (row, factor, switch) in self.switches.iter().filter(|(.., switch)| !switch.terms.is_empty()) {
             let (lower, upper) = switch.loosest(&ranges.lowest, &ranges.highest);
             let (own, in_force) =

@@ -3,7 +3,9 @@
 use super::Search;
 
 /// So tight, because a big-M row magnifies whatever is rounded away.
-const INTEGRALITY: f64 = 1e-11;
+pub const INTEGRALITY: f64 = 1e-11;
+/// The same for a rough solution.
+pub const ROUGH_INTEGRALITY: f64 = 1e-5;
 
 /// A variable's range cut in two, in the order of visit.
 pub struct Branch {
@@ -17,27 +19,24 @@ impl Search {
         Some(Branch { variable, halves: halve(self.node.get(variable)) })
     }
 
-    /// A branch on the relaxed integer that is furthest from whole.
-    pub(super) fn fractional(&self) -> Option<Branch> {
+    /// A branch on the earliest relaxed integer that is not whole. The dynamics carry an early choice into every
+    /// later step, so it moves the bound most.
+    pub(super) fn fractional(&self, tolerance: f64) -> Option<Branch> {
         let values = &self.relaxation.values;
-        let distance = |index: usize| (values[index] - values[index].round()).abs();
-        let open = self.relaxation.relaxed.iter().copied().filter(|&index| self.node.is_open(index));
-        let variable = open.max_by(|&a, &b| distance(a).total_cmp(&distance(b)))?;
+        let is_fractional = |index: usize| (values[index] - values[index].round()).abs() > tolerance;
+        let variable =
+            self.stage_order.iter().copied().find(|&index| self.node.is_open(index) && is_fractional(index))?;
         let (lowest, highest) = self.node.get(variable);
         let below = values[variable].floor().min(highest - 1.0).max(lowest);
         let (down, up) = ((lowest, below), (below + 1.0, highest));
         let halves = if values[variable] - below < 0.5 { [down, up] } else { [up, down] };
-        (distance(variable) > INTEGRALITY).then_some(Branch { variable, halves })
+        Some(Branch { variable, halves })
     }
 
     /// Looks for integers that suit the relaxation's values and leaves the plan in `trial`, or
     /// returns a branch on one that stands in the way.
     pub(super) fn complete(&mut self) -> Option<Branch> {
-        self.pin_to_relaxation();
-        for &variable in self.integers.iter().filter(|&&variable| self.node.is_open(variable)) {
-            self.propagator.wake(variable);
-        }
-        if let Err(row) = self.propagator.run(&mut self.trial, Some(&self.node)) {
+        if let Err(row) = self.first_obstruction() {
             return self.branch_within(row);
         }
         // Switch off first what has least room, so that the mode serves the most states around.
@@ -64,6 +63,15 @@ impl Search {
         None
     }
 
+    /// Narrows the integers of `trial` to those that suit the relaxation's values, or returns a row that none do.
+    pub(super) fn first_obstruction(&mut self) -> Result<(), usize> {
+        self.pin_to_relaxation();
+        for &variable in self.integers.iter().filter(|&&variable| self.node.is_open(variable)) {
+            self.propagator.wake(variable);
+        }
+        self.propagator.run(&mut self.trial, Some(&self.node))
+    }
+
     fn pin_to_relaxation(&mut self) {
         let values = &self.relaxation.values;
         self.trial.lowest.copy_from_slice(values);
@@ -77,7 +85,7 @@ impl Search {
     }
 
     /// A branch on the open integer of a broken row that asks for the smallest move.
-    fn branch_within(&mut self, row: usize) -> Option<Branch> {
+    pub(super) fn branch_within(&mut self, row: usize) -> Option<Branch> {
         self.pin_to_relaxation();
         let mut best: Option<(f64, Branch)> = None;
         for position in 0..self.propagator.integers_of(row).len() {

@@ -8,11 +8,12 @@ pub mod neighbourhood;
 mod relaxation;
 pub mod schedules;
 
-use branching::Branch;
+use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY};
 use relaxation::Relaxation;
 pub use relaxation::roles;
 use surefoot_proof::problem::Problem;
 
+use super::bounding::Estimate;
 use super::presolve::Role;
 use super::propagate::{Propagator, Ranges};
 use super::{Deadline, Outcome, ProblemClass};
@@ -50,6 +51,10 @@ pub struct Search {
     /// The same for the nodes that had to be given up, if there are any.
     lost_bound: Option<f64>,
     is_over: bool,
+    /// Room for [`Relaxation::held_integers`].
+    held: Vec<(usize, f64)>,
+    /// The relaxed integers, step by step.
+    stage_order: Vec<usize>,
     /// Open integers, with their room and the range that gives the most.
     order: Vec<(f64, usize, (f64, f64))>,
 }
@@ -95,11 +100,14 @@ impl Search {
         let (declared, integers) = (Ranges::declared(problem), problem.integers());
         let splits: f64 = integers.iter().map(|&i| (declared.highest[i] - declared.lowest[i]).min(64.0)).sum();
         let deepest = (splits as usize).min(MAX_SAVED / (2 * problem.variables.len()));
+        let relaxation = Relaxation::new(problem, scales, deepest);
+        let mut stage_order = relaxation.relaxed.clone();
+        stage_order.sort_by_key(|&index| super::steps::named_step(&problem.variables[index].name));
         Self {
             best: vec![0.0; problem.variables.len()],
             best_cost: f64::INFINITY,
             found: false,
-            relaxation: Relaxation::new(problem, scales),
+            relaxation,
             propagator: Propagator::new(problem, Some(scales)),
             parameters: problem.parameters.clone(),
             node: declared.clone(),
@@ -111,6 +119,8 @@ impl Search {
             node_bound: f64::NEG_INFINITY,
             lost_bound: None,
             is_over: false,
+            held: vec![(0, 0.0); integers.len()],
+            stage_order,
             order: Vec::with_capacity(integers.len()),
             integers,
             declared,
@@ -150,6 +160,22 @@ impl Search {
     pub fn begin_like(&mut self, other: &Self, lifted: &[f64], deadline: &Deadline) {
         self.begin(lifted, deadline);
         self.relaxation.take_active_set(&other.relaxation);
+    }
+
+    /// After [`Self::begin`]: the optimum without any row that an integer switches, and with the integers of `plan`.
+    /// Where that is a plan, it is the best. Many steps end so, without looking at one integer.
+    pub fn unswitched_optimum(&mut self, plan: &[f64], lifted: &[f64], deadline: &mut Deadline) -> Option<&[f64]> {
+        (self.relaxation.relaxed.is_empty() && self.relaxation.bounding.is_some()).then_some(())?;
+        let estimate = self.relaxation.estimate(&self.node, f64::INFINITY, deadline);
+        (matches!(estimate, Estimate::AtLeast(_))
+            && self.relaxation.solve(lifted, &self.node, estimate, deadline) == Outcome::Solved)
+            .then_some(())?;
+        self.best.copy_from_slice(&self.relaxation.values);
+        self.integers
+            .iter()
+            .filter(|index| !self.parameters.contains(index))
+            .for_each(|&index| self.best[index] = plan[index]);
+        Some(&self.best)
     }
 
     /// Goes back to the root of the same state, and keeps the solver's active set.
@@ -197,8 +223,7 @@ impl Search {
     /// error says whether it took a solve to find that there is none.
     pub fn probe(&mut self, lifted: &[f64], deadline: &mut Deadline) -> Result<(f64, &[f64]), bool> {
         self.propagator.run(&mut self.node, None).map_err(|_| false)?;
-        (self.relaxation.solve(lifted, &self.node, deadline) == Outcome::Solved).then_some(()).ok_or(true)?;
-        Ok((self.relaxation.cost, self.relaxation.slopes(&self.node).ok_or(true)?))
+        self.relaxation.probe(lifted, &self.node, deadline).ok_or(true)
     }
 
     /// From now on, only plans that are clearly cheaper than `cost` are looked for.
@@ -236,9 +261,15 @@ impl Search {
         if deadline.expired() {
             return Progress::Ended(Outcome::Late);
         }
-        let outcome = match self.propagator.run(&mut self.node, None) {
-            Ok(()) => self.relaxation.solve(lifted, &self.node, deadline),
-            Err(_) => Outcome::Infeasible,
+        let estimate = match self.propagator.run(&mut self.node, None) {
+            Ok(()) => self.relaxation.estimate(&self.node, self.cutoff, deadline),
+            Err(_) => Estimate::Beaten,
+        };
+        let outcome = match estimate {
+            Estimate::Beaten => Outcome::Infeasible,
+            Estimate::Late => Outcome::Late,
+            Estimate::AtLeast(bound) if self.branch_on_estimate(lifted, bound) => return Progress::Open,
+            _ => self.relaxation.solve(lifted, &self.node, estimate, deadline),
         };
         let (mut progress, mut branch, mut is_lost) = (Progress::Open, None, false);
         match outcome {
@@ -247,7 +278,7 @@ impl Search {
             Outcome::Failed | Outcome::Unbounded => (branch, is_lost) = (self.any_branch(), true),
             Outcome::Solved if self.relaxation.cost < self.cutoff => {
                 self.node_bound = self.relaxation.bound();
-                branch = self.fractional().or_else(|| self.complete());
+                branch = self.fractional(INTEGRALITY).or_else(|| self.complete());
                 if branch.is_none() && !self.propagator.is_late {
                     self.best.copy_from_slice(&self.trial.lowest);
                     (self.found, self.best_cost, progress) = (true, self.relaxation.cost, Progress::Found);
@@ -270,12 +301,45 @@ impl Search {
         progress
     }
 
+    /// Any branch is right, so a rough solution may choose it. False if the node needs an exact one.
+    fn branch_on_estimate(&mut self, lifted: &[f64], bound: f64) -> bool {
+        self.node_bound = self.node_bound.max(bound);
+        if self.relaxation.may_tie(self.cutoff) {
+            return false;
+        }
+        let branch = self.fractional(ROUGH_INTEGRALITY).or_else(|| {
+            self.integers.iter().any(|&variable| self.node.is_open(variable)).then_some(())?;
+            self.relaxation.expand_estimate(lifted);
+            self.first_obstruction().err().and_then(|row| self.branch_within(row))
+        });
+        let Some(branch) = branch else { return false };
+        self.fix_by_multipliers(bound);
+        self.descend(&branch, self.node_bound)
+    }
+
+    /// A relaxed integer stays at its end of the range if one unit away from there would cost too much.
+    fn fix_by_multipliers(&mut self, bound: f64) {
+        let allowed = self.cutoff - bound;
+        for (variable, saving) in self
+            .relaxation
+            .held_integers(&self.node, &mut self.held)
+            .iter()
+            .copied()
+            .filter(|(_, saving)| saving.abs() > allowed)
+        {
+            let end = if saving > 0.0 { self.node.highest[variable] } else { self.node.lowest[variable] };
+            self.node.set(variable, (end, end));
+            self.propagator.wake(variable);
+        }
+    }
+
     /// Enters the first half of a branch. False if there is no room to remember the second.
     fn descend(&mut self, &Branch { variable, halves }: &Branch, bound: f64) -> bool {
         let Some(sibling) = self.pending.get_mut(self.depth) else { return false };
         sibling.ranges.copy_from(&self.node);
         sibling.ranges.set(variable, halves[1]);
         (sibling.variable, sibling.bound) = (variable, bound);
+        self.relaxation.bounding.iter_mut().for_each(|bounding| bounding.save(self.depth));
         self.depth += 1;
         self.node.set(variable, halves[0]);
         self.propagator.wake(variable);
@@ -289,6 +353,7 @@ impl Search {
         (self.depth, self.node_bound) = (depth, self.pending[depth].bound);
         std::mem::swap(&mut self.node, &mut self.pending[depth].ranges);
         self.propagator.wake(self.pending[depth].variable);
+        self.relaxation.bounding.iter_mut().for_each(|bounding| bounding.restore(depth));
         true
     }
 }

@@ -6,10 +6,12 @@
 use surefoot_proof::problem::{Polynomial, Problem, Term};
 
 use crate::solver::active_set::ActiveSet;
+use crate::solver::bounding::{Bounding, Estimate, Limits};
 use crate::solver::dense::{padded, xorshift};
 use crate::solver::local::Local;
 use crate::solver::presolve::{Reduced, Role};
-use crate::solver::propagate::Ranges;
+use crate::solver::propagate::{Propagator, Ranges};
+use crate::solver::working_set::Side;
 use crate::solver::{Deadline, Outcome, ProblemClass};
 
 #[derive(Clone, Debug)]
@@ -27,6 +29,16 @@ pub struct Relaxation {
     objective: Polynomial,
     solver: ActiveSet,
     local: Option<Local>,
+    /// For a convex QP that suits it.
+    pub bounding: Option<Bounding>,
+    /// For each relaxed integer, its row and that row's factor.
+    relaxed_rows: Vec<(usize, f64)>,
+    /// The same, by row.
+    integer_at: Vec<Option<(usize, f64)>>,
+    /// The rows' bounds at this state, before any is switched.
+    unswitched: [Vec<f64>; 2],
+    sides: Vec<Side>,
+    scratch: Vec<f64>,
     offsets: Vec<f64>,
     pulls: Vec<f64>,
     slopes: Vec<f64>,
@@ -35,14 +47,28 @@ pub struct Relaxation {
 }
 
 impl Relaxation {
-    pub fn new(problem: &Problem, scales: &[f64]) -> Self {
+    /// For a search of up to `depth` levels.
+    pub fn new(problem: &Problem, scales: &[f64], depth: usize) -> Self {
         let roles = roles(problem);
         let relaxed: Vec<usize> = problem.integers().into_iter().filter(|&index| roles[index] == Role::Free).collect();
         let (reduced, mut objective) = convexified(&with_tight_big_m(problem, &relaxed), scales, &roles, &relaxed);
         objective.terms.iter_mut().for_each(|term| term.coefficient *= problem.cost.sign());
         let local =
             reduced.smooth.as_ref().map(|_| Local::with_capacity(problem, reduced.qp.variables, reduced.rows()));
+        let (lowest, highest) = Propagator::implied_bounds(problem);
+        let extents: Vec<f64> =
+            reduced.free.iter().map(|&(index, unit)| lowest[index].abs().max(highest[index].abs()) / unit).collect();
+        let relaxed_rows: Vec<_> = relaxed.iter().filter_map(|&index| reduced.row_of(index)).collect();
+        let mut integer_at = vec![None; reduced.rows()];
+        relaxed.iter().zip(&relaxed_rows).for_each(|(&index, &(row, factor))| integer_at[row] = Some((index, factor)));
+        let suits = local.is_none() && depth > 0 && relaxed_rows.len() == relaxed.len();
         Self {
+            bounding: suits.then(|| Bounding::new(&reduced.qp, &extents, depth)).flatten(),
+            integer_at,
+            relaxed_rows,
+            unswitched: [0; 2].map(|_| vec![0.0; padded(reduced.rows())]),
+            sides: vec![Side { row: 0, upper: false }; reduced.qp.variables],
+            scratch: vec![0.0; padded(reduced.qp.variables)],
             relaxed,
             starts: 3,
             values: vec![0.0; roles.len()],
@@ -77,31 +103,121 @@ impl Relaxation {
     pub fn begin(&mut self, lifted: &[f64]) {
         self.solver.restart(&self.reduced.qp, &[]);
         self.reduced.offsets.multiply(lifted, &mut self.offsets);
+        self.reduced.load(lifted, &mut self.solver);
+        self.unswitched[0].copy_from_slice(&self.solver.lower);
+        self.unswitched[1].copy_from_slice(&self.solver.upper);
+        if let Some(bounding) = &mut self.bounding {
+            self.reduced.expand(lifted, &self.solver.point, &mut self.values);
+            self.scratch.copy_from_slice(&self.solver.linear);
+            self.reduced.qp.whiten(&mut self.scratch);
+            bounding.begin(&self.scratch, self.objective.value(&self.values));
+        }
         self.values.fill(0.0);
         self.local.iter_mut().for_each(|local| local.best.fill(0.0));
         self.noise = 0x9E37_79B9_7F4A_7C15;
     }
 
-    /// Right after a solve within `ranges`. A local solve has none.
-    pub fn slopes(&mut self, ranges: &Ranges) -> Option<&[f64]> {
+    /// Roughly what the optimum within `ranges` costs, and how that changes with each integer. A local solve has no slopes.
+    pub fn probe(&mut self, lifted: &[f64], ranges: &Ranges, deadline: &mut Deadline) -> Option<(f64, &[f64])> {
         self.local.is_none().then_some(())?;
+        self.pulls.fill(0.0);
+        let cost = match (self.estimate(ranges, f64::INFINITY, deadline), &self.bounding) {
+            (Estimate::AtLeast(_), Some(bounding)) => {
+                bounding.pulls().for_each(|(row, pull)| self.pulls[row] = pull);
+                bounding.rough_cost()
+            }
+            (Estimate::Unknown, _) => {
+                (self.solve(lifted, ranges, Estimate::Unknown, deadline) == Outcome::Solved).then_some(())?;
+                let working = &self.solver.working;
+                working
+                    .sides
+                    .iter()
+                    .zip(&working.multipliers)
+                    .for_each(|(side, pull)| self.pulls[side.row] = side.sign() * pull);
+                self.cost
+            }
+            _ => return None,
+        };
         self.slopes.fill(0.0);
         self.reduced.add_slopes(&self.offsets, ranges, &self.solver, &mut self.pulls, &mut self.slopes);
-        Some(&self.slopes)
+        Some((cost, &self.slopes))
     }
 
     pub fn take_active_set(&mut self, other: &Self) {
-        if self.local.is_none() {
+        if let Some((own, given)) = self.bounding.as_mut().zip(other.bounding.as_ref()) {
+            own.take_members(given);
+        } else if self.local.is_none() {
             self.solver.restart(&self.reduced.qp, &other.solver.working.sides);
             self.solver.point.copy_from_slice(&other.solver.point);
         }
     }
 
-    pub fn solve(&mut self, lifted: &[f64], ranges: &Ranges, deadline: &mut Deadline) -> Outcome {
-        self.reduced.load(lifted, &mut self.solver);
+    /// Begins a node. With a bound, `values` has the relaxed integers, roughly.
+    pub fn estimate(&mut self, ranges: &Ranges, cutoff: f64, deadline: &mut Deadline) -> Estimate {
+        self.solver.lower.copy_from_slice(&self.unswitched[0]);
+        self.solver.upper.copy_from_slice(&self.unswitched[1]);
         self.reduced.switch(&self.offsets, &ranges.lowest, &ranges.highest, &mut self.solver);
+        let Some(bounding) = &mut self.bounding else { return Estimate::Unknown };
+        let limits =
+            Limits { lower: &self.solver.lower, upper: &self.solver.upper, tolerance: &self.reduced.qp.tolerance };
+        let estimate = bounding.solve(limits, cutoff, deadline);
+        if let Estimate::AtLeast(_) = estimate {
+            for (&index, &(row, factor)) in self.relaxed.iter().zip(&self.relaxed_rows) {
+                self.values[index] = (bounding.activity(row) + self.offsets[row]) / factor;
+            }
+        }
+        estimate
+    }
+
+    /// After an estimate with a bound: the open integers that are held at an end of their range, each with what the
+    /// bound rises by for a unit away from there. That is positive at the upper end.
+    pub fn held_integers<'a>(&self, ranges: &Ranges, room: &'a mut [(usize, f64)]) -> &'a [(usize, f64)] {
+        let held = self.bounding.iter().flat_map(Bounding::pulls).filter_map(|(row, pull)| {
+            let (index, factor) = self.integer_at[row].filter(|(index, _)| ranges.is_open(*index))?;
+            // Another row on the same body may be the one that holds it.
+            let (end, limit) = if pull > 0.0 {
+                (ranges.highest[index], self.solver.upper[row])
+            } else {
+                (ranges.lowest[index], self.solver.lower[row])
+            };
+            ((end * factor - self.offsets[row] - limit).abs() <= self.reduced.qp.tolerance[row])
+                .then_some((index, pull * factor))
+        });
+        let count = room.iter_mut().zip(held).map(|(own, found)| *own = found).count();
+        &room[..count]
+    }
+
+    /// After an estimate with a bound: whether the damping's cost is all that keeps that under the `cutoff`.
+    pub fn may_tie(&self, cutoff: f64) -> bool {
+        self.bounding.as_ref().is_some_and(|bounding| bounding.rough_cost() >= cutoff)
+    }
+
+    /// After an estimate with a bound, puts every variable in `values`, roughly.
+    pub fn expand_estimate(&mut self, lifted: &[f64]) {
+        if let Some(bounding) = &self.bounding {
+            bounding.write_point(&self.reduced.qp, &mut self.solver.point, &mut self.scratch);
+            self.reduced.expand(lifted, &self.solver.point, &mut self.values);
+        }
+    }
+
+    /// Solves the node that has just had this `estimate`.
+    pub fn solve(&mut self, lifted: &[f64], ranges: &Ranges, estimate: Estimate, deadline: &mut Deadline) -> Outcome {
         if self.local.is_some() {
+            self.reduced.load(lifted, &mut self.solver);
+            self.reduced.switch(&self.offsets, &ranges.lowest, &ranges.highest, &mut self.solver);
             return self.solve_locally(lifted, ranges, deadline);
+        }
+        if let Some(bounding) = &mut self.bounding {
+            let count = self.sides.iter_mut().zip(bounding.sides()).map(|(own, side)| *own = side).count();
+            match estimate {
+                Estimate::AtLeast(_) => {
+                    bounding.write_point(&self.reduced.qp, &mut self.solver.point, &mut self.scratch)
+                }
+                _ => bounding.clear(),
+            }
+            if !self.solver.adopt(&self.reduced.qp, &self.sides[..count], deadline) {
+                return Outcome::Late;
+            }
         }
         let mut outcome = self.solver.solve(&self.reduced.qp, deadline);
         if outcome == Outcome::Failed {

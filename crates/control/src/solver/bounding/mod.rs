@@ -1,0 +1,429 @@
+//! A quick solver for the nodes of a search, which gives bounds and no plans.
+//!
+//! It is the dual active-set method on the products of the rows' normals, so an iteration never touches the
+//! variables. That squares the condition number, so nothing rests on its factors: each bound, and each claim
+//! that a node has no plan, is worked out afresh from the multipliers, and holds whatever those are. Plans, and
+//! whatever stays in doubt, are left to [`ActiveSet`](super::active_set::ActiveSet).
+
+mod certificate;
+mod factor;
+mod geometry;
+
+use std::sync::Arc;
+
+use factor::{Factor, entry};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
+use geometry::{Geometry, accumulate, product};
+
+use super::Deadline;
+use super::dense::{LANES, Lanes, padded};
+use super::qp::Qp;
+use super::working_set::Side;
+
+/// A row that is broken by less than this holds, as far as bounds are concerned.
+const ROUGH: f64 = 1e-7;
+/// A normal with less than this share of its square outside the members' span depends on them.
+const DEPENDENT: f64 = 1e-11;
+/// A multiplier's rate under this share of the largest is rounding.
+const RATE_NOISE: f64 = 1e-10;
+/// The holes are closed when there are more.
+const MAX_HOLES: usize = 16;
+const MAX_REFINEMENTS: usize = 2;
+/// For the working sets that a search goes back to.
+const SAVED_BYTES: usize = 2 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Estimate {
+    /// No point of the node costs less than the cutoff, or it has none.
+    Beaten,
+    /// The solve has ended, and no point costs less than this.
+    AtLeast(f64),
+    Unknown,
+    Late,
+}
+
+/// The bounds of the rows at a node, padded.
+#[derive(Clone, Copy)]
+pub struct Limits<'a> {
+    pub lower: &'a [f64],
+    pub upper: &'a [f64],
+    pub tolerance: &'a [f64],
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Member {
+    row: usize,
+    /// 1 at its upper bound, −1 at its lower, and 0 for a hole.
+    sign: f64,
+    /// Positive if it holds the row down.
+    multiplier: f64,
+}
+
+#[derive(Debug)]
+struct Members {
+    list: Vec<Member>,
+    holes: usize,
+    factor: Factor,
+}
+
+#[derive(Clone, Debug)]
+pub struct Bounding {
+    geometry: Arc<Geometry>,
+    members: Members,
+    /// By the depth of the search.
+    saved: Vec<Members>,
+    /// The linear cost, where the Hessian is the identity.
+    slope: Vec<Lanes>,
+    /// The cost at zero, and at the optimum without rows.
+    constant: f64,
+    free_cost: f64,
+    /// The rows at that optimum, and at the present point.
+    free_activities: Vec<Lanes>,
+    activities: Vec<Lanes>,
+    /// The gradient that the multipliers leave, which is the present point's negative.
+    residual: Vec<Lanes>,
+    /// What the multipliers are thought to prove, with the damping's cost in it.
+    value: f64,
+    row: Vec<Lanes>,
+    rates: Vec<Lanes>,
+    terms: Scratch<(usize, f64)>,
+    positions: Scratch<usize>,
+}
+
+/// A list whose clones have its capacity, so that they do not allocate either.
+#[derive(Debug)]
+struct Scratch<T>(Vec<T>);
+
+impl<T> Clone for Scratch<T> {
+    fn clone(&self) -> Self {
+        Self(Vec::with_capacity(self.0.capacity()))
+    }
+}
+
+impl Clone for Members {
+    fn clone(&self) -> Self {
+        let mut list = Vec::with_capacity(self.list.capacity());
+        list.extend(&self.list);
+        Self { list, holes: self.holes, factor: self.factor.clone() }
+    }
+}
+
+impl Members {
+    fn copy_from(&mut self, other: &Self) {
+        self.list.clone_from(&other.list);
+        self.holes = other.holes;
+        dispatch!(Level::new(), _simd => self.factor.copy_from(&other.factor));
+    }
+
+    fn live(&self) -> impl Iterator<Item = &Member> {
+        self.list.iter().filter(|member| member.sign != 0.0)
+    }
+}
+
+impl Limits<'_> {
+    #[inline(always)]
+    fn at(&self, row: usize, sign: f64) -> f64 {
+        if sign > 0.0 { self.upper[row] } else { self.lower[row] }
+    }
+
+    #[inline(always)]
+    fn is_equality(&self, row: usize) -> bool {
+        self.upper[row] == self.lower[row]
+    }
+}
+
+impl Bounding {
+    /// For a search of up to `depth` levels. See [`Geometry::new`].
+    pub fn new(qp: &Qp, extents: &[f64], depth: usize) -> Option<Self> {
+        let geometry = Arc::new(Geometry::new(qp, extents)?);
+        let capacity = padded(geometry.variables.min(geometry.rows) + MAX_HOLES + 2);
+        let zeros = |count: usize| vec![Lanes::default(); count.div_ceil(LANES)];
+        let members = Members { list: Vec::with_capacity(capacity), holes: 0, factor: Factor::with_capacity(capacity) };
+        Some(Self {
+            saved: vec![members.clone(); depth.min(SAVED_BYTES / (size_of::<f64>() * capacity * capacity))],
+            members,
+            slope: zeros(geometry.variables),
+            constant: 0.0,
+            free_cost: 0.0,
+            free_activities: zeros(geometry.rows),
+            activities: zeros(geometry.rows),
+            residual: zeros(geometry.variables),
+            value: 0.0,
+            row: zeros(capacity),
+            rates: zeros(capacity),
+            terms: Scratch(Vec::with_capacity(capacity)),
+            positions: Scratch(Vec::with_capacity(capacity)),
+            geometry,
+        })
+    }
+
+    /// Starts on a new state. `slope` is the linear cost, whitened.
+    pub fn begin(&mut self, slope: &[f64], constant: f64) {
+        self.slope.iter_mut().zip(slope.as_chunks().0).for_each(|(own, given)| own.0 = *given);
+        self.constant = constant;
+        self.clear();
+        dispatch!(Level::new(), simd => {
+            self.free_cost = constant - 0.5 * product(simd, &self.slope, &self.slope);
+            for row in 0..self.geometry.rows {
+                *entry(&mut self.free_activities, row) = -product(simd, self.geometry.normal(row), &self.slope);
+            }
+        });
+    }
+
+    /// Also for when the factors have led it astray.
+    pub fn clear(&mut self) {
+        self.members.list.clear();
+        self.members.holes = 0;
+        self.members.factor.clear();
+    }
+
+    pub fn take_members(&mut self, other: &Self) {
+        self.members.copy_from(&other.members);
+    }
+
+    pub fn save(&mut self, depth: usize) {
+        self.saved.get_mut(depth).into_iter().for_each(|saved| saved.copy_from(&self.members));
+    }
+
+    /// Goes back to what was saved there, which is nearer to a sibling than the last node is.
+    pub fn restore(&mut self, depth: usize) {
+        self.saved.get_mut(depth).into_iter().for_each(|saved| std::mem::swap(saved, &mut self.members));
+    }
+
+    pub fn sides(&self) -> impl Iterator<Item = Side> {
+        self.members.live().map(|member| Side { row: member.row, upper: member.sign > 0.0 })
+    }
+
+    /// Each member's row, and how much the cost falls as its bound rises.
+    pub fn pulls(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.members.live().map(|member| (member.row, member.multiplier))
+    }
+
+    /// After [`Estimate::AtLeast`], as are the next two.
+    #[inline]
+    pub fn activity(&self, row: usize) -> f64 {
+        self.activities[row / LANES].0[row % LANES]
+    }
+
+    /// The cost of the solution, with the damping's. It is no bound.
+    pub fn rough_cost(&self) -> f64 {
+        self.value
+    }
+
+    /// Writes the solution to `point`. `scratch` is as long.
+    pub fn write_point(&self, qp: &Qp, point: &mut [f64], scratch: &mut [f64]) {
+        scratch.as_chunks_mut().0.iter_mut().zip(&self.residual).for_each(|(entries, own)| *entries = own.0);
+        point.fill(0.0);
+        qp.advance(point, -1.0, scratch);
+    }
+
+    pub fn solve(&mut self, limits: Limits, cutoff: f64, deadline: &mut Deadline) -> Estimate {
+        let (Ok(estimate) | Err(estimate)) =
+            dispatch!(Level::new(), simd => self.iterate(simd, limits, cutoff, deadline));
+        estimate
+    }
+
+    #[inline(always)]
+    fn iterate<S: Simd>(
+        &mut self,
+        simd: S,
+        limits: Limits,
+        cutoff: f64,
+        deadline: &mut Deadline,
+    ) -> Result<Estimate, Estimate> {
+        self.settle(simd, limits, deadline)?;
+        let mut refinements = 0;
+        for _ in 0..20 + 3 * (self.geometry.variables + self.geometry.rows) {
+            if self.value - self.geometry.damping_cost >= cutoff && self.bound(simd, limits) >= cutoff {
+                return Ok(Estimate::Beaten);
+            }
+            let Some((entering, violation)) = self.most_violated(simd, limits) else {
+                let bound = self.bound(simd, limits);
+                return Ok(if bound >= cutoff {
+                    Estimate::Beaten
+                } else if bound.is_finite() {
+                    Estimate::AtLeast(bound)
+                } else {
+                    Estimate::Unknown
+                });
+            };
+            let is_same = |member: &Member| {
+                member.row == entering.row && (member.sign == entering.sign || limits.is_equality(member.row))
+            };
+            if !self.members.live().any(is_same) {
+                self.enforce(simd, limits, entering, violation, deadline)?;
+            } else if refinements < MAX_REFINEMENTS {
+                refinements += 1;
+                self.refine(simd, limits);
+            } else {
+                break;
+            }
+        }
+        Err(Estimate::Unknown)
+    }
+
+    /// Goes from the last node's multipliers to those that hold the members at their new bounds.
+    #[inline(always)]
+    fn settle<S: Simd>(&mut self, simd: S, limits: Limits, deadline: &mut Deadline) -> Result<(), Estimate> {
+        for position in (0..self.members.list.len()).rev() {
+            let Some(member) = self.members.list.get_mut(position).filter(|member| member.sign != 0.0) else {
+                continue;
+            };
+            // It was an equality, whose multiplier may have either sign.
+            if member.sign * member.multiplier < 0.0 {
+                member.sign = -member.sign;
+            }
+            if limits.at(member.row, member.sign).is_infinite() {
+                self.remove(simd, position, deadline)?;
+            }
+        }
+        loop {
+            let excess = |own: &Self, member: &Member| {
+                own.free_activities[member.row / LANES].0[member.row % LANES] - limits.at(member.row, member.sign)
+            };
+            self.gather(excess);
+            self.value = self.free_cost + 0.5 * self.members.factor.forward(simd, &mut self.rates);
+            self.members.factor.backward(simd, &mut self.rates);
+            let mut blocking = (None, 1.0);
+            for (position, member) in self.members.list.iter().enumerate() {
+                let target = *entry(&mut self.rates, position);
+                if member.sign * target < 0.0 && !limits.is_equality(member.row) {
+                    let share = member.multiplier / (member.multiplier - target);
+                    blocking = if share < blocking.1 { (Some(position), share) } else { blocking };
+                }
+            }
+            for (position, member) in self.members.list.iter_mut().enumerate() {
+                member.multiplier += blocking.1 * (*entry(&mut self.rates, position) - member.multiplier);
+            }
+            let Some(position) = blocking.0 else { return Ok(()) };
+            self.remove(simd, position, deadline)?;
+        }
+    }
+
+    /// Takes back what rounding has moved the members by.
+    #[inline(always)]
+    fn refine<S: Simd>(&mut self, simd: S, limits: Limits) {
+        self.gather(|own, member| own.activity(member.row) - limits.at(member.row, member.sign));
+        self.members.factor.forward(simd, &mut self.rates);
+        self.members.factor.backward(simd, &mut self.rates);
+        for (position, member) in self.members.list.iter_mut().enumerate() {
+            member.multiplier += *entry(&mut self.rates, position);
+        }
+    }
+
+    /// Fills `rates` with a number for each member.
+    #[inline(always)]
+    fn gather(&mut self, value: impl Fn(&Self, &Member) -> f64) {
+        for panel in 0..self.members.factor.panels() {
+            let mut lanes = Lanes::default();
+            for (lane, member) in lanes.0.iter_mut().zip(&self.members.list[panel * LANES..]) {
+                *lane = if member.sign == 0.0 { 0.0 } else { value(self, member) };
+            }
+            self.rates[panel] = lanes;
+        }
+    }
+
+    #[inline(always)]
+    fn most_violated<S: Simd>(&mut self, simd: S, limits: Limits) -> Option<(Member, f64)> {
+        self.terms.0.clear();
+        self.terms.0.extend(self.members.live().map(|member| (member.row, -member.multiplier)));
+        self.activities.copy_from_slice(&self.free_activities);
+        let geometry = &*self.geometry;
+        accumulate(simd, &mut self.activities, &self.terms.0, |row| geometry.products(row));
+        let (mut worst, mut violation) = (None, ROUGH);
+        let bounds = limits.lower.as_chunks::<LANES>().0.iter().zip(limits.upper.as_chunks::<LANES>().0);
+        for (panel, (activities, (lower, upper))) in self.activities.iter().zip(bounds).enumerate() {
+            let above = activities.load(simd) - f64x8::load_array_ref(simd, upper);
+            let below = f64x8::load_array_ref(simd, lower) - activities.load(simd);
+            let mut lanes = (above.simd_gt(violation) | below.simd_gt(violation)).to_bitmask();
+            while lanes != 0 {
+                let lane = lanes.trailing_zeros() as usize;
+                let (above, below, row) = (above.as_array()[lane], below.as_array()[lane], panel * LANES + lane);
+                let (excess, sign) = if above > below { (above, 1.0) } else { (below, -1.0) };
+                if excess > violation && row < geometry.rows {
+                    (worst, violation) = (Some(Member { row, sign, multiplier: 0.0 }), excess);
+                }
+                lanes &= lanes - 1;
+            }
+        }
+        worst.map(|entering| (entering, violation))
+    }
+
+    /// Raises the multiplier of a broken row until it holds, dropping members on the way.
+    #[inline(always)]
+    fn enforce<S: Simd>(
+        &mut self,
+        simd: S,
+        limits: Limits,
+        mut entering: Member,
+        mut violation: f64,
+        deadline: &mut Deadline,
+    ) -> Result<(), Estimate> {
+        loop {
+            let with = |own: &Self, row: usize| own.geometry.products(entering.row)[row / LANES].0[row % LANES];
+            self.gather(|own, member| with(own, member.row));
+            let whole = with(self, entering.row);
+            let outside = whole - self.members.factor.forward(simd, &mut self.rates);
+            let panels = self.members.factor.panels();
+            self.row[..panels].copy_from_slice(&self.rates[..panels]);
+            self.members.factor.backward(simd, &mut self.rates);
+            let has_room =
+                self.members.list.len() - self.members.holes < self.geometry.variables.min(self.geometry.rows);
+            let outside = if has_room && outside > DEPENDENT * whole { outside } else { 0.0 };
+            let (blocking, length) = self.first_to_vanish(simd, limits, entering.sign, violation / outside);
+            if !length.is_finite() {
+                return Err(if self.refutes(simd, limits, entering) { Estimate::Beaten } else { Estimate::Unknown });
+            }
+            for (position, member) in self.members.list.iter_mut().enumerate() {
+                member.multiplier -= entering.sign * length * *entry(&mut self.rates, position);
+            }
+            entering.multiplier += entering.sign * length;
+            self.value += length * (violation - 0.5 * length * outside);
+            violation -= length * outside;
+            let Some(position) = blocking else {
+                self.members.factor.push(&self.row, outside);
+                self.members.list.push(entering);
+                return if deadline.expired() { Err(Estimate::Late) } else { Ok(()) };
+            };
+            self.remove(simd, position, deadline)?;
+        }
+    }
+
+    /// The member whose multiplier reaches zero before a step of `length` ends, and the step up to there.
+    #[inline(always)]
+    fn first_to_vanish<S: Simd>(&self, simd: S, limits: Limits, sign: f64, mut length: f64) -> (Option<usize>, f64) {
+        let (rates, mut largest) = (&self.rates[..self.members.factor.panels()], f64x8::splat(simd, 0.0));
+        for rates in rates {
+            largest = largest.max(rates.load(simd).abs());
+        }
+        let (noise, mut blocking) = (RATE_NOISE * largest.to_array().into_iter().fold(0.0, f64::max), None);
+        for (position, member) in self.members.list.iter().enumerate() {
+            let (rate, left) =
+                (sign * member.sign * rates[position / LANES].0[position % LANES], member.sign * member.multiplier);
+            if (rate > noise) & (left < length * rate) && !limits.is_equality(member.row) {
+                (blocking, length) = (Some(position), left.max(0.0) / rate);
+            }
+        }
+        (blocking, length)
+    }
+
+    #[inline(always)]
+    fn remove<S: Simd>(&mut self, simd: S, position: usize, deadline: &mut Deadline) -> Result<(), Estimate> {
+        let Members { list, holes, factor } = &mut self.members;
+        factor.remove(simd, position, &mut self.row);
+        (list[position].sign, list[position].multiplier, *holes) = (0.0, 0.0, *holes + 1);
+        while list.pop_if(|member| member.sign == 0.0).is_some() {
+            *holes -= 1;
+        }
+        factor.truncate(list.len());
+        if *holes > MAX_HOLES {
+            self.positions.0.clear();
+            self.positions.0.extend((0..list.len()).filter(|&position| list[position].sign != 0.0));
+            factor.keep(&self.positions.0);
+            list.retain(|member| member.sign != 0.0);
+            *holes = 0;
+        }
+        if deadline.expired() { Err(Estimate::Late) } else { Ok(()) }
+    }
+}
