@@ -148,15 +148,19 @@ def highs_solver(model: Model, terms: Terms) -> Solve:
     for name, value in {"output_flag": False, "mip_rel_gap": max(terms.gap, 1e-4), "threads": 1}.items():
         solver.setOptionValue(name, value)
     solver.readModel(str(model.path))
+    # A price that the robot sends is a product in the file, and a plain cost here.
+    solver.passHessian(untyped.HighsHessian())
+    columns = np.arange(len(model.linear), dtype=np.int32)
 
     def solve(state: Array) -> tuple[float, float]:
         solver.changeColsBounds(len(state), model.parameters.astype(np.int32), state, state)
+        solver.changeColsCost(len(columns), columns, model.linear + model.hessian[:, model.parameters] @ state)
         solver.setOptionValue("time_limit", terms.seconds)
         terms.before_solve()
         began = time.perf_counter()
         solver.run()
-        seconds, cost = time.perf_counter() - began, solver.getInfo().objective_function_value
-        return 1e6 * seconds, cost if solver.getSolution().value_valid and np.isfinite(cost) else np.nan
+        seconds, solution = time.perf_counter() - began, solver.getSolution()
+        return 1e6 * seconds, model.cost(np.array(solution.col_value)) if solution.value_valid else np.nan
 
     return solve
 
@@ -180,7 +184,7 @@ def mixed_integer(path: Path, parameters: list[str], is_quadratic_program: bool)
         if (model.lower[model.integers] >= 0).all() and (model.upper[model.integers] <= 1).all():
             ways |= dense_ways(model, "DAQP", daqp_solver, None)
             ways["ZonoOpt"] = partial(zonoopt_solver, model, model.form(None, condense=False))
-        if not model.hessian.any():
+        if not np.delete(np.delete(model.hessian, model.parameters, 0), model.parameters, 1).any():
             ways["HiGHS"] = partial(highs_solver, model)
     return ways | {"SCIP": partial(scip_solver, path, parameters)}
 

@@ -1,6 +1,7 @@
 """Measures Surefoot and its peers, and prints the tables of docs/performance.md."""
 
 import argparse
+import collections
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +17,8 @@ from tables import figure, table
 
 # The cap lets `cart_pole` keep its whole tree and its advice.
 SETTINGS = ["--budget", "900", "--max-megabytes", "20"]
-PLANT_SETTINGS = ["--budget", "30"]
+# Only `buck` needs its advice, since its period leaves no time to search.
+PLANT_BUDGETS = collections.defaultdict(lambda: 10, buck=30)
 STATES = 3000
 DAEMON_DEADLINE = ["--deadline-us", 1000]
 # Both sides may stop at a plan that is known to be this near to the optimum.
@@ -67,7 +69,7 @@ class Bench:
         plot(race, WORK / "latency.svg")
 
     def plant(self, model: Path, deadline_us: int, gap: float) -> tuple[Course, list[str]]:
-        tree, starts = self.tree(model, *PLANT_SETTINGS), model.with_suffix(".csv")
+        tree, starts = self.tree(model, "--budget", str(PLANT_BUDGETS[model.stem])), model.with_suffix(".csv")
         deadline: list[object] = ["--deadline-us", deadline_us]
         runs, summary = states.simulated(self.product, tree, "--starts", starts, *deadline, "--gap", gap)
         ratio = summary["cost"] / sum(map(float, states.column(starts, "reference_cost")))

@@ -37,6 +37,8 @@ pub struct Anytime {
 
 impl Anytime {
     pub fn new(problem: &Problem, scales: &[f64], gap: f64) -> Self {
+        // A loop may have a plan outside the domain, whose cuts would end the search as if that were the best.
+        let problem = &Problem { domain: Vec::new(), ..problem.clone() };
         let mut whole = Search::new(problem, scales);
         let has_choices = (0..problem.variables.len()).any(|index| problem.is_choice(index));
         let nearby = has_choices.then(|| (Search::new(problem, scales), Neighbourhoods::new(problem)));

@@ -34,7 +34,7 @@ pub struct Loop {
     mended: Vec<f64>,
     /// A predictor in format 1 answers as it does alone, and the last plan is only a last resort.
     is_last_resort: bool,
-    /// Whether the predictor has any advice.
+    /// Whether the predictor has any advice, and trust in it is earned and not just ordered by [`Improve::Never`].
     is_advised: bool,
 }
 
@@ -82,7 +82,8 @@ impl Loop {
             repair: Repair::new(problem),
             last: vec![0.0; problem.variables.len()],
             memory: Memory::Empty,
-            is_advised: contents.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()),
+            is_advised: options.improve != Improve::Never
+                && contents.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()),
             mended: vec![0.0; problem.variables.len()],
             is_last_resort: verified.predictor().format_version() == 1 && options.improve != Improve::Always,
             controller,

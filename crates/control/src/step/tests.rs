@@ -251,3 +251,16 @@ fn skipping_modes_by_their_laws_never_loses_the_optimum() {
     }
     assert!(unbeatable > 20, "{unbeatable}");
 }
+
+#[test]
+fn a_search_outside_a_cut_of_the_domain_still_finds_the_optimum() {
+    let mut problem = Problem::default();
+    let (action, state) = (problem.add_variable(-1.0, 1.0, false), problem.add_parameter(0.0, 1.0, false));
+    problem.add_row(0.0, linear([(1.0, action), (-1.0, state)]), FREE);
+    let cut = problem.add_row(-FREE, linear([(1.0, state)]), 0.5).clone();
+    problem.rows.pop();
+    (problem.domain, problem.cost.polynomial) = (vec![cut], linear([(1.0, action)]));
+    let mut controller = advised(problem, Vec::new());
+    controller.search(&[1.0, 0.75], &mut Deadline::Never);
+    assert!((controller.planner.incumbent.cost() - 0.75).abs() < 1e-9);
+}

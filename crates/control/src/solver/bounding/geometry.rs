@@ -9,7 +9,8 @@ use crate::solver::qp::Qp;
 /// The products take the square of this in memory.
 const MAX_ROWS: usize = 1000;
 /// For a proof that rows contradict each other, a variable without bounds counts as within so many of its scale.
-const FAR: f64 = 1e4;
+/// Further out, rounding alone breaks the rows' tolerance.
+const FAR: f64 = 1e8;
 
 #[derive(Debug)]
 pub struct Geometry {
