@@ -27,6 +27,7 @@ for _ in range(PASSES):
         controller.step(state).action  # noqa: B018
         times.append(time.perf_counter_ns() - began)
     singles.append(float(np.median(times)))
+    controller.step(states)  # Rust too times the second of two passes.
     began = time.perf_counter_ns()
     controller.step(states)
     arrays.append((time.perf_counter_ns() - began) / len(states))

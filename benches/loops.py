@@ -60,11 +60,9 @@ def search_row(product: Product, model: Path, *deadline: object) -> list[str]:
         answer["gap"] is not None and answer["gap"] < (answer["objective"] - best) / abs(answer["objective"]) - ACCURACY
         for answer, best in planned
     )
-    times = sorted(answer["solve_ns"] / 1e6 for answer, _ in pairs)
     counts = [len(pairs), len(planned), sum(abs(gap) <= ACCURACY for gap in gaps), sum(gap <= 0.01 for gap in gaps)]
     limit = f"{SEARCH_DEADLINE_US / 1e3:g} ms" if deadline else "none"
-    milliseconds = map(figure, [times[len(times) // 2], times[-1]])
-    return [model.stem, limit, *map(str, counts), f"{max(gaps):.1e}", str(understated), *milliseconds]
+    return [model.stem, limit, *map(str, counts), f"{max(gaps):.1e}", str(understated)]
 
 
 def coverage_row(product: Product, model: Path, budget: float) -> list[str]:
@@ -119,7 +117,7 @@ def main() -> None:
         models = shipped + [PLANTS / f"{name}.toml" for name in ("warehouse", "quadrotor_delay", "two_robots")]
         table("With a late solver", f"model,loop proved,{FAULTS},steps", (late_row(product, model) for model in models))
     if "searches" in parts:
-        header = "problem,deadline,feasible,with a plan,within 1e-5,within 1%,worst,gap too low,median ms,worst ms"
+        header = "problem,deadline,feasible,with a plan,within 1e-5,within 1%,worst,gap too low"
         deadlines: list[list[object]] = [[], ["--deadline-us", SEARCH_DEADLINE_US]]
         models = sorted((ROOT / "benches" / "searches").glob("*.toml"))
         table("The search", header, (search_row(product, model, *limit) for model in models for limit in deadlines))

@@ -2,6 +2,8 @@
 
 import argparse
 import collections
+import os
+import time
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -116,10 +118,12 @@ class Bench:
             course, cells = self.plant(model, loops.DEADLINES_US[model.stem], 0)[0], []
             runs = course.runs * -(-STATES // sum(map(len, course.runs)))
             for deadline_us in (20, 200, 1000):
-                times = self.product.steps(course.tree, runs, "--cpu-time", "--deadline-us", deadline_us)
-                cells.append(figure(max(0.0, times.at(0.999) - deadline_us)))
+                flags = ["--cpu-time", "--deadline-us", deadline_us]
+                passes = np.array([self.product.steps(course.tree, runs, *flags).microseconds for _ in range(3)])
+                ends = (np.quantile(times, 0.999, method="higher") for times in (passes[0], passes.min(axis=0)))
+                cells.append("{} ({})".format(*(figure(max(0.0, end - deadline_us)) for end in ends)))
             rows.append([model.stem, *cells])
-        table("Overrun at p99.9", "plant,of 20 µs,of 200 µs,of 1 ms", rows)
+        table("Overrun at p99.9 (and from each step's least of three passes)", "plant,of 20 µs,of 200 µs,of 1 ms", rows)
 
     def instructions(self) -> None:
         rows = []
@@ -205,6 +209,11 @@ PARTS: dict[str, Callable[[Bench], None]] = {
 }
 
 
+def stolen_seconds() -> float:
+    """The time for which a virtual machine's cores were not allowed to run. Tails measured then are the host's."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=Path, default=ROOT / "benches" / "problems", help="a folder of models")
@@ -214,7 +223,10 @@ def main() -> None:
     arguments = parser.parse_args()
     bench = Bench(Product.build(), arguments)
     for part in arguments.parts:
+        stolen, began = stolen_seconds(), time.perf_counter()
         PARTS[part](bench)
+        share = (stolen_seconds() - stolen) / (time.perf_counter() - began)
+        print(f"\nThe host took away {share:.1%} of a core during `{part}`.", flush=True)
 
 
 if __name__ == "__main__":
