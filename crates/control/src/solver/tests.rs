@@ -222,7 +222,7 @@ fn a_search_with_a_gap_ends_within_it_and_its_bound_holds() {
         let mut search = Search::new(&problem, &scales(&problem));
         search.gap = 0.2;
         for state in generated::states(&problem, 8, seed) {
-            let Some(optimum) = reference::optimum(&problem, &state).map(|cost| problem.sign() * cost) else {
+            let Some(optimum) = reference::optimum(&problem, &state).map(|cost| problem.cost.sign() * cost) else {
                 continue;
             };
             assert_eq!(search.solve(&lift(&state), Goal::Below(FREE), &mut Deadline::Never), Outcome::Solved);

@@ -168,8 +168,8 @@ fn margins_follow_the_noise_and_the_disturbance() {
 fn mistakes_are_refused_with_their_place_and_a_suggestion() {
     for (model, old, new, fragments) in [
         (ROVER, "dt*vx", "dt*xv", &["line 17, column 15", "did you mean `vx`"][..]),
-        (ROVER, "[obstacles]", "[obstacels]", &["line 21, column 2", "did you mean `obstacles`"]),
-        (ROVER, "noise", "nosie", &["line 6, column 26", "did you mean `noise`"]),
+        (ROVER, "[obstacles]", "[obstacels]", &["line 22, column 2", "did you mean `obstacles`"]),
+        (ROVER, "noise", "nosie", &["line 7, column 26", "did you mean `noise`"]),
         (ROVER, "vy = \"vy + dt*ay\"", "", &["`vy` has no equation"]),
         (ROVER, "dt*vx", "vx*vy", &["`vx*vy` is not linear"]),
         (ROVER, "vy == 0", "ay == 0", &["terminal constraint", "not `ay`"]),
