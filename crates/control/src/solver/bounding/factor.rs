@@ -73,6 +73,7 @@ impl Factor {
             let block = &self.columns[panel * LANES * self.stride..][..LANES * self.stride];
             let mut solved = vector[panel].0;
             let corner = self.corner(panel);
+            #[expect(clippy::needless_range_loop, reason = "a loop over a constant range is unrolled")]
             for cell in 0..BELOW_DIAGONAL.len() {
                 let (row, column) = BELOW_DIAGONAL[cell];
                 solved[row] -= corner[column].0[row] * solved[column];
