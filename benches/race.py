@@ -19,8 +19,6 @@ COLD_STATES = 400
 LONGEST_SOLVE_S = 0.5
 # A way to run a peer counts if its plan is within 1% of ours at this share of the trial's states.
 AGREEMENT = 0.75
-# A trial is too short to part peers that are within this factor, so each of those gets a full pass.
-FINALIST_FACTOR = 8
 RANKS = (0.5, 0.99, 0.999, 1.0)
 
 
@@ -43,11 +41,10 @@ class Race:
     def run(self, course: Course, with_cold: bool) -> None:
         states, flags = np.vstack(course.runs), [*course.flags, "--gap", course.gap]
         ours = self.product.steps(course.tree, course.runs, *flags)
+        way, make = self.fastest(course, states, ours)
         terms = peers.Terms(course.gap, LONGEST_SOLVE_S)
-        finalists = self.finalists(course, states, ours)
-        passes = {way: peers.timings(make(terms), states[:FEWEST_STATES]) for way, make in finalists.items()}
-        way = min(passes, key=lambda way: passes[way].at(0.5))
-        make, theirs = finalists[way], passes[way]
+        solve = make(terms)
+        theirs = peers.timings(solve, states[:FEWEST_STATES])
         count = min(len(states), int(1e6 * PEER_SECONDS / theirs.microseconds.mean()))
         if count > 1.5 * FEWEST_STATES:
             theirs = peers.timings(make(terms), states[:count])
@@ -68,7 +65,7 @@ class Race:
             medians = [cold.at(0.5), cold.at(0.99), rival.at(0.5), rival.at(0.5) / cold[: len(rival.costs)].at(0.5)]
             self.rows["cold"].append([course.name, *map(figure, medians)])
 
-    def finalists(self, course: Course, states: Array, ours: Timings) -> dict[str, peers.Maker]:
+    def fastest(self, course: Course, states: Array, ours: Timings) -> tuple[str, peers.Maker]:
         report = self.product.inspect(course.tree)
         names = [each["name"] for each in report["parameters"]]
         ways = peers.mixed_integer(course.lp, names, report["class"] in ("linear", "convex-quadratic"))
@@ -84,11 +81,8 @@ class Race:
             agreement, median = min((rank for way, rank in ranks.items() if way.startswith(peer)), default=(1, 0))
             cells.append("" if agreement > 0 else figure(median / 1e3) + ("" if -agreement == AGREEMENT else " †"))
         self.rows["trial"].append([course.name, *cells])
-        order = sorted(ranks, key=lambda way: ranks[way])
-        agreement, least = ranks[order[0]]
-        near = [way for way in order if ranks[way][0] == agreement and ranks[way][1] <= FINALIST_FACTOR * least]
-        best_of_peer = {way.split(",")[0]: way for way in reversed(near)}
-        return {way: ways[way] for way in best_of_peer.values()}
+        best = min(ranks, key=lambda way: ranks[way])
+        return best, ways[best]
 
     def given_integers(self, course: Course) -> None:
         """The peers get our integers for free, so they solve only a QP."""
