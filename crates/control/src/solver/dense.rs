@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
 pub use surefoot_proof::plan::{LANES, Lanes, padded};
 
 /// `[1, state]`.
@@ -139,12 +139,8 @@ impl Panels {
 
     /// The rows of one panel times `vector`. Lanes past the last row hold no meaning.
     #[inline(always)]
-    pub fn panel_times(&self, panel: usize, vector: &[f64]) -> [f64; LANES] {
-        let mut sums = [0.0; LANES];
-        for (column, factor) in self.data[panel * self.columns..][..self.columns].iter().zip(vector) {
-            sums.iter_mut().zip(&column.0).for_each(|(sum, entry)| *sum += entry * factor);
-        }
-        sums
+    pub fn panel_times<S: Simd>(&self, simd: S, panel: usize, vector: &[f64]) -> f64x8<S> {
+        self.part_times(simd, panel, 0..self.columns.min(vector.len()), vector)
     }
 
     /// The same over some of the columns.
@@ -170,11 +166,23 @@ impl Panels {
     }
 
     /// Writes the product to `product`, which must hold [`padded`] rows.
-    #[inline(always)]
     pub fn multiply(&self, vector: &[f64], product: &mut [f64]) {
-        for (panel, sums) in product[..padded(self.rows)].as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-            *sums = self.panel_times(panel, vector);
-        }
+        let product = product[..padded(self.rows)].as_chunks_mut::<LANES>().0;
+        dispatch!(Level::new(), simd => for (panel, sums) in product.iter_mut().enumerate() {
+            self.panel_times(simd, panel, vector).store_array(sums);
+        });
+    }
+
+    /// `sum += weightsᵀ · matrix`. The weights are padded with zeros.
+    pub fn add_weighted_rows(&self, weights: &[f64], sum: &mut [f64]) {
+        let weights = weights[..padded(self.rows)].as_chunks::<LANES>().0;
+        dispatch!(Level::new(), simd => for (column, sum) in sum[..self.columns].iter_mut().enumerate() {
+            let mut sums = f64x8::splat(simd, 0.0);
+            for (panel, weights) in weights.iter().enumerate() {
+                sums += self.data[panel * self.columns + column].load(simd) * f64x8::load_array_ref(simd, weights);
+            }
+            *sum += total(sums);
+        });
     }
 }
 

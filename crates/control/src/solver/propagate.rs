@@ -109,8 +109,23 @@ impl Sum {
 }
 
 impl Constraint {
-    #[inline]
-    fn activity(&self, ranges: &Ranges) -> (Sum, Sum) {
+    /// The least and the most that the body can be, and the widest span of a linear term.
+    #[inline(always)]
+    fn activity(&self, ranges: &Ranges) -> ((Sum, Sum), f64) {
+        let (mut least, mut most, mut widest) = (0.0, 0.0, 0.0);
+        for &(variable, coefficient) in &self.linear {
+            let (a, b) = (coefficient * ranges.lowest[variable], coefficient * ranges.highest[variable]);
+            let (a, b) = (if a < b { a } else { b }, if a > b { a } else { b });
+            (least, most, widest) = (least + a, most + b, if b - a > widest { b - a } else { widest });
+        }
+        match self.other.is_empty() && (most - least).is_finite() {
+            true => ((Sum { finite: least, infinite: 0 }, Sum { finite: most, infinite: 0 }), widest),
+            false => (self.general_activity(ranges), f64::INFINITY),
+        }
+    }
+
+    #[inline(never)]
+    fn general_activity(&self, ranges: &Ranges) -> (Sum, Sum) {
         let (mut least, mut most) = (Sum::default(), Sum::default());
         let linear = self.linear.iter().map(|&(variable, coefficient)| ranges.span(variable, coefficient));
         linear.chain(self.other.iter().map(|term| ranges.term_span(term))).for_each(|(a, b)| {
@@ -127,6 +142,17 @@ impl Constraint {
         above.min(most.without(0.0).map_or(f64::INFINITY, |most| most - self.lower))
     }
 
+    /// Whether the row may narrow more after a variable's lowest value has risen, and after its highest has fallen.
+    fn heeds(&self, variable: usize) -> [bool; 2] {
+        let is_plain = self.other.is_empty() && self.condition.is_none_or(|condition| condition.variable != variable);
+        let sides = [self.upper.is_finite(), self.lower.is_finite()];
+        match self.linear.iter().filter(|term| term.0 == variable).collect::<Vec<_>>()[..] {
+            [&(_, coefficient)] if is_plain && coefficient > 0.0 => sides,
+            [_] if is_plain => [sides[1], sides[0]],
+            _ => [true; 2],
+        }
+    }
+
     fn binds(&self, ranges: &Ranges) -> bool {
         self.condition.is_none_or(|condition| condition.holds(&ranges.lowest) && condition.holds(&ranges.highest))
     }
@@ -136,6 +162,8 @@ impl Constraint {
 pub struct Propagator {
     rows: Vec<Constraint>,
     rows_of: Vec<Vec<usize>>,
+    /// Those of them that [heed](Constraint::heeds) each end of the variable's range.
+    heeding: Vec<[Vec<usize>; 2]>,
     integer: Vec<bool>,
     queue: VecDeque<usize>,
     queued: Vec<bool>,
@@ -179,7 +207,11 @@ impl Propagator {
             }
         });
         let rows: Vec<Constraint> = rows.collect();
+        let heeding = |(variable, own): (usize, &Vec<usize>)| {
+            [0, 1].map(|end| own.iter().copied().filter(|&row| rows[row].heeds(variable)[end]).collect())
+        };
         Self {
+            heeding: rows_of.iter().enumerate().map(heeding).collect(),
             queue: VecDeque::with_capacity(rows.len()),
             queued: vec![false; rows.len()],
             rows,
@@ -221,6 +253,20 @@ impl Propagator {
         }
     }
 
+    /// Narrows a range, and queues the rows that heed the ends that moved.
+    #[inline]
+    pub fn restrict(&mut self, ranges: &mut Ranges, variable: usize, (lowest, highest): (f64, f64)) {
+        let moved = [lowest > ranges.lowest[variable], highest < ranges.highest[variable]];
+        ranges.set(variable, (lowest, highest));
+        for (rows, _) in self.heeding[variable].iter().zip(moved).filter(|(_, has_moved)| *has_moved) {
+            for &row in rows {
+                if !std::mem::replace(&mut self.queued[row], true) {
+                    self.queue.push_back(row);
+                }
+            }
+        }
+    }
+
     /// Narrows `ranges` by the queued rows, or returns a row that cannot hold. With `only_open_in`,
     /// rows whose integers are all fixed there are passed over.
     pub fn run(&mut self, ranges: &mut Ranges, only_open_in: Option<&Ranges>) -> Result<(), usize> {
@@ -245,17 +291,16 @@ impl Propagator {
     /// False if the row cannot hold.
     fn narrow(&mut self, position: usize, ranges: &mut Ranges, any_range: bool) -> bool {
         let row = &self.rows[position];
-        let (least, most) = row.activity(ranges);
-        let room = row.room((least, most));
         if let Some(Condition { variable, value }) = row.condition.filter(|_| !row.binds(ranges)) {
-            if room < 0.0 && ranges.is_open(variable) {
-                ranges.set(variable, (f64::from(!value), f64::from(!value)));
-                self.wake(variable);
+            if ranges.is_open(variable) && row.room(row.activity(ranges).0) < 0.0 {
+                self.restrict(ranges, variable, (f64::from(!value), f64::from(!value)));
             }
             return true;
         }
-        if room < 0.0 {
-            return false;
+        let ((least, most), widest) = row.activity(ranges);
+        let room = row.room((least, most));
+        if room < 0.0 || widest <= room && widest.is_finite() {
+            return room >= 0.0;
         }
         let (lower, upper, bounded) = (row.lower, row.upper, least.infinite + most.infinite == 0);
         for term in 0..row.linear.len() {
@@ -276,8 +321,11 @@ impl Propagator {
             }
             let worthwhile = self.integer[variable] || to - from <= (1.0 - WORTHWHILE) * (highest - lowest);
             if worthwhile && from <= to && (from > lowest || to < highest) {
-                ranges.set(variable, (from, to));
-                self.wake(variable);
+                // The row has nothing to learn from a bound that it gave, unless that was rounded.
+                let is_queued = self.queued[position];
+                self.queued[position] |= !self.integer[variable];
+                self.restrict(ranges, variable, (from, to));
+                self.queued[position] = is_queued || self.integer[variable] && self.queued[position];
             }
         }
         true
@@ -287,6 +335,6 @@ impl Propagator {
     pub fn room_around(&self, variable: usize, ranges: &Ranges) -> f64 {
         let rows = self.rows_of[variable].iter().map(|&row| &self.rows[row]);
         let mixed = rows.filter(|row| row.size > 0.0 && row.binds(ranges));
-        mixed.map(|row| row.room(row.activity(ranges)) / row.size).fold(f64::INFINITY, f64::min)
+        mixed.map(|row| row.room(row.activity(ranges).0) / row.size).fold(f64::INFINITY, f64::min)
     }
 }

@@ -77,6 +77,12 @@ impl Qp {
         is_convex
     }
 
+    /// The factors of the Hessian with another damping, and nothing else. `None` if that is not definite.
+    pub fn curvature_with(&self, damping: Vec<f64>) -> Option<Self> {
+        let mut other = Self { hessian: self.hessian.clone(), damping, ..Self::projection(self.variables) };
+        other.factorise().then(|| Self { hessian: Vec::new(), scratch: Vec::new(), ..other })
+    }
+
     /// Factorises the Hessian with its present damping. False if that is not definite.
     pub fn factorise(&mut self) -> bool {
         let n = self.variables;
@@ -140,8 +146,8 @@ impl Qp {
         if point[..self.variables].iter().all(|entry| *entry == 0.0) {
             return;
         }
-        for (entry, row) in gradient.iter_mut().zip(self.hessian.chunks_exact(self.variables)) {
+        dispatch!(Level::new(), _simd => for (entry, row) in gradient.iter_mut().zip(self.hessian.chunks_exact(self.variables)) {
             *entry += dot(row, point);
-        }
+        });
     }
 }

@@ -55,6 +55,16 @@ impl WorkingSet {
         self.lengths.clear();
     }
 
+    /// For one of the same QP.
+    pub fn copy_from(&mut self, other: &Self) {
+        let count = other.sides.len();
+        self.sides.clone_from(&other.sides);
+        self.multipliers.clone_from(&other.multipliers);
+        self.lengths.clone_from(&other.lengths);
+        self.basis[..count * other.panels()].copy_from_slice(&other.basis[..count * other.panels()]);
+        self.triangle[..count * other.variables].copy_from_slice(&other.triangle[..count * other.variables]);
+    }
+
     /// The length of a column of Q.
     fn panels(&self) -> usize {
         self.variables.div_ceil(LANES)

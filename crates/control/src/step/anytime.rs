@@ -85,7 +85,10 @@ impl Anytime {
         if deadline.expired() {
             return;
         }
-        self.whole.begin(lifted, deadline);
+        match self.nearby.as_ref().filter(|_| self.is_warm) {
+            Some((search, _)) => self.whole.begin_like(search, lifted, deadline),
+            None => self.whole.begin(lifted, deadline),
+        }
         let mut outcome = take_turn(&mut self.whole, 1, lifted, incumbent, check, deadline);
         let mut nearby = self.nearby.as_mut().filter(|_| with_moves);
         nearby.iter_mut().for_each(|(_, moves)| moves.begin(self.whole.relaxed_values()));

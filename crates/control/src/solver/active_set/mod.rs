@@ -44,6 +44,8 @@ pub struct ActiveSet {
     within: Vec<f64>,
     shift: Vec<f64>,
     gradient: Vec<f64>,
+    /// A number for each row.
+    by_row: Vec<f64>,
 }
 
 impl ActiveSet {
@@ -62,6 +64,7 @@ impl ActiveSet {
             within: vector.clone(),
             shift: vector.clone(),
             gradient: vector,
+            by_row: vec![0.0; padded(rows)],
         }
     }
 
@@ -79,22 +82,27 @@ impl ActiveSet {
 
     /// Guesses that `sides` are active, and keeps the members that are among them. False if time ran out.
     pub fn adopt(&mut self, qp: &Qp, sides: &[Side], deadline: &mut Deadline) -> bool {
-        let is_kept = |working: &WorkingSet, position: usize| sides.contains(&working.sides[position]);
-        let strangers = (0..self.working.sides.len()).filter(|&position| !is_kept(&self.working, position)).count();
+        // Each wanted side marks its row with its sign, and a member that is kept takes the mark off.
+        self.by_row.fill(0.0);
+        sides.iter().for_each(|side| self.by_row[side.row] = side.sign());
+        let strangers = self.working.sides.iter().filter(|side| self.by_row[side.row] != side.sign()).count();
         // Removing a member costs about as much as adding one.
         if 2 * strangers > self.working.sides.len() {
             self.working.clear(qp.variables);
         }
         for position in (0..self.working.sides.len()).rev() {
-            if !is_kept(&self.working, position) {
-                self.working.remove(position);
-                if deadline.expired() {
-                    return false;
-                }
+            let side = self.working.sides[position];
+            if self.by_row[side.row] == side.sign() {
+                self.by_row[side.row] = 0.0;
+                continue;
+            }
+            self.working.remove(position);
+            if deadline.expired() {
+                return false;
             }
         }
         for &side in sides {
-            if self.working.sides.contains(&side) {
+            if self.by_row[side.row] == 0.0 {
                 continue;
             }
             if let Some(square) = self.split_normal(qp, side) {
@@ -188,12 +196,15 @@ impl ActiveSet {
             self.gradient[i] += damping * (self.point[i] - self.centre[i]);
         }
         qp.whiten(&mut self.gradient);
+        if !self.working.sides.is_empty() {
+            qp.rows.multiply(&self.point, &mut self.by_row);
+        }
         loop {
             let count = self.working.sides.len();
             self.outside[..padded(n)].copy_from_slice(&self.gradient[..padded(n)]);
             self.working.split(&mut self.outside, &mut self.within);
             for (position, &side) in self.working.sides.iter().enumerate() {
-                self.shift[position] = self.bound(side) - side.sign() * qp.rows.row_times(side.row, &self.point);
+                self.shift[position] = self.bound(side) - side.sign() * self.by_row[side.row];
             }
             self.working.solve_transposed(&mut self.shift);
             add_scaled(&mut self.within[..count], 1.0, &self.shift);

@@ -45,16 +45,20 @@ impl ActiveSet {
             self.gradient[i] += damping * (self.point[i] - self.centre[i]);
             size += damping * LEAST_DISTANCE;
         }
-        for (&side, &multiplier) in self.working.sides.iter().zip(&self.working.multipliers) {
-            let multiplier = if self.is_equality(side) { multiplier } else { multiplier.max(0.0) };
-            let mut activity = 0.0;
-            for ((slope, entry), at) in self.gradient.iter_mut().zip(qp.rows.row(side.row)).zip(&self.point) {
-                *slope += multiplier * side.sign() * entry;
-                activity += side.sign() * entry * at;
+        if !self.working.sides.is_empty() {
+            let pulls = self.working.sides.iter().zip(&self.working.multipliers).map(|(&side, &multiplier)| {
+                (side, if self.upper[side.row] <= self.lower[side.row] { multiplier } else { multiplier.max(0.0) })
+            });
+            qp.rows.multiply(&self.point, &mut self.by_row);
+            for (side, pull) in pulls.clone() {
+                let activity = side.sign() * self.by_row[side.row];
+                // A row is allowed its tolerance either way.
+                gap += pull.abs() * ((self.bound(side) - activity).abs() - qp.tolerance[side.row]).max(0.0);
+                size += (pull * activity).abs();
             }
-            // A row is allowed its tolerance either way.
-            gap += multiplier.abs() * ((self.bound(side) - activity).abs() - qp.tolerance[side.row]).max(0.0);
-            size += (multiplier * activity).abs();
+            self.by_row.fill(0.0);
+            pulls.for_each(|(side, pull)| self.by_row[side.row] += side.sign() * pull);
+            qp.rows.add_weighted_rows(&self.by_row, &mut self.gradient);
         }
         qp.whiten(&mut self.gradient);
         let residual = &self.gradient[..padded(n)];
@@ -79,9 +83,10 @@ impl ActiveSet {
             length = 0.0;
         }
         let free_gain = fall * length;
-        for row in 0..qp.rows.rows() {
-            let rate = qp.rows.row_times(row, direction);
-            if rate.abs() > PARALLEL * largest_magnitude(direction) {
+        qp.rows.multiply(direction, &mut self.by_row);
+        let parallel = PARALLEL * largest_magnitude(direction);
+        for (row, &rate) in self.by_row[..qp.rows.rows()].iter().enumerate() {
+            if rate.abs() > parallel {
                 let bound = if rate > 0.0 { self.upper[row] } else { self.lower[row] };
                 length = length.min(((bound - qp.rows.row_times(row, &self.point)) / rate).max(0.0));
             }

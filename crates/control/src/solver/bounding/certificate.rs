@@ -1,27 +1,24 @@
 //! What some multipliers prove, by weak duality. This reads the normals and the bounds, and no factor.
 
-use fearless_simd::Simd;
+use fearless_simd::prelude::*;
 
 use super::factor::entry;
 use super::geometry::{accumulate, product};
 use super::{Bounding, Limits, Member};
-use crate::solver::dense::Lanes;
+use crate::solver::dense::{Lanes, total};
 
 /// What a sum may be off by, as a share of its terms.
 const ROUNDING: f64 = 1e-13;
 
 impl Bounding {
-    /// Adds the weighted normals of `terms` to `residual`. Returns its squared length, and the most that the
-    /// weighted rows add up to at any point that keeps them to their tolerance.
+    /// The most that the weighted rows of `terms` add up to at any point that keeps them to their tolerance.
     #[inline(always)]
-    fn combine<S: Simd>(&mut self, simd: S, limits: Limits) -> (f64, f64) {
-        let geometry = &*self.geometry;
-        accumulate(simd, &mut self.residual, &self.terms.0, |row| geometry.normal(row));
+    fn most(&self, limits: Limits) -> f64 {
         let most = |&(row, weight): &(usize, f64)| {
             let held = weight * limits.at(row, weight);
             held + weight.abs() * limits.tolerance[row] + ROUNDING * held.abs()
         };
-        (product(simd, &self.residual, &self.residual), self.terms.0.iter().map(most).sum())
+        self.terms.0.iter().map(most).sum()
     }
 
     /// What no point of the node can cost less than.
@@ -31,7 +28,8 @@ impl Bounding {
         let weights = self.members.live().map(|member| (member.row, member.multiplier));
         self.terms.0.extend(weights.filter(|&(row, weight)| limits.at(row, weight).is_finite()));
         self.residual.copy_from_slice(&self.slope);
-        let (square, most) = self.combine(simd, limits);
+        accumulate(simd, &mut self.residual, &self.terms.0, |row| self.geometry.normal(row));
+        let (square, most) = (product(simd, &self.residual, &self.residual), self.most(limits));
         self.constant - 0.5 * square - most - self.geometry.damping_cost - ROUNDING * (self.constant.abs() + square)
     }
 
@@ -47,7 +45,9 @@ impl Bounding {
             }
         }
         self.residual.fill(Lanes::default());
-        let (square, most) = self.combine(simd, limits);
-        most + square.sqrt() * self.geometry.radius < 0.0
+        // Whitened normals would magnify what is left along a direction that the cost ignores.
+        accumulate(simd, &mut self.residual, &self.terms.0, |row| self.geometry.reach(row));
+        let left: f64 = self.residual.iter().map(|lanes| total(lanes.load(simd).abs())).sum();
+        self.most(limits) + left < 0.0
     }
 }

@@ -16,10 +16,12 @@ const FAR: f64 = 1e8;
 pub struct Geometry {
     pub variables: usize,
     pub rows: usize,
+    /// The damped Hessian's factors, which lead to this space and back.
+    pub curvature: Qp,
     normals: Vec<Lanes>,
     products: Vec<Lanes>,
-    /// The longest that a point within the bounds is in this space.
-    pub radius: f64,
+    /// The rows as the QP has them, with each entry times the most that its variable can be.
+    reaches: Vec<Lanes>,
     /// The most that the damping adds to the cost within the bounds.
     pub damping_cost: f64,
 }
@@ -29,19 +31,26 @@ impl Geometry {
     /// variable without bounds.
     pub fn new(qp: &Qp, extents: &[f64]) -> Option<Self> {
         let (variables, rows) = (qp.variables, qp.rows.rows());
-        let damping_cost: f64 = qp.damping.iter().zip(extents).map(|(damping, far)| 0.5 * damping * far * far).sum();
-        (variables > 0 && (1..=MAX_ROWS).contains(&rows) && damping_cost.is_finite()).then_some(())?;
-        let curvature = |index: usize| qp.hessian[index * (variables + 1)] + qp.damping.get(index).unwrap_or(&0.0);
-        let length = |(index, far): (usize, &f64)| curvature(index).sqrt() * if far.is_finite() { *far } else { FAR };
-        let (radius, mut normals) = (extents.iter().enumerate().map(length).sum(), Vec::new());
+        let most_cost = |qp: &Qp| qp.damping.iter().zip(extents).map(|(own, far)| 0.5 * own * far * far).sum::<f64>();
+        (variables > 0 && (1..=MAX_ROWS).contains(&rows) && most_cost(qp).is_finite()).then_some(())?;
+        // A variable with no cost is damped very little, and its rows' products would swamp the others. Here each
+        // is damped until that may cost as much as the average, which at most doubles what the bounds lose.
+        let average = most_cost(qp) / variables as f64;
+        let evened = |(own, far): (&f64, &f64)| own.max(2.0 * average / (far * far).max(1.0));
+        let curvature = qp.curvature_with(qp.damping.iter().zip(extents).map(evened).collect())?;
+        let damping_cost = most_cost(&curvature);
+        let (mut normals, mut reaches) = (Vec::new(), Vec::new());
         for row in 0..rows {
             let mut normal: Vec<f64> = qp.rows.row(row).collect();
             normal.resize(padded(variables), 0.0);
-            qp.whiten(&mut normal);
+            let mut reach = normal.clone();
+            reach.iter_mut().zip(extents).for_each(|(entry, far)| *entry *= if far.is_finite() { *far } else { FAR });
+            reaches.extend(reach.as_chunks().0.iter().copied().map(Lanes));
+            curvature.whiten(&mut normal);
             normals.extend(normal.as_chunks().0.iter().copied().map(Lanes));
         }
         let products = vec![Lanes::default(); rows * rows.div_ceil(LANES)];
-        let mut geometry = Self { variables, rows, normals, products, radius, damping_cost };
+        let mut geometry = Self { variables, rows, curvature, normals, products, reaches, damping_cost };
         let stride = rows.div_ceil(LANES);
         dispatch!(Level::new(), simd => for row in 0..rows {
             for other in 0..=row {
@@ -57,6 +66,12 @@ impl Geometry {
     pub fn normal(&self, row: usize) -> &[Lanes] {
         let stride = self.variables.div_ceil(LANES);
         &self.normals[row * stride..][..stride]
+    }
+
+    #[inline(always)]
+    pub fn reach(&self, row: usize) -> &[Lanes] {
+        let stride = self.variables.div_ceil(LANES);
+        &self.reaches[row * stride..][..stride]
     }
 
     /// Of one row's normal with all of them.

@@ -25,6 +25,10 @@ use super::working_set::Side;
 const ROUGH: f64 = 1e-7;
 /// A normal with less than this share of its square outside the members' span depends on them.
 const DEPENDENT: f64 = 1e-11;
+/// The same for the rows that states start from, whose factor should be a good one.
+const CLEARLY_INDEPENDENT: f64 = 1e-7;
+/// A state starts from them if its optimum without rows breaks one in so many.
+const BROKEN_ONE_IN: usize = 4;
 /// A multiplier's rate under this share of the largest is rounding.
 const RATE_NOISE: f64 = 1e-10;
 /// The holes are closed when there are more.
@@ -71,6 +75,8 @@ struct Members {
 pub struct Bounding {
     geometry: Arc<Geometry>,
     members: Members,
+    /// What most states start from.
+    first: Option<Arc<Members>>,
     /// By the depth of the search.
     saved: Vec<Members>,
     /// The linear cost, where the Hessian is the identity.
@@ -143,6 +149,7 @@ impl Bounding {
         Some(Self {
             saved: vec![members.clone(); depth.min(SAVED_BYTES / (size_of::<f64>() * capacity * capacity))],
             members,
+            first: None,
             slope: zeros(geometry.variables),
             constant: 0.0,
             free_cost: 0.0,
@@ -158,17 +165,40 @@ impl Bounding {
         })
     }
 
-    /// Starts on a new state. `slope` is the linear cost, whitened.
-    pub fn begin(&mut self, slope: &[f64], constant: f64) {
+    /// Starts on a new state. `slope` is the linear cost, and is used up.
+    pub fn begin(&mut self, slope: &mut [f64], constant: f64, limits: Limits) {
+        self.geometry.curvature.whiten(slope);
         self.slope.iter_mut().zip(slope.as_chunks().0).for_each(|(own, given)| own.0 = *given);
         self.constant = constant;
-        self.clear();
         dispatch!(Level::new(), simd => {
             self.free_cost = constant - 0.5 * product(simd, &self.slope, &self.slope);
             for row in 0..self.geometry.rows {
                 *entry(&mut self.free_activities, row) = -product(simd, self.geometry.normal(row), &self.slope);
             }
         });
+        let is_broken = |member: &&Member| {
+            let activity = self.free_activities[member.row / LANES].0[member.row % LANES];
+            member.sign * (activity - limits.at(member.row, member.sign)) > 0.0
+        };
+        // A plant at rest on its goal has none of the rows active that random states have.
+        let fits = |first: &&Members| first.live().filter(is_broken).count() * BROKEN_ONE_IN >= first.list.len();
+        match self.first.as_deref().filter(fits) {
+            Some(first) => self.members.copy_from(first),
+            None => self.clear(),
+        }
+    }
+
+    /// Makes these rows, with their multipliers, the members now and at the start of each state that they suit.
+    pub fn start_always_from(&mut self, pulls: impl Iterator<Item = (usize, f64)>) {
+        self.clear();
+        for (row, multiplier) in pulls {
+            let (whole, outside) = dispatch!(Level::new(), simd => self.project(simd, row));
+            if outside > CLEARLY_INDEPENDENT * whole {
+                self.members.factor.push(&self.rates, outside);
+                self.members.list.push(Member { row, sign: multiplier.signum(), multiplier });
+            }
+        }
+        self.first = Some(Arc::new(self.members.clone()));
     }
 
     /// Also for when the factors have led it astray.
@@ -212,10 +242,10 @@ impl Bounding {
     }
 
     /// Writes the solution to `point`. `scratch` is as long.
-    pub fn write_point(&self, qp: &Qp, point: &mut [f64], scratch: &mut [f64]) {
+    pub fn write_point(&self, point: &mut [f64], scratch: &mut [f64]) {
         scratch.as_chunks_mut().0.iter_mut().zip(&self.residual).for_each(|(entries, own)| *entries = own.0);
         point.fill(0.0);
-        qp.advance(point, -1.0, scratch);
+        self.geometry.curvature.advance(point, -1.0, scratch);
     }
 
     pub fn solve(&mut self, limits: Limits, cutoff: f64, deadline: &mut Deadline) -> Estimate {
@@ -350,6 +380,16 @@ impl Bounding {
         worst.map(|entering| (entering, violation))
     }
 
+    /// The square of a row's normal, and the part of it outside the members' span. Leaves the factor's next row in `rates`.
+    #[inline(always)]
+    fn project<S: Simd>(&mut self, simd: S, row: usize) -> (f64, f64) {
+        let with = |own: &Self, other: usize| own.geometry.products(row)[other / LANES].0[other % LANES];
+        self.gather(|own, member| with(own, member.row));
+        let (whole, within) = (with(self, row), self.members.factor.forward(simd, &mut self.rates));
+        let has_room = self.members.list.len() - self.members.holes < self.geometry.variables.min(self.geometry.rows);
+        (whole, if has_room { whole - within } else { 0.0 })
+    }
+
     /// Raises the multiplier of a broken row until it holds, dropping members on the way.
     #[inline(always)]
     fn enforce<S: Simd>(
@@ -361,16 +401,11 @@ impl Bounding {
         deadline: &mut Deadline,
     ) -> Result<(), Estimate> {
         loop {
-            let with = |own: &Self, row: usize| own.geometry.products(entering.row)[row / LANES].0[row % LANES];
-            self.gather(|own, member| with(own, member.row));
-            let whole = with(self, entering.row);
-            let outside = whole - self.members.factor.forward(simd, &mut self.rates);
+            let (whole, outside) = self.project(simd, entering.row);
             let panels = self.members.factor.panels();
             self.row[..panels].copy_from_slice(&self.rates[..panels]);
             self.members.factor.backward(simd, &mut self.rates);
-            let has_room =
-                self.members.list.len() - self.members.holes < self.geometry.variables.min(self.geometry.rows);
-            let outside = if has_room && outside > DEPENDENT * whole { outside } else { 0.0 };
+            let outside = if outside > DEPENDENT * whole { outside } else { 0.0 };
             let (blocking, length) = self.first_to_vanish(simd, limits, entering.sign, violation / outside);
             if !length.is_finite() {
                 return Err(if self.refutes(simd, limits, entering) { Estimate::Beaten } else { Estimate::Unknown });

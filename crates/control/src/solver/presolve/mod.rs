@@ -9,13 +9,17 @@ pub mod merge;
 mod role;
 mod scales;
 pub mod smooth;
+mod switchboard;
 
 use eliminate::Substitution;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch};
 use merge::{Merged, Switch};
 pub use role::Role;
 pub use scales::scales;
 use smooth::{Curved, Smooth};
 use surefoot_proof::problem::{Polynomial, Problem, Variable};
+pub use switchboard::Switchboard;
 
 use super::active_set::ActiveSet;
 use super::dense::{LANES, Panels, add_outer, dot, padded, scale};
@@ -193,11 +197,11 @@ impl Reduced {
     pub fn admits(&self, lifted: &[f64], values: &[f64]) -> bool {
         let mut z = vec![0.0; self.free.len()];
         self.contract(values, &mut z);
-        (0..self.lower.len().div_ceil(LANES)).all(|panel| {
-            let (own, offsets) = (self.qp.rows.panel_times(panel, &z), self.offsets.panel_times(panel, lifted));
-            (panel * LANES..self.lower.len()).zip(own.iter().zip(offsets)).all(|(row, (own, offset))| {
-                (own + offset - self.upper[row]).max(self.lower[row] - own - offset) <= self.qp.tolerance[row]
-            })
+        let [mut own, mut offsets] = [0; 2].map(|_| vec![0.0; padded(self.lower.len())]);
+        self.qp.rows.multiply(&z, &mut own);
+        self.offsets.multiply(lifted, &mut offsets);
+        own.iter().zip(offsets).zip(&self.qp.tolerance).enumerate().all(|(row, ((own, offset), tolerance))| {
+            (own + offset - self.upper[row]).max(self.lower[row] - own - offset) <= *tolerance
         })
     }
 
@@ -211,15 +215,6 @@ impl Reduced {
         }
     }
 
-    /// After [`Self::load`], narrows the bounds to what the integers' present ranges imply.
-    pub fn switch(&self, offsets: &[f64], lowest: &[f64], highest: &[f64], solver: &mut ActiveSet) {
-        for (row, factor, switch) in &self.switches {
-            let (lower, upper) = switch.loosest(lowest, highest);
-            solver.lower[*row] = solver.lower[*row].max(lower * factor - offsets[*row]);
-            solver.upper[*row] = solver.upper[*row].min(upper * factor - offsets[*row]);
-        }
-    }
-
     /// The row that branching narrows for a relaxed integer, and the factor that gave it unit length.
     pub fn row_of(&self, integer: usize) -> Option<(usize, f64)> {
         let is_range = |switch: &Switch| {
@@ -230,7 +225,7 @@ impl Reduced {
         self.switches.iter().find(|(.., switch)| is_range(switch)).map(|&(row, factor, _)| (row, factor))
     }
 
-    /// After [`Self::switch`] and a solve: how the cost changes with each integer, by the rows that it moves.
+    /// After [`Switchboard::apply`] and a solve: how the cost changes with each integer, by the rows that it moves.
     /// `pulls` has each row's multiplier, positive at its upper bound, and is used up.
     pub fn add_slopes(
         &self,
@@ -289,12 +284,10 @@ impl Reduced {
         for (&(index, unit), value) in self.free.iter().zip(z) {
             values[index] = unit * value;
         }
-        for (panel, variables) in self.eliminated.chunks(LANES).enumerate() {
-            let (a, b) = (self.from_state.panel_times(panel, lifted), self.from_free.panel_times(panel, z));
-            for ((&index, a), b) in variables.iter().zip(a).zip(b) {
-                values[index] = a + b;
-            }
-        }
+        dispatch!(Level::new(), simd => for (panel, variables) in self.eliminated.chunks(LANES).enumerate() {
+            let sums = self.from_state.panel_times(simd, panel, lifted) + self.from_free.panel_times(simd, panel, z);
+            variables.iter().zip(sums.to_array()).for_each(|(&index, sum)| values[index] = sum);
+        });
     }
 
     /// From each entry of `z` as coefficients on `lifted`, the model's [varying](Problem::varying)

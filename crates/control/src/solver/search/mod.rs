@@ -4,13 +4,14 @@
 //! result is near-global at best.
 
 mod branching;
+mod formulation;
 pub mod neighbourhood;
 mod relaxation;
 pub mod schedules;
 
 use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY};
+pub use formulation::roles;
 use relaxation::Relaxation;
-pub use relaxation::roles;
 use surefoot_proof::problem::Problem;
 
 use super::bounding::Estimate;
@@ -86,7 +87,7 @@ pub enum Goal {
 impl Search {
     /// Refuses a problem that is too large for the dense solvers, before anything is allocated.
     pub fn check_size(problem: &Problem) -> Result<(), String> {
-        let free = relaxation::roles(problem).into_iter().filter(|&role| role == Role::Free).count();
+        let free = roles(problem).into_iter().filter(|&role| role == Role::Free).count();
         match free * (free + problem.rows.len()) {
             size if size > MAX_DENSE => Err(format!(
                 "the model is too large: {free} unknowns times their number plus the rows' is {size}, and the limit \
@@ -341,8 +342,7 @@ impl Search {
         (sibling.variable, sibling.bound) = (variable, bound);
         self.relaxation.bounding.iter_mut().for_each(|bounding| bounding.save(self.depth));
         self.depth += 1;
-        self.node.set(variable, halves[0]);
-        self.propagator.wake(variable);
+        self.propagator.restrict(&mut self.node, variable, halves[0]);
         true
     }
 

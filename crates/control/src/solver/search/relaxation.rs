@@ -3,16 +3,26 @@
 //! Integers that only switch rows stay out of it: each row takes the loosest bounds that their
 //! ranges allow. A big-M relaxation is hardly tighter than that, and far larger.
 
-use surefoot_proof::problem::{Polynomial, Problem, Term};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
+use surefoot_proof::problem::{Polynomial, Problem};
+
+use super::formulation::{roles, with_best_curvature, with_tight_big_m};
 use crate::solver::active_set::ActiveSet;
 use crate::solver::bounding::{Bounding, Estimate, Limits};
 use crate::solver::dense::{padded, xorshift};
 use crate::solver::local::Local;
-use crate::solver::presolve::{Reduced, Role};
+use crate::solver::presolve::{Reduced, Role, Switchboard};
 use crate::solver::propagate::{Propagator, Ranges};
-use crate::solver::working_set::Side;
+use crate::solver::working_set::{Side, WorkingSet};
 use crate::solver::{Deadline, Outcome, ProblemClass};
+
+/// The roots of so many random states show which rows are usually active.
+const SAMPLED_ROOTS: usize = 16;
+/// A row is usual if it is active at this share of those that have a solution.
+const USUAL: f64 = 0.5;
+const SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Debug)]
 pub struct Relaxation {
@@ -35,9 +45,12 @@ pub struct Relaxation {
     relaxed_rows: Vec<(usize, f64)>,
     /// The same, by row.
     integer_at: Vec<Option<(usize, f64)>>,
-    /// The rows' bounds at this state, before any is switched.
-    unswitched: [Vec<f64>; 2],
+    switchboard: Switchboard,
     sides: Vec<Side>,
+    /// The rows that most roots have active, as `solver` holds them.
+    usual: Option<WorkingSet>,
+    /// Whether `solver` has yet to be given them at this state.
+    is_unstarted: bool,
     scratch: Vec<f64>,
     offsets: Vec<f64>,
     pulls: Vec<f64>,
@@ -51,7 +64,8 @@ impl Relaxation {
     pub fn new(problem: &Problem, scales: &[f64], depth: usize) -> Self {
         let roles = roles(problem);
         let relaxed: Vec<usize> = problem.integers().into_iter().filter(|&index| roles[index] == Role::Free).collect();
-        let (reduced, mut objective) = convexified(&with_tight_big_m(problem, &relaxed), scales, &roles, &relaxed);
+        let (reduced, mut objective) =
+            with_best_curvature(&with_tight_big_m(problem, &relaxed), scales, &roles, &relaxed);
         objective.terms.iter_mut().for_each(|term| term.coefficient *= problem.cost.sign());
         let local =
             reduced.smooth.as_ref().map(|_| Local::with_capacity(problem, reduced.qp.variables, reduced.rows()));
@@ -62,11 +76,13 @@ impl Relaxation {
         let mut integer_at = vec![None; reduced.rows()];
         relaxed.iter().zip(&relaxed_rows).for_each(|(&index, &(row, factor))| integer_at[row] = Some((index, factor)));
         let suits = local.is_none() && depth > 0 && relaxed_rows.len() == relaxed.len();
-        Self {
+        let mut relaxation = Self {
+            usual: None,
+            is_unstarted: true,
             bounding: suits.then(|| Bounding::new(&reduced.qp, &extents, depth)).flatten(),
             integer_at,
             relaxed_rows,
-            unswitched: [0; 2].map(|_| vec![0.0; padded(reduced.rows())]),
+            switchboard: Switchboard::new(&reduced),
             sides: vec![Side { row: 0, upper: false }; reduced.qp.variables],
             scratch: vec![0.0; padded(reduced.qp.variables)],
             relaxed,
@@ -82,6 +98,43 @@ impl Relaxation {
             slopes: vec![0.0; roles.len()],
             reduced,
             noise: 0,
+        };
+        relaxation.learn_usual_rows(problem);
+        relaxation
+    }
+
+    /// A variable with a linear cost nearly always rests on a bound, and finding that out anew at each state
+    /// would take an iteration for each. So every root starts from the rows that most roots have.
+    fn learn_usual_rows(&mut self, problem: &Problem) {
+        let (mut seen, mut solved, mut noise) = (BTreeMap::<Side, (usize, f64)>::new(), 0, SEED);
+        let mut ranges = Ranges::declared(problem);
+        for _ in 0..if self.bounding.is_some() { SAMPLED_ROOTS } else { 0 } {
+            let mut lifted = vec![1.0];
+            for (&index, variable) in problem.parameters.iter().zip(problem.parameter_variables()) {
+                let value = variable.lower + uniform(&mut noise) * (variable.upper - variable.lower);
+                let value = if variable.integer { value.round() } else { value };
+                ranges.set(index, (value, value));
+                lifted.push(value);
+            }
+            self.begin(&lifted);
+            if let Estimate::AtLeast(_) = self.estimate(&ranges, f64::INFINITY, &mut Deadline::Never) {
+                solved += 1;
+                for (row, pull) in self.bounding.iter().flat_map(Bounding::pulls) {
+                    let (count, sum) = seen.entry(Side { row, upper: pull > 0.0 }).or_default();
+                    (*count, *sum) = (*count + 1, *sum + pull);
+                }
+            }
+        }
+        let mut usual: Vec<_> = seen
+            .into_iter()
+            .filter(|(_, (count, _))| *count > 2 && *count as f64 >= USUAL * f64::from(solved))
+            .collect();
+        // The later a member is, the less its removal costs.
+        usual.sort_by_key(|(_, (count, _))| Reverse(*count));
+        if let Some(bounding) = self.bounding.as_mut().filter(|_| !usual.is_empty()) {
+            bounding.start_always_from(usual.iter().map(|(side, (count, sum))| (side.row, sum / *count as f64)));
+            self.solver.restart(&self.reduced.qp, &bounding.sides().collect::<Vec<_>>());
+            self.usual = Some(self.solver.working.clone());
         }
     }
 
@@ -104,17 +157,16 @@ impl Relaxation {
         self.solver.restart(&self.reduced.qp, &[]);
         self.reduced.offsets.multiply(lifted, &mut self.offsets);
         self.reduced.load(lifted, &mut self.solver);
-        self.unswitched[0].copy_from_slice(&self.solver.lower);
-        self.unswitched[1].copy_from_slice(&self.solver.upper);
         if let Some(bounding) = &mut self.bounding {
             self.reduced.expand(lifted, &self.solver.point, &mut self.values);
             self.scratch.copy_from_slice(&self.solver.linear);
-            self.reduced.qp.whiten(&mut self.scratch);
-            bounding.begin(&self.scratch, self.objective.value(&self.values));
+            let limits =
+                Limits { lower: &self.solver.lower, upper: &self.solver.upper, tolerance: &self.reduced.qp.tolerance };
+            bounding.begin(&mut self.scratch, self.objective.value(&self.values), limits);
         }
         self.values.fill(0.0);
         self.local.iter_mut().for_each(|local| local.best.fill(0.0));
-        self.noise = 0x9E37_79B9_7F4A_7C15;
+        (self.noise, self.is_unstarted) = (SEED, true);
     }
 
     /// Roughly what the optimum within `ranges` costs, and how that changes with each integer. A local solve has no slopes.
@@ -154,9 +206,7 @@ impl Relaxation {
 
     /// Begins a node. With a bound, `values` has the relaxed integers, roughly.
     pub fn estimate(&mut self, ranges: &Ranges, cutoff: f64, deadline: &mut Deadline) -> Estimate {
-        self.solver.lower.copy_from_slice(&self.unswitched[0]);
-        self.solver.upper.copy_from_slice(&self.unswitched[1]);
-        self.reduced.switch(&self.offsets, &ranges.lowest, &ranges.highest, &mut self.solver);
+        self.switchboard.apply(&self.reduced, ranges, &self.offsets, &mut self.solver);
         let Some(bounding) = &mut self.bounding else { return Estimate::Unknown };
         let limits =
             Limits { lower: &self.solver.lower, upper: &self.solver.upper, tolerance: &self.reduced.qp.tolerance };
@@ -195,7 +245,7 @@ impl Relaxation {
     /// After an estimate with a bound, puts every variable in `values`, roughly.
     pub fn expand_estimate(&mut self, lifted: &[f64]) {
         if let Some(bounding) = &self.bounding {
-            bounding.write_point(&self.reduced.qp, &mut self.solver.point, &mut self.scratch);
+            bounding.write_point(&mut self.solver.point, &mut self.scratch);
             self.reduced.expand(lifted, &self.solver.point, &mut self.values);
         }
     }
@@ -204,16 +254,21 @@ impl Relaxation {
     pub fn solve(&mut self, lifted: &[f64], ranges: &Ranges, estimate: Estimate, deadline: &mut Deadline) -> Outcome {
         if self.local.is_some() {
             self.reduced.load(lifted, &mut self.solver);
-            self.reduced.switch(&self.offsets, &ranges.lowest, &ranges.highest, &mut self.solver);
+            self.switchboard.apply(&self.reduced, ranges, &self.offsets, &mut self.solver);
             return self.solve_locally(lifted, ranges, deadline);
         }
         if let Some(bounding) = &mut self.bounding {
             let count = self.sides.iter_mut().zip(bounding.sides()).map(|(own, side)| *own = side).count();
             match estimate {
-                Estimate::AtLeast(_) => {
-                    bounding.write_point(&self.reduced.qp, &mut self.solver.point, &mut self.scratch)
-                }
+                Estimate::AtLeast(_) => bounding.write_point(&mut self.solver.point, &mut self.scratch),
                 _ => bounding.clear(),
+            }
+            if let Some(usual) = self
+                .usual
+                .as_ref()
+                .filter(|usual| std::mem::take(&mut self.is_unstarted) && 2 * count > usual.sides.len())
+            {
+                self.solver.working.copy_from(usual);
             }
             if !self.solver.adopt(&self.reduced.qp, &self.sides[..count], deadline) {
                 return Outcome::Late;
@@ -243,7 +298,7 @@ impl Relaxation {
         for start in 0..self.starts {
             local.point.copy_from_slice(&local.best);
             for (entry, &(index, unit)) in local.point.iter_mut().zip(&self.reduced.free).filter(|_| start > 0) {
-                let share = (xorshift(&mut self.noise) >> 11) as f64 / (1u64 << 53) as f64;
+                let share = uniform(&mut self.noise);
                 let (lowest, highest) = ranges.get(index);
                 let anywhere = (lowest + share * (highest - lowest)) / unit;
                 *entry = if anywhere.is_finite() { anywhere } else { *entry + share - 0.5 };
@@ -264,75 +319,6 @@ impl Relaxation {
     }
 }
 
-/// An integer is relaxed if it has a cost, multiplies a variable or feeds an equality.
-pub fn roles(problem: &Problem) -> Vec<Role> {
-    let role = |integer| if integer { Role::Logical } else { Role::Free };
-    let mut roles: Vec<Role> = problem.variables.iter().map(|variable| role(variable.integer)).collect();
-    let mut relax = |index: usize| roles[index] = Role::Free;
-    problem.cost.polynomial.variables().for_each(&mut relax);
-    problem.cost.smooth.iter().flat_map(|smooth| smooth.variables()).for_each(&mut relax);
-    for row in &problem.rows {
-        let feeds = row.lower == row.upper && row.body.variables().any(|index| !problem.variables[index].integer);
-        let terms = row.body.terms.iter().filter(|term| feeds || term.factors.len() > 1);
-        terms.flat_map(|term| term.factors.iter().copied()).for_each(&mut relax);
-    }
-    problem.parameters.iter().for_each(|&index| roles[index] = Role::Parameter);
-    roles
-}
-
-/// Shrinks the coefficients of relaxed binaries to what the bounds need. Beside a needlessly large
-/// one, the rest of a row is lost to rounding.
-fn with_tight_big_m(problem: &Problem, relaxed: &[usize]) -> Problem {
-    let (mut tight, ranges) = (problem.clone(), Ranges::declared(problem));
-    for row in tight.rows.iter_mut().filter(|row| row.lower.is_finite() != row.upper.is_finite()) {
-        let (sign, bound) = if row.upper.is_finite() { (1.0, &mut row.upper) } else { (-1.0, &mut row.lower) };
-        for position in 0..row.body.terms.len() {
-            let terms = &mut row.body.terms;
-            if !matches!(terms[position].factors[..], [index] if relaxed.contains(&index) && ranges.get(index) == (0.0, 1.0))
-            {
-                continue;
-            }
-            let others = terms.iter().enumerate().filter(|(other, _)| *other != position);
-            let most: f64 = others.map(|(_, term)| ranges.term_span(term)).map(|(a, b)| (sign * a).max(sign * b)).sum();
-            // How far the other terms can overstep the bound, and how far the binary moves it.
-            let (excess, reach) = (most - sign * *bound, sign * terms[position].coefficient);
-            if reach < -excess && excess > 0.0 {
-                terms[position].coefficient = -sign * excess;
-            } else if reach > -excess && excess < 0.0 {
-                // In this order the large numbers cancel exactly.
-                (terms[position].coefficient, *bound) = (sign * ((reach - sign * *bound) + most), sign * most);
-            }
-        }
-    }
-    tight
-}
-
-/// Adds multiples of δ² − δ, which is zero for a binary, if that makes the relaxed cost convex.
-fn convexified(problem: &Problem, scales: &[f64], roles: &[Role], relaxed: &[usize]) -> (Reduced, Polynomial) {
-    let plain = Reduced::new(problem, scales, roles);
-    let is_binary = |index: &&usize| problem.variables[**index].lower == 0.0 && problem.variables[**index].upper == 1.0;
-    let only_indefinite = plain
-        .smooth
-        .as_ref()
-        .is_some_and(|smooth| !smooth.cost_is_convex && smooth.higher.terms.is_empty() && smooth.expression.is_none());
-    if only_indefinite && relaxed.iter().any(|index| is_binary(&index)) {
-        let size = crate::solver::dense::largest_magnitude(&plain.qp.hessian);
-        let mut changed = problem.clone();
-        for power in -6..12 {
-            let weight = problem.cost.sign() * size * 4f64.powi(power);
-            let added = relaxed.iter().filter(is_binary).flat_map(|&index| {
-                [
-                    Term { coefficient: weight, factors: vec![index; 2] },
-                    Term { coefficient: -weight, factors: vec![index] },
-                ]
-            });
-            changed.cost.polynomial =
-                Polynomial::from_terms(problem.cost.polynomial.terms.iter().cloned().chain(added));
-            let reduced = Reduced::new(&changed, scales, roles);
-            if reduced.smooth.as_ref().is_none_or(|smooth| smooth.cost_is_convex) {
-                return (reduced, changed.cost.polynomial);
-            }
-        }
-    }
-    (plain, problem.cost.polynomial.clone())
+fn uniform(noise: &mut u64) -> f64 {
+    (xorshift(noise) >> 11) as f64 / (1u64 << 53) as f64
 }

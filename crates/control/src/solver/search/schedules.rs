@@ -5,7 +5,7 @@
 
 use surefoot_proof::problem::Problem;
 
-use super::relaxation::roles;
+use super::roles;
 use crate::solver::dense::xorshift;
 use crate::solver::presolve::Role;
 use crate::solver::steps::followers;
