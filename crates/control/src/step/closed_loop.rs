@@ -4,7 +4,6 @@ use std::time::Instant;
 
 use surefoot_proof::error::Result;
 use surefoot_proof::exact::flushed;
-use surefoot_proof::plan::shift;
 use surefoot_proof::predictor::Rule;
 use surefoot_proof::problem::Problem;
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
@@ -13,7 +12,7 @@ use surefoot_proof::{Predictor, Verified};
 use super::Controller;
 use super::answer::Step;
 use super::incumbent::LoopEntry;
-use super::repair::Repair;
+use super::shifted::Shifted;
 use crate::solver::Deadline;
 use crate::solver::steps::followers;
 use crate::{Guarantee, Improve, Options, Status};
@@ -25,17 +24,12 @@ use crate::{Guarantee, Improve, Options, Status};
 /// whatever the deadline. Nothing allocates after [`Loop::new`].
 pub struct Loop {
     controller: Controller,
-    rules: Vec<Rule>,
-    repair: Repair,
-    /// The last plan, counted from the origins.
-    last: Vec<f64>,
     memory: Memory,
-    /// The shifted plan once more, for mending.
-    mended: Vec<f64>,
     /// A predictor in format 1 answers as it does alone, and the last plan is only a last resort.
     is_last_resort: bool,
-    /// Whether the predictor has any advice, and trust in it is earned and not just ordered by [`Improve::Never`].
-    is_advised: bool,
+    /// Whether the last plan is shifted before any law is tried. A proof of the loop needs that, and so does
+    /// trust in the advice that [`Improve::Never`] has only ordered.
+    is_eager: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,14 +71,11 @@ impl Loop {
             (Controller::from_verified(verified, options)?, verified.predictor().contents());
         let problem = &contents.problem;
         controller.planner.incumbent.entry = verified.admission().map(|admission| LoopEntry::new(problem, admission));
+        let rules = if contents.shift.is_empty() { shift_by_name(problem) } else { contents.shift.clone() };
+        controller.shifted = Shifted::new(problem, rules);
         Ok(Self {
-            rules: if contents.shift.is_empty() { shift_by_name(problem) } else { contents.shift.clone() },
-            repair: Repair::new(problem),
-            last: vec![0.0; problem.variables.len()],
             memory: Memory::Empty,
-            is_advised: options.improve != Improve::Never
-                && contents.advice.leaves().any(|(_, advice)| !advice.hints().is_empty()),
-            mended: vec![0.0; problem.variables.len()],
+            is_eager: controller.planner.incumbent.entry.is_some() || options.improve == Improve::Never,
             is_last_resort: verified.predictor().format_version() == 1 && options.improve != Improve::Always,
             controller,
         })
@@ -115,67 +106,41 @@ impl Loop {
 
     #[doc(hidden)]
     pub fn step_until(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
-        self.controller.planner.begin_anew();
-        self.controller.shifted.is_proved = false;
+        let Controller { planner, shifted, domain, .. } = &mut self.controller;
         let memory = std::mem::replace(&mut self.memory, Memory::Empty);
-        if state.len() != self.controller.domain.dimensions() || !state.iter().all(|value| value.is_finite()) {
+        let has_last = memory != Memory::Empty && !self.is_last_resort;
+        planner.begin_anew();
+        shifted.begin(has_last);
+        if state.len() != domain.dimensions() || !state.iter().all(|value| value.is_finite()) {
             return self.controller.conclude(Status::Safe, Guarantee::Leaf);
         }
-        // Without a proof to keep up, a law that is known to be right spares the shift.
-        if self.controller.planner.incumbent.entry.is_none()
-            && self.is_advised
-            && self.controller.answers_at_once(state, &mut deadline)
-        {
-            self.remember(false);
-            return self.controller.conclude(Status::Certified, Guarantee::Leaf);
+        if self.is_eager {
+            self.prepare(state, if has_last { memory } else { Memory::Empty });
         }
-        let own = &mut [0.0; MAX_PARAMETERS][..state.len()];
-        self.controller.count_from_origins(state, own);
-        let is_proved = memory != Memory::Empty && !self.is_last_resort && self.offer_shifted(own, memory);
-        let Controller { planner, shifted, problem, .. } = &mut self.controller;
-        (shifted.is_fresh, shifted.is_proved) = (memory != Memory::Empty && !self.is_last_resort, is_proved);
-        for entry in planner.incumbent.entry.iter_mut() {
-            problem
-                .parameters
-                .iter()
-                .zip(&*own)
-                .for_each(|(&index, &value)| entry.ranges[index] = (flushed(value), flushed(value)));
-        }
-        planner.incumbent.require_entry(is_proved);
-        if is_proved && self.repair.has_slacks() {
-            self.offer_mended(true);
-        }
-
+        let is_proved = self.controller.shifted.is_proved;
         let mut status = self.controller.plan_for(state, &mut deadline);
         if status == Status::Safe && self.is_last_resort && memory != Memory::Empty {
-            self.offer_shifted(own, memory);
+            self.prepare(state, Memory::Plan);
             status = self.controller.planner.status(false);
         }
         self.remember(is_proved);
         self.controller.conclude(status, if is_proved { Guarantee::Loop } else { Guarantee::Leaf })
     }
 
-    /// Returns whether the proof of the loop applies.
-    fn offer_shifted(&mut self, state: &[f64], memory: Memory) -> bool {
+    /// Tells the proof of the loop the state, and offers the shifted plan if there is one.
+    #[inline(never)]
+    fn prepare(&mut self, state: &[f64], memory: Memory) {
+        let own = &mut [0.0; MAX_PARAMETERS][..state.len()];
+        self.controller.count_from_origins(state, own);
         let Controller { planner, shifted, problem, .. } = &mut self.controller;
-        shift(problem, &self.rules, &self.last, state, &mut shifted.values);
-        planner.incumbent.require_entry(false);
-        let passed = planner.offer_shifted(&shifted.values);
-        // The proof says that this holds. It does not if the world was outside the model's bounds.
-        let entry = planner.incumbent.entry.as_mut().filter(|_| memory == Memory::Admitted && passed);
-        let is_proved = entry.is_some_and(|entry| entry.admission.admits(&shifted.values));
-        if !is_proved && (!passed || self.repair.has_slacks()) {
-            self.offer_mended(passed);
+        for entry in planner.incumbent.entry.iter_mut() {
+            for (&index, &value) in problem.parameters.iter().zip(&*own) {
+                entry.ranges[index] = (flushed(value), flushed(value));
+            }
         }
-        is_proved
-    }
-
-    fn offer_mended(&mut self, slacks_only: bool) {
-        let Controller { planner, shifted, problem, .. } = &mut self.controller;
-        self.mended.copy_from_slice(&shifted.values);
-        self.repair.mend(problem, &mut self.mended, slacks_only);
-        if planner.offer_shifted(&self.mended) && !shifted.is_proved {
-            shifted.values.copy_from_slice(&self.mended);
+        match memory {
+            Memory::Empty => planner.incumbent.require_entry(false),
+            _ => shifted.offer(problem, planner, own, memory == Memory::Admitted),
         }
     }
 
@@ -185,16 +150,16 @@ impl Loop {
         if !incumbent.has_plan() {
             return;
         }
-        self.last.copy_from_slice(incumbent.values());
+        shifted.last.copy_from_slice(incumbent.values());
         self.memory = Memory::Plan;
         let Some(entry) = &mut incumbent.entry else { return };
-        if entry.admits(&self.last) {
-            self.last.copy_from_slice(&entry.plan);
+        if entry.admits(&shifted.last) {
+            shifted.last.copy_from_slice(&entry.plan);
             self.memory = Memory::Admitted;
         } else if is_proved {
             // Any other plan had to be admitted, so this is the shifted one, rounded to the user's
             // coordinates. Its action is the same.
-            self.last.copy_from_slice(&shifted.values);
+            shifted.last.copy_from_slice(&shifted.values);
             self.memory = Memory::Admitted;
         }
     }

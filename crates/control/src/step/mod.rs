@@ -13,6 +13,7 @@ mod planner;
 mod project;
 mod repair;
 mod rounding;
+mod shifted;
 #[cfg(test)]
 mod tests;
 mod witness;
@@ -26,6 +27,7 @@ use flat_tree::FlatTree;
 use modes::{Candidate, ModeTable};
 use planner::Planner;
 use project::Projector;
+use shifted::Shifted;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::predictor::{Domain, Leaf, Node, Wish};
 use surefoot_proof::problem::Problem;
@@ -75,15 +77,6 @@ pub struct Controller {
     shifted: Shifted,
     /// The best vector instructions that this processor has.
     vectors: Level,
-}
-
-/// The last plan, moved on by a step.
-struct Shifted {
-    values: Vec<f64>,
-    /// Whether its integers are still to be tried.
-    is_fresh: bool,
-    /// Whether the proof of the loop promises that it is a plan.
-    is_proved: bool,
 }
 
 impl Controller {
@@ -142,7 +135,7 @@ impl Controller {
                 .then(|| (Sweep::new(&problem, &predictor.recipes.order), predictor.recipes.list.clone())),
             projector: Projector::new(&domain, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
             witness_values: vec![0.0; problem.variables.len()],
-            shifted: Shifted { values: vec![0.0; problem.variables.len()], is_fresh: false, is_proved: false },
+            shifted: Shifted::default(),
             vectors: Level::new(),
             improves,
             problem,
@@ -192,13 +185,7 @@ impl Controller {
     /// Improves on whatever plan the incumbent holds.
     #[inline]
     fn plan_for(&mut self, state: &[f64], deadline: &mut Deadline) -> Status {
-        dispatch!(self.vectors, simd => self.answer_unrolled::<_, false>(simd, state, deadline))
-    }
-
-    /// Whether a law of a trusted cell gives a plan that needs no solver and no search. If not, it keeps none.
-    #[inline]
-    fn answers_at_once(&mut self, state: &[f64], deadline: &mut Deadline) -> bool {
-        dispatch!(self.vectors, simd => self.answer_unrolled::<_, true>(simd, state, deadline)) == Status::Certified
+        dispatch!(self.vectors, simd => self.answer_unrolled(simd, state, deadline))
     }
 
     #[inline]
@@ -209,22 +196,17 @@ impl Controller {
 
     /// The commonest sizes get code of their own, in which each product with the state is unrolled.
     #[inline(always)]
-    fn answer_unrolled<S: Simd, const AT_ONCE: bool>(
-        &mut self,
-        simd: S,
-        state: &[f64],
-        deadline: &mut Deadline,
-    ) -> Status {
+    fn answer_unrolled<S: Simd>(&mut self, simd: S, state: &[f64], deadline: &mut Deadline) -> Status {
         let is_plain = self.problem.origins.is_empty();
         match *state {
             _ if state.len() != self.domain.dimensions() => Status::Safe,
-            [a, b] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b], deadline),
-            [a, b, c] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b, c], deadline),
-            [a, b, c, d] if is_plain => self.answer::<S, AT_ONCE>(simd, &mut [1.0, a, b, c, d], deadline),
+            [a, b] if is_plain => self.answer(simd, &mut [1.0, a, b], deadline),
+            [a, b, c] if is_plain => self.answer(simd, &mut [1.0, a, b, c], deadline),
+            [a, b, c, d] if is_plain => self.answer(simd, &mut [1.0, a, b, c, d], deadline),
             _ => {
                 let lifted = &mut [1.0; 1 + MAX_PARAMETERS][..=state.len()];
                 self.count_from_origins(state, &mut lifted[1..]);
-                self.answer::<S, AT_ONCE>(simd, lifted, deadline)
+                self.answer(simd, lifted, deadline)
             }
         }
     }
@@ -240,10 +222,7 @@ impl Controller {
     }
 
     #[inline(always)]
-    fn answer<S: Simd, const AT_ONCE: bool>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
-        if AT_ONCE {
-            return self.answer_by_law(simd, lifted, deadline);
-        }
+    fn answer<S: Simd>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
         if !self.domain.contains(&lifted[1..]) {
             rounding::onto_box(&self.domain, &mut lifted[1..]);
             if !self.domain.contains(&lifted[1..]) {
@@ -260,39 +239,19 @@ impl Controller {
         }
     }
 
-    #[inline(always)]
-    fn answer_by_law<S: Simd>(&mut self, simd: S, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
-        if !self.domain.contains(&lifted[1..]) {
-            rounding::onto_box(&self.domain, &mut lifted[1..]);
-        }
-        if !self.domain.contains(&lifted[1..]) {
-            return Status::Safe;
-        }
-        let place = self.proof.locate(simd, lifted);
-        let is_proved = self.proof.is_marked(place.node)
-            || rounding::into_marked(simd, &self.domain, &self.proof, place, lifted).is_some();
-        let cell = self.advice.leaf_near(simd, lifted);
-        if is_proved
-            && cell.is_trusted
-            && !deadline.expired()
-            && self.planner.is_settled_by_laws(simd, &cell.candidates, lifted)
-        {
-            return Status::Certified;
-        }
-        self.planner.incumbent.clear();
-        Status::Safe
-    }
-
     /// Plans for a state that lies in the proof's subtree at `node`.
     #[inline(always)]
     fn answer_below<S: Simd>(&mut self, simd: S, node: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
         let cell = self.advice.leaf_near(simd, lifted);
+        let Self { planner, shifted, problem, .. } = self;
         // Where the advice is in doubt, the last plan is the better guess, and time may allow only one.
-        if !cell.is_trusted && std::mem::take(&mut self.shifted.is_fresh) {
-            self.planner.solve_like(&self.shifted.values, lifted, deadline);
+        if !cell.is_trusted {
+            shifted.offer_if_due(problem, planner, &lifted[1..]);
+            planner.solve_like_last(shifted, lifted, deadline);
         }
-        if !self.planner.incumbent.unbeatable {
-            self.planner.compare(simd, &cell.candidates, lifted, deadline);
+        if planner.compare_laws(simd, &cell.candidates, lifted, deadline) {
+            shifted.offer_if_due(problem, planner, &lifted[1..]);
+            planner.solve_promising(&cell.candidates, lifted, deadline);
         }
         let incumbent = &self.planner.incumbent;
         let is_good = incumbent.unbeatable || cell.is_trusted && !(incumbent.is_shifted && self.improves);
@@ -307,6 +266,7 @@ impl Controller {
     #[inline(never)]
     fn answer_unadvised(&mut self, leaf: usize, is_trusted: bool, lifted: &[f64], deadline: &mut Deadline) -> Status {
         let (planner, values) = (&mut self.planner, &mut self.witness_values);
+        self.shifted.offer_if_due(&self.problem, planner, &lifted[1..]);
         let mut is_proved = self.shifted.is_proved;
         let is_settled;
         match self.proof.leaf(leaf) {
@@ -332,8 +292,8 @@ impl Controller {
                             .any(|recipe| sweep.follow(recipe, &lifted[1..], values) && planner.offer_recipe(values))
                     });
                 is_proved |= has_recipe;
-                if self.improves && std::mem::take(&mut self.shifted.is_fresh) {
-                    planner.solve_like(&self.shifted.values, lifted, deadline);
+                if self.improves {
+                    planner.solve_like_last(&mut self.shifted, lifted, deadline);
                 }
                 if has_recipe && !planner.incumbent.finished {
                     planner.solve_like(values, lifted, deadline);
@@ -354,15 +314,14 @@ impl Controller {
     }
 
     fn search(&mut self, lifted: &[f64], deadline: &mut Deadline) {
-        if std::mem::take(&mut self.shifted.is_fresh) {
-            self.planner.solve_like(&self.shifted.values, lifted, deadline);
-        }
+        self.planner.solve_like_last(&mut self.shifted, lifted, deadline);
         self.planner.search(self.improves, lifted, deadline);
     }
 
     /// A state outside the domain gets no search, unless a loop brings a plan for it.
     #[inline(never)]
     fn answer_outside(&mut self, lifted: &mut [f64], deadline: &mut Deadline) -> Status {
+        self.shifted.offer_if_due(&self.problem, &mut self.planner, &lifted[1..]);
         if !self.planner.incumbent.has_plan() {
             return self.answer_nearby(lifted, deadline);
         }

@@ -8,6 +8,7 @@ use super::anytime::Anytime;
 use super::incumbent::Incumbent;
 use super::laws::StoredLaw;
 use super::modes::{Candidate, Modes};
+use super::shifted::Shifted;
 use crate::Status;
 use crate::solver::dense::keeps_positive;
 use crate::solver::fixed::{FixedSolver, Start};
@@ -47,37 +48,29 @@ impl Planner {
         }
     }
 
-    /// Finds the best plan of some candidates, no two of which have the same mode. All their laws come
-    /// before any solve, since one mode's plan often shows that the others need none.
+    /// Offers the plans from the laws of some candidates, no two of which have the same mode. All laws come before any
+    /// solve, since one mode's plan often shows that the others need none. Returns whether a solve may still help.
     #[inline(always)]
-    pub fn compare<S: Simd>(&mut self, simd: S, candidates: &[Candidate], lifted: &[f64], deadline: &mut Deadline) {
+    pub fn compare_laws<S: Simd>(
+        &mut self,
+        simd: S,
+        candidates: &[Candidate],
+        lifted: &[f64],
+        deadline: &mut Deadline,
+    ) -> bool {
         let mut least = f64::INFINITY;
         for (position, candidate) in candidates.iter().enumerate() {
-            if deadline.expired() {
-                return;
-            }
-            let floor = self.try_laws(simd, candidate, lifted);
             if self.incumbent.unbeatable {
-                return;
+                break;
             }
-            (self.floors[position], least) = (floor, least.min(floor));
-        }
-        if least < self.incumbent.cost() {
-            self.solve_promising(candidates, lifted, deadline);
-        }
-    }
-
-    /// Whether the candidates' laws give a plan that no solve of one of them could beat.
-    #[inline(always)]
-    pub fn is_settled_by_laws<S: Simd>(&mut self, simd: S, candidates: &[Candidate], lifted: &[f64]) -> bool {
-        let mut least = f64::INFINITY;
-        for candidate in candidates.iter().take(UNTIMED_CANDIDATES) {
-            least = least.min(self.try_laws(simd, candidate, lifted));
-            if self.incumbent.unbeatable {
+            if position % UNTIMED_CANDIDATES == 0 && deadline.expired() {
+                // No solve begins past the deadline, so the floors of the rest do not matter.
                 return true;
             }
+            let floor = self.try_laws(simd, candidate, lifted);
+            (self.floors[position], least) = (floor, least.min(floor));
         }
-        candidates.len() <= UNTIMED_CANDIDATES && self.incumbent.has_plan() && least >= self.incumbent.cost()
+        !self.incumbent.unbeatable && least < self.incumbent.cost()
     }
 
     /// Returns the least that a plan from a solve could still cost. Most steps end here.
@@ -105,8 +98,9 @@ impl Planner {
         floor
     }
 
+    /// After [`Self::compare_laws`].
     #[inline(never)]
-    fn solve_promising(&mut self, candidates: &[Candidate], lifted: &[f64], deadline: &mut Deadline) {
+    pub fn solve_promising(&mut self, candidates: &[Candidate], lifted: &[f64], deadline: &mut Deadline) {
         for (position, candidate) in candidates.iter().enumerate() {
             if self.floors[position] < self.incumbent.cost() {
                 self.solve(candidate, lifted, &[], deadline);
@@ -157,6 +151,13 @@ impl Planner {
     pub fn solve_like(&mut self, shifted: &[f64], lifted: &[f64], deadline: &mut Deadline) {
         if !self.incumbent.unbeatable {
             self.anytime.solve_like(shifted, lifted, &mut self.incumbent, &self.check, deadline);
+        }
+    }
+
+    /// The same for the last plan, once at each state.
+    pub fn solve_like_last(&mut self, shifted: &mut Shifted, lifted: &[f64], deadline: &mut Deadline) {
+        if let Some(values) = shifted.take_fresh() {
+            self.solve_like(values, lifted, deadline);
         }
     }
 

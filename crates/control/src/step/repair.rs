@@ -5,6 +5,7 @@
 
 use surefoot_proof::problem::{Condition, Problem, Row, Term};
 
+#[derive(Default)]
 pub struct Repair {
     /// The integers first, since they switch the rows of the others.
     turns: Vec<Turn>,

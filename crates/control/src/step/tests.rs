@@ -240,7 +240,11 @@ fn skipping_modes_by_their_laws_never_loses_the_optimum() {
             for state in &states {
                 let (Controller { planner, advice, .. }, lifted) = (&mut controller, lift(state));
                 planner.incumbent.clear();
-                dispatch!(Level::new(), simd => planner.compare(simd, &advice.leaf(0).candidates, &lifted, &mut Deadline::Never));
+                let candidates = &advice.leaf(0).candidates;
+                if dispatch!(Level::new(), simd => planner.compare_laws(simd, candidates, &lifted, &mut Deadline::Never))
+                {
+                    planner.solve_promising(candidates, &lifted, &mut Deadline::Never);
+                }
                 unbeatable += usize::from(planner.incumbent.unbeatable);
                 let (found, expected) = (planner.incumbent.plan(), reference::optimum(&problem, state));
                 assert_eq!(found.is_some(), expected.is_some(), "{feature:?} at {state:?}");
