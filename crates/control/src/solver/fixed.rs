@@ -43,7 +43,10 @@ impl FixedSolver {
     ) -> (Outcome, Option<&[f64]>) {
         reduced.load(lifted, &mut self.active);
         if reduced.smooth.is_none() {
-            self.active.restart(&reduced.qp, start.sides);
+            self.active.restart(&reduced.qp, &[]);
+            if !start.sides.is_empty() && !self.active.adopt(&reduced.qp, start.sides, deadline) {
+                return (Outcome::Late, None);
+            }
             let outcome = self.active.solve(&reduced.qp, deadline);
             return (outcome, (outcome == Outcome::Solved).then_some(&self.active.point));
         }

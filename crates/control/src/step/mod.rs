@@ -11,6 +11,7 @@ mod modes;
 mod objective;
 mod planner;
 mod project;
+mod recipes;
 mod repair;
 mod rounding;
 mod shifted;
@@ -27,9 +28,10 @@ use flat_tree::FlatTree;
 use modes::{Candidate, ModeTable};
 use planner::Planner;
 use project::Projector;
+use recipes::Recipes;
 use shifted::Shifted;
 use surefoot_proof::error::{Error, Result};
-use surefoot_proof::predictor::{Domain, Leaf, Node, Wish};
+use surefoot_proof::predictor::{Domain, Leaf, Node};
 use surefoot_proof::problem::Problem;
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
 use surefoot_proof::{Predictor, Verified, checker};
@@ -37,7 +39,6 @@ use witness::{StoredWitness, WitnessRule, Witnesses};
 
 use crate::solver::Deadline;
 use crate::solver::search::Search;
-use crate::solver::sweep::Sweep;
 use crate::{Guarantee, Improve, Options, Status};
 
 /// How many nearby leaves lend their integers to a state outside the proved ones.
@@ -68,7 +69,7 @@ pub struct Controller {
     advice: FlatTree<Cell>,
     planner: Planner,
     witness: WitnessRule,
-    recipes: Option<(Sweep, Vec<Vec<Wish>>)>,
+    recipes: Option<Recipes>,
     projector: Option<Projector>,
     witness_values: Vec<f64>,
     /// Whether a plan in a proved leaf is ever searched on from.
@@ -131,8 +132,7 @@ impl Controller {
                 options.gap,
             ),
             witness: WitnessRule::new(&problem, &domain, witnesses, proof.longest_path()),
-            recipes: (!predictor.recipes.list.is_empty())
-                .then(|| (Sweep::new(&problem, &predictor.recipes.order), predictor.recipes.list.clone())),
+            recipes: Recipes::new(predictor),
             projector: Projector::new(&domain, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
             witness_values: vec![0.0; problem.variables.len()],
             shifted: Shifted::default(),
@@ -242,6 +242,8 @@ impl Controller {
     /// Plans for a state that lies in the proof's subtree at `node`.
     #[inline(always)]
     fn answer_below<S: Simd>(&mut self, simd: S, node: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
+        // No deadline stops a recipe, so it goes before the solvers.
+        let has_recipe = !self.proof.is_marked(node) && self.offer_recipe(&lifted[1..]);
         let cell = self.advice.leaf_near(simd, lifted);
         let Self { planner, shifted, problem, .. } = self;
         // Where the advice is in doubt, the last plan is the better guess, and time may allow only one.
@@ -260,11 +262,28 @@ impl Controller {
         }
         // Advice that has no plan here, or none as good as the last, is not right here.
         let is_trusted = cell.is_trusted && cell.candidates.is_empty();
-        self.answer_unadvised(self.proof.leaf_below(node, lifted), is_trusted, lifted, deadline)
+        self.answer_unadvised(self.proof.leaf_below(node, lifted), is_trusted, has_recipe, lifted, deadline)
     }
 
     #[inline(never)]
-    fn answer_unadvised(&mut self, leaf: usize, is_trusted: bool, lifted: &[f64], deadline: &mut Deadline) -> Status {
+    fn offer_recipe(&mut self, state: &[f64]) -> bool {
+        let Self { planner, shifted, problem, recipes, .. } = self;
+        shifted.offer_if_due(problem, planner, state);
+        let recipes = recipes.as_mut().filter(|_| !shifted.is_proved);
+        let found = recipes.and_then(|recipes| recipes.offer(shifted.recipe, planner, state));
+        shifted.note_recipe(found);
+        found.is_some()
+    }
+
+    #[inline(never)]
+    fn answer_unadvised(
+        &mut self,
+        leaf: usize,
+        is_trusted: bool,
+        has_recipe: bool,
+        lifted: &[f64],
+        deadline: &mut Deadline,
+    ) -> Status {
         let (planner, values) = (&mut self.planner, &mut self.witness_values);
         self.shifted.offer_if_due(&self.problem, planner, &lifted[1..]);
         let mut is_proved = self.shifted.is_proved;
@@ -285,18 +304,12 @@ impl Controller {
                     && (!self.improves || is_trusted && incumbent.finished && !incumbent.is_shifted);
             }
             Region::Unproved { neighbours } => {
-                let has_recipe = !is_proved
-                    && self.recipes.as_mut().is_some_and(|(sweep, recipes)| {
-                        recipes
-                            .iter()
-                            .any(|recipe| sweep.follow(recipe, &lifted[1..], values) && planner.offer_recipe(values))
-                    });
                 is_proved |= has_recipe;
                 if self.improves {
                     planner.solve_like_last(&mut self.shifted, lifted, deadline);
                 }
-                if has_recipe && !planner.incumbent.finished {
-                    planner.solve_like(values, lifted, deadline);
+                if let Some(recipes) = self.recipes.as_ref().filter(|_| has_recipe && !planner.incumbent.finished) {
+                    planner.solve_like(&recipes.values, lifted, deadline);
                 }
                 is_settled = has_recipe && !self.improves;
                 // The neighbours' modes are only for a first plan.

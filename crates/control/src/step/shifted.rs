@@ -20,6 +20,8 @@ pub struct Shifted {
     is_fresh: bool,
     /// Whether the proof of the loop promises that it is a plan.
     pub is_proved: bool,
+    /// The recipe that last gave this run a plan. The next state is near, so it is tried first.
+    pub recipe: usize,
     rules: Vec<Rule>,
     repair: Repair,
     /// `values` once more, for mending.
@@ -35,6 +37,12 @@ impl Shifted {
     #[inline]
     pub fn begin(&mut self, has_last: bool) {
         (self.is_due, self.is_fresh, self.is_proved) = (has_last, has_last, false);
+        self.recipe = if has_last { self.recipe } else { 0 };
+    }
+
+    /// Outside a loop nothing is kept, since an answer depends on its own state alone.
+    pub fn note_recipe(&mut self, found: Option<usize>) {
+        self.recipe = found.filter(|_| !self.last.is_empty()).unwrap_or(self.recipe);
     }
 
     /// The shifted plan, if its integers have not been tried at this state.

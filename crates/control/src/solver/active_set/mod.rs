@@ -151,7 +151,7 @@ impl ActiveSet {
 
     fn solve_damped(&mut self, qp: &Qp, deadline: &mut Deadline) -> Outcome {
         self.excused.clear();
-        self.settle(qp);
+        self.settle(qp, deadline);
         let mut refinements = 0;
         for _ in 0..50 + 10 * (qp.variables + qp.rows.rows()) {
             if deadline.expired() {
@@ -166,7 +166,7 @@ impl ActiveSet {
                 }
             } else if refinements < MAX_REFINEMENTS {
                 refinements += 1;
-                self.settle(qp);
+                self.settle(qp, deadline);
             } else {
                 self.excused.push(side.row);
             }
@@ -185,7 +185,8 @@ impl ActiveSet {
 
     /// Moves to the optimum with the working set held as equalities, after dropping the members
     /// that pull the wrong way. Being a Newton step from the present point, it also removes drift.
-    fn settle(&mut self, qp: &Qp) {
+    /// It gives up at the deadline, which the next iteration then sees.
+    fn settle(&mut self, qp: &Qp, deadline: &mut Deadline) {
         let n = qp.variables;
         while let Some(position) = self.working.sides.iter().position(|&side| self.bound(side).is_infinite()) {
             self.working.remove(position);
@@ -221,6 +222,9 @@ impl ActiveSet {
             match worst.0 {
                 Some(position) => self.working.remove(position),
                 None => break,
+            }
+            if deadline.expired() {
+                return;
             }
         }
         self.working.subtract_span(&mut self.outside, &self.shift);
@@ -273,7 +277,7 @@ impl ActiveSet {
             let full = square.map_or(f64::INFINITY, |square| violation / square);
             let length = blocking.map_or(full, |(_, length)| length.min(full));
             if length == f64::INFINITY {
-                return self.excuse_or_refute(qp, side, violation);
+                return self.excuse_or_refute(qp, side, violation, deadline);
             }
             add_scaled(&mut self.working.multipliers, -length, &self.shift);
             multiplier += length;
@@ -307,7 +311,13 @@ impl ActiveSet {
     }
 
     /// No step can mend `side`: either rounding broke it, or the rows contradict each other.
-    fn excuse_or_refute(&mut self, qp: &Qp, side: Side, violation: f64) -> Result<(), Outcome> {
+    fn excuse_or_refute(
+        &mut self,
+        qp: &Qp,
+        side: Side,
+        violation: f64,
+        deadline: &mut Deadline,
+    ) -> Result<(), Outcome> {
         self.conflict.clear();
         self.conflict.push((side, 1.0));
         self.conflict.extend(self.working.sides.iter().zip(&self.shift).map(|(&member, rate)| (member, -rate)));
@@ -321,7 +331,7 @@ impl ActiveSet {
             return Err(Outcome::Infeasible);
         }
         self.excused.push(side.row);
-        self.settle(qp);
+        self.settle(qp, deadline);
         Ok(())
     }
 }
