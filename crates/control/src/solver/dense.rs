@@ -34,14 +34,6 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     }
 }
 
-/// The next number of a sequence that looks random, from a `state` other than zero.
-pub fn xorshift(state: &mut u64) -> u64 {
-    *state ^= *state << 13;
-    *state ^= *state >> 7;
-    *state ^= *state << 17;
-    *state
-}
-
 pub fn scale(target: &mut [f64], factor: f64) {
     target.iter_mut().for_each(|entry| *entry *= factor);
 }

@@ -12,6 +12,7 @@ pub mod dense;
 pub mod fixed;
 pub mod law;
 mod local;
+pub mod noise;
 pub mod presolve;
 pub mod propagate;
 pub mod qp;

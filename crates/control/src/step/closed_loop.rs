@@ -1,6 +1,6 @@
 //! A controller that starts each step from its last plan.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use surefoot_proof::error::Result;
 use surefoot_proof::exact::flushed;
@@ -14,8 +14,13 @@ use super::answer::Step;
 use super::incumbent::LoopEntry;
 use super::shifted::Shifted;
 use crate::solver::Deadline;
+use crate::solver::noise::{SEED, random_state};
 use crate::solver::steps::followers;
 use crate::{Guarantee, Improve, Options, Status};
+
+/// A rehearsal ends after this time, or after so many states.
+const REHEARSAL: Duration = Duration::from_millis(4);
+const REHEARSED_STATES: usize = 64;
 
 /// Answers the consecutive states of one run.
 ///
@@ -73,12 +78,29 @@ impl Loop {
         controller.planner.incumbent.entry = verified.admission().map(|admission| LoopEntry::new(problem, admission));
         let rules = if contents.shift.is_empty() { shift_by_name(problem) } else { contents.shift.clone() };
         controller.shifted = Shifted::new(problem, rules);
-        Ok(Self {
+        let mut control = Self {
             memory: Memory::Empty,
             is_eager: controller.planner.incumbent.entry.is_some() || options.improve == Improve::Never,
             is_last_resort: verified.predictor().format_version() == 1 && options.improve != Improve::Always,
             controller,
-        })
+        };
+        control.rehearse();
+        Ok(control)
+    }
+
+    /// Takes some steps at random states, in time and late. The first use of a page of code or of scratch
+    /// memory takes longer than a whole step, and should not fall to a real one.
+    fn rehearse(&mut self) {
+        let (end, mut noise) = (Instant::now() + REHEARSAL, SEED);
+        for _ in (0..REHEARSED_STATES).take_while(|_| Instant::now() < end) {
+            let problem = &self.controller.problem;
+            let mut state = random_state(problem, &mut noise);
+            state.iter_mut().zip(&problem.parameters).for_each(|(value, &index)| *value += problem.origin(index));
+            for allowed in [REHEARSAL / 8, Duration::ZERO] {
+                self.step(&state, Some(Instant::now() + allowed));
+            }
+        }
+        self.reset();
     }
 
     /// The controller inside, which has the names of the parameters, the actions and the variables.

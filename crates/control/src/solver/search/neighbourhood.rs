@@ -5,7 +5,7 @@
 
 use surefoot_proof::problem::Problem;
 
-use crate::solver::dense::xorshift;
+use crate::solver::noise::{SEED, xorshift};
 use crate::solver::steps::{followers, steps_to_go};
 
 /// A relaxed integer this near to the plan's agrees with it.
@@ -44,7 +44,7 @@ impl Neighbourhoods {
     /// Starts alike at every state, so that an answer depends on its own state alone.
     pub fn begin(&mut self, relaxed: &[f64]) {
         self.relaxed.copy_from_slice(relaxed);
-        (self.moves, self.width, self.noise) = (0, FIRST_WIDTH, 0x9E37_79B9_7F4A_7C15);
+        (self.moves, self.width, self.noise) = (0, FIRST_WIDTH, SEED);
     }
 
     pub fn is_free(&self, index: usize) -> bool {

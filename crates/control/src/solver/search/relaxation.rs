@@ -11,8 +11,9 @@ use surefoot_proof::problem::{Polynomial, Problem};
 use super::formulation::{roles, with_best_curvature, with_tight_big_m};
 use crate::solver::active_set::ActiveSet;
 use crate::solver::bounding::{Bounding, Estimate, Limits};
-use crate::solver::dense::{padded, xorshift};
+use crate::solver::dense::{lift, padded};
 use crate::solver::local::Local;
+use crate::solver::noise::{SEED, random_state, uniform};
 use crate::solver::presolve::{Reduced, Role, Switchboard};
 use crate::solver::propagate::{Propagator, Ranges};
 use crate::solver::working_set::{Side, WorkingSet};
@@ -22,7 +23,6 @@ use crate::solver::{Deadline, Outcome, ProblemClass};
 const SAMPLED_ROOTS: usize = 16;
 /// A row is usual if it is active at this share of those that have a solution.
 const USUAL: f64 = 0.5;
-const SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
 #[derive(Clone, Debug)]
 pub struct Relaxation {
@@ -109,13 +109,8 @@ impl Relaxation {
         let (mut seen, mut solved, mut noise) = (BTreeMap::<Side, (usize, f64)>::new(), 0, SEED);
         let mut ranges = Ranges::declared(problem);
         for _ in 0..if self.bounding.is_some() { SAMPLED_ROOTS } else { 0 } {
-            let mut lifted = vec![1.0];
-            for (&index, variable) in problem.parameters.iter().zip(problem.parameter_variables()) {
-                let value = variable.lower + uniform(&mut noise) * (variable.upper - variable.lower);
-                let value = if variable.integer { value.round() } else { value };
-                ranges.set(index, (value, value));
-                lifted.push(value);
-            }
+            let lifted = lift(&random_state(problem, &mut noise));
+            problem.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| ranges.set(index, (value, value)));
             self.begin(&lifted);
             if let Estimate::AtLeast(_) = self.estimate(&ranges, f64::INFINITY, &mut Deadline::Never) {
                 solved += 1;
@@ -317,8 +312,4 @@ impl Relaxation {
         self.reduced.expand(lifted, &local.best, &mut self.values);
         if self.cost.is_finite() { Outcome::Solved } else { Outcome::Infeasible }
     }
-}
-
-fn uniform(noise: &mut u64) -> f64 {
-    (xorshift(noise) >> 11) as f64 / (1u64 << 53) as f64
 }

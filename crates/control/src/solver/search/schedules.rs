@@ -6,7 +6,7 @@
 use surefoot_proof::problem::Problem;
 
 use super::roles;
-use crate::solver::dense::xorshift;
+use crate::solver::noise::{SEED, xorshift};
 use crate::solver::presolve::Role;
 use crate::solver::steps::followers;
 
@@ -72,8 +72,7 @@ impl Change {
 impl Schedules {
     pub fn new(problem: &Problem) -> Self {
         let (followers, roles, count) = (followers(problem), roles(problem), problem.variables.len());
-        let (mut is_scheduled, mut is_follower, mut noise) =
-            (vec![false; count], vec![false; count], 0x9E37_79B9_7F4A_7C15);
+        let (mut is_scheduled, mut is_follower, mut noise) = (vec![false; count], vec![false; count], SEED);
         followers.iter().flatten().for_each(|&index| is_follower[index] = true);
         let priced = problem.cost.polynomial.variables().filter(|&index| !is_follower[index]);
         // Only a variable of the relaxation has a slope.
