@@ -20,9 +20,13 @@ pub enum Feature {
     FixedParameter,
     BinaryProduct,
     ManyParameters,
+    /// The switch pushes the plant itself, and its square has a cost.
+    Thruster,
+    /// Two forces with no cost push back beyond the either-or constraint.
+    Contact,
 }
 
-pub const FEATURES: [Feature; 11] = {
+pub const FEATURES: [Feature; 13] = {
     use Feature::*;
     [
         Plain,
@@ -36,6 +40,8 @@ pub const FEATURES: [Feature; 11] = {
         FixedParameter,
         BinaryProduct,
         ManyParameters,
+        Thruster,
+        Contact,
     ]
 };
 
@@ -64,6 +70,9 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
             charge(0.15, &[start]);
         }
 
+        let forces: Vec<usize> = (0..if feature == Feature::Contact { 2 } else { 0 })
+            .map(|_| problem.add_variable(0.0, 50.0, false))
+            .collect();
         let next = [0, 1].map(|_| problem.add_variable(-0.8, 0.8, false));
         for (axis, &after) in next.iter().enumerate() {
             let drift = [(-between(0.8, 1.1), state[axis]), (between(-0.4, 0.4), state[1 - axis])];
@@ -72,11 +81,19 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
             for _ in 0..if feature == Feature::ManyParameters { 3 } else { 0 } {
                 terms.push((1.0, problem.add_parameter(-0.004, 0.004, false)));
             }
+            if feature == Feature::Thruster {
+                terms.push((between(-0.3, 0.3), on));
+                charge(between(0.01, 0.2), &[on; 2]);
+            }
+            terms.extend(forces.iter().zip([0.01, -0.01]).map(|(&force, gain)| (gain, force)).filter(|_| axis == 1));
             problem.add_row(0.0, linear(terms), 0.0);
         }
         let side = problem.add_variable(0.0, 1.0, true);
         let (slope, edge) = (between(-0.5, 0.5), between(-0.4, 0.2));
         let across = [(1.0, next[0]), (slope, next[1])];
+        for &force in &forces {
+            problem.add_row(-FREE, linear([(1.0, force), (-50.0, side)]), 0.0);
+        }
         if feature == Feature::Indicators {
             problem.add_row(-FREE, linear(across), edge).condition = Some(Condition { variable: side, value: false });
             problem.add_row(edge + 0.1, linear(across), FREE).condition =
@@ -103,7 +120,7 @@ pub fn problem(feature: Feature, seed: u64) -> Problem {
         state = next;
     }
     charge(3.0, &[]);
-    problem.cost.maximise = feature == Feature::Maximise;
+    problem.cost.maximise = feature == Feature::Maximise || feature == Feature::Thruster && seed % 2 == 1;
     cost.iter_mut().for_each(|term| term.coefficient *= problem.cost.sign());
     problem.cost.polynomial = Polynomial::from_terms(cost);
     if feature == Feature::DomainRow {

@@ -171,7 +171,9 @@ impl Panels {
         dispatch!(Level::new(), simd => for (column, sum) in sum[..self.columns].iter_mut().enumerate() {
             let mut sums = f64x8::splat(simd, 0.0);
             for (panel, weights) in weights.iter().enumerate() {
-                sums += self.data[panel * self.columns + column].load(simd) * f64x8::load_array_ref(simd, weights);
+                let weights = f64x8::load_array_ref(simd, weights);
+                // A row that was dropped may have left anything behind.
+                sums += weights.simd_eq(0.0).select(weights, self.data[panel * self.columns + column].load(simd) * weights);
             }
             *sum += total(sums);
         });

@@ -199,6 +199,41 @@ fn branch_and_bound_matches_enumeration() {
 }
 
 #[test]
+fn a_search_gives_the_same_bits_whatever_it_solved_before() {
+    for (feature, seed) in generated::FEATURES.into_iter().zip(0..) {
+        let problem = generated::problem(feature, seed);
+        let fresh = Search::new(&problem, &scales(&problem));
+        let mut used = fresh.clone();
+        for state in generated::states(&problem, 12, seed) {
+            let [first, later] = [&mut fresh.clone(), &mut used].map(|search| {
+                search.solve(&lift(&state), Goal::Below(FREE), &mut Deadline::Never);
+                search.found.then(|| search.best.clone())
+            });
+            assert_eq!(first, later, "{feature:?} at {state:?}");
+        }
+    }
+}
+
+/// Each binary is pulled towards the state, so the plain relaxation costs nothing and 2³⁰ modes tie with it.
+#[test]
+fn the_squares_of_binaries_do_not_weaken_the_bound() {
+    let mut problem = Problem::default();
+    let state = problem.add_parameter(0.0, 1.0, false);
+    let pull = |_| {
+        let on = problem.add_variable(0.0, 1.0, true);
+        polynomial(&[(1.0, &[on, on]), (-2.0, &[state, on]), (1.0, &[state, state])]).terms
+    };
+    let terms: Vec<Term> = (0..30).flat_map(pull).collect();
+    problem.cost.polynomial = Polynomial::from_terms(terms);
+    let mut search = Search::new(&problem, &scales(&problem));
+    for state in [0.3f64, 0.45, 0.8] {
+        let outcome = search.solve(&[1.0, state], Goal::Below(FREE), &mut Deadline::After(200, Arc::default()));
+        assert_eq!(outcome, Outcome::Solved);
+        assert!((search.best_cost - 30.0 * (state - state.round()).powi(2)).abs() < 1e-9, "at {state}");
+    }
+}
+
+#[test]
 fn no_bound_passes_a_known_optimum() {
     use Shape::*;
     for shape in [Regular, Degenerate, ZeroRows, OnePoint, Semidefinite, ZeroHessian, Equalities] {

@@ -16,7 +16,8 @@ use crate::solver::Deadline;
 use crate::solver::dense::lift;
 use crate::solver::presolve::scales;
 use crate::solver::search::{Goal, Search};
-use crate::{Controller, Options, Status};
+use crate::solver::steps::followers;
+use crate::{Controller, Loop, Options, Status};
 
 fn hurried(predictor: &Contents, state: &[f64]) -> Status {
     Controller::new(&sealed(predictor), &Options::default()).unwrap().step(state, Some(Instant::now())).status
@@ -267,4 +268,26 @@ fn a_search_outside_a_cut_of_the_domain_still_finds_the_optimum() {
     let mut controller = advised(problem, Vec::new());
     controller.search(&[1.0, 0.75], &mut Deadline::Never);
     assert!((controller.planner.incumbent.cost() - 0.75).abs() < 1e-9);
+}
+
+/// A law spares the shift only where it settles the step.
+#[test]
+fn a_loop_is_no_worse_than_single_steps_and_has_its_last_plan_when_late() {
+    let predictor = sealed(&Contents { closed_loop: None, ..shipped("rover") });
+    let mut alone = Controller::new(&predictor, &Options::default()).unwrap();
+    let mut control = Loop::new(&predictor, &Options::default()).unwrap();
+    let problem = &predictor.contents().problem;
+    let (followers, mut shifted_wins) = (followers(problem), 0);
+    for mut state in generated::states(problem, 20, 0) {
+        control.reset();
+        for step in 0..20 {
+            let deadline = (step % 4 == 3).then(Instant::now);
+            let Some(single) = alone.step(&state, deadline).plan.map(|plan| plan.objective) else { break };
+            let plan = control.step(&state, deadline).plan.unwrap();
+            assert!(plan.objective <= single + 1e-6 * single.abs() && violation(problem, plan.values) < 1e-6);
+            shifted_wins += usize::from(deadline.is_some() && plan.objective < 0.999 * single);
+            state = problem.parameters.iter().map(|&index| plan.values[followers[index].unwrap_or(index)]).collect();
+        }
+    }
+    assert!(shifted_wins > 10, "{shifted_wins}");
 }

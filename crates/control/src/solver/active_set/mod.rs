@@ -68,6 +68,11 @@ impl ActiveSet {
         }
     }
 
+    /// Offline, for a QP that gains rows.
+    pub fn grow_to(&mut self, rows: usize) {
+        [&mut self.lower, &mut self.upper, &mut self.by_row].into_iter().for_each(|own| own.resize(padded(rows), 0.0));
+    }
+
     /// Forgets the last solve and guesses that `sides` are active. Needed whenever the QP changes;
     /// after a change of `linear`, `lower` or `upper` alone, the last working set is the better guess.
     pub fn restart(&mut self, qp: &Qp, sides: &[Side]) {

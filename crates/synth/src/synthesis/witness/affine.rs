@@ -3,7 +3,7 @@
 
 use surefoot_control::solver::Outcome;
 use surefoot_control::solver::active_set::ActiveSet;
-use surefoot_control::solver::dense::{add_scaled, dot, lift, padded, scale};
+use surefoot_control::solver::dense::{add_scaled, dot, lift, scale};
 use surefoot_control::solver::fixed::Start;
 use surefoot_control::solver::presolve::Reduced;
 use surefoot_control::solver::qp::Qp;
@@ -127,8 +127,7 @@ impl Fit<'_> {
         let entries: Vec<f64> = self.reduced.qp.rows.row(row).flat_map(|a| local.iter().map(move |b| a * b)).collect();
         let (offset, place) = (self.reduced.offsets.row_times(row, &lift(&corner)), self.sources.len());
         self.qp.push_row(&entries, self.reduced.qp.tolerance[row]);
-        self.solver.lower.resize(padded(place + 1), 0.0);
-        self.solver.upper.resize(padded(place + 1), 0.0);
+        self.solver.grow_to(place + 1);
         (self.solver.lower[place], self.solver.upper[place]) =
             (self.reduced.lower[row] - offset, self.reduced.upper[row] - offset);
         self.sources.push((row, corner));
