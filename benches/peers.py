@@ -194,6 +194,18 @@ def timings(solve: Solve, states: Array) -> Timings:
     return Timings(times, costs, ["" for _ in states])
 
 
+def timings_under(solve: Solve, states: Array, median_us: float) -> Timings | None:
+    """None as soon as the median is sure to be higher."""
+    results, slower = [], 0
+    for state in states:
+        results.append(solve(state))
+        slower += results[-1][0] > median_us
+        if 2 * slower > len(states):
+            return None
+    times, costs = np.array(results).T
+    return Timings(times, costs, ["" for _ in states])
+
+
 def given_integers(
     model: Model, make: Callable[..., Solve], states: Array, modes: list[Mode], terms: Terms
 ) -> list[Timings]:

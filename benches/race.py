@@ -19,6 +19,9 @@ COLD_STATES = 400
 LONGEST_SOLVE_S = 0.5
 # A way to run a peer counts if its plan is within 1% of ours at this share of the trial's states.
 AGREEMENT = 0.75
+# The trial is too short to part ways that are within this factor, so the best few get a full pass each.
+FINALIST_FACTOR = 8
+FINALISTS = 3
 RANKS = (0.5, 0.99, 0.999, 1.0)
 
 
@@ -41,10 +44,8 @@ class Race:
     def run(self, course: Course, with_cold: bool) -> None:
         states, flags = np.vstack(course.runs), [*course.flags, "--gap", course.gap]
         ours = self.product.steps(course.tree, course.runs, *flags)
-        way, make = self.fastest(course, states, ours)
         terms = peers.Terms(course.gap, LONGEST_SOLVE_S)
-        solve = make(terms)
-        theirs = peers.timings(solve, states[:FEWEST_STATES])
+        way, make, theirs = fastest(self.finalists(course, states, ours), terms, states[:FEWEST_STATES])
         count = min(len(states), int(1e6 * PEER_SECONDS / theirs.microseconds.mean()))
         if count > 1.5 * FEWEST_STATES:
             theirs = peers.timings(make(terms), states[:count])
@@ -65,7 +66,7 @@ class Race:
             medians = [cold.at(0.5), cold.at(0.99), rival.at(0.5), rival.at(0.5) / cold[: len(rival.costs)].at(0.5)]
             self.rows["cold"].append([course.name, *map(figure, medians)])
 
-    def fastest(self, course: Course, states: Array, ours: Timings) -> tuple[str, peers.Maker]:
+    def finalists(self, course: Course, states: Array, ours: Timings) -> dict[str, peers.Maker]:
         report = self.product.inspect(course.tree)
         names = [each["name"] for each in report["parameters"]]
         ways = peers.mixed_integer(course.lp, names, report["class"] in ("linear", "convex-quadratic"))
@@ -81,8 +82,12 @@ class Race:
             agreement, median = min((rank for way, rank in ranks.items() if way.startswith(peer)), default=(1, 0))
             cells.append("" if agreement > 0 else figure(median / 1e3) + ("" if -agreement == AGREEMENT else " †"))
         self.rows["trial"].append([course.name, *cells])
-        best = min(ranks, key=lambda way: ranks[way])
-        return best, ways[best]
+        order = sorted(ranks, key=lambda way: ranks[way])
+        agreement, least = ranks[order[0]]
+        near = [way for way in order if ranks[way][0] == agreement and ranks[way][1] <= FINALIST_FACTOR * least]
+        # Each peer's best way goes before any peer's second. Where none is as good as we are, the closest runs alone.
+        near.sort(key=lambda way: any(other[:4] == way[:4] for other in order[: order.index(way)]))
+        return {way: ways[way] for way in near[: FINALISTS if -agreement == AGREEMENT else 1]}
 
     def given_integers(self, course: Course) -> None:
         """The peers get our integers for free, so they solve only a QP."""
@@ -116,6 +121,17 @@ class Race:
         ]:
             if self.rows[key]:
                 table(f"{title}: {subject}", f"problem,{header}", self.rows.pop(key))
+
+
+def fastest(ways: dict[str, peers.Maker], terms: peers.Terms, states: Array) -> tuple[str, peers.Maker, Timings]:
+    """The way with the least median, and its pass. A pass ends early once half of the states show that it has lost."""
+    passes: dict[str, Timings] = {}
+    for way, make in ways.items():
+        to_beat = min((each.at(0.5) for each in passes.values()), default=np.inf)
+        if found := peers.timings_under(make(terms), states, to_beat):
+            passes[way] = found
+    best = min(passes, key=lambda way: passes[way].at(0.5))
+    return best, ways[best], passes[best]
 
 
 def first_states(runs: list[Array], count: int) -> list[Array]:

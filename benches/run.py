@@ -83,7 +83,7 @@ class Bench:
     def whole_runs(self) -> None:
         rows = []
         for model, deadline_us in [(model, loops.DEADLINES_US[model.stem]) for model in self.plants]:
-            for own, gap in [(deadline_us, 0), (deadline_us, PLANT_GAP), *[(4, 0)] * (model.stem == "buck")]:
+            for own, gap in [(deadline_us, 0), (deadline_us, PLANT_GAP), *[(4, 0), (1, 0)] * (model.stem == "buck")]:
                 course, outcome = self.plant(model, own, gap)
                 times = self.product.steps(course.tree, course.runs, *course.flags, "--gap", gap)
                 rows.append(
@@ -123,7 +123,7 @@ class Bench:
                 ends = (np.quantile(times, 0.999, method="higher") for times in (passes[0], passes.min(axis=0)))
                 cells.append("{} ({})".format(*(figure(max(0.0, end - deadline_us)) for end in ends)))
             rows.append([model.stem, *cells])
-        table("Overrun at p99.9 (and from each step's least of three passes)", "plant,of 20 µs,of 200 µs,of 1 ms", rows)
+        table("Overrun at p99.9 (and from each step's least of three passes)", "plant,20 µs deadline,200 µs,1 ms", rows)
 
     def instructions(self) -> None:
         rows = []
