@@ -43,7 +43,7 @@ pub fn run(args: &Args) -> Result<()> {
         say!("parameter    {} from {lower} to {upper}", problem.variables[index].name.escape_debug())?;
     }
     say!("actions      {}", actions.join(", ").escape_debug())?;
-    say!("made with    --method {} --seed {} --gap {:e}", origin.method.escape_debug(), origin.seed, origin.gap)?;
+    say!("made with    --method {} --seed {} --gap {:?}", origin.method.escape_debug(), origin.seed, origin.gap)?;
     say!("{summary}\n{}", findings::lines(&verified))?;
     say!("format       {}\nsha256       {}", predictor.format_version(), predictor.fingerprint())
 }

@@ -2,7 +2,7 @@ use std::process::{Child, Stdio};
 
 use serde_json::json;
 
-use crate::support::{Bench, free_endpoint};
+use crate::support::{Bench, free_endpoint, in_repository};
 
 /// The best action is `-x`, as far as its bounds allow.
 const LINE: &str = "horizon = 3
@@ -170,4 +170,10 @@ fn a_daemon_drives_the_same_path_over_zenoh() {
     bench.run("simulate p.tree --runs 2 --daemon daemon.toml --csv remote.csv --check");
     bench.run("simulate p.tree --runs 2 --csv local.csv");
     assert_close(&bench.numbers("remote.csv", "px"), &bench.numbers("local.csv", "px"));
+
+    bench.run(&format!("resynth {} -o other.tree --budget 0", in_repository("config/rover.toml").display()));
+    for (tree, is_other) in [("p", false), ("other", true)] {
+        let output = bench.command(&format!("simulate {tree}.tree --steps 1 --daemon daemon.toml")).output().unwrap();
+        assert_eq!(String::from_utf8_lossy(&output.stderr).contains("is not the one that gives the plant"), is_other);
+    }
 }

@@ -160,6 +160,7 @@ pub fn run(args: &Args) -> Result<()> {
             predictor
                 .verify(predictor.contents().tolerance)
                 .map_err(|error| Error::from(error).about(&args.predictor))?;
+            remote::warn_of_another_predictor(config, &predictor);
             let period = args.real_time.then_some(plant.model.time_step);
             simulation.run_with(&mut RemotePilot::connect(config, &model, period)?, observe)
         }

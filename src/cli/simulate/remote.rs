@@ -4,11 +4,13 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use surefoot_model::Model;
+use surefoot_proof::Predictor;
 use surefoot_proof::error::Result;
 use surefoot_synth::simulate::{Pilot, Reply};
 
 use super::lists::refusal;
 use crate::daemon::RobotLink;
+use crate::daemon::config::Config;
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -16,6 +18,14 @@ pub struct RemotePilot {
     link: RobotLink,
     period: Duration,
     due: Instant,
+}
+
+/// The daemon's file may be on another machine, so one that cannot be read is passed over.
+pub fn warn_of_another_predictor(config: &Path, given: &Predictor) {
+    let Ok(Config { predictor: path, .. }) = Config::load(config) else { return };
+    if Predictor::load(&path).is_ok_and(|own| own.fingerprint() != given.fingerprint()) {
+        eprintln!("warning: the daemon's predictor, {}, is not the one that gives the plant", path.display());
+    }
 }
 
 impl RemotePilot {

@@ -39,7 +39,7 @@ impl fmt::Display for Comparison {
         if self.unfinished_steps > 0 {
             writeln!(
                 out,
-                "not exact    at {} steps, where the search was cut short or is local",
+                "not exact    at {} steps, where the search was cut short, is local, or lost its gap to rounding near zero cost",
                 self.unfinished_steps
             )?;
         }
