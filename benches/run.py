@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import json
 import os
 import time
 import tomllib
@@ -11,6 +12,7 @@ from pathlib import Path
 import loops
 import matplotlib.pyplot as plt
 import numpy as np
+import quality
 import scaling
 import states
 from product import ROOT, WORK, Product, output, write_runs
@@ -37,6 +39,7 @@ class Bench:
         self.product, self.only, self.reuses = product, arguments.only, arguments.reuse
         self.problems = self.models(arguments.problems.resolve())
         self.plants = [model for model in self.models(loops.PLANTS) if model.stem in loops.DEADLINES_US]
+        self.published_states = arguments.published_states
         self.seconds: dict[Path, float] = {}
 
     def models(self, folder: Path) -> list[Path]:
@@ -135,7 +138,13 @@ class Bench:
         table("Instructions", "problem,loop,alone,witness", rows)
 
     def round_trip(self) -> None:
-        print(f"\n## Round trip\n\n{output(self.product.round_trip, '--bench')}", flush=True)
+        def row(spin_us: int) -> list[str]:
+            setting = f"SUREFOOT_BENCH_REALTIME=spin_us = {spin_us}"
+            times = json.loads(output("env", setting, self.product.round_trip, "--bench"))
+            keys = ("daemon_{}_us", "echo_{}_us", "{}_ratio")
+            return [f"{spin_us:,}", *(figure(times[key.format(rank)]) for rank in ("median", "p99") for key in keys)]
+
+        table("Round trip", "`spin_us`,median: daemon µs,echo,ratio,p99: daemon,echo,ratio", map(row, (0, 2000)))
 
     def python(self) -> None:
         rows = []
@@ -177,6 +186,24 @@ class Bench:
 
         header = "problem,--gap 0 s,leaves,proved,--method cart s,leaves,proved"
         table("Beside the published method", header, (row(model) for model in self.problems if model.stem in ZONES))
+        if self.published_states:
+            rows = (
+                row
+                for model in self.problems
+                if model.stem in ZONES
+                for row in quality.method_rows(
+                    self.product,
+                    self.tree(model, *SETTINGS),
+                    WORK / f"{model.stem}-cart.tree",
+                    self.published_states.resolve() / f"{model.stem}.csv",
+                )
+            )
+            table("At the published states", quality.METHOD_HEADER, rows)
+
+    def optima(self) -> None:
+        known = [(model, model.with_suffix(".csv")) for model in self.problems if model.with_suffix(".csv").exists()]
+        rows = (quality.reference_row(self.product, self.tree(model, *SETTINGS), optima) for model, optima in known)
+        table("Against known optima", quality.REFERENCE_HEADER, rows)
 
 
 def plot(race: Race, path: Path) -> None:
@@ -203,6 +230,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "round-trip": Bench.round_trip,
     "python": Bench.python,
     "synthesis": Bench.synthesis,
+    "optima": Bench.optima,
     "published": Bench.published,
     "scaling": lambda bench: scaling.horizons(bench.product),
     "back-ends": lambda bench: scaling.back_ends(bench.product),
@@ -219,6 +247,7 @@ def main() -> None:
     parser.add_argument("--problems", type=Path, default=ROOT / "benches" / "problems", help="a folder of models")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--only", nargs="+", help="the names of the models to use")
+    parser.add_argument("--published-states", type=Path, help="a folder with the paper's states, as PROBLEM.csv")
     parser.add_argument("--reuse", action="store_true", help="keep the predictors of an earlier run")
     arguments = parser.parse_args()
     bench = Bench(Product.build(), arguments)
