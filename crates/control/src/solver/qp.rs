@@ -66,10 +66,15 @@ impl Qp {
             largest => SMALLEST_WEIGHT * largest,
         };
         // Curvature that is negligible beside the slope is as hard on the solver as none.
-        let curved = (0..n).all(|i| self.hessian[i * n + i] > NEGLIGIBLE_CURVATURE * DAMPING * weights[i].max(floor));
-        self.damping.clear();
-        let is_convex = curved && self.factorise() || {
-            self.damping.extend(weights.iter().map(|weight| DAMPING * weight.max(floor)));
+        let full: Vec<f64> = weights.iter().map(|weight| DAMPING * weight.max(floor)).collect();
+        let needed = |i: usize| if self.hessian[i * n + i] > NEGLIGIBLE_CURVATURE * full[i] { 0.0 } else { full[i] };
+        // Damping hides any weaker curvature, along which a solve then creeps. So it goes only where it must.
+        self.damping = (0..n).map(needed).collect();
+        if self.damping.iter().all(|own| *own == 0.0) {
+            self.damping.clear();
+        }
+        let is_convex = self.factorise() || {
+            self.damping = full;
             self.factorise()
         };
         self.scratch = Vec::new();

@@ -233,6 +233,21 @@ fn the_squares_of_binaries_do_not_weaken_the_bound() {
     }
 }
 
+/// A stiff cost in two variables, whose optimum is at (state, state) for any state.
+#[test]
+fn a_variable_with_no_cost_does_not_blunt_the_solve_of_the_others() {
+    let mut problem = Problem::default();
+    let state = problem.add_parameter(-1e6, 1e6, false);
+    let [x, y, _] = [0; 3].map(|_| problem.add_variable(-2.0, 2.0, false));
+    let tie = [(1e4, &[x, x][..]), (-2e4, &[x, y]), (1e4, &[y, y])];
+    let pull = [(1e-3, &[x, x][..]), (-2e-3, &[state, x])];
+    problem.cost.polynomial = polynomial(&[&tie[..], &pull].concat());
+    for at in [1e-3, 0.3, -1.5] {
+        let plan = solve_dense(&problem, at, &[], &mut Deadline::Never).1.unwrap();
+        assert!((plan[x] - at).abs() < 1e-7 && (plan[y] - at).abs() < 1e-7, "{plan:?}");
+    }
+}
+
 #[test]
 fn no_bound_passes_a_known_optimum() {
     use Shape::*;

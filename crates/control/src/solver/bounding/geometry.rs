@@ -12,6 +12,9 @@ const MAX_ROWS: usize = 1000;
 /// Further out, rounding alone breaks the rows' tolerance.
 const FAR: f64 = 1e8;
 
+/// As a share of a usual variable's curvature.
+const LEAST_DAMPING: f64 = 1e-6;
+
 #[derive(Debug)]
 pub struct Geometry {
     pub variables: usize,
@@ -31,12 +34,18 @@ impl Geometry {
     /// variable without bounds.
     pub fn new(qp: &Qp, extents: &[f64]) -> Option<Self> {
         let (variables, rows) = (qp.variables, qp.rows.rows());
-        let most_cost = |qp: &Qp| qp.damping.iter().zip(extents).map(|(own, far)| 0.5 * own * far * far).sum::<f64>();
+        let most_cost = |qp: &Qp| {
+            let damped = qp.damping.iter().zip(extents).filter(|(own, _)| **own > 0.0);
+            damped.map(|(own, far)| 0.5 * own * far * far).sum::<f64>()
+        };
         (variables > 0 && (1..=MAX_ROWS).contains(&rows) && most_cost(qp).is_finite()).then_some(())?;
-        // A variable with no cost is damped very little, and its rows' products would swamp the others. Here each
-        // is damped until that may cost as much as the average, which at most doubles what the bounds lose.
-        let average = most_cost(qp) / variables as f64;
-        let evened = |(own, far): (&f64, &f64)| own.max(2.0 * average / (far * far).max(1.0));
+        // A variable with no cost is damped very little, and its rows' products would swamp the others. Here it
+        // is damped until that may cost about as much as a usual variable's damping would.
+        let curved = (0..variables).map(|index| 0.5 * qp.hessian[index * (variables + 1)] * extents[index].powi(2));
+        let usual =
+            (most_cost(qp) + LEAST_DAMPING * curved.filter(|cost| cost.is_finite()).sum::<f64>()) / variables as f64;
+        let evened =
+            |(&own, far): (&f64, &f64)| if own > 0.0 { own.max(2.0 * usual / (far * far).max(1.0)) } else { 0.0 };
         let curvature = qp.curvature_with(qp.damping.iter().zip(extents).map(evened).collect())?;
         let damping_cost = most_cost(&curvature);
         let (mut normals, mut reaches) = (Vec::new(), Vec::new());
