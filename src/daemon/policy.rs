@@ -104,14 +104,7 @@ impl LoadedPolicy {
         options.gap = tuning.gap;
         options.sensor_tolerance.clone_from(&tuning.sensor_tolerance);
         let verified = predictor.verify(max_tolerance).map_err(Error::from)?;
-        let mut control = Loop::from_verified(&verified, &options)?;
-        // Two steps now, so that the first real ones do not pay for untouched pages.
-        let centre: Vec<f64> =
-            model.problem.parameter_variables().map(|range| range.lower.midpoint(range.upper)).collect();
-        for _ in 0..2 {
-            control.step(&model.problem.user_state(&centre), Some(Instant::now() + Duration::from_millis(1)));
-        }
-        control.reset();
+        let control = Loop::from_verified(&verified, &options)?;
         Ok(Self {
             commander: Commander::new(control, model.plant.as_ref(), resorts),
             fingerprint: predictor.fingerprint(),

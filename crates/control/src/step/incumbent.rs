@@ -179,12 +179,14 @@ impl Incumbent {
     /// Offers a loop's shifted plan. Returns whether it is the best now.
     pub fn offer_shifted(&mut self, check: &PlanCheck, values: &[f64]) -> bool {
         self.trial.get_mut().copy_from_slice(values);
+        // The plan in hand gets the handicap's worth off for the comparison.
         let before = self.cost;
+        let to_beat = if self.has_plan() && !self.is_shifted { before - HANDICAP * before.abs() } else { before };
+        self.cost = to_beat;
         self.offer_unsnapped(check, false);
-        let is_best = self.cost < before;
-        if is_best {
-            (self.cost, self.is_shifted) = (self.cost + HANDICAP * self.cost.abs(), true);
-        }
+        let is_best = self.cost < to_beat;
+        self.cost = if is_best { self.cost + HANDICAP * self.cost.abs() } else { before };
+        self.is_shifted |= is_best;
         is_best
     }
 

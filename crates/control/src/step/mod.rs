@@ -242,8 +242,10 @@ impl Controller {
     /// Plans for a state that lies in the proof's subtree at `node`.
     #[inline(always)]
     fn answer_below<S: Simd>(&mut self, simd: S, node: usize, lifted: &[f64], deadline: &mut Deadline) -> Status {
-        // No deadline stops a recipe, so it goes before the solvers.
-        let has_recipe = !self.proof.is_marked(node) && self.offer_recipe(&lifted[1..]);
+        // No deadline stops a recipe, so it goes before the solvers. It must not take the turn of the laws, though.
+        let is_unproved = !self.proof.is_marked(node);
+        let has_time_for_laws = is_unproved && !deadline.expired();
+        let has_recipe = is_unproved && self.offer_recipe(&lifted[1..]);
         let cell = self.advice.leaf_near(simd, lifted);
         let Self { planner, shifted, problem, .. } = self;
         // Where the advice is in doubt, the last plan is the better guess, and time may allow only one.
@@ -251,13 +253,13 @@ impl Controller {
             shifted.offer_if_due(problem, planner, &lifted[1..]);
             planner.solve_like_last(shifted, lifted, deadline);
         }
-        if planner.compare_laws(simd, &cell.candidates, lifted, deadline) {
+        if planner.compare_laws(simd, &cell.candidates, lifted, has_time_for_laws, deadline) {
             shifted.offer_if_due(problem, planner, &lifted[1..]);
             planner.solve_promising(&cell.candidates, lifted, deadline);
         }
         let incumbent = &self.planner.incumbent;
         let is_good = incumbent.unbeatable || cell.is_trusted && !(incumbent.is_shifted && self.improves);
-        if incumbent.finished && is_good && self.proof.is_marked(node) {
+        if incumbent.finished && is_good && !is_unproved {
             return Status::Certified;
         }
         // Advice that has no plan here, or none as good as the last, is not right here.

@@ -50,12 +50,14 @@ impl Planner {
 
     /// Offers the plans from the laws of some candidates, no two of which have the same mode. All laws come before any
     /// solve, since one mode's plan often shows that the others need none. Returns whether a solve may still help.
+    /// With `is_in_time`, the first few are tried whatever the clock says.
     #[inline(always)]
     pub fn compare_laws<S: Simd>(
         &mut self,
         simd: S,
         candidates: &[Candidate],
         lifted: &[f64],
+        is_in_time: bool,
         deadline: &mut Deadline,
     ) -> bool {
         let mut least = f64::INFINITY;
@@ -63,7 +65,7 @@ impl Planner {
             if self.incumbent.unbeatable {
                 break;
             }
-            if position % UNTIMED_CANDIDATES == 0 && deadline.expired() {
+            if position % UNTIMED_CANDIDATES == 0 && !(is_in_time && position == 0) && deadline.expired() {
                 // No solve begins past the deadline, so the floors of the rest do not matter.
                 return true;
             }

@@ -242,7 +242,7 @@ fn skipping_modes_by_their_laws_never_loses_the_optimum() {
                 let (Controller { planner, advice, .. }, lifted) = (&mut controller, lift(state));
                 planner.incumbent.clear();
                 let candidates = &advice.leaf(0).candidates;
-                if dispatch!(Level::new(), simd => planner.compare_laws(simd, candidates, &lifted, &mut Deadline::Never))
+                if dispatch!(Level::new(), simd => planner.compare_laws(simd, candidates, &lifted, false, &mut Deadline::Never))
                 {
                     planner.solve_promising(candidates, &lifted, &mut Deadline::Never);
                 }
