@@ -66,9 +66,13 @@ impl Lookout {
         let findings = Findings::default();
         let shared = findings.clone();
         spawn("lookout", move || {
-            while !exchange.stop.load(Ordering::Acquire) {
+            loop {
                 latched.iter().for_each(|input| input.fetch(&self.session));
                 std::thread::sleep(ROUND);
+                // zenoh logs an error if it is asked about a session that has closed.
+                if exchange.stop.load(Ordering::Acquire) {
+                    break;
+                }
                 let found = [self.of_links(), self.of_rivals(), self.of_types()].concat();
                 *shared.lock().unwrap_or_else(PoisonError::into_inner) = found;
             }
