@@ -1,5 +1,6 @@
 """Other solvers. A peer's time is the solve time that it reports itself, without Python, set-up or its update."""
 
+import multiprocessing
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -189,20 +190,31 @@ def mixed_integer(path: Path, parameters: list[str], is_quadratic_program: bool)
     return ways | {"SCIP": partial(scip_solver, path, parameters)}
 
 
-def timings(solve: Solve, states: Array) -> Timings:
-    times, costs = np.array([solve(state) for state in states]).T
-    return Timings(times, costs, ["" for _ in states])
+def timings(make: Maker, terms: Terms, states: Array, median_to_beat_us: float = np.inf) -> Timings | None:
+    """One pass, in a process of its own. None if the peer crashes, or as soon as its median is sure to be higher."""
+    processes = multiprocessing.get_context("fork")
+    answer, sender = processes.Pipe(duplex=False)
 
+    def one_pass() -> None:
+        solve, results, slower = make(terms), [], 0
+        for state in states:
+            results.append(solve(state))
+            slower += results[-1][0] > median_to_beat_us
+            if 2 * slower > len(states):
+                return
+        sender.send(results)
 
-def timings_under(solve: Solve, states: Array, median_us: float) -> Timings | None:
-    """None as soon as the median is sure to be higher."""
-    results, slower = [], 0
-    for state in states:
-        results.append(solve(state))
-        slower += results[-1][0] > median_us
-        if 2 * slower > len(states):
-            return None
-    times, costs = np.array(results).T
+    child = processes.Process(target=one_pass)
+    child.start()
+    sender.close()
+    try:
+        times, costs = np.array(answer.recv()).T
+    except EOFError:
+        return None
+    finally:
+        child.join()
+        if child.exitcode:
+            print(f"A peer crashed with status {child.exitcode}: {getattr(make, 'func', make).__name__}", flush=True)
     return Timings(times, costs, ["" for _ in states])
 
 

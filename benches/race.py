@@ -48,7 +48,7 @@ class Race:
         way, make, theirs = fastest(self.finalists(course, states, ours), terms, states[:FEWEST_STATES])
         count = min(len(states), int(1e6 * PEER_SECONDS / theirs.microseconds.mean()))
         if count > 1.5 * FEWEST_STATES:
-            theirs = peers.timings(make(terms), states[:count])
+            theirs = peers.timings(make, terms, states[:count]) or theirs
         beside = ours[: len(theirs.costs)]
         statuses = ", ".join(
             f"{count:,} `{status}`" for status, count in collections.Counter(ours.statuses).most_common()
@@ -62,7 +62,8 @@ class Race:
         if with_cold:
             first = first_states(course.runs, COLD_STATES)
             cold = self.product.steps(course.tree, first, *flags, "--cold")
-            rival = peers.timings(make(replace(terms, cold=True)), states[: min(COLD_STATES, len(theirs.costs))])
+            rival = peers.timings(make, replace(terms, cold=True), states[: min(COLD_STATES, len(theirs.costs))])
+            assert rival, f"{way} crashed on {course.name}"
             medians = [cold.at(0.5), cold.at(0.99), rival.at(0.5), rival.at(0.5) / cold[: len(rival.costs)].at(0.5)]
             self.rows["cold"].append([course.name, *map(figure, medians)])
 
@@ -72,7 +73,9 @@ class Race:
         ways = peers.mixed_integer(course.lp, names, report["class"] in ("linear", "convex-quadratic"))
         trial, limit, ranks = slice(0, FEWEST_STATES, FEWEST_STATES // TRIAL_STATES), LONGEST_SOLVE_S, {}
         for way, make in ways.items():
-            found = peers.timings(make(peers.Terms(course.gap, limit)), states[trial])
+            found = peers.timings(make, peers.Terms(course.gap, limit), states[trial])
+            if found is None:
+                continue
             agreement = min(peers.as_good(found.costs, ours.costs[trial]), AGREEMENT)
             ranks[way] = (-agreement, found.at(0.5))
             # What takes many times as long has lost, and need not finish.
@@ -128,8 +131,10 @@ def fastest(ways: dict[str, peers.Maker], terms: peers.Terms, states: Array) -> 
     passes: dict[str, Timings] = {}
     for way, make in ways.items():
         to_beat = min((each.at(0.5) for each in passes.values()), default=np.inf)
-        if found := peers.timings_under(make(terms), states, to_beat):
+        if found := peers.timings(make, terms, states, to_beat):
             passes[way] = found
+    if not passes:
+        raise RuntimeError(f"all of these crashed: {list(ways)}")
     best = min(passes, key=lambda way: passes[way].at(0.5))
     return best, ways[best], passes[best]
 
