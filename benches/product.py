@@ -92,6 +92,10 @@ class Product:
         return int(re.findall(r"^(?:totals|summary): (\d+)", counts.read_text(), re.MULTILINE)[0]) / sum(map(len, runs))
 
     def load(self, tree: Path) -> tuple[float, float]:
+        """The median of five loads, since one is often off by a factor of two."""
+        return sorted(self.load_once(tree) for _ in range(5))[2]
+
+    def load_once(self, tree: Path) -> tuple[float, float]:
         """The seconds from start to the first answer, proof included, and the peak megabytes until then."""
         state = ",".join(str(parameter["min"]) for parameter in self.inspect(tree)["parameters"])
         began = time.perf_counter()
