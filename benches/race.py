@@ -89,7 +89,7 @@ class Race:
         agreement, least = ranks[order[0]]
         near = [way for way in order if ranks[way][0] == agreement and ranks[way][1] <= FINALIST_FACTOR * least]
         # Each peer's best way goes before any peer's second. Where none is as good as we are, the closest runs alone.
-        near.sort(key=lambda way: any(other[:4] == way[:4] for other in order[: order.index(way)]))
+        near.sort(key=lambda way: any(other.startswith(way.split(",")[0]) for other in order[: order.index(way)]))
         return {way: ways[way] for way in near[: FINALISTS if -agreement == AGREEMENT else 1]}
 
     def given_integers(self, course: Course) -> None:

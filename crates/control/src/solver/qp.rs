@@ -65,8 +65,8 @@ impl Qp {
             0.0 => 1.0,
             largest => SMALLEST_WEIGHT * largest,
         };
-        // Curvature that is negligible beside the slope is as hard on the solver as none.
         let full: Vec<f64> = weights.iter().map(|weight| DAMPING * weight.max(floor)).collect();
+        // Curvature that is negligible beside the slope is as hard on the solver as none.
         let needed = |i: usize| if self.hessian[i * n + i] > NEGLIGIBLE_CURVATURE * full[i] { 0.0 } else { full[i] };
         // Damping hides any weaker curvature, along which a solve then creeps. So it goes only where it must.
         self.damping = (0..n).map(needed).collect();
