@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use surefoot_proof::predictor::{Contents, Coverage, Domain};
 
 use crate::solver::dense::lift;
-use crate::solver::noise::uniform;
+use crate::solver::noise::random_state;
 use crate::solver::presolve::scales;
 use crate::solver::search::{Goal, Search};
 use crate::solver::sweep::Taster;
@@ -28,8 +28,7 @@ pub fn measure(predictor: &Contents, stop: &Arc<AtomicBool>) -> Coverage {
     }
     let mut taster = (!recipes.list.is_empty()).then(|| Taster::new(problem, &recipes.order));
     let (mut search, mut searches, mut work) = (Search::new(problem, &scales(problem)), 0, 0);
-    let mut share = || uniform(&mut noise);
-    let drawn = std::iter::repeat_with(|| domain.at_shares(std::iter::repeat_with(&mut share))).take(MOST_DRAWS);
+    let drawn = std::iter::repeat_with(|| random_state(&domain, &mut noise)).take(MOST_DRAWS);
     for state in drawn.filter(|state| domain.contains(state)) {
         if coverage.feasible() >= FEASIBLE_STATES
             || searches >= MOST_SEARCHES

@@ -1,6 +1,6 @@
 //! Numbers that look random and repeat from run to run, for guesses that nothing rests on.
 
-use surefoot_proof::problem::{Problem, Variable};
+use surefoot_proof::predictor::Domain;
 
 pub const SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
@@ -17,11 +17,7 @@ pub fn uniform(noise: &mut u64) -> f64 {
     (xorshift(noise) >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// Within the parameters' bounds, and counted from the origins.
-pub fn random_state(problem: &Problem, noise: &mut u64) -> Vec<f64> {
-    let draw = |variable: &Variable| {
-        let value = variable.lower + uniform(noise) * (variable.upper - variable.lower);
-        if variable.integer { value.round() } else { value }
-    };
-    problem.parameter_variables().map(draw).collect()
+/// A state of the domain's box.
+pub fn random_state(domain: &Domain, noise: &mut u64) -> Vec<f64> {
+    domain.at_shares(std::iter::repeat_with(|| uniform(noise)))
 }

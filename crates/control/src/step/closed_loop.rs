@@ -93,9 +93,7 @@ impl Loop {
     fn rehearse(&mut self) {
         let (end, mut noise) = (Instant::now() + REHEARSAL, SEED);
         for _ in (0..REHEARSED_STATES).take_while(|_| Instant::now() < end) {
-            let problem = &self.controller.problem;
-            let mut state = random_state(problem, &mut noise);
-            state.iter_mut().zip(&problem.parameters).for_each(|(value, &index)| *value += problem.origin(index));
+            let state = self.controller.problem.user_state(&random_state(&self.controller.domain, &mut noise));
             for allowed in [REHEARSAL / 8, Duration::ZERO] {
                 self.step(&state, Some(Instant::now() + allowed));
             }

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use surefoot_proof::predictor::Domain;
 use surefoot_proof::problem::{Polynomial, Problem};
 
 use super::formulation::{roles, with_best_curvature, with_tight_big_m};
@@ -107,9 +108,9 @@ impl Relaxation {
     /// would take an iteration for each. So every root starts from the rows that most roots have.
     fn learn_usual_rows(&mut self, problem: &Problem) {
         let (mut seen, mut solved, mut noise) = (BTreeMap::<Side, (usize, f64)>::new(), 0, SEED);
-        let mut ranges = Ranges::declared(problem);
+        let (mut ranges, domain) = (Ranges::declared(problem), Domain::of(problem));
         for _ in 0..if self.bounding.is_some() { SAMPLED_ROOTS } else { 0 } {
-            let lifted = lift(&random_state(problem, &mut noise));
+            let lifted = lift(&random_state(&domain, &mut noise));
             problem.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| ranges.set(index, (value, value)));
             self.begin(&lifted);
             if let Estimate::AtLeast(_) = self.estimate(&ranges, f64::INFINITY, &mut Deadline::Never) {
