@@ -1,6 +1,7 @@
 //! One line of a table: its cells and their numbers. The `csv` crate needs the delimiter before the
 //! first byte and sets no limit on a record, and here the first lines of a live stream decide it.
 
+use super::hints;
 use crate::fault::quoted;
 
 /// In the order tried. A semicolon comes before the comma, which may be the decimal mark beside it.
@@ -31,6 +32,11 @@ pub fn split(line: &str, delimiter: char) -> Option<Vec<String>> {
     (!in_quotes).then_some(cells)
 }
 
+/// The same, with a quoted cell that is still open as the last.
+pub fn split_so_far(line: &str, delimiter: char) -> Vec<String> {
+    split(line, delimiter).or_else(|| split(&format!("{line}\""), delimiter)).unwrap_or_default()
+}
+
 /// The number of cells up to the last one with content.
 pub fn filled(cells: &[String]) -> usize {
     cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
@@ -56,8 +62,7 @@ impl DecimalMark {
         let number = match lenient_number(cell) {
             Some(number) if number.is_finite() => number,
             Some(_) => return Err(format!("{} is not a finite number", quoted(cell))),
-            None if cell.is_empty() => return Err("the cell is empty".into()),
-            None => return Err(format!("{} is not a plain number", quoted(cell))),
+            None => return Err(hints::why_no_number(cell)),
         };
         let trusted = match self.0 {
             Some(mark) => mark_in(cell) == Some(mark),

@@ -1,8 +1,10 @@
-//! Finds the delimiter and the parameters' columns from the first lines of a table.
+//! A table's delimiter and its parameters' columns, as one line shows them.
 
 use super::cells::{DELIMITERS, filled, lenient_number, split};
+use super::hints;
 use crate::fault::{near_miss, quoted};
 
+#[derive(Clone)]
 pub struct Layout {
     pub delimiter: char,
     /// Empty if the table has none.
@@ -67,8 +69,30 @@ impl Layout {
                 && (cells.len() > 1 || *delimiter == ',')
         };
         let delimiter = DELIMITERS.into_iter().find(fits).or_else(|| DELIMITERS.into_iter().find(starts_numeric))?;
-        Some(Self { delimiter, header: Vec::new(), columns: (0..count).map(Some).collect() })
+        Some(Self::by_position(delimiter, count))
     }
+
+    pub fn by_position(delimiter: char, count: usize) -> Self {
+        Self { delimiter, header: Vec::new(), columns: (0..count).map(Some).collect() }
+    }
+
+    /// How many cells a row needs.
+    pub fn width(&self) -> usize {
+        if self.header.is_empty() { self.columns.len() } else { filled(&self.header) }
+    }
+
+    pub fn has_room_for(&self, cells: &[String]) -> bool {
+        cells.len() >= self.width() && filled(cells) <= self.width().max(self.header.len())
+    }
+
+    /// Those that the row has.
+    pub fn cells_of_parameters<'a>(&'a self, cells: &'a [String]) -> impl Iterator<Item = &'a str> {
+        self.columns.iter().filter_map(|&column| Some(cells.get(column?)?.as_str()))
+    }
+}
+
+pub fn first_delimiter(line: &str) -> Option<char> {
+    DELIMITERS.into_iter().find(|&delimiter| line.contains(delimiter))
 }
 
 /// NumPy writes its header as a comment.
@@ -76,9 +100,13 @@ pub fn header_cells(line: &str, delimiter: char) -> Vec<String> {
     split(line.trim_start_matches(['#', ' ']), delimiter).unwrap_or_default()
 }
 
+/// A spreadsheet takes NumPy's `# ` for part of the first name, and moves or quotes it with that.
 pub fn column(header: &[String], name: &str) -> Option<usize> {
     let exact = header.iter().position(|cell| cell == name);
-    exact.or_else(|| header.iter().position(|cell| cell.eq_ignore_ascii_case(name)))
+    let find = |mark: &str| {
+        header.iter().position(|cell| cell.strip_prefix(mark).is_some_and(|cell| cell.eq_ignore_ascii_case(name)))
+    };
+    exact.or_else(|| find("")).or_else(|| find("# "))
 }
 
 /// Why `header` does not serve for `parameters`.
@@ -86,5 +114,6 @@ pub fn missing_column(header: &[String], parameters: &[String]) -> String {
     let missing = parameters.iter().find(|name| column(header, name).is_none()).map_or("", String::as_str);
     let spare = header.iter().filter(|cell| !parameters.contains(cell)).map(String::as_str);
     let hint = near_miss(missing, spare).map_or_else(String::new, |found| format!(" (it has {})", quoted(found)));
-    format!("the header has no column {}{hint}; the parameters are {}", quoted(missing), parameters.join(", "))
+    let unseen = hints::unseen_in(header);
+    format!("the header has no column {}{hint}{unseen}; the parameters are {}", quoted(missing), parameters.join(", "))
 }

@@ -1,21 +1,30 @@
 //! States from a CSV stream, each as soon as its line is complete.
 
 mod cells;
+mod comments;
+mod hints;
 mod layout;
+mod names;
+mod preamble;
 
+use std::collections::{BTreeSet, VecDeque};
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use cells::{DELIMITERS, DecimalMark, filled};
+use cells::{DecimalMark, filled};
 use layout::Layout;
+pub use names::{Heading, distinct_header};
+use preamble::{Line, Preamble};
 use surefoot_proof::error::{Error, Result};
 
 use super::fault::quoted;
 use super::text::Lines;
 
 const MAX_ROW_LENGTH: usize = 1 << 20;
-const MAX_TITLE_LINES: usize = 20;
+const MAX_ROW_LINES: usize = 100;
+/// An input that fails this often within one line is taken to be broken for good.
+const MAX_FAULTS_IN_LINE: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct StateRow {
@@ -24,18 +33,30 @@ pub struct StateRow {
     /// The cell of the column asked for with `with_column`, if the table has it.
     /// A number in it has a decimal point, whatever the table's mark.
     pub extra: Option<String>,
+    /// The line on which the row starts, from 1.
+    pub line: usize,
 }
 
-/// An iterator over the rows. It ends after its first error.
+/// An iterator over the rows. It ends after its first error, unless it is to go `past_bad_rows`.
 pub struct StateReader {
     lines: Lines<Box<dyn BufRead>>,
+    /// Lines that were read ahead.
+    pending: VecDeque<Line>,
     source: String,
     parameters: Vec<String>,
     /// For each parameter, its value if a header lacks it. May be empty.
     defaults: Vec<Option<f64>>,
     extra: Option<String>,
+    actions: Vec<String>,
+    warn: fn(&str),
+    /// What has drawn a warning, and draws no more.
+    warned_of: BTreeSet<String>,
     layout: Option<Layout>,
     decimal_mark: DecimalMark,
+    goes_past_bad_rows: bool,
+    has_given_state: bool,
+    /// The input failed in the middle of a line.
+    is_within_line: bool,
     finished: bool,
 }
 
@@ -44,12 +65,19 @@ impl StateReader {
     pub fn new(input: Box<dyn BufRead>, source: &str, parameters: &[String]) -> Self {
         Self {
             lines: Lines::new(input, MAX_ROW_LENGTH),
+            pending: VecDeque::new(),
             source: source.into(),
             parameters: parameters.to_vec(),
             defaults: Vec::new(),
             extra: None,
+            actions: Vec::new(),
+            warn: |_| {},
+            warned_of: BTreeSet::new(),
             layout: None,
             decimal_mark: DecimalMark::default(),
+            goes_past_bad_rows: false,
+            has_given_state: false,
+            is_within_line: false,
             finished: false,
         }
     }
@@ -72,106 +100,115 @@ impl StateReader {
         self.defaults.get(position).is_some_and(Option::is_some)
     }
 
-    fn required(&self) -> Vec<String> {
-        let positions = (0..self.parameters.len()).filter(|&position| !self.is_optional(position));
-        positions.map(|position| self.parameters[position].clone()).collect()
+    /// Tells `warn` of what is read, but maybe not as it was meant. Columns named as `actions` draw no warning.
+    pub fn with_warnings(self, actions: &[String], warn: fn(&str)) -> Self {
+        Self { actions: actions.to_vec(), warn, ..self }
     }
 
-    fn next_row(&mut self) -> Result<Option<StateRow>, String> {
-        let mut pending = if self.layout.is_none() { self.find_layout()? } else { None };
-        let Some(layout) = self.layout.take() else { return Ok(None) };
-        let row = loop {
-            let line = if pending.is_some() { pending.take() } else { self.lines.next_line()? };
-            let Some(line) = line else { break None };
-            let number = self.lines.number();
-            if is_comment(&line, &layout) {
+    /// Gives one error for each bad row, and goes on. `has_ended` tells those from a fault of the whole table.
+    pub fn past_bad_rows(self) -> Self {
+        Self { goes_past_bad_rows: true, ..self }
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.finished
+    }
+
+    fn warn_once(&mut self, topic: &str, warning: &str) {
+        if self.warned_of.insert(topic.into()) {
+            (self.warn)(&format!("{}: {warning}", self.source));
+        }
+    }
+
+    fn next_line(&mut self) -> Result<Option<Line>, String> {
+        if let Some(line) = self.pending.pop_front() {
+            return Ok(Some(line));
+        }
+        // The rest of a line that has failed is no row of its own.
+        if self.is_within_line && !(0..MAX_FAULTS_IN_LINE).any(|_| self.lines.next_line().is_ok()) {
+            self.finished = true;
+            return Err(format!("line {}: the input cannot be read past it", self.lines.number() + 1));
+        }
+        let line = self.lines.next_line();
+        self.is_within_line = line.is_err();
+        Ok(line?.map(|line| (self.lines.number(), line)))
+    }
+
+    /// Reads up to the header, or up to the first row if only that shows the layout.
+    fn find_layout(&mut self) -> Result<Option<Layout>, String> {
+        let parameters = self.parameters.clone();
+        let optional: Vec<bool> = (0..parameters.len()).map(|position| self.is_optional(position)).collect();
+        let is_optional = |position: usize| optional[position];
+        let mut preamble = Preamble::new(&parameters, &is_optional);
+        let start = loop {
+            let Some(line) = self.next_line()? else { break preamble.end()? };
+            if let Some(start) = preamble.take(line)? {
+                break Some(start);
+            }
+        };
+        let Some(start) = start else { return Ok(None) };
+        let lookalikes = names::lookalikes(&start.layout, &parameters, self.extra.as_deref(), &self.actions);
+        let lookalikes = lookalikes.iter().map(|warning| format!("line {}: {warning}", start.header_line));
+        lookalikes.chain(start.warning).for_each(|warning| self.warn_once(&warning, &warning));
+        self.pending = start.rows.into();
+        Ok(Some(start.layout))
+    }
+
+    fn next_row(&mut self, layout: &mut Layout) -> Result<Option<StateRow>, String> {
+        while let Some((number, line)) = self.next_line()? {
+            if comments::is_fence(&line) || comments::is_comment(&line, layout) {
+                self.warn_of_another_header(number, &line, layout);
                 continue;
             }
-            let cells = self.cells(line, layout.delimiter)?;
+            // A bad first row may have shown the wrong delimiter.
+            if layout.header.is_empty()
+                && !self.has_given_state
+                && let Some(shown) = Layout::from_numbers(&line, self.parameters.len())
+            {
+                *layout = shown;
+            }
+            let cells = self.cells((number, line), layout)?;
             if filled(&cells) > 0 && cells != layout.header {
-                break Some(self.row(&cells, &layout).map_err(|cause| format!("line {number}: {cause}"))?);
-            }
-        };
-        self.layout = Some(layout);
-        Ok(row)
-    }
-
-    /// Reads up to the header, or up to the first row of a table without one, which it returns.
-    fn find_layout(&mut self) -> Result<Option<String>, String> {
-        let mut titles: Vec<(usize, String)> = Vec::new();
-        while let Some(line) = self.lines.next_line()? {
-            let number = self.lines.number();
-            if line.chars().all(|character| character.is_whitespace() || DELIMITERS.contains(&character)) {
-                continue;
-            }
-            self.layout = Layout::from_header(&line, &self.parameters, &|position| self.is_optional(position))
-                .map_err(|why| format!("line {number}: {why}"))?;
-            if self.layout.is_some() {
-                return Ok(None);
-            }
-            if let Some(layout) = Layout::from_numbers(&line, self.parameters.len()) {
-                let width = filled(&layout::header_cells(&line, layout.delimiter));
-                self.refuse_wrong_header(&titles, layout.delimiter, width)?;
-                self.layout = Some(layout);
-                return Ok(Some(line));
-            }
-            titles.push((number, line));
-            if titles.len() > MAX_TITLE_LINES {
-                break;
+                let row = self
+                    .row(number, &cells, layout)
+                    .map_err(|cause| format!("line {number}: {}", self.what_else(&cells, layout).unwrap_or(cause)))?;
+                self.warn_of_labels(number, &cells, layout);
+                self.has_given_state = true;
+                return Ok(Some(row));
             }
         }
-        let Some((number, line)) = titles.iter().find(|(_, line)| !line.starts_with('#')) else {
-            let endless = titles.len() > MAX_TITLE_LINES;
-            return if endless { Err(format!("no header or state in {MAX_TITLE_LINES} lines")) } else { Ok(None) };
-        };
-        let delimiter = DELIMITERS.into_iter().find(|&delimiter| line.contains(delimiter)).unwrap_or(',');
-        Err(format!(
-            "line {number}: {}",
-            layout::missing_column(&layout::header_cells(line, delimiter), &self.required())
-        ))
-    }
-
-    /// A header with wrong names must not pass for a title, or its columns would be taken in the wrong order.
-    fn refuse_wrong_header(&self, titles: &[(usize, String)], delimiter: char, width: usize) -> Result<(), String> {
-        for (number, title) in titles.iter().rev() {
-            let cells = layout::header_cells(title, delimiter);
-            let names_one = self.parameters.iter().any(|name| layout::column(&cells, name).is_some());
-            if names_one || (filled(&cells) >= width && !title.starts_with('#')) {
-                return Err(format!("line {number}: {}", layout::missing_column(&cells, &self.required())));
-            }
-        }
-        Ok(())
+        Ok(None)
     }
 
     /// A quoted cell may run over several lines.
-    fn cells(&mut self, mut record: String, delimiter: char) -> Result<Vec<String>, String> {
-        const MAX_LINES: usize = 100;
-        let number = self.lines.number();
+    fn cells(&mut self, (number, mut record): Line, layout: &Layout) -> Result<Vec<String>, String> {
+        let mut further: Vec<Line> = Vec::new();
         loop {
-            if let Some(cells) = cells::split(&record, delimiter) {
+            if let Some(cells) = cells::split(&record, layout.delimiter) {
                 return Ok(cells);
             }
-            match self.lines.next_line()? {
-                Some(line) if record.len() < MAX_ROW_LENGTH && self.lines.number() < number + MAX_LINES => {
-                    record.extend(["\n", &line]);
-                }
-                _ => return Err(format!("line {number}: a quote is never closed")),
-            }
+            // A live stream must not wait for the end of a number that a stray quote has opened.
+            let open = cells::split_so_far(&record, layout.delimiter).len().saturating_sub(1);
+            let is_stray = self.goes_past_bad_rows && (layout.columns.contains(&Some(open)) || open >= layout.width());
+            let may_go_on = !is_stray && record.len() < MAX_ROW_LENGTH && further.len() + 1 < MAX_ROW_LINES;
+            let Some(line) = (if may_go_on { self.next_line()? } else { None }) else { break };
+            record.extend(["\n", &line.1]);
+            further.push(line);
         }
+        further.into_iter().rev().for_each(|line| self.pending.push_front(line));
+        Err(format!("line {number}: a quote is never closed"))
     }
 
-    fn row(&mut self, cells: &[String], layout: &Layout) -> Result<StateRow, String> {
-        let (least, most) = match layout.header.as_slice() {
-            [] => (self.parameters.len(), self.parameters.len()),
-            header => (filled(header), header.len()),
-        };
-        if cells.len() < least || filled(cells) > most {
+    fn row(&mut self, line: usize, cells: &[String], layout: &Layout) -> Result<StateRow, String> {
+        if !layout.has_room_for(cells) {
             let wanted = if layout.header.is_empty() { self.parameters.join(", ") } else { "as in the header".into() };
-            return Err(format!("expected {least} values ({wanted}), found {}", filled(cells)));
+            let hint = match cells.iter().find(|cell| comments::is_failure(cell)) {
+                Some(failure) => format!("; {}", hints::why_no_number(failure)),
+                None => hints::unseen_in(cells) + &hints::quoted_whole(cells),
+            };
+            return Err(format!("expected {} values ({wanted}), found {}{hint}", layout.width(), filled(cells)));
         }
-        for &column in layout.columns.iter().flatten() {
-            self.decimal_mark.learn(&cells[column]);
-        }
+        layout.cells_of_parameters(cells).for_each(|cell| self.decimal_mark.learn(cell));
         let value = |(position, name): (usize, &String)| {
             let Some(column) = layout.columns[position] else { return Ok(self.defaults[position].unwrap_or_default()) };
             let number = self.decimal_mark.number(&cells[column], layout.delimiter);
@@ -180,15 +217,51 @@ impl StateReader {
         let state = self.parameters.iter().enumerate().map(value).collect::<Result<_, _>>()?;
         let extra = self.extra.as_ref().and_then(|name| cells.get(layout::column(&layout.header, name)?));
         let extra = extra.map(|cell| cells::lenient_number(cell).map_or_else(|| cell.clone(), |n| n.to_string()));
-        Ok(StateRow { state, extra })
+        Ok(StateRow { state, extra, line })
+    }
+
+    /// What a row that is no state looks like as a whole.
+    fn what_else(&self, cells: &[String], layout: &Layout) -> Option<String> {
+        if let Some(label) = total_label(cells, layout, &self.parameters) {
+            return Some(format!("the row labelled {} is no state; remove it", quoted(label)));
+        }
+        let is_under_header = !self.has_given_state && !layout.header.is_empty();
+        hints::row_of_units(layout.cells_of_parameters(cells)).filter(|_| is_under_header)
+    }
+
+    fn warn_of_labels(&mut self, number: usize, cells: &[String], layout: &Layout) {
+        let (topic, doubt) = match total_label(cells, layout, &self.parameters) {
+            Some(label) => (label, "sums up the others"),
+            None if cells[0].starts_with('#') && !comments::is_failure(&cells[0]) => ("#", "is meant as a comment"),
+            None => return,
+        };
+        let label = quoted(if topic == "#" { &cells[0] } else { topic });
+        let warning = format!("line {number}: the row labelled {label} is read as a state; remove it if it {doubt}");
+        self.warn_once(topic, &warning);
+    }
+
+    /// NumPy's files, joined end to end, each keep their header.
+    fn warn_of_another_header(&mut self, number: usize, comment: &str, layout: &Layout) {
+        let other = Layout::from_header(comment, &self.parameters, &|position| self.is_optional(position));
+        if other.ok().flatten().is_some_and(|other| other.columns != layout.columns && !comments::is_sentence(&other)) {
+            let shown = quoted(comment);
+            self.warn_once("header", &format!("line {number}: {shown} is taken for a comment, not a new header"));
+        }
     }
 }
 
-/// A `#` also starts a spreadsheet's `#DIV/0!`, or a label in a first column that is ignored.
-fn is_comment(line: &str, layout: &Layout) -> bool {
-    let first = line.split(layout.delimiter).next().unwrap_or_default();
-    let failed_formula = first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(' '));
-    line.starts_with('#') && !failed_formula && (layout.columns.contains(&Some(0)) || first == line)
+/// The `violation` that `simulate` writes may be a constraint named `total`.
+fn total_label<'a>(cells: &'a [String], layout: &Layout, parameters: &[String]) -> Option<&'a str> {
+    let is_own = |column: usize| {
+        let name = layout.header.get(column).filter(|_| column > 0);
+        name.is_some_and(|name| names::is_own_column(name, parameters))
+    };
+    // Under a header, a lone `min` among the parameters is minutes.
+    let is_unit = |column: usize, cell: &str| layout.columns.contains(&Some(column)) && cell == "min";
+    let mut labels = cells.iter().enumerate().filter(|(_, cell)| cell.contains(char::is_alphabetic));
+    labels
+        .find(|&(column, cell)| hints::is_total(cell) && !is_own(column) && !is_unit(column, cell))
+        .map(|(_, cell)| &cell[..])
 }
 
 impl Iterator for StateReader {
@@ -198,8 +271,16 @@ impl Iterator for StateReader {
         if self.finished {
             return None;
         }
-        let row = self.next_row().map_err(|cause| Error::Input(format!("{}: {cause}", self.source))).transpose();
-        self.finished = !matches!(row, Some(Ok(_)));
-        row
+        let row = self.layout.take().map_or_else(|| self.find_layout(), |layout| Ok(Some(layout))).and_then(|layout| {
+            let Some(mut layout) = layout else { return Ok(None) };
+            let row = self.next_row(&mut layout);
+            self.layout = Some(layout);
+            row
+        });
+        self.finished |= match &row {
+            Ok(row) => row.is_none(),
+            Err(_) => !self.goes_past_bad_rows || self.layout.is_none(),
+        };
+        row.map_err(|cause| Error::Input(format!("{}: {cause}", self.source))).transpose()
     }
 }

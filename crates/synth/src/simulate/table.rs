@@ -1,5 +1,6 @@
 //! Every instant of every run, as CSV.
 
+use surefoot_model::states::{Heading, distinct_header};
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::plant::Plant;
 use surefoot_proof::problem::Problem;
@@ -19,14 +20,15 @@ impl Table {
     pub fn new(problem: &Problem, plant: &Plant) -> Self {
         let (states, time_step) = (plant.layout.states, plant.time_step);
         let parameters = problem.names(&problem.parameters);
-        let mut header: Vec<String> = ["run", "step", "time"].map(String::from).into();
-        header.extend(parameters.iter().cloned());
-        header.extend(parameters[..states].iter().map(|name| format!("{name}_measured")));
-        header.extend(problem.names(&problem.actions));
-        header.extend(["status", "violation", "stage_cost"].map(String::from));
-        header.extend(plant.motion.drive.map(|_| "heading".into()));
+        let own = |name: &str| Heading::Own(name.into());
+        let mut header: Vec<Heading> = ["run", "step", "time"].map(own).into();
+        header.extend(parameters.iter().cloned().map(Heading::Variable));
+        header.extend(parameters[..states].iter().map(|name| own(&format!("{name}_measured"))));
+        header.extend(problem.names(&problem.actions).into_iter().map(Heading::Variable));
+        header.extend(["status", "violation", "stage_cost"].map(own));
+        header.extend(plant.motion.drive.map(|_| own("heading")));
         let mut writer = csv::Writer::from_writer(Vec::new());
-        let failure = writer.write_record(header.iter().map(|name| as_text(name))).err();
+        let failure = writer.write_record(distinct_header(header).iter().map(|name| as_text(name))).err();
         Self { writer, time_step, states, actions: problem.actions.len(), failure }
     }
 
