@@ -10,6 +10,7 @@ use surefoot_proof::error::{Error, Result};
 use surefoot_synth::evaluate::{self, Point};
 
 use super::flags::Leniency;
+use super::output::warn;
 
 const MAX_POINTS: usize = 1_000_000;
 
@@ -55,12 +56,12 @@ pub fn run(args: &Args) -> Result<()> {
     options.improve = args.improve;
     let mut controller = Controller::new(&predictor, &options).map_err(|error| error.about(&args.predictor))?;
     let points = match &args.states {
-        Some(path) => read_points(path, &controller.parameter_names(), &args.reference)?,
+        Some(path) => read_points(path, &controller, &args.reference)?,
         None => evaluate::sample(&predictor.contents().problem, args.samples, args.seed),
     };
     let report = evaluate::evaluate(&mut controller, &points, args.training, args.seed);
     if report.feasible_points == 0 && (args.json || args.csv) {
-        eprintln!("warning: no point has a plan, so there is nothing to compare");
+        note!("warning: no point has a plan, so there is nothing to compare");
     }
     match (args.json, args.csv) {
         (true, _) => say!("{}", serde_json::json!(report)),
@@ -69,18 +70,17 @@ pub fn run(args: &Args) -> Result<()> {
     }
 }
 
-fn read_points(path: &Path, parameters: &[String], column: &str) -> Result<Vec<Point>> {
+fn read_points(path: &Path, controller: &Controller, column: &str) -> Result<Vec<Point>> {
     let mut points = Vec::new();
-    for row in StateReader::open(path, parameters)?.with_column(column) {
+    let rows = StateReader::open(path, &controller.parameter_names())?.with_column(column);
+    for row in rows.with_warnings(&controller.action_names(), warn) {
         let row = row?;
         let reference = match row.extra.as_deref().map(str::trim) {
             None | Some("") => None,
             Some(text) if text.eq_ignore_ascii_case("infeasible") => Some(None),
             Some(text) => Some(Some(text.replace(',', ".").parse().map_err(|_| {
-                Error::in_file(
-                    path,
-                    format!("state {}: `{column}` is `{text}`, not a number or `infeasible`", points.len() + 1),
-                )
+                let place = format!("line {}, state {}", row.line, points.len() + 1);
+                Error::in_file(path, format!("{place}: `{column}` is `{text}`, not a number or `infeasible`"))
             })?)),
         };
         points.push(Point { state: row.state, reference });

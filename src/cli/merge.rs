@@ -30,7 +30,7 @@ pub fn run(args: &Args) -> Result<()> {
     let summary = verified.summary();
     if let Some(&(_, count)) = present.first().filter(|_| !summary.finished) {
         for index in (1..=count).filter(|&index| !present.contains(&(index, count))) {
-            eprintln!("warning: shard {index}/{count} is missing, so its cells stay undecided");
+            note!("warning: shard {index}/{count} is missing, so its cells stay undecided");
         }
     }
     say!("{summary}\n{}", findings::lines(&verified))

@@ -1,5 +1,8 @@
 //! The command line: one file per command.
 
+// These panic when the write fails. `say!` and `note!` do not.
+#![warn(clippy::print_stdout, clippy::print_stderr)]
+
 #[macro_use]
 mod output;
 
@@ -103,7 +106,7 @@ pub fn main() -> ExitCode {
     match dispatch(CommandLine::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            note!("error: {error}");
             ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
         }
     }

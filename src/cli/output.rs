@@ -1,6 +1,7 @@
 //! What the commands print and write.
 
 use std::io::{ErrorKind, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use surefoot_proof::error::{Error, Result};
 
@@ -11,12 +12,55 @@ macro_rules! say {
     };
 }
 
+/// Prints a line on standard error. Unlike `eprintln!` it does not panic if that fails.
+macro_rules! note {
+    ($($argument:tt)*) => {
+        $crate::cli::output::write_note(format_args!($($argument)*))
+    };
+}
+
+/// The same for a line about work under way. It is dropped if the work would have to wait for a reader.
+#[cfg(feature = "synth")]
+macro_rules! progress {
+    ($($argument:tt)*) => {
+        if $crate::cli::output::has_room_for_notes() {
+            note!($($argument)*)
+        }
+    };
+}
+
+static READER_HAS_LEFT: AtomicBool = AtomicBool::new(false);
+
+/// A reader that has all it wants, as `| head` has, is no error. The command goes on to its own exit status.
 pub fn write_line(line: std::fmt::Arguments) -> Result<()> {
     match writeln!(std::io::stdout(), "{line}") {
-        // The reader has all that it wants, as with `| head`.
-        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => std::process::exit(0),
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => {
+            READER_HAS_LEFT.store(true, Ordering::Relaxed);
+            Ok(())
+        }
         result => result.map_err(|cause| Error::Failed(format!("cannot write to standard output: {cause}"))),
     }
+}
+
+/// A command that answers an endless input must ask this.
+pub fn reader_has_left() -> bool {
+    READER_HAS_LEFT.load(Ordering::Relaxed)
+}
+
+/// There is nowhere to report a failure.
+pub fn write_note(line: std::fmt::Arguments) {
+    _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub fn warn(warning: &str) {
+    note!("warning: {warning}");
+}
+
+#[cfg(feature = "synth")]
+pub fn has_room_for_notes() -> bool {
+    let mut stream = libc::pollfd { fd: libc::STDERR_FILENO, events: libc::POLLOUT, revents: 0 };
+    // SAFETY: the pointer is to one `pollfd`, which outlives the call.
+    unsafe { libc::poll(&mut stream, 1, 0) == 1 }
 }
 
 /// A CSV field that a spreadsheet shows as this text, and never takes for a formula.

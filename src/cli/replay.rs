@@ -100,9 +100,9 @@ pub fn run(args: &Args) -> Result<()> {
     for path in &args.recordings {
         for file in recording::files_at(path)? {
             if path.is_dir() && file.metadata().is_ok_and(|found| found.len() == 0) {
-                eprintln!("note: {} is empty, and is skipped", file.display());
+                note!("note: {} is empty, and is skipped", file.display());
             } else if !recording::read(&file, |item| replay.take(item, &file))? {
-                eprintln!("note: {} was not closed; it is read as far as it goes", file.display());
+                note!("note: {} was not closed; it is read as far as it goes", file.display());
             }
         }
     }

@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 use surefoot_control::{Backend, Controller, Improve, Loop, Step};
-use surefoot_model::states::StateReader;
+use surefoot_model::states::{Heading, StateReader, StateRow, distinct_header};
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
 use super::flags::{Leniency, non_negative};
+use super::output;
 
 /// Run the daemon's control step on each row of a CSV file
 #[derive(clap::Args)]
@@ -74,30 +75,63 @@ pub fn run(args: &Args) -> Result<()> {
         Some(path) => StateReader::open(path, &parameters)?,
         None => StateReader::new(Box::new(std::io::stdin().lock()), &source, &parameters),
     };
-    if !args.json {
-        let names = actions.iter().map(|name| super::output::csv_text(name));
-        say!("status,{},objective,solve_ns", names.collect::<Vec<_>>().join(","))?;
+    let mut states = states.with_warnings(&actions, output::warn);
+    if args.is_loop {
+        states = states.with_column("deadline_us").past_bad_rows();
     }
-    let mut count = 0;
-    for row in states.with_column("deadline_us") {
-        let row = row?;
+    if !args.json {
+        say!("{}", csv_header(&actions))?;
+    }
+    let (mut count, mut bad_rows) = (0, 0);
+    while !output::reader_has_left()
+        && let Some(row) = states.next()
+    {
         count += 1;
-        let own_limit = row.extra.as_deref().map(str::trim).filter(|cell| args.is_loop && !cell.is_empty());
-        let refusal = |cause| Error::Input(format!("{source}: state {count}: column `deadline_us`: {cause}"));
-        let own_limit = own_limit.map(non_negative).transpose().map_err(refusal)?;
-        let limit = own_limit.map(|micros| micros as u64).or(args.deadline_us).map(Duration::from_micros);
+        let (state, own_limit) = match row.and_then(|row| with_limit(row, &source, count)) {
+            Ok(row) => row,
+            Err(error) if states.has_ended() => return Err(error),
+            Err(error) => {
+                note!("error: {error}");
+                bad_rows += 1;
+                // The loop answers `safe` to what is no state, and forgets its plan and with it the proof.
+                (Vec::new(), None)
+            }
+        };
+        let limit = own_limit.or(args.deadline_us).map(Duration::from_micros);
         let began = Instant::now();
         let deadline = limit.and_then(|limit| began.checked_add(limit));
         let step = match &mut stepper {
-            Stepper::Loop(control) => control.step(&row.state, deadline),
-            Stepper::Alone(controller) => controller.step(&row.state, deadline),
+            Stepper::Loop(control) => control.step(&state, deadline),
+            Stepper::Alone(controller) => controller.step(&state, deadline),
         };
         let nanoseconds = began.elapsed().as_nanos() as u64;
         let line =
             if args.json { as_json(step, &variables, nanoseconds) } else { as_csv(step, actions.len(), nanoseconds) };
         say!("{line}")?;
     }
-    if count == 0 { Err(Error::Input(format!("{source}: it has no states"))) } else { Ok(()) }
+    if bad_rows > 0 {
+        Err(Error::Input(format!("{source}: {bad_rows} of {count} rows could not be read, and got the answer `safe`")))
+    } else if count == 0 && !output::reader_has_left() {
+        Err(Error::Input(format!("{source}: it has no states")))
+    } else {
+        Ok(())
+    }
+}
+
+/// The state of a row, and its own deadline in microseconds.
+fn with_limit(row: StateRow, source: &str, count: usize) -> Result<(Vec<f64>, Option<u64>)> {
+    let limit = row.extra.as_deref().filter(|cell| !cell.is_empty()).map(non_negative).transpose();
+    let refusal =
+        |cause| Error::Input(format!("{source}: line {}, state {count}: column `deadline_us`: {cause}", row.line));
+    let limit = limit.map_err(refusal)?;
+    Ok((row.state, limit.map(|micros| micros as u64)))
+}
+
+fn csv_header(actions: &[String]) -> String {
+    let own = |name: &str| Heading::Own(name.into());
+    let headings = [own("status")].into_iter().chain(actions.iter().cloned().map(Heading::Variable));
+    let names = distinct_header(headings.chain(["objective", "solve_ns"].map(own)));
+    names.iter().map(|name| output::csv_text(name)).collect::<Vec<_>>().join(",")
 }
 
 fn as_json(step: Step, variables: &[String], nanoseconds: u64) -> String {

@@ -234,9 +234,9 @@ impl Reporter<'_> {
         match event {
             Event::Progress { stage, cells, open_share, .. } => self.progress(stage, cells, open_share),
             Event::NothingToResume => {
-                eprintln!("there is nothing to resume in {}, so the synthesis starts afresh", self.output.display());
+                progress!("there is nothing to resume in {}, so the synthesis starts afresh", self.output.display());
             }
-            Event::NoCheckpoint(error) => self.bar.suspend(|| eprintln!("warning: no checkpoint: {error}")),
+            Event::NoCheckpoint(error) => self.bar.suspend(|| progress!("warning: no checkpoint: {error}")),
             _ => {}
         }
     }
@@ -249,7 +249,7 @@ impl Reporter<'_> {
             self.bar.set_message(line);
         } else if seconds >= self.next_line.load(Ordering::Relaxed) {
             self.next_line.store(seconds + 2 + seconds / 10, Ordering::Relaxed);
-            eprintln!("{line}");
+            progress!("{line}");
         }
     }
 }

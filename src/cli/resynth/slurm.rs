@@ -119,7 +119,7 @@ impl<'a> Cluster<'a> {
                         self.shards
                     );
                     if line != last_line {
-                        eprintln!("{} s: {line}", began.elapsed().as_secs());
+                        progress!("{} s: {line}", began.elapsed().as_secs());
                         last_line = line;
                     }
                     self.submit(
@@ -170,7 +170,7 @@ impl<'a> Cluster<'a> {
                 let log = self.file(shard, "log");
                 return Err(self.cancel(&format!("shard {shard} failed {count} times (see {})", log.display())));
             } else if *count > 0 {
-                eprintln!("shard {shard} ended early, and is resumed");
+                progress!("shard {shard} ended early, and is resumed");
             }
             *count += 1;
         }

@@ -19,7 +19,7 @@ use surefoot_synth::simulate::{MAX_RUNS, Table, Traces, plot};
 use surefoot_synth::{Moment, Simulation, SimulationError, SimulationOptions};
 
 use super::flags::non_negative;
-use super::output::check_output;
+use super::output::{check_output, warn};
 
 const MAX_TOTAL_STEPS: usize = 1_000_000_000;
 /// The table is built in memory, so that it can be written atomically.
@@ -232,7 +232,8 @@ fn starts(path: &Path, model: &Model, options: &SimulationOptions) -> Result<Vec
         plant.iter_mut().try_for_each(|plant| plant.set_signal(name, text)).map_err(refusal("--signal"))?;
     }
     let defaults = plant.map_or_else(Vec::new, |plant| plant.optional_entries());
-    let rows = StateReader::open(path, &model.parameter_names())?.with_defaults(defaults).take(MAX_RUNS + 1);
+    let rows = StateReader::open(path, &model.parameter_names())?.with_defaults(defaults);
+    let rows = rows.with_warnings(&model.action_names(), warn).take(MAX_RUNS + 1);
     let starts: Vec<Vec<f64>> = rows.map(|row| Ok(row?.state)).collect::<Result<_>>()?;
     if starts.is_empty() || starts.len() > MAX_RUNS {
         return Err(Error::in_file(path, format!("it must hold 1 to {MAX_RUNS} states")));

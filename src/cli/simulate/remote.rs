@@ -24,7 +24,7 @@ pub struct RemotePilot {
 pub fn warn_of_another_predictor(config: &Path, given: &Predictor) {
     let Ok(Config { predictor: path, .. }) = Config::load(config) else { return };
     if Predictor::load(&path).is_ok_and(|own| own.fingerprint() != given.fingerprint()) {
-        eprintln!("warning: the daemon's predictor, {}, is not the one that gives the plant", path.display());
+        note!("warning: the daemon's predictor, {}, is not the one that gives the plant", path.display());
     }
 }
 
