@@ -44,7 +44,7 @@ pub fn run(args: &Args) -> Result<()> {
     let verified = checked.map_err(|error| error.about(&args.predictor))?;
     let (proved, tolerance) = (verified.proved_leaves(), predictor.contents().tolerance);
     if tolerance > checker::TOLERANCE {
-        eprintln!(
+        note!(
             "warning: the proof holds only to a row tolerance of {0:e}; the daemon needs max_tolerance = {0:e}",
             tolerance
         );
@@ -60,11 +60,12 @@ pub fn run(args: &Args) -> Result<()> {
 #[cfg(feature = "synth")]
 mod smt {
     use std::path::PathBuf;
-    use std::time::Duration;
+    use std::sync::atomic::{AtomicU64, Ordering};
+    use std::time::{Duration, Instant};
 
     use surefoot_proof::Predictor;
     use surefoot_proof::error::{Error, Result};
-    use surefoot_synth::smt::{Answer, Z3, opinion};
+    use surefoot_synth::smt::{Answer, Inquiry, Z3, opinion};
 
     #[derive(clap::Args)]
     #[group(id = "second_opinion")]
@@ -72,26 +73,35 @@ mod smt {
         /// Also ask Z3, as a second and independent opinion
         #[arg(long)]
         smt: bool,
-        /// The time that Z3 gets for one query
+        /// The time that Z3 gets for one query; the first that it leaves open ends the asking
         #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = crate::cli::flags::seconds)]
         smt_timeout: Duration,
+        /// Go on after a query that Z3 leaves open, though each of the others may take the whole timeout
+        #[arg(long, requires = "smt")]
+        smt_all: bool,
         /// Write the queries as SMT-LIB; each must come out `unsat`
         #[arg(long, value_name = "FILE")]
         smt_export: Option<PathBuf>,
     }
 
     pub fn run(args: &Args, predictor: &Predictor) -> Result<()> {
-        if !args.smt && args.smt_export.is_none() {
-            return Ok(());
-        }
-        let (z3, timeout) = (Z3::new(crate::cli::flags::z3_worker()), args.smt.then_some(args.smt_timeout));
-        let opinions = opinion::of(&z3, predictor.contents(), timeout);
-        let on_loop = opinion::of_loop(&z3, predictor.contents(), timeout);
+        let (z3, contents) = (Z3::new(crate::cli::flags::z3_worker()), predictor.contents());
+        let writing = Inquiry { z3: &z3, timeout: None, asks_all: args.smt_all, progress: &|_, _| {} };
+        // First, so that the file is there for one who does not wait for Z3.
         if let Some(path) = &args.smt_export {
-            let texts =
-                opinions.iter().map(|opinion| &opinion.text[..]).chain(on_loop.iter().map(|(_, text, _)| &text[..]));
+            let leaves = opinion::of_leaves(&writing, contents).into_iter().map(|opinion| opinion.text);
+            let texts = leaves.chain(opinion::of_loop(&writing, contents).into_iter().map(|(_, text, _)| text));
             surefoot_proof::files::write_atomically(path, texts.collect::<String>().as_bytes())?;
         }
+        if !args.smt {
+            return Ok(());
+        }
+        let (timeout, began) = (Some(args.smt_timeout), Instant::now());
+        let opinions =
+            opinion::of_leaves(&Inquiry { timeout, progress: &reporter("leaves", began), ..writing }, contents);
+        let progress = &reporter("queries on the closed loop", began);
+        let on_loop = opinion::of_loop(&Inquiry { timeout, progress, ..writing }, contents);
+
         if let Some((question, ..)) = on_loop.iter().find(|(.., answer)| matches!(answer, Some(Answer::Satisfiable(_))))
         {
             return Err(Error::Failed(format!("Z3 refutes the closed loop: {question} Yes")));
@@ -103,21 +113,48 @@ mod smt {
                 return Err(Error::Failed(format!("Z3 refutes node {node}: {question} Yes, at {state:?}")));
             }
         }
+        let mut open = Vec::new();
         match doubts.first() {
-            Some((node, _)) => Err(Error::Failed(format!(
-                "Z3 ran out of time on {} of {} leaves, first at node {node}, and refuted none; see --smt-timeout",
-                doubts.len(),
-                opinions.len()
-            ))),
-            None if args.smt => say!("Z3           confirms all {} proved leaves", opinions.len()),
-            None => return Ok(()),
-        }?;
-        match on_loop.iter().find(|(.., answer)| !matches!(answer, Some(Answer::Unsatisfiable))) {
-            Some((question, ..)) => Err(Error::Failed(format!(
-                "Z3 ran out of time on the closed loop, first at: {question} See --smt-timeout"
-            ))),
-            None if on_loop.is_empty() => Ok(()),
-            None => say!("Z3           confirms the closed loop, in {} queries", on_loop.len()),
+            None => say!("Z3           confirms all {} proved leaves", opinions.len())?,
+            Some((node, _)) => {
+                let confirmed = opinions.iter().filter(|opinion| opinion.is_confirmed).count();
+                let (count, all) = (doubts.len(), opinions.len());
+                open.push(format!("{count} of {all} leaves, first at node {node} {}", tally(confirmed, count, all)));
+            }
+        }
+        let with = |wanted: Answer| on_loop.iter().filter(move |(.., answer)| answer.as_ref() == Some(&wanted));
+        match with(Answer::Unknown).next() {
+            None if on_loop.is_empty() => {}
+            None => say!("Z3           confirms the closed loop, in {} queries", on_loop.len())?,
+            Some((question, ..)) => {
+                let (count, all) = (with(Answer::Unknown).count(), on_loop.len());
+                let tally = tally(with(Answer::Unsatisfiable).count(), count, all);
+                open.push(format!("the closed loop, at {count} of {all} queries {tally}, first at \"{question}\""));
+            }
+        }
+        if open.is_empty() {
+            return Ok(());
+        }
+        let (open, seconds) = (open.join(", and on "), args.smt_timeout.as_secs_f64());
+        let flags = if args.smt_all { "--smt-timeout" } else { "--smt-timeout and --smt-all" };
+        Err(Error::Failed(format!(
+            "Z3 ran out of time on {open}. It refuted nothing, in {seconds} s a query; see {flags}"
+        )))
+    }
+
+    fn tally(confirmed: usize, open: usize, all: usize) -> String {
+        format!("({confirmed} confirmed, {} skipped)", all - confirmed - open)
+    }
+
+    /// Its lines come further apart as the run goes on.
+    fn reporter(items: &str, began: Instant) -> impl Fn(usize, usize) + Sync {
+        let next_line = AtomicU64::new(0);
+        move |done, total| {
+            let seconds = began.elapsed().as_secs();
+            if seconds >= next_line.load(Ordering::Relaxed) {
+                next_line.store(seconds + (2 + seconds / 10).min(30), Ordering::Relaxed);
+                progress!("{seconds} s, Z3: {done} of {total} {items} done");
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Questions to Z3.
 
 mod closed_loop;
+mod inquiry;
 pub mod opinion;
 mod race;
 mod script;
@@ -9,6 +10,7 @@ mod worker;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+pub use inquiry::Inquiry;
 use race::Limits;
 pub use race::Z3;
 pub use script::state_symbol;

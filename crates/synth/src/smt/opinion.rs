@@ -2,15 +2,14 @@
 //! multipliers. Every query asks for a counterexample, so `unsat` confirms.
 
 use std::fmt::Write;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use rayon::prelude::*;
 use surefoot_proof::checker::closed_loop::refuse_unsupported;
-use surefoot_proof::predictor::{ClosedLoop, Contents, Cut, Domain, Proof, Vertex, Witness};
+use surefoot_proof::predictor::{ClosedLoop, Contents, Cut, Domain, Node, Proof, Vertex, Witness};
 use surefoot_proof::problem::Problem;
 
-use super::race::{Limits, Z3};
+use super::inquiry::{Ask, Inquiry};
+use super::race::Z3;
 use super::script::{Numbers, Script, apply, state_symbol};
 use super::worker::Answer;
 use super::{blend, closed_loop};
@@ -21,37 +20,52 @@ const NEAR: f64 = 2e-15;
 /// The queries about one leaf, and what Z3 made of them.
 pub struct Opinion {
     pub node: usize,
-    /// The first answer other than `Unsatisfiable`, with the question that got it.
+    /// A refutation, or else the first answer other than `Unsatisfiable`, with the question that got it.
     pub doubt: Option<(&'static str, Answer)>,
-    /// The queries in SMT-LIB.
+    /// Whether every query was asked, and came out `unsat`.
+    pub is_confirmed: bool,
+    /// The queries in SMT-LIB, if the inquiry has no timeout.
     pub text: String,
 }
 
-/// With no `timeout`, the queries are written but not asked.
+/// Of every proved leaf, whatever the answers, and in silence.
 pub fn of(z3: &Z3, predictor: &Contents, timeout: Option<Duration>) -> Vec<Opinion> {
+    of_leaves(&Inquiry { z3, timeout, asks_all: true, progress: &|_, _| {} }, predictor)
+}
+
+pub fn of_leaves(inquiry: &Inquiry, predictor: &Contents) -> Vec<Opinion> {
     let (domain, mut leaves) = (Domain::of(&predictor.problem), Vec::new());
-    predictor.proof.for_each_region(&domain, |node, _, cuts| leaves.push((node, cuts.to_vec())));
-    let judge = |(node, cuts): (usize, Vec<Cut>)| {
-        let surefoot_proof::predictor::Node::Leaf(leaf) = &predictor.proof.nodes[node] else { return None };
-        let mut opinion = Opinion { node, doubt: None, text: String::new() };
-        for (question, script) in queries(predictor, &domain, &cuts, leaf.proof()?) {
-            let _ = writeln!(opinion.text, "; node {node}: {question}\n{}(check-sat)\n(reset)", script.text);
-            if let Some(timeout) = timeout.filter(|_| !matches!(opinion.doubt, Some((_, Answer::Satisfiable(_))))) {
-                let limits = Limits { timeout, effort: None, stop: &AtomicBool::new(false) };
-                match z3.race(&script, domain.dimensions(), &[&[]], &limits) {
-                    Answer::Unsatisfiable => {}
-                    answer => opinion.doubt = Some((question, answer)),
-                }
+    predictor.proof.for_each_region(&domain, |node, _, cuts| {
+        if let Node::Leaf(leaf) = &predictor.proof.nodes[node] {
+            leaves.extend(leaf.proof().map(|proof| (node, cuts.to_vec(), proof)));
+        }
+    });
+    inquiry.judge_each(leaves, |(node, cuts, proof): (usize, Vec<Cut>, &Proof), ask: Option<Ask>| {
+        let mut opinion = Opinion { node, doubt: None, is_confirmed: ask.is_some(), text: String::new() };
+        if ask.is_none() && inquiry.timeout.is_some() {
+            return opinion;
+        }
+        for (question, script) in queries(predictor, &domain, &cuts, proof) {
+            let Some(ask) = ask else {
+                let _ = writeln!(opinion.text, "; node {node}: {question}\n{}(check-sat)\n(reset)", script.text);
+                continue;
+            };
+            let answer = ask(&script, domain.dimensions());
+            opinion.is_confirmed &= answer == Some(Answer::Unsatisfiable);
+            match answer {
+                Some(Answer::Unsatisfiable) => {}
+                Some(Answer::Unknown) => _ = opinion.doubt.get_or_insert((question, Answer::Unknown)),
+                Some(refutation) => return Opinion { doubt: Some((question, refutation)), ..opinion },
+                None => break,
             }
         }
-        Some(opinion)
-    };
-    leaves.into_par_iter().filter_map(judge).collect()
+        opinion
+    })
 }
 
 /// The same for the closed loop: each question with its text, and its answer if it was asked. There are
 /// none without a certificate.
-pub fn of_loop(z3: &Z3, predictor: &Contents, timeout: Option<Duration>) -> Vec<(String, String, Option<Answer>)> {
+pub fn of_loop(inquiry: &Inquiry, predictor: &Contents) -> Vec<(String, String, Option<Answer>)> {
     let (Some(plant), Some(ClosedLoop::Certificate(certificate))) = (&predictor.plant, &predictor.closed_loop) else {
         return Vec::new();
     };
@@ -63,13 +77,11 @@ pub fn of_loop(z3: &Z3, predictor: &Contents, timeout: Option<Duration>) -> Vec<
     {
         return Vec::new();
     }
-    let judge = |(question, script): (String, Script)| {
-        let ask =
-            |timeout| z3.race(&script, 0, &[&[]], &Limits { timeout, effort: None, stop: &AtomicBool::new(false) });
+    let queries = closed_loop::queries(problem, plant, &predictor.shift, certificate);
+    inquiry.judge_each(queries, |(question, script): (String, Script), ask: Option<Ask>| {
         let text = format!("; the closed loop: {question}\n{}(check-sat)\n(reset)\n", script.text);
-        (question, text, timeout.map(ask))
-    };
-    closed_loop::queries(problem, plant, &predictor.shift, certificate).into_par_iter().map(judge).collect()
+        (question, text, ask.and_then(|ask| ask(&script, 0)))
+    })
 }
 
 fn queries(predictor: &Contents, domain: &Domain, cuts: &[Cut], proof: &Proof) -> Vec<(&'static str, Script)> {
