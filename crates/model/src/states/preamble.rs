@@ -107,7 +107,11 @@ impl<'a> Preamble<'a> {
     /// What passed for titles below that comment are rows.
     fn under_comment(&mut self, header_line: usize, layout: Layout, row: Option<Line>) -> Start {
         let rows = self.titles.drain(..).filter(|(number, _)| *number > header_line).chain(row).collect();
-        Start { layout, header_line, rows, warning: None }
+        let rival = self.candidates.iter().find(|(_, other)| other.columns != layout.columns && !is_sentence(other));
+        let warning = rival.map(|(number, _)| {
+            format!("line {number}: this is taken for a comment, and line {header_line} for the header")
+        });
+        Start { layout, header_line, rows, warning }
     }
 
     /// A header with wrong names must not pass for a title, or its columns would be taken in the wrong order.

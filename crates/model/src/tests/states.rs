@@ -125,6 +125,7 @@ fn what_may_be_meant_otherwise_is_read_with_a_warning() {
         ("name,px,py\n# far,1,2\n#2,1,2", 2, "meant as a comment"),
         ("# speed height\n1 2", 1, "line 1: `# speed height` is taken for a comment"),
         ("# columns: py, then px\n1,2", 1, "the columns are read as px, py"),
+        ("# px,py\n# py,px\n1,2", 1, "line 1: this is taken for a comment, and line 2 for the header"),
         ("# px,py\n1,2\n# py,px\n1,2", 2, "line 3: `# py,px` is taken for a comment"),
     ] {
         let (count, heard) = warnings(reader(text.as_bytes()));
