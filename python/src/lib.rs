@@ -3,10 +3,12 @@
 #![forbid(unsafe_code)]
 
 mod errors;
+mod leash;
 mod model;
 mod predictor;
 mod simulation;
 mod step;
+mod stepper;
 mod synthesis;
 mod waiting;
 

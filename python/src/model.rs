@@ -13,13 +13,13 @@ pub struct Model(pub surefoot_model::Model);
 impl Model {
     #[staticmethod]
     fn load(py: Python, path: PathBuf) -> PyResult<Self> {
-        patiently(py, move || Ok(Self(surefoot_model::Model::load(path)?)))
+        patiently(py, move |_| Ok(Self(surefoot_model::Model::load(path)?)))
     }
 
     /// A `file` that it names is looked for in the current folder.
     #[staticmethod]
     fn parse(py: Python, text: String) -> PyResult<Self> {
-        patiently(py, move || Ok(Self(surefoot_model::Model::parse_beside(&text, Some(Path::new("model.toml")))?)))
+        patiently(py, move |_| Ok(Self(surefoot_model::Model::parse_beside(&text, Some(Path::new("model.toml")))?)))
     }
 
     fn names(&self) -> (Vec<String>, Vec<String>) {

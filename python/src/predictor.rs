@@ -1,7 +1,7 @@
 //! A predictor, whose proof is checked once, when something first relies on it.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -11,6 +11,7 @@ use surefoot_proof::{Error, Verified, files};
 use surefoot_synth::evaluate::{self, Point};
 
 use crate::errors::{raised, refusal, settings};
+use crate::leash::interrupted;
 use crate::model::Model;
 use crate::waiting::patiently;
 
@@ -21,7 +22,8 @@ pub struct Predictor {
     pub stored: surefoot_proof::Predictor,
     /// Errors name it.
     path: Option<PathBuf>,
-    verified: OnceLock<Verified>,
+    /// Shared with the thread that checks, so that a call after Ctrl-C does not begin a second check.
+    verified: Arc<OnceLock<Result<Verified, Error>>>,
 }
 
 #[derive(Deserialize)]
@@ -34,7 +36,7 @@ struct Evaluation {
 
 impl Predictor {
     pub fn of(verified: Verified) -> Self {
-        Self { stored: verified.predictor().clone(), path: None, verified: verified.into() }
+        Self { stored: verified.predictor().clone(), path: None, verified: Arc::new(Ok(verified).into()) }
     }
 
     fn about(&self) -> impl Fn(Error) -> Error + use<> {
@@ -42,15 +44,13 @@ impl Predictor {
         move |error| path.as_ref().map_or(error.clone(), |path| error.about(path))
     }
 
-    pub fn verified(&self, py: Python) -> PyResult<&Verified> {
-        if let Some(verified) = self.verified.get() {
-            return Ok(verified);
+    pub fn verified(&self, py: Python) -> PyResult<Verified> {
+        if let Some(outcome) = self.verified.get() {
+            return outcome.clone().map_err(raised);
         }
-        let (stored, about) = (self.stored.clone(), self.about());
-        let verified = patiently(py, move || {
-            stored.verify(Options::for_study().max_tolerance).map_err(|error| about(error.into()))
-        })?;
-        Ok(self.verified.get_or_init(|| verified))
+        let (stored, about, outcome) = (self.stored.clone(), self.about(), self.verified.clone());
+        let check = move || stored.verify(Options::for_study().max_tolerance).map_err(|error| about(error.into()));
+        patiently(py, move |_| outcome.get_or_init(check).clone())
     }
 }
 
@@ -58,15 +58,15 @@ impl Predictor {
 impl Predictor {
     #[staticmethod]
     fn load(py: Python, path: PathBuf) -> PyResult<Self> {
-        patiently(py, move || {
-            Ok(Self { stored: surefoot_proof::Predictor::load(&path)?, path: Some(path), verified: OnceLock::new() })
+        patiently(py, move |_| {
+            Ok(Self { stored: surefoot_proof::Predictor::load(&path)?, path: Some(path), verified: Arc::default() })
         })
     }
 
     #[staticmethod]
     fn from_bytes(py: Python, bytes: Vec<u8>) -> PyResult<Self> {
-        patiently(py, move || {
-            Ok(Self { stored: surefoot_proof::Predictor::from_bytes(&bytes)?, path: None, verified: OnceLock::new() })
+        patiently(py, move |_| {
+            Ok(Self { stored: surefoot_proof::Predictor::from_bytes(&bytes)?, path: None, verified: Arc::default() })
         })
     }
 
@@ -85,17 +85,19 @@ impl Predictor {
         (problem.names(&problem.parameters), problem.names(&problem.actions), variables)
     }
 
-    /// Those of a control model's `[states]`, or else all parameters.
-    fn state_names(&self) -> PyResult<Vec<String>> {
+    /// Those of a control model's `[states]`, and the same with its histories. Other models have only parameters.
+    fn state_names(&self) -> PyResult<(Vec<String>, Vec<String>)> {
         let model = surefoot_model::Model::of_predictor(self.stored.contents()).map_err(raised)?;
-        let count = model.plant.as_ref().map_or(usize::MAX, |plant| plant.layout.states - plant.motion.histories);
-        Ok(model.parameter_names().into_iter().take(count).collect())
+        let first = |count: usize| model.parameter_names().into_iter().take(count).collect();
+        let (states, histories) =
+            model.plant.as_ref().map_or((usize::MAX, 0), |plant| (plant.layout.states, plant.motion.histories));
+        Ok((first(states - histories), first(states)))
     }
 
     /// As JSON, and as text.
     fn summary(&self, py: Python) -> PyResult<(String, String)> {
-        let verified = self.verified(py)?.clone();
-        patiently(py, move || {
+        let verified = self.verified(py)?;
+        patiently(py, move |_| {
             Ok((
                 findings::report(&verified).to_string(),
                 format!("{}\n{}", verified.summary(), findings::lines(&verified)),
@@ -110,34 +112,36 @@ impl Predictor {
     }
 
     fn page(&self, py: Python, path: Option<PathBuf>) -> PyResult<String> {
-        let verified = self.verified(py)?.clone();
+        let verified = self.verified(py)?;
         let title = self
             .path
             .as_ref()
             .and_then(|path| path.file_name())
             .map_or("predictor".into(), |name| name.to_string_lossy().into_owned());
-        patiently(py, move || {
+        patiently(py, move |caller| {
+            caller.supervise_simulations();
             let page = surefoot_synth::page::render(&verified, &title)?;
+            caller.go_on()?;
             path.map_or(Ok(()), |path| files::write_atomically(&path, page.as_bytes()))?;
             Ok(page)
         })
     }
 
     fn evaluate(&self, py: Python, states: Option<Vec<Vec<f64>>>, options: &str) -> PyResult<(String, String)> {
-        let (Evaluation { samples, training, seed, improve }, verified) =
-            (settings(options)?, self.verified(py)?.clone());
+        let (Evaluation { samples, training, seed, improve }, verified) = (settings(options)?, self.verified(py)?);
         if ![states.as_ref().map_or(samples, Vec::len), training].iter().all(|count| (1..=MAX_POINTS).contains(count)) {
             return Err(refusal(format!("the states, and those for training, must be 1 to {MAX_POINTS}")));
         }
-        patiently(py, move || {
+        patiently(py, move |caller| {
             let mut options = Options::for_study();
             options.improve = improve;
             let mut controller = Controller::from_verified(&verified, &options)?;
             let points = match states {
                 Some(states) => states.into_iter().map(|state| Point { state, reference: None }).collect(),
-                None => evaluate::sample(controller.problem(), samples, seed),
+                None => evaluate::sample_until(controller.problem(), samples, seed, &caller.stop),
             };
-            let report = evaluate::evaluate(&mut controller, &points, training, seed);
+            let report = evaluate::evaluate_until(&mut controller, &points, training, seed, &caller.stop)
+                .ok_or_else(interrupted)?;
             Ok((serde_json::json!(report).to_string(), report.to_string()))
         })
     }

@@ -1,7 +1,7 @@
 //! Closed-loop runs, against the model's plant or a Python function.
 
-use std::cell::RefCell;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -9,12 +9,12 @@ use serde::Deserialize;
 use serde_json::json;
 use surefoot_control::Improve;
 use surefoot_proof::Error;
-use surefoot_synth::simulate::OtherPlant;
+use surefoot_synth::simulate::{MAX_RUNS, OtherPlant};
 use surefoot_synth::{Moment, Simulation, SimulationOptions};
 
-use crate::errors::{raised, refusal, settings};
+use crate::errors::{refusal, settings};
 use crate::predictor::Predictor;
-use crate::waiting::GLANCE;
+use crate::waiting::{Caller, patiently};
 
 /// Of all runs together, since they are kept in memory.
 const MAX_NUMBERS: usize = 100_000_000;
@@ -48,6 +48,12 @@ struct Settings {
 
 impl Settings {
     fn options(self) -> PyResult<SimulationOptions> {
+        if !(1..=MAX_RUNS).contains(&self.runs) {
+            return Err(refusal(format!("runs: expected 1 to {MAX_RUNS}")));
+        }
+        if self.steps == Some(0) {
+            return Err(refusal("steps: expected at least 1"));
+        }
         let mut options = SimulationOptions::default();
         let deadline = self.deadline_us.map(|time| Duration::try_from_secs_f64(time / 1e6)).transpose();
         options.deadline = deadline.map_err(|_| refusal("deadline_us: expected a number that is not negative"))?;
@@ -72,13 +78,22 @@ pub fn simulate<'py>(
     options: &str,
     plant: Option<Py<PyAny>>,
 ) -> PyResult<(String, String, String, Bound<'py, PyArray1<f64>>)> {
-    let options = settings::<Settings>(options)?.options()?;
-    let simulation = py.detach(|| Simulation::new(&predictor.stored, &options)).map_err(raised)?;
+    let (options, stored) = (settings::<Settings>(options)?.options()?, predictor.stored.clone());
+    let (summary, text, about, table) =
+        patiently(py, move |caller| tabulate(&Simulation::new(&stored, &options)?, plant, caller))?;
+    Ok((summary, text, about, PyArray1::from_vec(py, table)))
+}
+
+fn tabulate(
+    simulation: &Simulation,
+    plant: Option<Py<PyAny>>,
+    caller: &Caller,
+) -> Result<(String, String, String, Vec<f64>), Error> {
     let (model, instants) = (&simulation.plant().model, simulation.steps().saturating_add(1));
     let width = 2 * model.measurements.len() + model.layout.inputs + FURTHER_COLUMNS;
     let numbers = simulation.starts().len().saturating_mul(instants).saturating_mul(width);
     if !(1..=MAX_NUMBERS).contains(&numbers) {
-        return Err(refusal(format!("these runs come to {numbers} numbers; it must be 1 to {MAX_NUMBERS}")));
+        return Err(Error::Input(format!("these runs come to {numbers} numbers; it must be 1 to {MAX_NUMBERS}")));
     }
     let mut table = vec![f64::NAN; numbers];
     let record = |moment: &Moment| {
@@ -90,42 +105,28 @@ pub fn simulate<'py>(
         row.iter_mut().zip(moment.situation.iter().copied().chain(decided)).for_each(|(cell, value)| *cell = value);
         row[width - 1] = moment.heading.unwrap_or(f64::NAN);
     };
-    let summary = py.detach(|| run(&simulation, plant.as_ref(), record))?;
+    let summary = run(simulation, plant, caller, record)?;
     let about = json!({ "instants": instants, "width": width, "time_step": model.time_step, "obstacles": simulation.plant().obstacles() });
-    Ok((json!(summary).to_string(), summary.to_string(), about.to_string(), PyArray1::from_vec(py, table)))
+    Ok((json!(summary).to_string(), summary.to_string(), about.to_string(), table))
 }
 
-/// An exception of the plant, or Ctrl-C, ends the runs and is raised as it was.
 fn run(
     simulation: &Simulation,
-    plant: Option<&Py<PyAny>>,
+    plant: Option<Py<PyAny>>,
+    caller: &Caller,
     record: impl FnMut(&Moment),
-) -> PyResult<surefoot_synth::SimulationSummary> {
-    let exception = RefCell::new(None);
-    let keep = |error: PyErr| {
-        exception.replace(Some(error));
-        Error::Failed("interrupted".into())
-    };
-    let mut other = plant.map(|plant| {
+) -> Result<surefoot_synth::SimulationSummary, Error> {
+    let mut other = plant.map(Arc::new).map(|plant| {
         move |step: usize, situation: &[f64], action: &[f64], next: &mut [f64]| {
-            let call = |py: Python| {
-                let arguments =
-                    (step, PyArray1::from_slice(py, situation), PyArray1::from_slice(py, action), next.len());
+            let (plant, situation, action, states) = (plant.clone(), situation.to_vec(), action.to_vec(), next.len());
+            let values = caller.ask(move |py| {
+                let arguments = (step, PyArray1::from_vec(py, situation), PyArray1::from_vec(py, action), states);
                 plant.call1(py, arguments)?.extract::<Vec<f64>>(py)
-            };
-            let values = Python::attach(call).map_err(keep)?;
+            })?;
             next.iter_mut().zip(values).for_each(|(state, value)| *state = value);
             Ok(())
         }
     });
-    let mut glanced = Instant::now();
-    let mut go_on = || {
-        if glanced.elapsed() < GLANCE {
-            return Ok(());
-        }
-        glanced = Instant::now();
-        Python::attach(|py| py.check_signals()).map_err(keep)
-    };
-    let outcome = simulation.run_against(other.as_mut().map(|other| other as &mut OtherPlant), &mut go_on, record);
-    outcome.map_err(|error| exception.take().unwrap_or_else(|| raised(error)))
+    caller.supervise_simulations();
+    Ok(simulation.run_against(other.as_mut().map(|other| other as &mut OtherPlant), &mut || caller.go_on(), record)?)
 }

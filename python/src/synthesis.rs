@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -48,10 +47,10 @@ pub fn synthesize(
     options.max_bytes = given.max_megabytes.map(|size| (1e6 * size) as usize);
     options.start = resume.map_or(Start::Afresh, |old| Start::Resume(old.stored.clone()));
 
-    let (cancel, latest) = (Arc::new(AtomicBool::new(false)), Arc::new(Mutex::new(None)));
-    let (model, flag, news) = (model.0.clone(), cancel.clone(), latest.clone());
-    let work = Work::start(move || {
-        synthesise(&model, &options, &flag, |event| {
+    let latest = Arc::new(Mutex::new(None));
+    let (model, news) = (model.0.clone(), latest.clone());
+    let work = Work::start(move |caller| {
+        synthesise(&model, &options, &caller.stop, |event| {
             if let Event::Progress { stage, cells, open_share, .. } = event {
                 *news.lock().unwrap_or_else(PoisonError::into_inner) = Some((stage.to_owned(), cells, open_share));
             }
@@ -61,10 +60,12 @@ pub fn synthesize(
         let news = latest.lock().unwrap_or_else(PoisonError::into_inner).take();
         news.map_or(Ok(()), |news| progress.call1(news).map(drop))
     };
-    let outcome = work.wait(py, show).or_else(|error| {
-        cancel.store(true, Ordering::Relaxed);
+    let mut outcome = work.wait(py, show);
+    let is_interrupted = outcome.as_ref().is_err_and(|error| error.is_instance_of::<PyKeyboardInterrupt>(py));
+    if is_interrupted {
+        work.leash.pull();
         // A second Ctrl-C does not wait for the check of what is proved.
-        if error.is_instance_of::<PyKeyboardInterrupt>(py) { work.wait(py, || Ok(())) } else { Err(error) }
-    })?;
-    Ok((Predictor::of(outcome.map_err(raised)?), cancel.load(Ordering::Relaxed)))
+        outcome = work.wait(py, || Ok(()));
+    }
+    Ok((Predictor::of(outcome.inspect_err(|_| work.abandon(py))?.map_err(raised)?), is_interrupted))
 }

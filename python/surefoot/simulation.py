@@ -61,7 +61,7 @@ def simulate(
     plant: Callable[..., ArrayLike] | None = None,
     *,
     reset: Callable[[Array], object] | None = None,
-    runs: int = 1,
+    runs: int | None = None,
     steps: int | None = None,
     start: Values = None,
     starts: ArrayLike | None = None,
@@ -94,17 +94,18 @@ def simulate(
         raise InputError(f"reset: expected a function, not a {type(reset).__name__}")
     if signals is not None and not isinstance(signals, Mapping):
         raise InputError(f"signals: expected a dict of formulas, not a {type(signals).__name__}")
-    resorts, states = by_position("safe", safe, actions), native.state_names()
+    rows = np.empty(0) if starts is None else _starts(starts, names, runs=runs, start=start, clearance=clearance)
+    resorts, (states, with_histories) = by_position("safe", safe, actions), native.state_names()
     settings = options(
-        runs=runs,
+        runs=1 if runs is None else runs,
         steps=steps,
-        start=by_position("start", start, names if isinstance(start, Mapping) else states),
-        starts=[] if starts is None else checked(starts, names).reshape(-1, len(names)),
+        start=by_position("start", start, states, with_histories, names),
+        starts=rows,
         clearance=clearance,
         goal=goal,
         signals=list((signals or {}).items()),
-        noise=by_position("noise", noise, states),
-        disturbance=by_position("disturbance", disturbance, states),
+        noise=by_position("noise", noise, states, with_histories),
+        disturbance=by_position("disturbance", disturbance, states, with_histories),
         extreme=extreme,
         delay=delay,
         seed=seed,
@@ -134,6 +135,16 @@ def simulate(
         heading=table[..., -1],
         _obstacles=about["obstacles"],
     )
+
+
+def _starts(starts: ArrayLike, names: list[str], **drawing: object) -> Array:
+    for name, value in drawing.items():
+        if value is not None:
+            raise InputError(f"starts: it cannot be used with `{name}`, which is for starts that are drawn")
+    rows = checked(starts, names).reshape(-1, len(names))
+    if not len(rows):
+        raise InputError("starts: expected at least one state")
+    return rows
 
 
 def _stepper(plant: Callable[..., ArrayLike], reset: Callable[[Array], object] | None) -> Callable[..., list[float]]:

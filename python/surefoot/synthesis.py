@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from . import _native
-from ._states import options
+from ._states import options, refuse_masked
 from .model import Model
 from .predictor import Predictor, expect
 
@@ -65,6 +65,7 @@ def synthesize(
     Python threads run meanwhile. `progress` is False for silence, or a function to call in place of the line on
     standard error. `z3_worker` is a full `surefoot` program, with which more polynomial rows can be proved.
     """
+    refuse_masked(budget, "budget")
     began, line = time.monotonic(), _Line()
 
     def report(stage: str, cells: int, open_share: float) -> None:

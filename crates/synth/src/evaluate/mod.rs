@@ -5,6 +5,8 @@ mod baselines;
 mod report;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use baselines::Baselines;
@@ -43,9 +45,15 @@ fn timed(solve: impl FnOnce() -> Option<f64>) -> Run {
 
 /// Up to `count` uniform states of a problem's domain.
 pub fn sample(problem: &Problem, count: usize, seed: u64) -> Vec<Point> {
+    sample_until(problem, count, seed, &AtomicBool::new(false))
+}
+
+/// The same, with fewer if `stop` is raised.
+pub fn sample_until(problem: &Problem, count: usize, seed: u64, stop: &AtomicBool) -> Vec<Point> {
     let (domain, mut random) = (Domain::of(problem), ChaCha8Rng::seed_from_u64(seed));
     let states = (0..1000 * count).map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())));
     states
+        .take_while(|_| !stop.load(Ordering::Relaxed))
         .filter(|state| domain.contains(state))
         .take(count)
         .map(|state| Point { state: problem.user_state(&state), reference: None })
@@ -53,10 +61,23 @@ pub fn sample(problem: &Problem, count: usize, seed: u64) -> Vec<Point> {
 }
 
 pub fn evaluate(controller: &mut Controller, points: &[Point], training: usize, seed: u64) -> Report {
-    let context = Context::new(controller.problem(), std::sync::Arc::default());
+    evaluate_until(controller, points, training, seed, &Arc::default()).expect("nothing else has the flag")
+}
+
+/// The same, or `None` soon after `stop` is raised.
+pub fn evaluate_until(
+    controller: &mut Controller,
+    points: &[Point],
+    training: usize,
+    seed: u64,
+    stop: &Arc<AtomicBool>,
+) -> Option<Report> {
+    let context = Context::new(controller.problem(), stop.clone());
+    let go_on = || (!context.is_stopped()).then_some(());
     let sign = context.problem().cost.sign();
-    let baselines = Baselines::train(&context, training, &mut ChaCha8Rng::seed_from_u64(!seed));
+    let baselines = Baselines::train(&context, training, &mut ChaCha8Rng::seed_from_u64(!seed))?;
     let solve_exactly = |point: &Point| {
+        go_on()?;
         let (mut outcome, state) = (Outcome::Infeasible, context.problem().own_state(&point.state));
         let run = timed(|| {
             let (ended, solution) =
@@ -64,36 +85,36 @@ pub fn evaluate(controller: &mut Controller, points: &[Point], training: usize, 
             outcome = ended;
             solution.map(|solution| solution.cost)
         });
-        (run, matches!(outcome, Outcome::Solved | Outcome::Infeasible))
+        Some((run, matches!(outcome, Outcome::Solved | Outcome::Infeasible)))
     };
-    let (exact, complete): (Vec<Run>, Vec<bool>) = points.par_iter().map(solve_exactly).unzip();
+    let (exact, complete): (Vec<Run>, Vec<bool>) = points.par_iter().map(solve_exactly).collect::<Option<_>>()?;
 
     let mut statuses = BTreeMap::new();
     let mut step = |point: &Point| {
+        go_on()?;
         let (deadline, began) = (context.solvers.deadline(SEARCH_ITERATIONS), Instant::now());
         let step = controller.step_until(&point.state, deadline);
         let seconds = began.elapsed().as_secs_f64();
         *statuses.entry(step.status).or_insert(0) += 1;
-        Run { cost: step.plan.map(|plan| sign * plan.objective), seconds }
+        Some(Run { cost: step.plan.map(|plan| sign * plan.objective), seconds })
     };
-    let predicted: Vec<Run> = points.iter().map(&mut step).collect();
+    let predicted: Vec<Run> = points.iter().map(&mut step).collect::<Option<_>>()?;
     let learnt = |trees| {
-        points
-            .iter()
-            .map(|point| timed(|| baselines.cost(&context, trees, &context.problem().own_state(&point.state))))
-            .collect::<Vec<_>>()
+        let run = |point: &Point| timed(|| baselines.cost(&context, trees, &context.problem().own_state(&point.state)));
+        points.iter().map(|point| go_on().map(|()| run(point))).collect::<Option<Vec<_>>>()
     };
     let runs = [
         ("predictor", predicted),
-        ("plain tree", learnt(&baselines.tree)),
-        ("random forest", learnt(&baselines.forest)),
+        ("plain tree", learnt(&baselines.tree)?),
+        ("random forest", learnt(&baselines.forest)?),
     ];
+    go_on()?;
 
     let compared = points
         .iter()
         .zip(&exact)
         .filter_map(|(point, run)| Some((run.cost, point.reference?.map(|optimum| sign * optimum))));
-    Report {
+    Some(Report {
         points: points.len(),
         feasible_points: exact.iter().filter(|run| run.cost.is_some()).count(),
         unfinished_solves: complete.iter().filter(|&&complete| !complete).count(),
@@ -104,5 +125,5 @@ pub fn evaluate(controller: &mut Controller, points: &[Point], training: usize, 
         statuses,
         methods: runs.iter().map(|(name, runs)| Method::new(name, runs, &exact)).collect(),
         reference: Agreement::new(compared),
-    }
+    })
 }

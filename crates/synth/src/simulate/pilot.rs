@@ -1,10 +1,28 @@
 //! Whatever answers the simulated robot's measurements.
 
+use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
 use surefoot_control::solver::Deadline;
 use surefoot_control::{Commander, Guarantee, Status};
 use surefoot_proof::error::Result;
+
+use super::Simulation;
+
+type Deadlines = dyn Fn(Option<Duration>) -> Result<Deadline>;
+
+thread_local! {
+    static DEADLINES: RefCell<Option<Box<Deadlines>>> = const { RefCell::new(None) };
+}
+
+impl Simulation {
+    /// For every later simulation on this thread, a page's too, `deadlines` turns the time that a step is allowed
+    /// into its deadline, which another thread may then cut short. An error ends the simulation.
+    #[doc(hidden)]
+    pub fn set_deadlines_of_thread(deadlines: impl Fn(Option<Duration>) -> Result<Deadline> + 'static) {
+        DEADLINES.set(Some(Box::new(deadlines)));
+    }
+}
 
 pub struct Reply {
     pub status: Status,
@@ -51,7 +69,10 @@ impl Pilot for LocalPilot {
         let deadline = match self.allowed {
             Allowed::Iterations(count) => Deadline::After(count, std::sync::Arc::default()),
             Allowed::Time(_) if is_late => Deadline::At(began),
-            Allowed::Time(time) => time.and_then(|time| began.checked_add(time)).map_or(Deadline::Never, Deadline::At),
+            Allowed::Time(time) => DEADLINES.with_borrow(|deadlines| match deadlines {
+                Some(deadlines) => deadlines(time),
+                None => Ok(time.and_then(|time| began.checked_add(time)).map_or(Deadline::Never, Deadline::At)),
+            })?,
         };
         let order = self.commander.command(measured, began, deadline);
         let time = began.elapsed();

@@ -1,0 +1,174 @@
+//! Takes states from Python to a controller or a loop, on a thread where Ctrl-C can end the step in time.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+use surefoot_control::solver::Deadline;
+use surefoot_control::{self as control, Options};
+use surefoot_proof::{Error, Verified};
+
+use crate::errors::{refusal, settings};
+use crate::leash::{Leash, SHORT_STEP};
+use crate::predictor::Predictor;
+use crate::step::{Names, Step};
+use crate::synthesis::CENTURY_S;
+use crate::waiting::patiently;
+
+/// A thread costs more than most steps, so one that can be repeated is first tried on the caller's, for this long.
+const TRIAL: Duration = Duration::from_millis(100);
+/// A search shares out its time, so only a trial that ends this early has the answer that more time would give.
+const UNHURRIED: Duration = Duration::from_millis(20);
+
+pub trait Control: Send + 'static {
+    /// Whether a step depends on the one before.
+    const REMEMBERS: bool;
+
+    fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_>;
+
+    fn forget(&mut self) {}
+}
+
+impl Control for control::Controller {
+    const REMEMBERS: bool = false;
+
+    fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
+        self.step_until(state, deadline)
+    }
+}
+
+impl Control for control::Loop {
+    const REMEMBERS: bool = true;
+
+    fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
+        self.step_until(state, deadline)
+    }
+
+    fn forget(&mut self) {
+        self.reset();
+    }
+}
+
+pub struct Stepper<C> {
+    control: Arc<Mutex<C>>,
+    names: Arc<Names>,
+    state: Vec<f64>,
+}
+
+fn locked<C>(control: &Mutex<C>) -> MutexGuard<'_, C> {
+    control.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<C: Control> Stepper<C> {
+    pub fn new(
+        predictor: &Bound<PyAny>,
+        [improve, solver]: [&str; 2],
+        gap: f64,
+        sensor_tolerance: Option<&Bound<PyAny>>,
+        make: fn(&Verified, &Options) -> Result<C, Error>,
+    ) -> PyResult<Self> {
+        let (py, mut options) = (predictor.py(), Options::for_study());
+        let native = predictor.getattr("_native").and_then(|native| Ok(native.cast_into::<Predictor>()?));
+        let native = native.map_err(|_| refusal("expected a surefoot.Predictor"))?;
+        (options.improve, options.backend) = settings(&serde_json::json!([improve, solver]).to_string())?;
+        options.gap = gap;
+        if let Some(given) = sensor_tolerance {
+            py.import("surefoot._states")?.call_method1("refuse_masked", (given, "sensor_tolerance"))?;
+            options.sensor_tolerance = given.extract()?;
+        }
+        let verified = native.get().verified(py)?;
+        let names = Arc::new(Names::of(&verified.predictor().contents().problem));
+        let control = patiently(py, move |_| make(&verified, &options))?;
+        Ok(Self { control: Arc::new(control.into()), names, state: Vec::new() })
+    }
+
+    pub fn forget(&self, py: Python) {
+        let control = &self.control;
+        py.detach(|| locked(control).forget());
+    }
+
+    pub fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
+        let py = state.py();
+        if deadline_us.is_some_and(|time| time.is_nan() || time < 0.0) {
+            return Err(refusal("deadline_us: expected a number that is not negative"));
+        }
+        let time = deadline_us.map(|time| Duration::from_secs_f64((time / 1e6).min(CENTURY_S)));
+        if !self.read_plainly(state) {
+            let checked = py.import("surefoot._states")?.call_method1("checked", (state, &self.names.parameters))?;
+            if let Ok(table) = checked.cast::<PyArray2<f64>>() {
+                return self.step_each(table, time);
+            }
+            self.state = checked.extract()?;
+        }
+        Ok(Bound::new(py, self.step_once(py, time)?)?.into_any())
+    }
+
+    /// Takes a sound state in the commonest forms. Everything else goes through NumPy.
+    fn read_plainly(&mut self, state: &Bound<PyAny>) -> bool {
+        self.state.clear();
+        if let Ok(list) = state.cast_exact::<PyList>() {
+            let number =
+                |item: Bound<PyAny>| item.cast::<pyo3::types::PyFloat>().map_or(f64::NAN, |number| number.value());
+            self.state.extend(list.iter().map(number));
+        } else if let Some(array) = state.cast_exact::<PyArray1<f64>>().ok().and_then(|array| array.try_readonly().ok())
+        {
+            self.state.extend(array.as_slice().unwrap_or_default());
+        }
+        self.state.len() == self.names.parameters.len() && self.state.iter().all(|value| value.is_finite())
+    }
+
+    fn step_once(&self, py: Python, mut time: Option<Duration>) -> PyResult<Step> {
+        let Self { control, names, state } = self;
+        let here = |time: Duration| {
+            py.detach(|| {
+                let began = Instant::now();
+                (Step::of(&locked(control).answer(state, Deadline::At(began + time)), names), began)
+            })
+        };
+        if let Some(time) = time.filter(|&time| time <= SHORT_STEP) {
+            return Ok(here(time).0);
+        }
+        if !C::REMEMBERS {
+            let (step, began) = here(TRIAL);
+            if began.elapsed() < UNHURRIED {
+                return Ok(step);
+            }
+            time = time.map(|time| time.saturating_sub(began.elapsed()));
+        }
+        let (state, names) = (state.clone(), names.clone());
+        self.elsewhere(py, move |control, leash| Ok(Step::of(&control.answer(&state, leash.deadline(time)?), &names)))
+    }
+
+    fn step_each<'py>(&self, table: &Bound<'py, PyArray2<f64>>, time: Option<Duration>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, rows, width) = (table.py(), table.shape()[0], self.names.actions);
+        let (states, length) = (table.to_vec()?, self.names.parameters.len().max(1));
+        let (codes, numbers) = self.elsewhere(py, move |control, leash| {
+            let (mut codes, mut numbers) = (Vec::with_capacity(2 * rows), Vec::with_capacity((2 + width) * rows));
+            for state in states.chunks_exact(length) {
+                let step = control.answer(state, leash.deadline(time)?);
+                codes.extend([step.status as u8, step.proof.map_or(0, |proof| 1 + proof as u8)]);
+                numbers.extend([step.plan.map_or(f64::NAN, |plan| plan.objective), step.gap.unwrap_or(f64::NAN)]);
+                match step.plan {
+                    Some(plan) => numbers.extend(plan.action.iter().copied()),
+                    None => numbers.extend(std::iter::repeat_n(f64::NAN, width)),
+                }
+            }
+            Ok((codes, numbers))
+        })?;
+        let codes = PyArray1::from_vec(py, codes).reshape([rows, 2])?;
+        py.import("surefoot.results")?
+            .call_method1("Steps", (codes, PyArray1::from_vec(py, numbers).reshape([rows, 2 + width])?))
+    }
+
+    fn elsewhere<T: Send + 'static>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut C, &Leash) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<T> {
+        let control = self.control.clone();
+        // After Ctrl-C, nobody has had the action of the last plan.
+        patiently(py, move |caller| work(&mut locked(&control), caller)).inspect_err(|_| self.forget(py))
+    }
+}
