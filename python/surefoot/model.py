@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from . import _document, _native
+from . import _document, _native, _system
 from .errors import InputError
 
 
@@ -26,12 +26,12 @@ class Model:
     def from_dict(cls, model: Mapping[str, Any]) -> "Model":
         """Takes the keys of the TOML file. Any list may be a NumPy array, and a key that is None is left out.
 
-        `dynamics` may be a state-space system of python-control or SciPy. Its inputs are the model's inputs,
-        and then perhaps its parameters.
+        `dynamics` may be a state-space system of python-control or SciPy. States and inputs that have names are
+        matched by name. Otherwise its inputs are the model's inputs, and then perhaps its parameters.
         """
         if not isinstance(model, Mapping):
             raise InputError(f"a model is a dict, not a {type(model).__name__}")
-        lines = list(_document.lines(_document.with_matrices(model)))
+        lines = list(_document.lines(_system.with_matrices(model)))
         try:
             return cls(_native.Model.parse("".join(f"{line}\n" for _, line in lines)))
         except InputError as error:
