@@ -94,3 +94,92 @@ def test_what_cannot_be_taken_is_named():
         surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(x[0]), [x >= p]), [(p, 0, 1), (p, 0, 2)], x)
     with pytest.raises(surefoot.InputError, match="`p` needs a finite"):
         surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(x[0]), [x >= p]), [p], x)
+
+
+def optimum(goal, rows, ranges, state, action):
+    model = surefoot.Model.from_cvxpy(cp.Problem(goal, rows), ranges, action)
+    return surefoot.Controller(surefoot.synthesize(model, budget=0, progress=False), improve="always").step(state)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "row, most",
+    [
+        (lambda n: 0.1 * n <= 0.3, 3),
+        (lambda n: n <= 0.3 / 0.1, 3),
+        (lambda n: cp.abs(0.1 * n) <= 0.7, 7),
+        (lambda n: cp.NonNeg(0.3 - n / 10), 3),
+        (lambda n: 0.1 * n + 5e6 <= 5e6 + 0.3, 3),
+        (lambda n: n + 0.1 + 0.2 <= 0.3, 0),
+        (lambda n: 1e-12 * n <= 2.5e-12, 2),
+        (lambda n: n <= 3 - 1e-9, 2),
+        (lambda n: 0.1 * n + 5e6 <= 5e6 + 0.2999, 2),
+    ],
+)
+def test_rounding_takes_no_value_from_an_integer(row, most, sign):
+    n, p = cp.Variable(integer=True, bounds=[-9, 9]), cp.Parameter()
+    step = optimum(cp.Minimize(cp.square(sign * n - p)), [row(sign * n)], {p: (0, 9)}, [9], n)
+    assert step.action == [sign * most]
+
+
+def test_rounding_empties_no_range():
+    p = cp.Parameter()
+    for x, rows, most in [
+        (cp.Variable(integer=True, bounds=[0, 0.3 / 0.1]), [], 3),
+        (b := cp.Variable(boolean=True), [0.1 * 3 * b <= 0.3], 1),
+        (y := cp.Variable(), [0.1 * y <= 0.3, y >= 3], 3),
+        (y, [y >= 3, 0.1 * y <= 0.3], 3),
+    ]:
+        assert optimum(cp.Maximize(x + p), rows, {p: (0, 1)}, [0], x).action == pytest.approx([most])
+
+
+@pytest.mark.parametrize("value", [None, 0.5])
+def test_a_callback_of_a_measured_parameter_is_not_frozen(value):
+    x, p = cp.Variable(), cp.Parameter(name="p", value=value)
+    # No trial of nearby values would show that this depends on `p`.
+    late = cp.CallbackParam(lambda: 2 + float(p.value > 0.999), name="late", nonneg=True)
+    nested = cp.CallbackParam(lambda: late.value, name="nested")
+    for cost, row in [
+        (x, x >= late),
+        (x, x >= 2 * cp.exp(nested)),
+        (x, x == cp.Variable(bounds=[late, 9])),
+        (x, x >= cp.power(p, late)),
+        (cp.huber(x, late), x >= p),
+    ]:
+        with pytest.raises(surefoot.InputError, match="(late|nested).*measured `p`"):
+            surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(cost), [row]), {p: (0, 1)}, x)
+    assert type(p) is cp.Parameter and p.value == value
+
+
+def test_a_callback_may_be_a_constant_or_be_measured():
+    x, p, other = cp.Variable(), cp.Parameter(), cp.Parameter(value=3)
+    fixed, measured = cp.CallbackParam(lambda: 2 * other.value), cp.CallbackParam(lambda: 2 * p.value)
+    step = optimum(cp.Minimize(x), [x >= p + fixed + measured], {p: (0, 1), measured: (0, 2)}, [0.25, 0.5], x)
+    assert step.objective == pytest.approx(6.75)
+
+
+def test_a_norm_that_keeps_its_axes_bounds_every_entry():
+    x, p = cp.Variable((2, 2)), cp.Parameter()
+    row = cp.norm_inf(x, keepdims=True) <= np.array([[1, 2], [3, 4]])
+    assert optimum(cp.Maximize(cp.sum(x) + p), [row], {p: (0, 1)}, [0], x).objective == pytest.approx(4)
+
+
+def test_convexity_that_rests_on_a_false_sign_is_refused():
+    x, p = cp.Variable(bounds=[-1, 1]), cp.Parameter(name="p")
+    for cost, at_one in ((p**3 * cp.abs(x), 1), (cp.square(cp.abs(x) + p**3), 4)):
+        with pytest.raises(surefoot.InputError, match=r"\(p, 3.*may be negative"):
+            optimum(cp.Minimize(cost), [], {p: (-1, 1)}, [-0.5], x)
+        assert optimum(cp.Minimize(cost), [x == 1], {p: (0, 1)}, [1], x).objective == pytest.approx(at_one)
+    assert optimum(cp.Minimize(2 * (cp.abs(x) + p**3)), [], {p: (-1, 1)}, [-1], x).objective == pytest.approx(-2)
+    with pytest.raises(surefoot.InputError, match="divisor must be positive"):
+        optimum(cp.Minimize(cp.quad_over_lin(cp.abs(x), -1)), [], {p: (0, 1)}, [0], x)
+
+
+def test_an_atom_from_elsewhere_is_refused():
+    class Sum(cp.cumsum):
+        def numeric(self, values):
+            return np.cumprod(values[0].astype(float))
+
+    x, p = cp.Variable(2), cp.Parameter(2)
+    with pytest.raises(surefoot.InputError, match="Sum` is not supported"):
+        surefoot.Model.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(x)), [x >= Sum(p)]), {p: (0, 1)}, x)
