@@ -1,0 +1,87 @@
+//! Surefoot's side: a model compiled, its loop proved, and its answers.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use surefoot_control::solver::Deadline;
+use surefoot_control::{Guarantee, Loop, Options};
+use surefoot_model::Model;
+use surefoot_proof::Predictor;
+use surefoot_proof::checker::TOLERANCE;
+use surefoot_proof::predictor::Contents;
+use surefoot_proof::problem::Problem;
+use surefoot_synth::synthesis::closed_loop::prove;
+use surefoot_synth::{SynthesisOptions, synthesise};
+
+use crate::plant::Course;
+use crate::reading::Reading;
+
+/// Far more iterations than a search of these small models takes.
+pub const AMPLE_TIME: u64 = 1_000_000;
+
+pub struct Subject {
+    pub problem: Problem,
+    /// Why the loop is not proved, if it is not.
+    pub verdict: Result<(), String>,
+    control: Loop,
+}
+
+pub struct Answer {
+    /// What was sent, with the plan's values filled in.
+    pub plan: Course,
+    pub cost: f64,
+    pub is_optimal: bool,
+    pub has_loop_proof: bool,
+}
+
+impl Subject {
+    /// With no tree, so that only the loop's proof stands between the robot and a missing plan.
+    pub fn without_tree(model: Model) -> Result<Self, String> {
+        let blank = Contents::blank(model.problem, TOLERANCE);
+        let mut contents = Contents { plant: model.plant, successors: model.successors, ..blank };
+        prove(&mut contents, &AtomicBool::new(false));
+        Self::load(&Predictor::new(contents).map_err(|error| error.to_string())?)
+    }
+
+    pub fn synthesised(model: &Model) -> Result<Self, String> {
+        let mut options = SynthesisOptions::default();
+        (options.budget, options.jobs) = (Duration::from_millis(500), NonZeroUsize::new(1));
+        let made = synthesise(model, &options, &AtomicBool::new(false), |_| {}).map_err(|error| error.to_string())?;
+        Self::load(made.predictor())
+    }
+
+    fn load(predictor: &Predictor) -> Result<Self, String> {
+        let options = Options::default();
+        let verified = predictor.verify(options.max_tolerance).map_err(|error| error.to_string())?;
+        let control = Loop::from_verified(&verified, &options).map_err(|error| error.to_string())?;
+        let verdict = verified.closed_loop().map_err(String::from);
+        Ok(Self { problem: predictor.contents().problem.clone(), verdict, control })
+    }
+
+    pub fn first_answer(&mut self, model: &Reading, start: &Course) -> Option<Answer> {
+        self.control.reset();
+        self.next_answer(model, start, AMPLE_TIME)
+    }
+
+    pub fn next_answer(&mut self, model: &Reading, measured: &Course, iterations: u64) -> Option<Answer> {
+        let state = measured.message(model, &self.control.controller().parameter_names());
+        let step = self.control.step_until(&state, Deadline::After(iterations, Arc::default()));
+        let (found, mut plan) = (step.plan?, measured.clone());
+        let place = |at: usize| model.locate(&self.problem.variables[at].name);
+        for (at, &value) in found.values.iter().enumerate() {
+            place(at).into_iter().filter(|place| place.1 > 0).for_each(|(index, step)| plan[step][index] = value);
+        }
+        // Beyond a `binary_horizon` an input has no variables of its own.
+        for (column, &at) in self.problem.actions.iter().enumerate() {
+            let (index, _) = place(at).unwrap();
+            plan[0][index] = found.action[column];
+            (1..)
+                .zip(&self.problem.later_actions)
+                .for_each(|(step, later)| plan[step][index] = found.values[later[column]]);
+        }
+        let is_optimal = step.gap.is_some_and(|gap| gap <= 1e-5);
+        Some(Answer { plan, cost: found.objective, is_optimal, has_loop_proof: step.proof == Some(Guarantee::Loop) })
+    }
+}
