@@ -1,38 +1,39 @@
-//! How the thread that waits for some work ends it.
+//! How Ctrl-C ends a step: on the caller's thread, or on one that the caller waits for.
 
+use std::cell::{Cell, OnceCell, RefCell};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use pyo3::prelude::*;
 use surefoot_control::solver::Deadline;
 use surefoot_proof::Error;
 
 /// A step that may take longer must be one that can be stopped.
-pub const SHORT_STEP: Duration = Duration::from_millis(250);
+const SHORT_STEP: Duration = Duration::from_millis(250);
+/// How often a long step on the caller's thread lets Python handle its signals.
+pub const GLANCE: Duration = Duration::from_millis(50);
+
+thread_local! {
+    /// On a thread that works for another, the flag of its leash.
+    static STOP: OnceCell<Arc<AtomicBool>> = const { OnceCell::new() };
+    static NEXT_GLANCE: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// What a signal's handler has raised during a step.
+    static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+}
 
 #[derive(Default)]
 pub struct Leash {
     /// Raised when the work is no longer wanted.
     pub stop: Arc<AtomicBool>,
-    /// A solver watches the clock or a flag, but not both. So a long deadline is this flag, raised when it is `due`.
-    cut: Arc<AtomicBool>,
-    due: Mutex<Option<Instant>>,
 }
 
 impl Leash {
-    /// The deadline of a step that begins now, unless the work is no longer wanted.
+    /// For the working thread: the deadline of a step that begins now, unless the work is no longer wanted.
     pub fn deadline(&self, time: Option<Duration>) -> Result<Deadline, Error> {
         self.go_on()?;
-        Ok(match time {
-            None => Deadline::After(u64::MAX, self.stop.clone()),
-            Some(time) if time <= SHORT_STEP => Deadline::At(Instant::now() + time),
-            Some(time) => {
-                let mut due = self.due.lock().unwrap_or_else(PoisonError::into_inner);
-                *due = Instant::now().checked_add(time);
-                self.cut.store(self.stop.load(Ordering::Relaxed), Ordering::Relaxed);
-                Deadline::After(u64::MAX, self.cut.clone())
-            }
-        })
+        STOP.with(|stop| _ = stop.get_or_init(|| self.stop.clone()));
+        Ok(watched(time, || STOP.with(|stop| stop.get().is_some_and(|stop| stop.load(Ordering::Relaxed)))))
     }
 
     pub fn go_on(&self) -> Result<(), Error> {
@@ -40,17 +41,34 @@ impl Leash {
     }
 
     pub fn pull(&self) {
-        let _due = self.due.lock();
-        [&self.stop, &self.cut].iter().for_each(|flag| flag.store(true, Ordering::Relaxed));
+        self.stop.store(true, Ordering::Relaxed);
     }
+}
 
-    /// Ends a step whose long deadline has come. Returns the time until it does, if it has not.
-    pub fn keep_time(&self) -> Option<Duration> {
-        let due = self.due.lock().unwrap_or_else(PoisonError::into_inner);
-        let left = (*due)?.checked_duration_since(Instant::now());
-        self.cut.fetch_or(left.is_none(), Ordering::Relaxed);
-        left
+fn watched(time: Option<Duration>, is_unwanted: fn() -> bool) -> Deadline {
+    match time {
+        Some(time) if time <= SHORT_STEP => Deadline::At(Instant::now() + time),
+        _ => Deadline::Watched(time.and_then(|time| Instant::now().checked_add(time)), is_unwanted),
     }
+}
+
+/// Takes a step on the caller's thread, which costs far less than starting another.
+pub fn step_here<T: Send>(py: Python, time: Option<Duration>, step: impl FnOnce(Deadline) -> T + Send) -> PyResult<T> {
+    NEXT_GLANCE.set(None);
+    let answer = py.detach(|| step(watched(time, has_signal_raised)));
+    RAISED.take().map_or(Ok(answer), Err)
+}
+
+fn has_signal_raised() -> bool {
+    let now = Instant::now();
+    match NEXT_GLANCE.get() {
+        _ if RAISED.with_borrow(Option::is_some) => return true,
+        Some(due) if now < due => return false,
+        Some(_) => RAISED.set(Python::attach(|py| py.check_signals().err())),
+        None => {}
+    }
+    NEXT_GLANCE.set(Some(now + GLANCE));
+    false
 }
 
 /// What stopped work returns. The caller gets the exception that stopped it instead.

@@ -97,12 +97,7 @@ impl Predictor {
     /// As JSON, and as text.
     fn summary(&self, py: Python) -> PyResult<(String, String)> {
         let verified = self.verified(py)?;
-        patiently(py, move |_| {
-            Ok((
-                findings::report(&verified).to_string(),
-                format!("{}\n{}", verified.summary(), findings::lines(&verified)),
-            ))
-        })
+        patiently(py, move |_| Ok((findings::report(&verified).to_string(), findings::lines(&verified))))
     }
 
     fn compare(&self, model: &Model) -> PyResult<()> {

@@ -1,7 +1,7 @@
-//! Takes states from Python to a controller or a loop, on a thread where Ctrl-C can end the step in time.
+//! Takes states from Python to a controller or a loop, in such a way that Ctrl-C can end the step.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -11,37 +11,25 @@ use surefoot_control::{self as control, Options};
 use surefoot_proof::{Error, Verified};
 
 use crate::errors::{refusal, settings};
-use crate::leash::{Leash, SHORT_STEP};
+use crate::leash::{Leash, step_here};
 use crate::predictor::Predictor;
 use crate::step::{Names, Step};
 use crate::synthesis::CENTURY_S;
 use crate::waiting::patiently;
 
-/// A thread costs more than most steps, so one that can be repeated is first tried on the caller's, for this long.
-const TRIAL: Duration = Duration::from_millis(100);
-/// A search shares out its time, so only a trial that ends this early has the answer that more time would give.
-const UNHURRIED: Duration = Duration::from_millis(20);
-
 pub trait Control: Send + 'static {
-    /// Whether a step depends on the one before.
-    const REMEMBERS: bool;
-
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_>;
 
     fn forget(&mut self) {}
 }
 
 impl Control for control::Controller {
-    const REMEMBERS: bool = false;
-
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
         self.step_until(state, deadline)
     }
 }
 
 impl Control for control::Loop {
-    const REMEMBERS: bool = true;
-
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
         self.step_until(state, deadline)
     }
@@ -119,26 +107,10 @@ impl<C: Control> Stepper<C> {
         self.state.len() == self.names.parameters.len() && self.state.iter().all(|value| value.is_finite())
     }
 
-    fn step_once(&self, py: Python, mut time: Option<Duration>) -> PyResult<Step> {
+    fn step_once(&self, py: Python, time: Option<Duration>) -> PyResult<Step> {
         let Self { control, names, state } = self;
-        let here = |time: Duration| {
-            py.detach(|| {
-                let began = Instant::now();
-                (Step::of(&locked(control).answer(state, Deadline::At(began + time)), names), began)
-            })
-        };
-        if let Some(time) = time.filter(|&time| time <= SHORT_STEP) {
-            return Ok(here(time).0);
-        }
-        if !C::REMEMBERS {
-            let (step, began) = here(TRIAL);
-            if began.elapsed() < UNHURRIED {
-                return Ok(step);
-            }
-            time = time.map(|time| time.saturating_sub(began.elapsed()));
-        }
-        let (state, names) = (state.clone(), names.clone());
-        self.elsewhere(py, move |control, leash| Ok(Step::of(&control.answer(&state, leash.deadline(time)?), &names)))
+        step_here(py, time, |deadline| Step::of(&locked(control).answer(state, deadline), names))
+            .inspect_err(|_| self.forget(py))
     }
 
     fn step_each<'py>(&self, table: &Bound<'py, PyArray2<f64>>, time: Option<Duration>) -> PyResult<Bound<'py, PyAny>> {

@@ -10,9 +10,8 @@ use surefoot_proof::Error;
 use surefoot_synth::Simulation;
 
 use crate::errors::raised;
-use crate::leash::{Leash, interrupted};
+use crate::leash::{GLANCE, Leash, interrupted};
 
-const GLANCE: Duration = Duration::from_millis(50);
 /// How long an exception waits for the work to end. Reading a model and checking a proof cannot be cut short.
 const GRACE: Duration = Duration::from_millis(500);
 /// Formulas and trees are walked by recursion, and a Python thread's own stack may be small.
@@ -77,7 +76,7 @@ impl<T: Send + 'static> Work<T> {
     /// After an exception, of a signal's handler, an errand or `meanwhile`, the work can be awaited again.
     pub fn wait(&self, py: Python, mut meanwhile: impl FnMut() -> PyResult<()>) -> PyResult<T> {
         loop {
-            match py.detach(|| self.receive(self.leash.keep_time().map_or(GLANCE, |left| left.min(GLANCE)))) {
+            match py.detach(|| self.receive(GLANCE)) {
                 Ok(Message::Done(result)) => return Ok(result),
                 Ok(Message::Errand(errand)) => errand(py)?,
                 Err(RecvTimeoutError::Timeout) => py.check_signals().and_then(|()| meanwhile())?,

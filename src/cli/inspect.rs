@@ -32,18 +32,20 @@ pub fn run(args: &Args) -> Result<()> {
         let page = surefoot_synth::page::render(&verified, &title).map_err(|error| error.about(&args.predictor))?;
         surefoot_proof::files::write_atomically(path, page.as_bytes())?;
     }
-    let (problem, origin, summary) = (&contents.problem, &contents.provenance, verified.summary());
+    let (problem, origin) = (&contents.problem, &contents.provenance);
     let (actions, integers) = (problem.names(&problem.actions), problem.integers().len());
     if args.json {
         return say!("{}", findings::report(&verified));
     }
+    say!("{}", findings::lines(&verified))?;
     say!("model        {} variables ({integers} integer), {} rows", problem.variables.len(), problem.rows.len())?;
     for &index in &problem.parameters {
         let (lower, upper) = problem.user_bounds(index);
+        // Sums such as a bound and its noise are rounded in their last digits.
+        let [lower, upper] = [lower, upper].map(|bound| format!("{bound:.13e}").parse().unwrap_or(bound));
         say!("parameter    {} from {lower} to {upper}", problem.variables[index].name.escape_debug())?;
     }
     say!("actions      {}", actions.join(", ").escape_debug())?;
     say!("made with    --method {} --seed {} --gap {:?}", origin.method.escape_debug(), origin.seed, origin.gap)?;
-    say!("{summary}\n{}", findings::lines(&verified))?;
     say!("format       {}\nsha256       {}", predictor.format_version(), predictor.fingerprint())
 }

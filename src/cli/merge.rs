@@ -33,5 +33,5 @@ pub fn run(args: &Args) -> Result<()> {
             note!("warning: shard {index}/{count} is missing, so its cells stay undecided");
         }
     }
-    say!("{summary}\n{}", findings::lines(&verified))
+    say!("{}", findings::lines(&verified))
 }

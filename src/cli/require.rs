@@ -1,6 +1,7 @@
 //! `--require`, which makes a shortfall an error.
 
 use surefoot_control::coverage;
+use surefoot_control::promise::Promise;
 use surefoot_proof::Verified;
 use surefoot_proof::error::{Error, Result};
 
@@ -36,7 +37,7 @@ pub fn share(text: &str) -> Result<f64, String> {
 impl Args {
     pub fn check(&self, verified: &Verified) -> Result<()> {
         self.require.iter().try_for_each(|requirement| match *requirement {
-            Requirement::ClosedLoop => verified.closed_loop().map_err(|reason| {
+            Requirement::ClosedLoop => Promise::of(verified).closed_loop.map_err(|reason| {
                 Error::Failed(format!("the closed loop is required, and is not proved: {}", reason.escape_debug()))
             }),
             Requirement::Share(wanted) => check_share(verified, wanted),

@@ -62,6 +62,7 @@ pub fn run(args: &Args) -> Result<()> {
         false => Controller::new(&predictor, &options).map(|controller| Stepper::Alone(controller.into())),
     };
     let mut stepper = stepper.map_err(|error| error.about(&args.predictor))?;
+    let twins = predictor.contents().plant.as_ref().map_or_else(Vec::new, |plant| plant.twins());
     drop(predictor);
     let controller = match &stepper {
         Stepper::Loop(control) => control.controller(),
@@ -75,7 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
         Some(path) => StateReader::open(path, &parameters)?,
         None => StateReader::new(Box::new(std::io::stdin().lock()), &source, &parameters),
     };
-    let mut states = states.with_warnings(&actions, output::warn);
+    let mut states = states.with_twins(twins).with_warnings(&actions, output::warn);
     if args.is_loop {
         states = states.with_column("deadline_us").past_bad_rows();
     }

@@ -51,9 +51,10 @@ pub fn run(args: &Args) -> Result<()> {
     }
     match proved {
         0 => say!("verified     the file is intact, but no leaf of its tree is proved")?,
+        1 => say!("verified     the proof of its one leaf holds")?,
         _ => say!("verified     the proofs of {proved} leaves hold")?,
     }
-    say!("{}\n{}", verified.summary(), findings::guarantees(&verified))?;
+    say!("{}", findings::guarantees(&verified))?;
     args.require.check(&verified).map_err(|error| error.about(&args.predictor))
 }
 

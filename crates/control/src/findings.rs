@@ -1,24 +1,27 @@
-//! What `resynth`, `merge`, `verify` and `inspect` say of a predictor beyond its coverage.
+//! What `resynth`, `merge`, `verify` and `inspect` say of a predictor.
 
+use crate::promise::Promise;
 use crate::solver::ProblemClass;
 use crate::solver::presolve::scales;
 use crate::solver::search::Search;
 use serde_json::{Value, json};
 use surefoot_proof::Verified;
-use surefoot_proof::predictor::{Coverage, Quality};
+use surefoot_proof::predictor::{Coverage, Domain, Quality};
 use surefoot_proof::problem::Problem;
+use surefoot_proof::wording::number;
 
 /// `None` for a model that is too large to solve.
 fn class(problem: &Problem) -> Option<ProblemClass> {
     Search::check_size(problem).ok().map(|()| Search::new(problem, &scales(problem)).class())
 }
 
-/// Under this share of the feasible states, the summary says what becomes of the others.
-const MOST: f64 = 0.9;
-
-/// Which states have a plan with no solver, and whether the loop is proved.
+/// The promise, the tree, and which other states have a plan with no solver.
 pub fn guarantees(verified: &Verified) -> String {
-    let (contents, mut lines) = (verified.predictor().contents(), Vec::new());
+    let contents = verified.predictor().contents();
+    let mut lines = vec![Promise::of(verified).to_string(), verified.summary().to_string()];
+    if Domain::of(&contents.problem).has_too_many_combinations() {
+        lines.push("             the discrete parameters have too many combinations for a tree".into());
+    }
     if !contents.recipes.list.is_empty() {
         lines.push(format!(
             "recipes      {}, for states outside the proved leaves; each plan is checked as it is made",
@@ -31,26 +34,10 @@ pub fn guarantees(verified: &Verified) -> String {
         let [share, least] = [share, least].map(|share| (1e3 * share).floor() / 10.0);
         lines.push(format!("coverage     {share}% of {count} sampled feasible states have a plan with no solver; at least {least}% of all, at 95% confidence"));
     }
-    let has_nothing = verified.proved_leaves() == 0 && contents.recipes.list.is_empty();
-    if has_nothing || sampled.is_some_and(|((share, _), _)| share < MOST) && !is_whole {
-        let which =
-            if has_nothing { "no state is promised a plan" } else { "many feasible states are promised no plan" };
-        let then = if verified.closed_loop().is_ok() { "a run's first step" } else { "a step there" };
-        lines.push(format!("warning      {which}: {then} searches until its deadline, and is `safe` if it finds none"));
-    }
-    lines.push(closed_loop(verified));
     lines.join("\n")
 }
 
-fn closed_loop(verified: &Verified) -> String {
-    match verified.closed_loop() {
-        Ok(()) => {
-            "closed loop  proved: from a first plan on, there is always a next one and no constraint is broken".into()
-        }
-        Err(reason) => format!("closed loop  not proved: {}", reason.replace(char::is_control, " ")),
-    }
-}
-
+/// That, and how good the plans are.
 pub fn lines(verified: &Verified) -> String {
     let contents = verified.predictor().contents();
     let (class, mut lines) = (class(&contents.problem), vec![guarantees(verified)]);
@@ -58,7 +45,8 @@ pub fn lines(verified: &Verified) -> String {
     if let Some(Quality { samples, trusted_samples, unfinished_samples, gaps: [median, p99, worst], .. }) =
         &contents.quality
     {
-        lines.push(format!("cost gap     median {median:.1e}, 99% {p99:.1e}, worst {worst:.1e} at {samples} fresh states, before any search"));
+        let [median, p99, worst] = [median, p99, worst].map(|&gap| percent(gap));
+        lines.push(format!("cost gap     median {median}, 99th percentile {p99}, worst {worst} at {samples} fresh states, before any search"));
         let share = (1e3 * *trusted_samples as f64 / (*samples).max(1) as f64).floor() / 10.0;
         lines.push(format!(
             "             sampled, not proved; at {share}% of them a step answers at once, elsewhere it searches on"
@@ -71,6 +59,12 @@ pub fn lines(verified: &Verified) -> String {
         lines.push("cost gap     not measured; every step searches for a better plan until its deadline".into());
     }
     lines.join("\n")
+}
+
+/// Rounded up to two digits, so that it is no better than it was measured.
+fn percent(share: f64) -> String {
+    let digit = 10f64.powf((100.0 * share).log10().floor() - 1.0);
+    format!("{}%", number(if share > 0.0 { (100.0 * share / digit - 1e-9).ceil() * digit } else { 0.0 }))
 }
 
 /// All that `inspect --json` says.
@@ -93,11 +87,15 @@ pub fn report(verified: &Verified) -> Value {
         ("format", json!(predictor.format_version())),
         ("sha256", json!(predictor.fingerprint())),
     ];
-    about_file.into_iter().chain(fields(verified)).for_each(|(key, value)| report[key] = value);
+    about_file
+        .into_iter()
+        .chain(Promise::of(verified).fields())
+        .chain(fields(verified))
+        .for_each(|(key, value)| report[key] = value);
     report
 }
 
-fn fields(verified: &Verified) -> [(&'static str, Value); 5] {
+fn fields(verified: &Verified) -> [(&'static str, Value); 4] {
     let contents = verified.predictor().contents();
     let measured = |quality: &Quality| {
         json!({
@@ -113,9 +111,7 @@ fn fields(verified: &Verified) -> [(&'static str, Value); 5] {
         let (share, least) = coverage.share()?;
         Some(json!({ "share": share, "at_least": least, "feasible_samples": coverage.feasible() }))
     };
-    let unproved = |reason: &str| json!({ "proved": false, "reason": reason });
     [
-        ("closed_loop", verified.closed_loop().map_or_else(unproved, |()| json!({ "proved": true }))),
         ("recipes", json!(contents.recipes.list.len())),
         ("coverage", json!(contents.coverage.and_then(sampled))),
         ("class", json!(class(&contents.problem))),

@@ -16,6 +16,12 @@ pub mod solver;
 pub mod coverage;
 
 #[doc(hidden)]
+pub mod first_plan;
+
+#[doc(hidden)]
+pub mod promise;
+
+#[doc(hidden)]
 pub mod findings;
 
 mod options;
@@ -28,7 +34,7 @@ mod commander;
 pub use commander::{Commander, LastResorts, Order, SafeValue, resting};
 pub use options::{Backend, Improve, Options};
 pub use status::{Guarantee, Status};
-#[doc(hidden)]
-pub use step::shift_by_name;
 pub use step::{Controller, Loop, Plan, Step};
+#[doc(hidden)]
+pub use step::{DOUBTED_MODES, shift_by_name};
 pub use surefoot_proof::{Error, Predictor, Verified};

@@ -5,6 +5,7 @@ use surefoot_proof::problem::Problem;
 use super::builder::{Builder, Source};
 use super::declarations::{self, Constraint};
 use super::document::Node;
+use super::edition::Edition;
 use super::fault::Parsed;
 use super::formula::Scope;
 use super::origins::{Placement, counted_from};
@@ -25,7 +26,7 @@ pub const KEYS: [&str; 12] = [
     "domain",
 ];
 
-pub fn compile(root: Node, placement: Placement) -> Parsed<Problem> {
+pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Problem> {
     root.with_keys(&KEYS)?;
     let mut scope = Scope::default();
     scope.read_constants(root)?;
@@ -45,6 +46,8 @@ pub fn compile(root: Node, placement: Placement) -> Parsed<Problem> {
             scope.add_variable(counted_from(origin, variable), origin);
         }
     }
+    (scope.given, scope.chosen) = (0..parameters.len(), parameters.len()..scope.variables.len());
+    scope.edition = edition;
     scope.read_definitions(root)?;
 
     let mut builder = Builder::reserving(scope.variables.iter().map(|variable| variable.name.clone()));

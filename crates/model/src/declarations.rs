@@ -6,7 +6,7 @@ use surefoot_proof::problem::{Problem, Row, Variable, algebra};
 use super::builder::{Builder, Source, comparisons_suffice, has_only_literals};
 use super::document::Node;
 use super::fault::{Parsed, quoted, unknown};
-use super::formula::{Clause, Form, Scope};
+use super::formula::{Clause, Form, Purpose, Scope, snapped};
 
 pub const VARIABLE_KEYS: [&str; 5] = ["name", "min", "max", "integer", "binary"];
 pub const CONSTRAINT_KEYS: [&str; 3] = ["holds", "soft", "soft_quadratic"];
@@ -26,13 +26,19 @@ pub fn named<'a>(root: Node<'a>, key: &str) -> Parsed<Vec<Node<'a>>> {
 pub fn variable(scope: &Scope, entry: Node, further_keys: &[&str]) -> Parsed<Variable> {
     entry.with_keys(&[&VARIABLE_KEYS[..], further_keys].concat())?;
     let binary = entry.flag("binary")?;
-    let bound = |key: &str, absent: f64| entry.get(key).map_or(Ok(absent), |node| scope.number(node));
+    let integer = binary || entry.flag("integer")?;
+    let bound = |key: &str, absent: f64| {
+        entry
+            .get(key)
+            .map_or(Ok(absent), |node| scope.number(node))
+            .map(|bound| if integer { snapped(bound) } else { bound })
+    };
     let (lower, upper) = if binary { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
     let variable = Variable {
         name: entry.key.into(),
         lower: bound("min", lower)?.max(lower),
         upper: bound("max", upper)?.min(upper),
-        integer: binary || entry.flag("integer")?,
+        integer,
     };
     if variable.lower > variable.upper || variable.lower == f64::INFINITY || variable.upper == f64::NEG_INFINITY {
         return Err(entry.fault(format!("{} has no value between its `min` and its `max`", quoted(entry.key))));
@@ -73,7 +79,7 @@ pub fn domain(problem: &Problem, root: Node, mut constants: Scope) -> Parsed<Vec
     }
     let mut rows = Vec::new();
     for item in root.list("domain") {
-        for part in constants.logic_of(item, true)?.conjuncts() {
+        for part in constants.logic_of(item, true, Purpose::Measure)?.conjuncts() {
             let body = match part {
                 Logic::AtMost(body) | Logic::Equal(body) if body.degree() == 1 => body,
                 _ => return Err(item.fault("the domain must be linear comparisons of parameters, with no `or`")),
@@ -125,10 +131,15 @@ impl Constraint {
     /// A formula, a list of them, or a table with `holds`.
     pub fn read(scope: &Scope, label: String, entry: Node, further_keys: &[&str]) -> Parsed<Self> {
         if !entry.is_table() {
-            return Ok(Self::of_clause(label, entry, scope.clause_of(entry, true)?));
+            return Ok(Self::of_clause(label, entry, scope.clause_of(entry, true, Purpose::Demand)?));
         }
         entry.with_keys(&[&CONSTRAINT_KEYS[..], further_keys].concat())?;
-        Self::of_clause(label, entry, scope.clause_of(entry.require("holds")?, true)?).priced(scope, entry)
+        let purpose = if Self::is_soft(entry) { Purpose::Measure } else { Purpose::Demand };
+        Self::of_clause(label, entry, scope.clause_of(entry.require("holds")?, true, purpose)?).priced(scope, entry)
+    }
+
+    pub fn is_soft(entry: Node) -> bool {
+        CONSTRAINT_KEYS[1..].iter().any(|key| entry.get(key).is_some())
     }
 
     /// Reads `soft` and `soft_quadratic`.
@@ -147,6 +158,16 @@ impl Constraint {
             return self.logic.clone();
         }
         self.clause.written(&|condition| if has_only_literals(condition) { Form::Implications } else { Form::Cases })
+    }
+
+    /// The same condition, in the form that its proof needs: a true state near the threshold of an `if` may be on
+    /// either side, so each branch is a claim of its own.
+    pub fn provable(&self, variables: &[Variable]) -> Logic {
+        let is_exact = |condition: &Logic| condition.variables().into_iter().all(|index| variables[index].integer);
+        let is_soft = self.penalty.is_some();
+        self.clause.written(&|condition| {
+            if is_soft || is_exact(condition) { Form::Cases } else { Form::ImplicationsAndEither }
+        })
     }
 
     /// Enforces `logic`, which is this constraint in the builder's variables.

@@ -20,16 +20,18 @@ impl Model {
     /// Checks that a predictor was made for this model: its rows, its cost and its plant. Comments,
     /// layout and the settings of simulations do not count.
     pub fn compare(&self, predictor: &Predictor) -> Result<(), Difference> {
-        let given = self.unshifted().filter(|_| predictor.contents().problem.origins.is_empty()).unwrap_or(self);
-        let part = match Self::of_predictor(predictor.contents()) {
-            Ok(stored) => in_problem(&stored.problem, &given.problem).or_else(|| match (&stored.plant, &given.plant) {
+        let Ok(stored) = Self::of_predictor(predictor.contents()) else {
+            return Err(Difference { part: "the plant, which cannot be read from the predictor".into() });
+        };
+        let differs = |given: &Self| {
+            in_problem(&stored.problem, &given.problem).or_else(|| match (&stored.plant, &given.plant) {
                 (Some(stored), Some(given)) => in_plant(stored, given),
                 (None, None) => None,
                 _ => Some("whether they describe a plant".into()),
-            }),
-            Err(_) => Some("the plant, which cannot be read from the predictor".into()),
+            })
         };
-        part.map_or(Ok(()), |part| Err(Difference { part }))
+        let parts: Option<Vec<String>> = self.editions().map(|given| differs(&given)).collect();
+        parts.and_then(|parts| parts.into_iter().next()).map_or(Ok(()), |part| Err(Difference { part }))
     }
 }
 
@@ -49,6 +51,7 @@ fn in_problem(stored: &Problem, given: &Problem) -> Option<String> {
         .or(first_unequal(&stored.rows, &given.rows).map(|row| format!("row {}", quoted(&row.name))))
         .or(first_of(&[
             ("the origins of the variables", stored.origins != given.origins),
+            ("the units", stored.units != given.units),
             ("the parameters", stored.parameters != given.parameters),
             ("the actions", stored.actions != given.actions || stored.later_actions != given.later_actions),
             ("the domain", stored.domain != given.domain),

@@ -7,6 +7,7 @@ use surefoot_proof::problem::{Condition, Problem, Row, Variable};
 
 use super::constructs::{Construct, Curve, Form, Outline};
 use super::fault::{Fault, Parsed, quoted};
+use super::formula::snapped;
 
 /// Which way an indicator and its row imply each other.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -107,6 +108,9 @@ impl<'a> Draft<'a> {
         for index in self.binaries {
             let variable = &mut problem.variables[index];
             (variable.lower, variable.upper) = (variable.lower.max(0.0), variable.upper.min(1.0));
+        }
+        for variable in problem.variables.iter_mut().filter(|variable| variable.integer) {
+            (variable.lower, variable.upper) = (snapped(variable.lower), snapped(variable.upper));
         }
         for (index, offset) in self.semis {
             constructs.push(Construct { name: problem.variables[index].name.clone(), offset, form: Form::Semi(index) });

@@ -4,11 +4,16 @@
 //! met by the inputs `Kⱼ·Lⱼ·d`. So `L₀ = I` and `Lⱼ₊₁ = (A + B·Kⱼ)·Lⱼ`.
 
 use nalgebra::DMatrix;
-use surefoot_proof::plant::{Kind, Logic, Plant, Regime, Role};
-use surefoot_proof::problem::algebra;
+use surefoot_proof::plant::{Kind, Layout, Logic, Plant, Regime, Role};
+use surefoot_proof::problem::{Polynomial, Variable, algebra};
 
 /// Makes the feedback finish its work within the horizon, as a terminal constraint needs.
 const TERMINAL_WEIGHT: f64 = 1e8;
+
+/// A further disturbance, as a share of each range, so that not even an exact state rides its bound.
+const ROUNDING: f64 = 1e-6;
+/// A plant settles if so many squarings of its step shrink every error.
+const SQUARINGS: usize = 16;
 
 /// The feedback gets at least so many steps to move a state that an obstacle uses,
 const FEWEST_STEPS: usize = 3;
@@ -48,6 +53,101 @@ pub(crate) fn scaled(plant: &Plant, regime: &Regime) -> Feedback {
     let carried = carried(plant, regime);
     let (a, b) = matrices(plant, regime, &carried, |index| width(plant, index));
     Feedback { gains: gains(plant, &a, &b), carried, a, b }
+}
+
+/// By age: the movement of each state and input (rows) for each source of surprise (columns), at its bound. The
+/// sources are each state's disturbance with its next sensor error, then its last sensor error. The states that
+/// are `exact` have no rounding.
+pub(crate) fn responses(plant: &Plant, regime: &Regime, exact: &[usize]) -> Vec<DMatrix<f64>> {
+    let Feedback { carried, a, b, gains } = scaled(plant, regime);
+    let (states, inputs, count) = (plant.layout.states, plant.layout.inputs, carried.len());
+    let [noise, disturbance] = errors(plant, count, exact);
+    let mut surprise = DMatrix::zeros(count, 2 * states);
+    surprise.columns_mut(0, states).copy_from(&(&noise + disturbance));
+    surprise.columns_mut(states, states).copy_from(&(&a * noise));
+    let respond = |gain: &DMatrix<f64>| {
+        let correction = gain * &surprise;
+        let response = DMatrix::from_fn(states + inputs, 2 * states, |row, source| {
+            width(plant, row) * if row < states { surprise[(row, source)] } else { correction[(row - states, source)] }
+        });
+        surprise = &a * &surprise + &b * correction;
+        response
+    };
+    gains.iter().map(respond).collect()
+}
+
+/// The same with no feedback, up to the age of the horizon: for each state's sensor error, and for its disturbance.
+pub(crate) fn drifts(plant: &Plant, regime: &Regime, exact: &[usize]) -> [Vec<DMatrix<f64>>; 2] {
+    let (layout, carried) = (plant.layout, carried(plant, regime));
+    let (a, _) = matrices(plant, regime, &carried, |index| width(plant, index));
+    let in_units = |error: DMatrix<f64>| {
+        let entry = |row: usize, source: usize| {
+            if row < layout.states { width(plant, row) * error[(row, source)] } else { 0.0 }
+        };
+        DMatrix::from_fn(layout.states + layout.inputs, layout.states, entry)
+    };
+    errors(plant, carried.len(), exact).map(|first| {
+        std::iter::successors(Some(first), |error| Some(&a * error)).take(plant.horizon + 1).map(in_units).collect()
+    })
+}
+
+/// The bounds on the noise and the disturbance in units of the ranges, on the diagonals of matrices with so many `rows`.
+fn errors(plant: &Plant, rows: usize, exact: &[usize]) -> [DMatrix<f64>; 2] {
+    [(&plant.noise, 0.0), (&plant.disturbance, ROUNDING)].map(|(sizes, rounding)| {
+        let size =
+            |state: usize| sizes[state] / width(plant, state) + if exact.contains(&state) { 0.0 } else { rounding };
+        DMatrix::from_fn(rows, plant.layout.states, |row, source| if row == source { size(row) } else { 0.0 })
+    })
+}
+
+pub fn ends_on_equalities(plant: &Plant) -> bool {
+    let terminal = plant.requirements.iter().filter(|rule| rule.kind == Kind::Terminal && rule.penalty.is_none());
+    terminal.flat_map(|rule| rule.logic.leaves()).any(|leaf| matches!(leaf, Logic::Equal(_)))
+}
+
+/// Whether the dynamics or a hard constraint use an input's previous value.
+pub fn is_tied(plant: &Plant, input: usize) -> bool {
+    let in_dynamics = plant.regimes.iter().flat_map(|regime| &regime.next).flat_map(Polynomial::variables);
+    let hard = plant.requirements.iter().filter(|rule| rule.penalty.is_none());
+    in_dynamics
+        .chain(hard.flat_map(|rule| rule.logic.variables()))
+        .any(|index| plant.layout.role(index) == Role::PreviousInput(input))
+}
+
+/// Whether every error dies away with no feedback.
+pub(crate) fn settles(plant: &Plant) -> bool {
+    plant.regimes.iter().all(|regime| {
+        let (a, _) = matrices(plant, regime, &carried(plant, regime), |index| width(plant, index));
+        (0..SQUARINGS).fold(a, |power, _| &power * &power).iter().all(|entry| entry.abs() < ROUNDING)
+    })
+}
+
+/// The states whose next values follow from discrete inputs, or from other such states, and nothing else.
+pub fn remembering_switches(layout: Layout, variables: &[Variable], regimes: &[Regime]) -> Vec<usize> {
+    let is_switch = |found: &[usize], index: usize| match layout.role(index) {
+        Role::Input(_) | Role::PreviousInput(_) => variables[index].integer,
+        _ => found.contains(&index),
+    };
+    let states: Vec<usize> = layout.states().collect();
+    following(&states, regimes, |found, next| {
+        next.degree() == 1 && next.variables().all(|index| is_switch(found, index))
+    })
+}
+
+/// Those of some `states` whose every equation `follows` from the ones that were found before.
+pub(crate) fn following(
+    states: &[usize],
+    regimes: &[Regime],
+    follows: impl Fn(&[usize], &Polynomial) -> bool,
+) -> Vec<usize> {
+    let mut found = Vec::new();
+    let is_new = |found: &[usize], state: usize| {
+        !found.contains(&state) && regimes.iter().all(|regime| follows(found, &regime.next[state]))
+    };
+    while let Some(&state) = states.iter().find(|&&state| is_new(&found, state)) {
+        found.push(state);
+    }
+    found
 }
 
 /// The scale of a variable of the stage.

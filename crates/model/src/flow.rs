@@ -2,19 +2,24 @@
 
 use nalgebra::DMatrix;
 use surefoot_proof::plant::{Layout, Role};
-use surefoot_proof::problem::{Polynomial, algebra};
+use surefoot_proof::problem::{Polynomial, algebra, units};
 
 /// Beyond this rate per step, the exponential would take long only to overflow.
 const MAX_RATE: f64 = 1e15;
+/// The exponential loses as many digits as the largest rate has, so above this the units are taken out of it.
+const WELL_SCALED: f64 = 1024.0;
 
 pub struct Flow {
     /// Per step, for the present variables of the stage. The last column is for the constant term.
     rates: DMatrix<f64>,
     is_continuous: Vec<bool>,
+    /// For each of those, a power of two near its range.
+    units: Vec<f64>,
 }
 
 impl Flow {
-    pub fn new(layout: Layout, derivatives: &[Option<Polynomial>], time_step: f64) -> Self {
+    /// `widths` has the ranges of the first variables of the stage.
+    pub fn new(layout: Layout, derivatives: &[Option<Polynomial>], time_step: f64, widths: &[f64]) -> Self {
         let width = layout.index(Role::NextState(0));
         let mut rates = DMatrix::zeros(width + 1, width + 1);
         for (state, derivative) in derivatives.iter().enumerate() {
@@ -22,12 +27,16 @@ impl Flow {
                 rates[(state, term.factors.first().copied().unwrap_or(width))] = term.coefficient * time_step;
             }
         }
-        Self { rates, is_continuous: derivatives.iter().map(Option::is_some).collect() }
+        let known = |column: usize| widths.get(column).filter(|_| column < width && rates.amax() > WELL_SCALED);
+        let units = (0..=width).map(|column| known(column).map_or(1.0, |&width| units::power_below(width))).collect();
+        Self { rates, units, is_continuous: derivatives.iter().map(Option::is_some).collect() }
     }
 
     /// Each continuous state after a `share` of the step. `None` if that overflows.
     pub fn after(&self, share: f64) -> Option<Vec<Option<Polynomial>>> {
-        let flow = (self.rates.amax() < MAX_RATE).then(|| (&self.rates * share).exp())?;
+        let rates = self.rates.map_with_location(|row, column, rate| rate * self.units[column] / self.units[row]);
+        let flow = (rates.amax() < MAX_RATE).then(|| (rates * share).exp())?;
+        let flow = flow.map_with_location(|row, column, entry| entry * self.units[row] / self.units[column]);
         let width = flow.ncols() - 1;
         let moved = |state: usize| {
             let reached = self.influences(state);

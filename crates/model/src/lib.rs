@@ -13,6 +13,7 @@ mod declarations;
 mod difference;
 mod document;
 mod draft;
+mod edition;
 mod epigraph;
 mod error;
 mod fault;
@@ -29,8 +30,11 @@ pub mod lp;
 mod model;
 #[doc(hidden)]
 pub mod mps;
+#[doc(hidden)]
+pub mod opposed;
 mod origins;
 mod packed;
+mod remedies;
 mod satisfy;
 #[doc(hidden)]
 pub mod simulated;
@@ -41,6 +45,8 @@ mod successors;
 mod tests;
 #[doc(hidden)]
 pub mod text;
+#[doc(hidden)]
+pub mod units;
 mod xpress;
 
 pub use difference::Difference;

@@ -2,16 +2,20 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use surefoot_proof::plant::Plant;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::problem::Problem;
 
+use crate::compiler::Compiled;
 use crate::document::{Document, Node};
+use crate::edition::Edition;
 use crate::error::ModelError;
 use crate::fault::{Fault, Parsed};
 use crate::origins::{self, Placement};
-use crate::{algebraic, compiler, epigraph, finite_cost, imported, successors, text};
+use crate::units::{Fit, Needs};
+use crate::{algebraic, compiler, epigraph, finite_cost, imported, successors, text, units};
 
 const MAX_TOML_BYTES: u64 = 4 << 20;
 
@@ -26,7 +30,27 @@ pub struct Model {
     /// For each parameter, the variable that holds its value one step later.
     #[doc(hidden)]
     pub successors: Vec<Option<usize>>,
-    unshifted: Option<Box<Model>>,
+    /// What its author should know, though it is no error.
+    #[doc(hidden)]
+    pub warnings: Vec<String>,
+    source: Source,
+}
+
+/// What the other editions of a model are made from.
+#[derive(Clone, Debug, Default)]
+enum Source {
+    #[default]
+    Unknown,
+    Text(Arc<str>),
+    /// A problem from another tool, as it was written.
+    Imported(Arc<Model>),
+}
+
+/// Comments and layout do not make another model.
+impl PartialEq for Source {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Model {
@@ -55,74 +79,131 @@ impl Model {
             (Some(_), Some(path)) => {
                 let file = imported::file_beside(path, root).map_err(located)?;
                 let problem = imported::assign_roles(imported::read_file(&file)?, root).map_err(located)?;
-                Self::with_successors(epigraph::fold(problem), root).map(Self::with_origins)
+                let written = Self::with_successors(epigraph::fold(problem), root).map_err(located)?;
+                let model = written.clone().with_origins().in_units(&Needs::default(), Fit::Extremes);
+                Self { source: Source::Imported(written.into()), ..model }
             }
-            (Some(file), None) => Err(file.key_fault("a model that names a `file` must be loaded from a file itself")),
-            (None, _) => Self::compile_with_origins(root),
+            (Some(file), None) => {
+                return Err(located(file.key_fault("a model that names a `file` must be loaded from a file itself")));
+            }
+            (None, _) => Self {
+                source: Source::Text(text.into()),
+                ..Self::compile_with_origins(root, Edition::Usual, Fit::Extremes).map_err(located)?
+            },
         };
-        let mut model = model.map_err(located)?;
-        finite_cost::add_rows(&mut model.problem);
-        model.unshifted.iter_mut().for_each(|plain| finite_cost::add_rows(&mut plain.problem));
         model.problem.validate().map_err(ModelError::whole)?;
         Ok(model)
     }
 
     /// Formulas are expanded about the origins, so each choice of those is a compilation of its own.
-    fn compile_with_origins(root: Node) -> Parsed<Self> {
-        let mut model = Self::compile(root, Placement::Near(&HashMap::new()))?;
-        let tied = origins::tied(&model.problem);
+    fn compile_with_origins(root: Node, edition: Edition, fit: Fit) -> Parsed<Self> {
+        let mut compiled = Self::compile(root, Placement::Near(&HashMap::new()), edition)?;
+        let tied = origins::tied(&compiled.0.problem);
         if !tied.is_empty() {
-            model = Self::compile(root, Placement::Near(&tied))?;
+            compiled = Self::compile(root, Placement::Near(&tied), edition)?;
         }
-        if model.problem.origins.is_empty() {
-            return Ok(model);
-        }
-        Ok(model.beside(Self::compile(root, Placement::AtZero).ok()))
+        let (model, needs) = compiled;
+        Ok(model.in_units(&needs, fit))
     }
 
     /// Moves a finished problem to its origins. One that is not valid stays, to be refused as it was written.
     fn with_origins(self) -> Self {
         let can_move = self.problem.validate().is_ok() && self.problem.cost.smooth.is_none();
         let origins = if can_move { origins::of_problem(&self.problem) } else { Vec::new() };
-        if origins.is_empty() {
-            return self;
+        if origins.is_empty() { self } else { Self { problem: origins::shifted(&self.problem, origins), ..self } }
+    }
+
+    /// The same for its units.
+    fn in_units(self, needs: &Needs, fit: Fit) -> Self {
+        if self.problem.validate().is_ok() {
+            Self { problem: units::fitted(&self.problem, needs, fit), ..self }
+        } else {
+            self
         }
-        Self { problem: origins::shifted(&self.problem, origins), ..self.clone() }.beside(Some(self))
     }
 
-    fn beside(self, unshifted: Option<Self>) -> Self {
-        let is_as_good = |other: &Self| origins::loses_little(&other.problem, &self.problem);
-        Self { unshifted: unshifted.filter(is_as_good).map(Box::new), ..self }
-    }
-
-    /// This model with every variable counted from zero, as predictors in format 1 have it. `None` if it
-    /// has no origins anyway, or if a row would lose 1e-7 or more without them.
-    #[doc(hidden)]
-    pub fn unshifted(&self) -> Option<&Self> {
-        self.unshifted.as_deref()
-    }
-
-    fn compile(root: Node, placement: Placement) -> Parsed<Self> {
+    fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<(Self, Needs)> {
         let has_any = |keys: &[&str]| keys.iter().any(|key| root.get(key).is_some());
-        if has_any(&["horizon", "states", "inputs", "dynamics"]) {
-            let (problem, plant, successors) = compiler::compile(root, placement)?;
-            return Ok(Self { problem, plant: Some(plant), successors, unshifted: None });
-        }
-        if has_any(&algebraic::KEYS[..5]) {
-            return Self::with_successors(algebraic::compile(root, placement)?, root);
-        }
-        root.with_keys(&[&imported::KEYS[..], &algebraic::KEYS, &compiler::KEYS].concat())?;
-        Err(root.fault("a model needs `file` (LP or MPS), `variables` (expressions) or `states` (a control model)"))
+        let (mut model, needs) = if has_any(&["horizon", "states", "inputs", "dynamics"]) {
+            let Compiled { unrolled, plant, warnings, needs_fine_units } = compiler::compile(root, placement, edition)?;
+            let (problem, successors) = (unrolled.problem, unrolled.successors);
+            (
+                Self { problem, plant: Some(plant), successors, warnings, source: Source::Unknown },
+                Needs { alike: unrolled.copies, has_loop: true, is_fine: needs_fine_units },
+            )
+        } else if has_any(&algebraic::KEYS[..5]) {
+            (Self::with_successors(algebraic::compile(root, placement, edition)?, root)?, Needs::default())
+        } else {
+            root.with_keys(&[&imported::KEYS[..], &algebraic::KEYS, &compiler::KEYS].concat())?;
+            return Err(
+                root.fault("a model needs `file` (LP or MPS), `variables` (expressions) or `states` (a control model)")
+            );
+        };
+        finite_cost::add_rows(&mut model.problem);
+        Ok((model, needs))
     }
 
     fn with_successors(problem: Problem, root: Node) -> Parsed<Self> {
-        Ok(Self { successors: successors::read(&problem, root)?, problem, plant: None, unshifted: None })
+        Ok(Self { successors: successors::read(&problem, root)?, ..Self::of_problem(problem) })
+    }
+
+    pub(crate) fn text(&self) -> Option<&str> {
+        if let Source::Text(text) = &self.source { Some(text) } else { None }
+    }
+
+    fn recompiled(&self, compile: impl FnOnce(Node) -> Parsed<Self>) -> Option<Self> {
+        let other = compile(Document::parse(self.text()?).ok()?.root()).ok()?;
+        other.problem.validate().is_ok().then(|| Self { source: self.source.clone(), ..other })
+    }
+
+    /// The other ways to compile a control model, of which a proof of its loop may need one: in even units, then with
+    /// larger margins if they leave it room, then with both.
+    #[doc(hidden)]
+    pub fn for_proof(&self) -> impl Iterator<Item = Self> {
+        let ways = [(Edition::Usual, Fit::Even), (Edition::ForProof, Fit::Extremes), (Edition::ForProof, Fit::Even)];
+        let mut known = vec![self.problem.clone()];
+        ways.into_iter().filter(|_| self.plant.is_some()).filter_map(move |(edition, fit)| {
+            let other = self.recompiled(|root| Self::compile_with_origins(root, edition, fit))?;
+            (!known.contains(&other.problem)).then(|| {
+                known.push(other.problem.clone());
+                other
+            })
+        })
+    }
+
+    /// This model as stored predictors may have it. Those in format 1 have no origins, which serves only if no row
+    /// loses 1e-7 without them.
+    fn first_editions(&self) -> Vec<Self> {
+        let (shifted, plain) = match &self.source {
+            Source::Imported(written) => (Some(Self::clone(written).with_origins()), Some(Self::clone(written))),
+            _ => (
+                self.recompiled(|root| Self::compile_with_origins(root, Edition::First, Fit::Nothing)),
+                self.recompiled(|root| Ok(Self::compile(root, Placement::AtZero, Edition::First)?.0)),
+            ),
+        };
+        let plain = plain.filter(|plain| {
+            shifted.as_ref().is_some_and(|other| origins::loses_little(&plain.problem, &other.problem))
+        });
+        shifted.into_iter().chain(plain).collect()
+    }
+
+    /// All that a predictor for this model may have been made from, this one first.
+    #[doc(hidden)]
+    pub fn editions(&self) -> impl Iterator<Item = Self> {
+        let first = std::iter::once_with(|| self.first_editions()).flatten();
+        std::iter::once(self.clone()).chain(self.for_proof()).chain(first)
     }
 
     /// With no plant, and successors by name.
     #[doc(hidden)]
     pub fn of_problem(problem: Problem) -> Self {
-        Self { successors: successors::by_name(&problem), problem, plant: None, unshifted: None }
+        Self {
+            successors: successors::by_name(&problem),
+            problem,
+            plant: None,
+            warnings: Vec::new(),
+            source: Source::Unknown,
+        }
     }
 
     /// The model in a predictor. Format 1 has no plant, so there it is read from the stored text.
@@ -134,7 +215,7 @@ impl Model {
         }
         if let Some(text) = &contents.control_source {
             let within = |cause: String| ModelError::whole(format!("its control model: {cause}"));
-            let plant = Document::parse(text).and_then(|document| compiler::unshifted_plant(document.root()));
+            let plant = Document::parse(text).and_then(|document| compiler::first_plant(document.root()));
             let plant = plant.map_err(|fault| within(fault.located(text).to_string()))?;
             plant.validate(&model.problem).map_err(|cause| within(format!("it {cause}")))?;
             model.plant = Some(plant);

@@ -13,6 +13,8 @@ pub mod error;
 pub mod exact;
 #[doc(hidden)]
 pub mod files;
+#[doc(hidden)]
+pub mod wording;
 
 #[doc(hidden)]
 pub mod problem;

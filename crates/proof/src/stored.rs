@@ -155,8 +155,9 @@ impl fmt::Debug for Predictor {
 
 impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if !self.contents().problem.origins.is_empty() {
-            return Err(serde::ser::Error::custom("format 1 cannot hold shifted variables; store `as_bytes` instead"));
+        let problem = &self.contents().problem;
+        if !problem.is_plain() || !problem.units.rows.is_empty() {
+            return Err(serde::ser::Error::custom("format 1 cannot hold origins or units; store `as_bytes` instead"));
         }
         v1::Predictor::of(self.contents()).serialize(serializer)
     }

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use surefoot_control::findings;
+use surefoot_control::{findings, first_plan};
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified, checker, files};
@@ -127,11 +127,10 @@ pub fn run(args: &Args) -> Result<()> {
     }
 
     let (predictor, summary) = (verified.predictor().contents(), verified.summary());
-    say!("{summary}")?;
-    if !summary.finished && args.method == Method::Cuts && args.shard.is_none() {
-        say!("             the same command with --resume goes on")?;
-    }
     say!("{}", findings::lines(&verified))?;
+    if !summary.finished && args.method == Method::Cuts && args.shard.is_none() {
+        say!("note         the same command with --resume goes on")?;
+    }
     if predictor.tolerance > checker::TOLERANCE {
         say!("note         the daemon loads this only with max_tolerance = {:e}", predictor.tolerance)?;
     }
@@ -145,6 +144,8 @@ pub fn run(args: &Args) -> Result<()> {
     if interrupt.load(Ordering::Relaxed) {
         Err(Error::Failed("interrupted; what is proved so far is saved, and --resume goes on".into())
             .about(&args.output))
+    } else if let Some(reason) = verified.closed_loop().err().filter(|reason| reason.starts_with(first_plan::NONE)) {
+        Err(Error::Failed(reason.replace(char::is_control, " ")).about(&args.model))
     } else if summary.proved_leaves == 0
         && summary.finished
         && predictor.recipes.list.is_empty()

@@ -92,7 +92,7 @@ pub struct Args {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
-    /// Exit with 1 unless every run arrives, breaks nothing and always has a plan
+    /// Exit with 1 unless every run arrives, breaks nothing, enters no obstacle and always has a plan
     #[arg(long)]
     check: bool,
 }
@@ -157,12 +157,12 @@ pub fn run(args: &Args) -> Result<()> {
     };
     let outcome = match &args.daemon {
         Some(config) => {
-            predictor
+            let verified = predictor
                 .verify(predictor.contents().tolerance)
                 .map_err(|error| Error::from(error).about(&args.predictor))?;
             remote::warn_of_another_predictor(config, &predictor);
             let period = args.real_time.then_some(plant.model.time_step);
-            simulation.run_with(&mut RemotePilot::connect(config, &model, period)?, observe)
+            simulation.run_with(&verified, &mut RemotePilot::connect(config, &model, period)?, observe)
         }
         None => simulation.run(observe),
     };
@@ -177,7 +177,7 @@ pub fn run(args: &Args) -> Result<()> {
     let report = if args.json { serde_json::json!(summary).to_string() } else { summary.to_string() };
     say!("{}", report.trim_end())?;
     if args.check && !summary.is_clean() {
-        return Err(Error::Failed("a run missed its goal, broke a constraint or had no plan".into()));
+        return Err(Error::Failed(summary.shortfall()));
     }
     Ok(())
 }
@@ -233,6 +233,7 @@ fn starts(path: &Path, model: &Model, options: &SimulationOptions) -> Result<Vec
     }
     let defaults = plant.map_or_else(Vec::new, |plant| plant.optional_entries());
     let rows = StateReader::open(path, &model.parameter_names())?.with_defaults(defaults);
+    let rows = rows.with_twins(model.plant.as_ref().map_or_else(Vec::new, |plant| plant.twins()));
     let rows = rows.with_warnings(&model.action_names(), warn).take(MAX_RUNS + 1);
     let starts: Vec<Vec<f64>> = rows.map(|row| Ok(row?.state)).collect::<Result<_>>()?;
     if starts.is_empty() || starts.len() > MAX_RUNS {

@@ -24,8 +24,10 @@ pub fn wire(config: &Config, model: &Model, sources: &[Source]) -> Result<Vec<Re
         let next = next.filter(|next| next.variables().all(|index| index >= names.len() || supplies(index) == 0));
         let next = next.ok_or_else(|| format!("no key supplies the parameter `{name}`"))?;
         let index = problem.parameters[position];
-        let (start, (lower, upper)) =
-            (config.control.start.get(name).copied().unwrap_or(resting(problem, index)), problem.user_bounds(index));
+        let twins = model.plant.iter().flat_map(Plant::twins).find(|twins| twins.contains(&position));
+        let given = |position: usize| config.control.start.get(&names[position]).copied();
+        let start = given(position).or(twins.into_iter().flatten().find_map(given)).unwrap_or(resting(problem, index));
+        let (lower, upper) = problem.user_bounds(index);
         if !(lower..=upper).contains(&start) || problem.variables[index].integer && start.fract() != 0.0 {
             return Err(format!("[control] `start` gives `{name}` the value {start}, which it cannot have"));
         }

@@ -10,6 +10,8 @@ pub enum Deadline {
     Passed(Instant),
     /// After so many iterations, which repeats exactly from run to run, or once the flag is raised.
     After(u64, std::sync::Arc<std::sync::atomic::AtomicBool>),
+    /// At an instant, if any, or once the function says so. That serves a user who may lose patience.
+    Watched(Option<Instant>, fn() -> bool),
 }
 
 impl Deadline {
@@ -30,6 +32,7 @@ impl Deadline {
                 }
                 is_reached
             }
+            Self::Watched(end, is_unwanted) => end.is_some_and(|end| Instant::now() >= end) || is_unwanted(),
             Self::After(left, stop) => {
                 let expired = *left == 0 || stop.load(std::sync::atomic::Ordering::Relaxed);
                 *left = left.saturating_sub(1);
@@ -39,7 +42,11 @@ impl Deadline {
     }
 
     pub fn instant(&self) -> Option<Instant> {
-        if let Self::At(instant) | Self::Passed(instant) = self { Some(*instant) } else { None }
+        if let Self::At(instant) | Self::Passed(instant) | Self::Watched(Some(instant), _) = self {
+            Some(*instant)
+        } else {
+            None
+        }
     }
 
     /// The time left, if this deadline is on the clock.

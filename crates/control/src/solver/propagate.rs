@@ -170,6 +170,8 @@ pub struct Propagator {
     /// From then on nothing more is narrowed or refuted, and `is_late` is set.
     pub until: Option<Instant>,
     pub is_late: bool,
+    /// Every row may be broken by this share of its size more.
+    pub leeway: f64,
     visits: usize,
 }
 
@@ -219,6 +221,7 @@ impl Propagator {
             integer,
             until: None,
             is_late: false,
+            leeway: 0.0,
             visits: 0,
         }
     }
@@ -291,18 +294,19 @@ impl Propagator {
     /// False if the row cannot hold.
     fn narrow(&mut self, position: usize, ranges: &mut Ranges, any_range: bool) -> bool {
         let row = &self.rows[position];
+        let leeway = self.leeway * row.size;
         if let Some(Condition { variable, value }) = row.condition.filter(|_| !row.binds(ranges)) {
-            if ranges.is_open(variable) && row.room(row.activity(ranges).0) < 0.0 {
+            if ranges.is_open(variable) && row.room(row.activity(ranges).0) + leeway < 0.0 {
                 self.restrict(ranges, variable, (f64::from(!value), f64::from(!value)));
             }
             return true;
         }
         let ((least, most), widest) = row.activity(ranges);
-        let room = row.room((least, most));
+        let room = row.room((least, most)) + leeway;
         if room < 0.0 || widest <= room && widest.is_finite() {
             return room >= 0.0;
         }
-        let (lower, upper, bounded) = (row.lower, row.upper, least.infinite + most.infinite == 0);
+        let (lower, upper, bounded) = (row.lower - leeway, row.upper + leeway, least.infinite + most.infinite == 0);
         for term in 0..row.linear.len() {
             let (variable, coefficient) = self.rows[position].linear[term];
             let (a, b) = ranges.span(variable, coefficient);

@@ -51,8 +51,12 @@ pub fn shift_by_name(problem: &Problem) -> Vec<Rule> {
         true => Rule::Measured,
         false => {
             let source = follower.unwrap_or(index);
-            let constant = problem.origin(source) - problem.origin(index);
-            Rule::Affine { constant, last: vec![(source, 1.0)], measured: Vec::new() }
+            let constant = problem.own_value(index, problem.user_value(source, 0.0));
+            Rule::Affine {
+                constant,
+                last: vec![(source, problem.unit(source) / problem.unit(index))],
+                measured: Vec::new(),
+            }
         }
     };
     followers(problem).into_iter().enumerate().map(rule).collect()
@@ -143,7 +147,9 @@ impl Loop {
             self.prepare(state, Memory::Plan);
             status = self.controller.planner.status(false);
         }
-        self.remember(is_proved);
+        if !self.remember(is_proved) && matches!(status, Status::Certified | Status::Witness | Status::Searched) {
+            status = self.seek_admitted(state, &mut deadline).unwrap_or(status);
+        }
         self.controller.conclude(status, if is_proved { Guarantee::Loop } else { Guarantee::Leaf })
     }
 
@@ -151,7 +157,7 @@ impl Loop {
     #[inline(never)]
     fn prepare(&mut self, state: &[f64], memory: Memory) {
         let own = &mut [0.0; MAX_PARAMETERS][..state.len()];
-        self.controller.count_from_origins(state, own);
+        self.controller.to_own_values(state, own);
         let Controller { planner, shifted, problem, .. } = &mut self.controller;
         for entry in planner.incumbent.entry.iter_mut() {
             for (&index, &value) in problem.parameters.iter().zip(&*own) {
@@ -164,15 +170,34 @@ impl Loop {
         }
     }
 
-    fn remember(&mut self, is_proved: bool) {
+    /// A plan may pass its check and still be too rough for the proof of the loop. So this plans again, taking no such
+    /// plan, and goes back to the one that it has if that finds none.
+    #[inline(never)]
+    fn seek_admitted(&mut self, state: &[f64], deadline: &mut Deadline) -> Option<Status> {
+        let planner = &mut self.controller.planner;
+        planner.incumbent.entry.as_ref()?;
+        let rough = planner.incumbent.set_aside();
+        planner.begin_anew();
+        planner.incumbent.require_entry(true);
+        let status = self.controller.plan_for(state, deadline);
+        if matches!(status, Status::Safe | Status::Projected) {
+            self.controller.planner.incumbent.take_back(rough, &self.controller.shifted.last);
+            return None;
+        }
+        self.remember(false);
+        Some(status)
+    }
+
+    /// Returns whether the proof of the loop goes on from the plan.
+    fn remember(&mut self, is_proved: bool) -> bool {
         let Controller { planner, shifted, .. } = &mut self.controller;
         let incumbent = &mut planner.incumbent;
         if !incumbent.has_plan() {
-            return;
+            return false;
         }
         shifted.last.copy_from_slice(incumbent.values());
         self.memory = Memory::Plan;
-        let Some(entry) = &mut incumbent.entry else { return };
+        let Some(entry) = &mut incumbent.entry else { return false };
         if entry.admits(&shifted.last) {
             shifted.last.copy_from_slice(&entry.plan);
             self.memory = Memory::Admitted;
@@ -182,5 +207,6 @@ impl Loop {
             shifted.last.copy_from_slice(&shifted.values);
             self.memory = Memory::Admitted;
         }
+        self.memory == Memory::Admitted
     }
 }

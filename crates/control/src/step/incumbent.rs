@@ -35,10 +35,19 @@ pub struct Incumbent {
     action: Vec<f64>,
     /// Empty if every variable is counted from zero.
     origins: Vec<f64>,
-    /// The plan in the user's coordinates, if those differ.
+    /// Each variable's origin and unit, and the plan in the user's coordinates, if those differ from ours.
+    conversions: Vec<(f64, f64)>,
     published: Vec<f64>,
     /// Whether every plan that passes needs a second look.
     is_strict: bool,
+}
+
+pub struct Standing {
+    cost: f64,
+    value: f64,
+    bound: f64,
+    finished: bool,
+    unbeatable: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -81,6 +90,7 @@ impl Incumbent {
             let variable = &problem.variables[index];
             Action { index, lower: variable.lower, upper: variable.upper, saturation: saturation(variable) }
         };
+        let converted = if problem.is_plain() { 0 } else { problem.variables.len() };
         Self {
             trial: Values::new(problem.variables.len()),
             finished: false,
@@ -96,7 +106,8 @@ impl Incumbent {
             actions: problem.actions.iter().map(action).collect(),
             action: vec![0.0; problem.actions.len()],
             origins: problem.origins.clone(),
-            published: problem.origins.clone(),
+            conversions: (0..converted).map(|index| (problem.origin(index), problem.unit(index))).collect(),
+            published: vec![0.0; converted],
             is_strict: !problem.origins.is_empty(),
         }
     }
@@ -105,6 +116,29 @@ impl Incumbent {
     pub fn clear(&mut self) {
         (self.cost, self.bound) = (f64::INFINITY, f64::NEG_INFINITY);
         (self.finished, self.unbeatable, self.is_shifted) = (false, false, false);
+    }
+
+    /// What is known of the best plan, apart from its values.
+    pub fn set_aside(&self) -> Standing {
+        Standing {
+            cost: self.cost,
+            value: self.value,
+            bound: self.bound,
+            finished: self.finished,
+            unbeatable: self.unbeatable,
+        }
+    }
+
+    /// Goes back to a plan that passed the check at this state.
+    pub fn take_back(&mut self, standing: Standing, values: &[f64]) {
+        self.values.get_mut().copy_from_slice(values);
+        Standing {
+            cost: self.cost,
+            value: self.value,
+            bound: self.bound,
+            finished: self.finished,
+            unbeatable: self.unbeatable,
+        } = standing;
     }
 
     /// Whether to take only plans that the proof of the loop can go on from.
@@ -141,8 +175,9 @@ impl Incumbent {
     #[inline]
     pub fn plan(&mut self) -> Option<Plan<'_>> {
         let mut values = self.has_plan().then(|| self.values.get())?;
-        if !self.origins.is_empty() {
-            self.published.iter_mut().zip(values.iter().zip(&self.origins)).for_each(|(sum, (a, b))| *sum = a + b);
+        if !self.published.is_empty() {
+            let converted = values.iter().zip(&self.conversions).map(|(value, (origin, unit))| unit * (origin + value));
+            self.published.iter_mut().zip(converted).for_each(|(published, value)| *published = value);
             values = &self.published;
         }
         self.action.iter_mut().zip(&self.actions).for_each(|(action, source)| *action = values[source.index]);

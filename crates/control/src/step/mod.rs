@@ -45,7 +45,7 @@ use crate::{Guarantee, Improve, Options, Status};
 const NEIGHBOURS: usize = 4;
 
 /// Advice that was right nowhere only gives the search a start, so few of a cell's modes are worth their memory.
-const DOUBTED_MODES: usize = 3;
+pub const DOUBTED_MODES: usize = 3;
 
 /// What the controller keeps of a leaf of the proof.
 enum Region {
@@ -133,7 +133,7 @@ impl Controller {
             ),
             witness: WitnessRule::new(&problem, &domain, witnesses, proof.longest_path()),
             recipes: Recipes::new(predictor),
-            projector: Projector::new(&domain, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
+            projector: Projector::new(&problem, &options.sensor_tolerance, &proof).map_err(Error::Input)?,
             witness_values: vec![0.0; problem.variables.len()],
             shifted: Shifted::default(),
             vectors: Level::new(),
@@ -197,7 +197,7 @@ impl Controller {
     /// The commonest sizes get code of their own, in which each product with the state is unrolled.
     #[inline(always)]
     fn answer_unrolled<S: Simd>(&mut self, simd: S, state: &[f64], deadline: &mut Deadline) -> Status {
-        let is_plain = self.problem.origins.is_empty();
+        let is_plain = self.problem.is_plain();
         match *state {
             _ if state.len() != self.domain.dimensions() => Status::Safe,
             [a, b] if is_plain => self.answer(simd, &mut [1.0, a, b], deadline),
@@ -205,19 +205,19 @@ impl Controller {
             [a, b, c, d] if is_plain => self.answer(simd, &mut [1.0, a, b, c, d], deadline),
             _ => {
                 let lifted = &mut [1.0; 1 + MAX_PARAMETERS][..=state.len()];
-                self.count_from_origins(state, &mut lifted[1..]);
+                self.to_own_values(state, &mut lifted[1..]);
                 self.answer(simd, lifted, deadline)
             }
         }
     }
 
     #[inline(always)]
-    fn count_from_origins(&self, state: &[f64], own: &mut [f64]) {
+    fn to_own_values(&self, state: &[f64], own: &mut [f64]) {
         own.copy_from_slice(state);
-        if !self.problem.origins.is_empty() {
+        if !self.problem.is_plain() {
             own.iter_mut()
                 .zip(&self.problem.parameters)
-                .for_each(|(value, &index)| *value -= self.problem.origin(index));
+                .for_each(|(value, &index)| *value = self.problem.own_value(index, *value));
         }
     }
 

@@ -1,6 +1,7 @@
 //! Finds the nearest proved state within the sensor tolerance of a state that has no plan.
 
 use surefoot_proof::predictor::Domain;
+use surefoot_proof::problem::Problem;
 
 use super::flat_tree::{FlatTree, excess};
 use crate::solver::active_set::ActiveSet;
@@ -27,8 +28,8 @@ pub struct Projector {
 
 impl Projector {
     /// `None` for an empty `tolerance`.
-    pub fn new<L>(domain: &Domain, tolerance: &[f64], tree: &FlatTree<L>) -> Result<Option<Self>, String> {
-        let dimensions = domain.dimensions();
+    pub fn new<L>(problem: &Problem, tolerance: &[f64], tree: &FlatTree<L>) -> Result<Option<Self>, String> {
+        let dimensions = problem.parameters.len();
         if tolerance.is_empty() {
             return Ok(None);
         }
@@ -39,8 +40,8 @@ impl Projector {
         Ok(Some(Self {
             tolerance: tolerance
                 .iter()
-                .zip(&domain.discrete)
-                .map(|(&t, &discrete)| if discrete { 0.0 } else { t })
+                .zip(&problem.parameters)
+                .map(|(size, &index)| if problem.variables[index].integer { 0.0 } else { size / problem.unit(index) })
                 .collect(),
             qp: Qp::with_capacity(dimensions, rows),
             solver: ActiveSet::with_capacity(dimensions, rows),

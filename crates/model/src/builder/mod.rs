@@ -1,5 +1,6 @@
 //! Writes conditions and costs into a problem as rows, with the smallest big-M that the bounds allow.
 
+mod cost;
 mod soft;
 mod switched;
 
@@ -11,7 +12,6 @@ use surefoot_proof::problem::validate::{MAX_ROWS, MAX_VARIABLES};
 use surefoot_proof::problem::{Condition, Polynomial, Problem, Row, Term, Variable, algebra};
 
 use super::fault::{Fault, Parsed, quoted};
-use super::formula::Value;
 use super::origins;
 
 /// A horizon multiplies the terms of every formula.
@@ -86,29 +86,6 @@ impl Builder {
         self.problem.cost.polynomial = Polynomial::from_terms(self.cost_terms);
         self.problem.origins.resize(self.problem.variables.len(), 0.0);
         Problem { origins: origins::stored(self.problem.origins), ..self.problem }
-    }
-
-    pub fn add_cost(&mut self, cost: &Value, source: Source) -> Parsed<()> {
-        let operations: usize = cost.smooth.iter().map(|part| part.expression.operations.len()).sum();
-        self.count_terms(cost.polynomial.terms.len() + operations, source)?;
-        self.cost_terms.extend(cost.polynomial.terms.iter().cloned());
-        for part in &cost.smooth {
-            part.add_to(self.problem.cost.smooth.get_or_insert_default());
-        }
-        for (position, part) in cost.magnitudes.iter().enumerate() {
-            let sides = [part.of.clone(), algebra::scale(&part.of, -1.0)];
-            let size = self.add_excess(&sides, &format!("abs{position}"), source);
-            let gaps = sides.map(|side| algebra::add(&side, -1.0, &algebra::variable(size)));
-            self.enforce(&Logic::all(gaps.clone().map(Logic::AtMost)), source)?;
-            // Nothing presses a rewarded magnitude down onto its argument, so it must be tied to one side.
-            if part.weight * self.problem.cost.sign() < 0.0 {
-                let tied = Logic::any(gaps.map(|gap| Logic::AtMost(algebra::scale(&gap, -1.0))));
-                let source = Source { offset: part.offset, choice_step: source.step, ..source };
-                self.enforce_if(&tied, &[], &format!("sign{position}_"), source)?;
-            }
-            self.cost_terms.push(Term { coefficient: part.weight, factors: vec![size] });
-        }
-        Ok(())
     }
 
     /// A variable from zero to the most that any of `sides` can reach.
@@ -255,7 +232,7 @@ fn negated(literal: Condition) -> Condition {
 }
 
 /// The number of `literals` that are false.
-fn falsity(literals: &[Condition]) -> Polynomial {
+pub fn falsity(literals: &[Condition]) -> Polynomial {
     let terms = literals.iter().map(|literal| (literal.variable, if literal.value { -1.0 } else { 1.0 }));
     algebra::linear(terms, literals.iter().filter(|literal| literal.value).count() as f64)
 }

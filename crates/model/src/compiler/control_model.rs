@@ -10,6 +10,7 @@ use super::rules::{Rule, Rules};
 use super::stage::Stage;
 use super::{path, rest, scenario};
 use crate::document::Node;
+use crate::edition::Edition;
 use crate::fault::Parsed;
 use crate::formula::Scope;
 use crate::origins::{self, Placement};
@@ -23,6 +24,8 @@ pub struct ControlModel {
     pub binary_horizon: usize,
     pub time_step: f64,
     pub ends_at_rest: bool,
+    /// Whether obstacles are avoided between the steps too.
+    pub has_paths: bool,
     pub stage: Stage,
     pub dynamics: Dynamics,
     /// Where the dynamics are written.
@@ -35,11 +38,12 @@ pub struct ControlModel {
 }
 
 impl ControlModel {
-    pub fn read(root: Node, placement: Placement) -> Parsed<Self> {
+    pub fn read(root: Node, placement: Placement, edition: Edition) -> Parsed<Self> {
         root.with_keys(&super::KEYS)?;
         let horizon = root.require("horizon")?.whole_number(1..=MAX_HORIZON)?;
         let binary_horizon = root.get("binary_horizon").map_or(Ok(horizon), |node| node.whole_number(1..=horizon))?;
         let mut constants = Scope::default();
+        constants.edition = edition;
         let time_step = match root.get("time_step") {
             Some(node) => {
                 let seconds = constants.finite(node)?;
@@ -57,14 +61,17 @@ impl ControlModel {
         // A wheeled robot wants both, and can always stop.
         let is_on = |key: &str| root.flag(key).map(|flag| flag || stage.drive.is_some() && root.get(key).is_none());
         let paths = is_on(path::KEY)?.then(|| Paths::new(&stage, &dynamics, time_step.unwrap_or(1.0)));
+        let ends_at_rest = is_on(rest::KEY)?;
+        let has_margins = ends_at_rest || stage.is_noisy();
         let mut model = Self {
             horizon,
             binary_horizon,
             time_step: time_step.unwrap_or(1.0),
-            ends_at_rest: is_on(rest::KEY)?,
+            ends_at_rest,
+            has_paths: paths.is_some(),
             dynamics,
             dynamics_offset: root.table("modes")?.first().copied().or(root.get("dynamics")).unwrap_or(root).offset(),
-            rules: Rules::read(root, &stage, paths.as_ref(), horizon, time_step.unwrap_or(1.0))?,
+            rules: Rules::read(root, &stage, paths.as_ref(), horizon, time_step.unwrap_or(1.0), has_margins)?,
             costs: Costs::read(root, &stage)?,
             scenario: scenario::read(root, &stage)?,
             stage,
@@ -86,17 +93,24 @@ impl ControlModel {
         let requirement = |Rule { kind, constraint, steps, .. }: &Rule| Requirement {
             label: constraint.label.clone(),
             kind: *kind,
-            logic: constraint.logic.clone(),
+            logic: if self.stage.scope.edition == Edition::First {
+                constraint.logic.clone()
+            } else {
+                constraint.provable(&self.stage.scope.variables)
+            },
             penalty: constraint.penalty,
             steps: steps.clone(),
         };
         let has_flow = self.dynamics.derivatives.iter().flatten().any(Option::is_some);
+        let layout = self.stage.layout;
+        let used = self.rules.constraints.iter().flat_map(|rule| rule.constraint.logic.variables());
+        let count = layout.count() + if used.max() >= Some(layout.count()) { layout.parameters } else { 0 };
         Plant {
             horizon: self.horizon,
             time_step: self.time_step,
-            layout: self.stage.layout,
-            variables: self.stage.scope.variables.clone(),
-            origins: origins::stored(self.stage.scope.origins.clone()),
+            layout,
+            variables: self.stage.scope.variables[..count].to_vec(),
+            origins: origins::stored(self.stage.scope.origins[..count].to_vec()),
             measured: self.stage.measured.clone(),
             noise: self.stage.noise.clone(),
             disturbance: self.stage.disturbance.clone(),

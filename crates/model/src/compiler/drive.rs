@@ -7,7 +7,7 @@
 use std::f64::consts::{FRAC_PI_8, SQRT_2};
 
 use surefoot_proof::plant::{Drive, Layout, Logic, Role};
-use surefoot_proof::problem::{Variable, algebra};
+use surefoot_proof::problem::{Polynomial, Variable, algebra};
 
 use crate::declarations;
 use crate::document::Node;
@@ -104,12 +104,14 @@ impl DeclaredDrive {
     pub fn grown(&self, outside: &Logic) -> Logic {
         outside.map(&mut |face| {
             let Logic::AtMost(body) = face else { return face.clone() };
-            let slope = |state: usize| algebra::coefficient(body, &[state]);
-            Logic::AtMost(algebra::shift(
-                body,
-                self.reach * slope(self.drive.position.0).hypot(slope(self.drive.position.1)),
-            ))
+            Logic::AtMost(algebra::shift(body, self.reach * self.slope(body)))
         })
+    }
+
+    /// The most that a face's depth changes for each unit that the point moves.
+    pub fn slope(&self, face: &Polynomial) -> f64 {
+        let along = |state: usize| algebra::coefficient(face, &[state]);
+        along(self.drive.position.0).hypot(along(self.drive.position.1))
     }
 }
 

@@ -8,8 +8,7 @@ use surefoot_proof::problem::{Condition, Polynomial, Term, algebra};
 use super::stage::Stage;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted, unknown};
-use crate::flow::Flow;
-use crate::formula::Scope;
+use crate::formula::{Purpose, Scope};
 
 const KEYS: [&str; 7] = ["next", "derivative", "A", "B", "E", "offset", "continuous"];
 const MAX_MODES: usize = 64;
@@ -62,16 +61,20 @@ pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Dynamic
     for (position, &entry) in entries.iter().enumerate() {
         let mut equations = shared.clone();
         read_equations(entry.with_keys(&[&KEYS[..], &["guard"]].concat())?, stage, false, &mut equations)?;
-        let guard = if entry.get("guard").is_none() && position + 1 == entries.len() {
-            let others = entries[..position].iter().map(|other| stage.scope.logic_of(other.require("guard")?, false));
-            Logic::all(others.collect::<Parsed<Vec<_>>>()?)
-        } else {
-            stage.scope.logic_of(entry.require("guard")?, true)?
-        };
+        let guard = guard(&entries, position, &stage.scope, Purpose::Test)?;
         stage.restrict(guard.variables(), is_present, entry, "a guard uses this step's values")?;
         dynamics.add(guard, equations, stage, time_step, entry)?;
     }
     Ok(dynamics)
+}
+
+/// That of the mode at `position`. The last one may have none of its own, and then holds otherwise.
+pub fn guard(modes: &[Node], position: usize, scope: &Scope, purpose: Purpose) -> Parsed<Logic> {
+    let read = |mode: &Node, holds: bool| scope.logic_of(mode.require("guard")?, holds, purpose);
+    if modes[position].get("guard").is_some() || position + 1 < modes.len() {
+        return read(&modes[position], true);
+    }
+    Ok(Logic::all(modes[..position].iter().map(|other| read(other, false)).collect::<Parsed<Vec<_>>>()?))
 }
 
 impl Dynamics {
@@ -100,7 +103,7 @@ impl Dynamics {
         let mut integrated = vec![None; equations.len()];
         if derivatives.iter().any(Option::is_some) {
             let time_step = time_step.ok_or_else(|| place.fault("continuous dynamics need a `time_step`"))?;
-            let after = Flow::new(stage.layout, &derivatives, time_step).after(1.0);
+            let after = stage.flow(&derivatives, time_step).after(1.0);
             integrated = after.ok_or_else(|| place.fault("these dynamics overflow within one `time_step`"))?;
         }
         let next = |((integrated, equation), origin): ((Option<Polynomial>, Equation), &f64)| {
@@ -154,7 +157,7 @@ fn with_setting(right_side: &Polynomial, setting: &[Condition]) -> Polynomial {
 }
 
 fn is_present(role: Role) -> bool {
-    !matches!(role, Role::NextState(_))
+    !matches!(role, Role::NextState(_) | Role::NextParameter(_))
 }
 
 fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut [Option<Equation>]) -> Parsed<()> {

@@ -15,19 +15,23 @@ mod path;
 mod rest;
 mod rules;
 mod scenario;
+mod seams;
 mod stage;
 mod unroll;
+mod warnings;
 
 use control_model::ControlModel;
+use margins::{Margins, Sizing};
 pub use rules::is_state_or_parameter;
 pub use scenario::signal;
 use surefoot_proof::plant::Plant;
-use surefoot_proof::problem::Problem;
+use unroll::Unrolled;
 
-use crate::declarations;
 use crate::document::Node;
-use crate::fault::Parsed;
+use crate::edition::Edition;
+use crate::fault::{Fault, Parsed};
 use crate::origins::Placement;
+use crate::{declarations, feedback};
 
 pub const KEYS: [&str; 20] = [
     "horizon",
@@ -52,17 +56,37 @@ pub const KEYS: [&str; 20] = [
     "simulation",
 ];
 
-/// The problem, the plant, and the successor of each parameter.
-pub fn compile(root: Node, placement: Placement) -> Parsed<(Problem, Plant, Vec<Option<usize>>)> {
-    let model = ControlModel::read(root, placement)?;
-    overlap::refuse(root, &model)?;
-    let plant = model.plant();
-    let (mut problem, successors) = unroll::unroll(&model, &plant)?;
-    problem.domain = declarations::domain(&problem, root, model.stage.constants.clone())?;
-    Ok((problem, plant, successors))
+pub struct Compiled {
+    pub unrolled: Unrolled,
+    pub plant: Plant,
+    pub warnings: Vec<String>,
+    pub needs_fine_units: bool,
 }
 
-/// The plant alone, with every variable counted from zero.
-pub fn unshifted_plant(root: Node) -> Parsed<Plant> {
-    Ok(ControlModel::read(root, Placement::AtZero)?.plant())
+pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Compiled> {
+    let model = ControlModel::read(root, placement, edition)?;
+    overlap::refuse(root, &model)?;
+    let plant = model.plant();
+    let with = |sizing: Sizing| {
+        let margins = Margins::new(&model, &plant, sizing);
+        Ok::<_, Fault>((unroll::unroll(&model, &margins)?, warnings::of(root, &model, &margins)))
+    };
+    let is_usual = edition == Edition::Usual;
+    let (mut unrolled, warnings) = match model.ends_at_rest || feedback::ends_on_equalities(&plant) {
+        false if is_usual => with(Sizing::Least)?,
+        // A plant that settles by itself can do without the room to steer it there.
+        true if is_usual && feedback::settles(&plant) => with(Sizing::ForFeedback).or_else(|crowded| {
+            let (unrolled, mut warnings) = with(Sizing::Least).map_err(|_| crowded)?;
+            warnings.push(warnings::NO_ROOM_TO_STEER.into());
+            Ok((unrolled, warnings))
+        })?,
+        _ => with(Sizing::ForFeedback)?,
+    };
+    unrolled.problem.domain = declarations::domain(&unrolled.problem, root, model.stage.constants.clone())?;
+    Ok(Compiled { unrolled, plant, warnings, needs_fine_units: model.rules.has_fine_seal })
+}
+
+/// The plant alone, as a predictor in format 1 has it.
+pub fn first_plant(root: Node) -> Parsed<Plant> {
+    Ok(ControlModel::read(root, Placement::AtZero, Edition::First)?.plant())
 }

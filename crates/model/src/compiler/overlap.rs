@@ -6,9 +6,10 @@ use surefoot_proof::plant::Logic;
 use surefoot_proof::problem::{Polynomial, Variable, algebra};
 
 use super::control_model::ControlModel;
+use super::dynamics;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
-use crate::formula::is_discrete;
+use crate::formula::{Purpose, is_discrete};
 use crate::satisfy::{Search, Verdict};
 
 /// Guards that overlap by less than this distance share a boundary,
@@ -21,8 +22,10 @@ const PROBES: usize = 256;
 pub fn refuse(root: Node, model: &ControlModel) -> Parsed<()> {
     let entries = root.table("modes")?;
     let (bounds, search) = (model.stage.extent(), Search::default());
-    let guards = model.dynamics.regimes.iter().map(|regime| Guard::of(&regime.guard, &bounds));
-    let guards: Vec<(Guard, &Node)> = guards.zip(&entries).collect();
+    // As written, since a threshold that has been moved makes a shared boundary a thin overlap.
+    let written = |position| dynamics::guard(&entries, position, &model.stage.scope, Purpose::Measure);
+    let guards = (0..entries.len()).map(written).collect::<Parsed<Vec<_>>>()?;
+    let guards: Vec<(Guard, &Node)> = guards.iter().map(|guard| Guard::of(guard, &bounds)).zip(&entries).collect();
     let points = LazyCell::new(|| spread_points(model));
     for (position, (second, place)) in guards.iter().enumerate() {
         for (first, other) in &guards[..position] {

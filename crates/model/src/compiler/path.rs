@@ -47,7 +47,7 @@ pub struct Paths<'a> {
 impl<'a> Paths<'a> {
     pub fn new(stage: &'a Stage, dynamics: &Dynamics, time_step: f64) -> Self {
         let with_course = |derivatives: &Vec<Option<Polynomial>>| {
-            let flow = Flow::new(stage.layout, derivatives, time_step);
+            let flow = stage.flow(derivatives, time_step);
             let course = (0..=PARTS).map_while(|part| flow.after(part as f64 / PARTS as f64)).collect();
             (flow, course)
         };
@@ -73,10 +73,14 @@ impl<'a> Paths<'a> {
 
     fn of_face(&self, depth: &Polynomial) -> Option<Vec<ControlPoint>> {
         let (stage, layout) = (self.stage, self.stage.layout);
-        let at_end = |index: usize| if index < layout.states { layout.index(Role::NextState(index)) } else { index };
+        let at_end = |index: usize| match layout.role(index) {
+            Role::State(state) => layout.index(Role::NextState(state)),
+            Role::Parameter(parameter) if stage.is_forecast(index) => layout.index(Role::NextParameter(parameter)),
+            _ => index,
+        };
         let slope = |index: usize| algebra::coefficient(depth, &[index]).abs();
         let pushed: f64 = layout.states().map(|state| slope(state) * stage.disturbance[state]).sum();
-        let rates = layout.parameters().zip(&stage.rates);
+        let rates = layout.parameters().zip(&stage.rates).filter(|(index, _)| !stage.is_forecast(*index));
         let moved: f64 = rates.map(|(index, rate)| slope(index) * rate.unwrap_or(0.0) * self.time_step).sum();
         let mut points = vec![ControlPoint { depth: depth.clone(), allowance: 0.0 }];
         for (flow, course) in &self.flows {
@@ -91,9 +95,9 @@ impl<'a> Paths<'a> {
             } else {
                 self.fitted(depth, flow, course)?
             };
-            // A state with a `next` equation goes straight, so half of its change belongs here.
-            let is_stepped =
-                |term: &&Term| term.factors.first().is_some_and(|&index| course[0].get(index) == Some(&None));
+            // A forecast and a state with a `next` equation go straight, so half of their change belongs here.
+            let goes_straight = |&index: &usize| stage.is_forecast(index) || course[0].get(index) == Some(&None);
+            let is_stepped = |term: &&Term| term.factors.first().is_some_and(goes_straight);
             let stepped = Polynomial::from_terms(depth.terms.iter().filter(is_stepped).cloned());
             let middle =
                 algebra::add(&middle, 0.5, &algebra::add(&algebra::renumber(&stepped, &at_end), -1.0, &stepped));

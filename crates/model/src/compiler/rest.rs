@@ -6,16 +6,17 @@
 use surefoot_proof::plant::{Kind, Logic, Regime, Role};
 use surefoot_proof::problem::{Polynomial, algebra};
 
-use super::rules::{Rule, Rules};
+use super::rules::{Holding, Rule, Rules};
 use super::stage::Stage;
 use crate::declarations::Constraint;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
+use crate::feedback;
 
 pub const KEY: &str = "end_at_rest";
 /// An entry below this share of what was added up to make it is what rounding left of zero.
 const DUST: f64 = 1e-11;
-/// A holding input may miss its bounds by this much, through rounding.
+/// A holding input may miss its bounds by this share of its range, through rounding.
 const BOUND_TOLERANCE: f64 = 1e-9;
 
 pub fn rules(key: Node, stage: &Stage, regimes: &[Regime], rules: &Rules, horizon: usize) -> Parsed<Vec<Rule>> {
@@ -27,11 +28,14 @@ pub fn rules(key: Node, stage: &Stage, regimes: &[Regime], rules: &Rules, horizo
     if regimes.iter().any(|regime| regime.next != *next) {
         return Err(refusal("the modes have different dynamics"));
     }
-    let mut equations = Equation::at_rest(stage, next);
-    let acts = |input: &usize| equations.iter().any(|equation| equation.entries[*input] != 0.0);
-    if let Some(input) = layout.inputs().filter(acts).find(|&input| variables[input].integer) {
-        let name = quoted(&variables[input].name);
-        return Err(refusal(&format!("the input {name} is discrete, so it cannot balance the plant")));
+    // What only remembers a discrete input need not have settled, since the input can stay as it is.
+    let remembers = feedback::remembering_switches(layout, variables, regimes);
+    let mut equations = Equation::at_rest(stage, next, &remembers);
+    let acts = |index: &usize| equations.iter().any(|equation| equation.entries[*index] != 0.0);
+    let switches = layout.inputs().filter(|&input| variables[input].integer);
+    if let Some(switch) = switches.chain(remembers.iter().copied()).find(acts) {
+        let (kind, name) = (if switch < layout.states { "state" } else { "input" }, quoted(&variables[switch].name));
+        return Err(refusal(&format!("the {kind} {name} is discrete, so it cannot balance the plant")));
     }
     // A small holding input would be ignored, so an actuator with a dead zone rests at zero.
     let idle = rules.dead_zones.iter().flat_map(|zone| &zone.inputs);
@@ -59,8 +63,8 @@ pub fn rules(key: Node, stage: &Stage, regimes: &[Regime], rules: &Rules, horizo
         }));
     }
     solved.sort_by_key(|(pivot, _)| at_end(*pivot));
-    let rule = |logic: Logic, holding_input: Option<usize>| Rule {
-        holding_input,
+    let rule = |logic: Logic, holding: Option<Holding>| Rule {
+        holding,
         ..Rule::new(Kind::Terminal, Constraint::hard(KEY.into(), key, logic), horizon..=horizon, stage)
     };
     let (mut equalities, mut limits) = (Vec::new(), Vec::new());
@@ -72,12 +76,13 @@ pub fn rules(key: Node, stage: &Stage, regimes: &[Regime], rules: &Rules, horizo
         }
         // The free inputs must be able to cancel the rest of the equation.
         let (inputs, rest) = body.terms.into_iter().partition(|term| term.factors.iter().any(|i| free.contains(i)));
-        let ((low, high), rest) =
-            (algebra::range(&Polynomial { terms: inputs }, variables), Polynomial { terms: rest });
+        let (inputs, rest) = (Polynomial { terms: inputs }, Polynomial { terms: rest });
+        let (low, high) = algebra::range(&inputs, variables);
         let sides = [algebra::shift(&rest, low), algebra::scale(&algebra::shift(&rest, high), -1.0)];
         if rest.degree() > 0 {
-            limits.push(rule(Logic::all(sides.map(Logic::AtMost)), Some(pivot)));
-        } else if sides.iter().any(|side| side.value(&[]) > BOUND_TOLERANCE) {
+            let holding = Holding { pivot, inputs, low_side: sides[0].clone() };
+            limits.push(rule(Logic::all(sides.map(Logic::AtMost)), Some(holding)));
+        } else if sides.iter().any(|side| side.value(&[]) > BOUND_TOLERANCE * stage.width(pivot)) {
             let name = quoted(&variables[pivot].name);
             return Err(refusal(&format!("holding the plant still takes a value of {name} beyond its bounds")));
         }
@@ -99,8 +104,8 @@ impl Equation {
         Self { sizes: entries.iter().map(|entry| entry.abs()).collect(), entries }
     }
 
-    /// That each state stays, with every input as it was. Each is in units of its state's range.
-    fn at_rest(stage: &Stage, next: &[Polynomial]) -> Vec<Self> {
+    /// That each state but those `left_out` stays, with every input as it was. Each is in units of its state's range.
+    fn at_rest(stage: &Stage, next: &[Polynomial], left_out: &[usize]) -> Vec<Self> {
         let (layout, count) = (stage.layout, stage.layout.count());
         let held = |index: usize| match layout.role(index) {
             Role::PreviousInput(input) => layout.index(Role::Input(input)),
@@ -109,10 +114,10 @@ impl Equation {
         let stays = |(state, next): (usize, &Polynomial)| {
             let mut equation = Self::of(&algebra::renumber(next, &held), count);
             equation.subtract(1.0, &Self::of(&algebra::variable(state), count));
-            equation.divide(width(stage, state));
+            equation.divide(stage.width(state));
             equation
         };
-        next.iter().enumerate().map(stays).collect()
+        next.iter().enumerate().filter(|(state, _)| !left_out.contains(state)).map(stays).collect()
     }
 
     fn subtract(&mut self, weight: f64, other: &Self) {
@@ -140,7 +145,7 @@ impl Equation {
 fn eliminate(open: &mut Vec<Equation>, solved: &mut Vec<(usize, Equation)>, columns: &[usize], stage: &Stage) {
     loop {
         let places = (0..open.len()).flat_map(|row| columns.iter().map(move |&column| (row, column)));
-        let weight = |&(row, column): &(usize, usize)| open[row].entries[column].abs() * width(stage, column);
+        let weight = |&(row, column): &(usize, usize)| open[row].entries[column].abs() * stage.width(column);
         let best = places.filter(|place| weight(place) > 0.0).max_by(|a, b| weight(a).total_cmp(&weight(b)));
         let Some((row, column)) = best else { return };
         let mut pivot = open.remove(row);
@@ -150,10 +155,4 @@ fn eliminate(open: &mut Vec<Equation>, solved: &mut Vec<(usize, Equation)>, colu
         }
         solved.push((column, pivot));
     }
-}
-
-fn width(stage: &Stage, index: usize) -> f64 {
-    let variable = &stage.scope.variables[index];
-    let (low, high) = stage.measured.get(index).copied().unwrap_or((variable.lower, variable.upper));
-    if high > low { high - low } else { 1.0 }
 }

@@ -5,10 +5,9 @@ use std::ops::RangeInclusive;
 use surefoot_proof::plant::{DeadZone, Kind, Logic, Role};
 use surefoot_proof::problem::{Polynomial, Term, algebra};
 
-use super::obstacle::outside;
 use super::path::{self, ControlPoint, Paths};
 use super::stage::Stage;
-use super::{drive, dwell};
+use super::{drive, dwell, obstacle};
 use crate::declarations::{self, Constraint};
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
@@ -20,16 +19,26 @@ pub struct Rule {
     pub steps: RangeInclusive<usize>,
     /// Whether it involves an input, and not just states and parameters.
     pub is_steerable: bool,
-    /// The input whose value at rest it keeps within bounds.
-    pub holding_input: Option<usize>,
+    pub holding: Option<Holding>,
     /// If it keeps the path of a step out of an obstacle: the control points of each face.
     pub faces: Vec<Vec<ControlPoint>>,
+}
+
+/// What a rule keeps within bounds: the inputs that hold the plant at rest.
+#[derive(Clone, Debug)]
+pub struct Holding {
+    /// The one that the rule is in units of.
+    pub pivot: usize,
+    /// Their weighted sum.
+    pub inputs: Polynomial,
+    /// The rule's comparison with the least of that sum.
+    pub low_side: Polynomial,
 }
 
 impl Rule {
     pub fn new(kind: Kind, constraint: Constraint, steps: RangeInclusive<usize>, stage: &Stage) -> Self {
         let is_steerable = !stage.layout.is_static(constraint.logic.variables());
-        Self { kind, constraint, steps, is_steerable, holding_input: None, faces: Vec::new() }
+        Self { kind, constraint, steps, is_steerable, holding: None, faces: Vec::new() }
     }
 
     pub fn takes_margins(&self) -> bool {
@@ -43,10 +52,19 @@ pub struct Rules {
     /// Obstacles that need no rows, since the paths keep out of them.
     pub implied: Vec<Rule>,
     pub dead_zones: Vec<DeadZone>,
+    /// As for [`obstacle::Obstacles`].
+    pub has_fine_seal: bool,
 }
 
 impl Rules {
-    pub fn read(root: Node, stage: &Stage, paths: Option<&Paths>, horizon: usize, time_step: f64) -> Parsed<Self> {
+    pub fn read(
+        root: Node,
+        stage: &Stage,
+        paths: Option<&Paths>,
+        horizon: usize,
+        time_step: f64,
+        has_margins: bool,
+    ) -> Parsed<Self> {
         let mut reader = Reader { stage, horizon, rules: Self::default() };
         for (input, entry) in declarations::named(root, "inputs")?.into_iter().enumerate() {
             reader.actuator(input, entry, time_step)?;
@@ -67,8 +85,11 @@ impl Rules {
             let radius = stage.scope.size(entry, "radius")?.unwrap_or(0.0);
             reader.dead_zone(label, entry, DeadZone { inputs, radius })?;
         }
-        for (label, entry) in Constraint::entries(root, "obstacles")? {
-            let written = outside(stage, entry)?;
+        let obstacles = Constraint::entries(root, "obstacles")?;
+        let shapes =
+            obstacle::read(stage, &obstacles.iter().map(|(_, entry)| *entry).collect::<Vec<_>>(), has_margins)?;
+        reader.rules.has_fine_seal = shapes.has_fine_seal;
+        for ((label, entry), written) in obstacles.into_iter().zip(shapes.outsides) {
             let logic = stage.drive.as_ref().map_or_else(|| written.clone(), |drive| drive.grown(&written));
             reader.add(Kind::Obstacle, Constraint::hard(label, entry, logic).priced(&stage.scope, entry)?, entry)?;
             paths.map_or(Ok(()), |paths| reader.extend_to_path(paths, entry))?;
@@ -125,11 +146,6 @@ impl Reader<'_> {
             Constraint { penalty: *penalty, ..Constraint::hard(label.clone(), entry, path::logic(&faces)) };
         let steps = first(&obstacle)..=last - 1;
         self.rules.constraints.push(Rule { faces, ..Rule::new(Kind::Obstacle, constraint, steps, self.stage) });
-        // The last path ends among the values that a forecast has one step earlier.
-        let mut forecasts = self.stage.layout.parameters().zip(&self.stage.forecasts);
-        if forecasts.any(|(index, steps)| steps.is_some() && logic.variables().contains(&index)) {
-            self.rules.constraints.push(Rule { steps: last..=last, ..obstacle.clone() });
-        }
         self.rules.implied.push(obstacle);
         Ok(())
     }

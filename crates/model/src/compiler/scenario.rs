@@ -10,7 +10,7 @@ use super::stage::Stage;
 use crate::declarations;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted, unknown};
-use crate::formula::{Formula, Scope};
+use crate::formula::{Formula, Purpose, Scope};
 
 pub const MAX_STEPS: usize = 10_000_000;
 
@@ -32,7 +32,7 @@ pub fn read(root: Node, stage: &Stage) -> Parsed<Scenario> {
         scenario.start.extend(positions(entry, stage, &scenario.signals)?.map(|position| (position, value)));
     }
     if let Some(node) = table.get("goal") {
-        let goal = stage.scope.logic_of(node, true)?;
+        let goal = stage.scope.logic_of(node, true, Purpose::Measure)?;
         stage.restrict(goal.variables(), is_state_or_parameter, node, "the goal uses states and parameters")?;
         scenario.goal = Some(goal);
     }
@@ -56,6 +56,7 @@ fn positions(entry: Node, stage: &Stage, signals: &[Option<Quantity>]) -> Parsed
 /// A formula of the time `t`, which is its variable 0.
 pub fn signal(constants: &Scope, formula: &Formula) -> Parsed<Quantity> {
     let mut scope = constants.clone();
+    scope.is_only_evaluated = true;
     scope.add_variable(Variable { name: "t".into(), lower: 0.0, upper: f64::INFINITY, integer: false }, 0.0);
     Ok(scope.value(formula)?.quantity())
 }

@@ -3,15 +3,17 @@
 use std::ops::Range;
 
 use surefoot_proof::plant::{Layout, Role};
-use surefoot_proof::problem::Variable;
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
+use surefoot_proof::problem::{Polynomial, Variable};
 
 use super::drive::{self, DeclaredDrive};
 use super::dwell::{self, Dwell};
 use crate::declarations::{self, Constraint};
 use crate::document::Node;
+use crate::edition::Edition;
 use crate::fault::{Parsed, quoted};
-use crate::formula::Scope;
+use crate::flow::Flow;
+use crate::formula::{Scope, snapped};
 use crate::origins::{Placement, counted_from};
 
 const STATE_KEYS: [&str; 4] = ["measured", "noise", "disturbance", "margin"];
@@ -105,6 +107,15 @@ impl Stage {
                 stage.scope.add_variable(copy, stage.scope.origins[index]);
             }
         }
+        for index in stage.layout.parameters() {
+            let original = stage.scope.variables[index].clone();
+            // No formula can have this name.
+            stage.scope.add_variable(
+                Variable { name: format!("`{}` next", original.name), ..original },
+                stage.scope.origins[index],
+            );
+        }
+        (stage.scope.given, stage.scope.chosen) = (stage.layout.parameters(), stage.layout.inputs());
         stage.scope.read_definitions(root)?;
         Ok(stage)
     }
@@ -180,7 +191,8 @@ impl Stage {
     fn read_state(&mut self, entry: Node, placement: Placement) -> Parsed<()> {
         let mut state = self.declare_with_margin(entry, &STATE_KEYS)?;
         if let Some(measured) = entry.get("measured") {
-            (state.lower, state.upper) = self.scope.interval(measured)?;
+            let (low, high) = self.scope.interval(measured)?;
+            (state.lower, state.upper) = if state.integer { (snapped(low), snapped(high)) } else { (low, high) };
         }
         declarations::require_finite(&state, entry, "the proof covers a bounded domain (or give `measured`)")?;
         let origin = placement.origin(&state);
@@ -193,6 +205,28 @@ impl Stage {
 
     pub fn variable(&self, role: Role) -> &Variable {
         &self.scope.variables[self.layout.index(role)]
+    }
+
+    /// The scale of a variable: its range, or for a state the measured one.
+    pub fn width(&self, index: usize) -> f64 {
+        let variable = &self.scope.variables[index];
+        let (low, high) = self.measured.get(index).copied().unwrap_or((variable.lower, variable.upper));
+        if high > low { high - low } else { 1.0 }
+    }
+
+    pub fn flow(&self, derivatives: &[Option<Polynomial>], time_step: f64) -> Flow {
+        let scaled = if self.scope.edition == Edition::First { 0 } else { self.layout.index(Role::NextState(0)) };
+        Flow::new(self.layout, derivatives, time_step, &(0..scaled).map(|index| self.width(index)).collect::<Vec<_>>())
+    }
+
+    /// Whether the plant's own state is in doubt.
+    pub fn is_noisy(&self) -> bool {
+        self.noise.iter().chain(&self.disturbance).any(|&size| size > 0.0)
+    }
+
+    /// Whether a variable is a parameter with a value of its own for the next step.
+    pub fn is_forecast(&self, index: usize) -> bool {
+        matches!(self.layout.role(index), Role::Parameter(parameter) if self.forecasts[parameter].is_some_and(|steps| steps > 1))
     }
 
     /// The variables, with bounds that take in every step: a state may be measured beyond its own.

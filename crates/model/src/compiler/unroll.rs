@@ -1,6 +1,6 @@
 //! Repeats the stage along the horizon. Step 0 keeps the user's names; step `k` has `name_k`.
 
-use surefoot_proof::plant::{Logic, Plant, Role};
+use surefoot_proof::plant::{Logic, Role};
 use surefoot_proof::problem::{Condition, Problem, Variable, algebra};
 
 use super::control_model::ControlModel;
@@ -11,22 +11,26 @@ use crate::fault::Parsed;
 /// Bounds that a state lacks are set beyond its reach by this share of that.
 const SPARE_REACH: f64 = 0.01;
 
-/// The problem, and the successor of each of its parameters.
-pub fn unroll(model: &ControlModel, plant: &Plant) -> Parsed<(Problem, Vec<Option<usize>>)> {
+pub struct Unrolled {
+    pub problem: Problem,
+    /// For each parameter of the problem, its value a step later.
+    pub successors: Vec<Option<usize>>,
+    /// For each state, input and parameter of the stage, its variables in the problem.
+    pub copies: Vec<Vec<usize>>,
+}
+
+pub fn unroll(model: &ControlModel, margins: &Margins) -> Parsed<Unrolled> {
     let names = model.stage.scope.variables.iter().map(|variable| variable.name.clone());
-    let mut plan = Plan {
-        model,
-        margins: Margins::new(model, plant),
-        builder: Builder::reserving(names),
-        states: Vec::new(),
-        inputs: Vec::new(),
-    };
+    let mut plan = Plan { model, margins, builder: Builder::reserving(names), states: Vec::new(), inputs: Vec::new() };
     plan.add_measurements();
     for step in 0..model.horizon {
         plan.add_inputs(step)?;
         plan.add_states(step + 1)?;
     }
-    plan.set_origins();
+    let copies = plan.copies();
+    for (copies, &origin) in copies.iter().zip(&model.stage.scope.origins) {
+        copies.iter().for_each(|&copy| plan.builder.set_origin(copy, origin));
+    }
     plan.margins.require_room()?;
     for step in 0..=model.horizon {
         for (rule, _) in model.rules.constraints.iter().enumerate().filter(|(_, rule)| rule.steps.contains(&step)) {
@@ -42,12 +46,16 @@ pub fn unroll(model: &ControlModel, plant: &Plant) -> Parsed<(Problem, Vec<Optio
     let successor = |&(role, ahead): &(Role, usize)| Some(plan.at(ahead + 1)(model.stage.layout.index(role)));
     let successors = model.measurements.iter().map(successor).collect();
     let actions = plan.inputs.remove(0);
-    Ok((Problem { actions, later_actions: plan.inputs, ..plan.builder.finish() }, successors))
+    Ok(Unrolled {
+        problem: Problem { actions, later_actions: plan.inputs, ..plan.builder.finish() },
+        successors,
+        copies,
+    })
 }
 
 struct Plan<'a> {
     model: &'a ControlModel,
-    margins: Margins<'a>,
+    margins: &'a Margins<'a>,
     builder: Builder,
     /// The problem's variables, by step.
     states: Vec<Vec<usize>>,
@@ -62,11 +70,16 @@ impl Plan<'_> {
             Role::NextState(state) => self.states[step + 1][state],
             Role::Input(input) => self.inputs[step][input],
             Role::PreviousInput(input) if step > 0 => self.inputs[step - 1][input],
-            // The last value of a forecast holds for the rest of the horizon.
-            role => (self.model.measurements.iter())
-                .rposition(|&(measured, ahead)| measured == role && ahead <= step)
-                .expect("every parameter, and every previous input that a formula uses, is measured"),
+            Role::NextParameter(parameter) => self.measurement(Role::Parameter(parameter), step + 1),
+            role => self.measurement(role, step),
         }
+    }
+
+    /// The last value of a forecast holds for the rest of the horizon.
+    fn measurement(&self, role: Role, step: usize) -> usize {
+        (self.model.measurements.iter())
+            .rposition(|&(measured, ahead)| measured == role && ahead <= step)
+            .expect("every parameter, and every previous input that a formula uses, is measured")
     }
 
     fn source<'b>(&self, label: &'b str, offset: usize, step: usize) -> Source<'b> {
@@ -79,8 +92,7 @@ impl Plan<'_> {
             let declared = stage.variable(role);
             let mut variable = Variable { name: self.model.measurement_name((role, ahead)), ..*declared };
             if let Role::State(state) = role {
-                let ((low, high), noise) = (stage.measured[state], stage.noise[state]);
-                (variable.lower, variable.upper) = (low - noise, high + noise);
+                (variable.lower, variable.upper) = self.margins.measured(state);
             }
             let own_name = variable.name == declared.name;
             let index =
@@ -136,13 +148,16 @@ impl Plan<'_> {
         Ok(Variable { name, lower, upper, integer: declared.integer })
     }
 
-    /// Every copy of a variable of the stage is counted from the same origin.
-    fn set_origins(&mut self) {
-        let (layout, origins) = (self.model.stage.layout, &self.model.stage.scope.origins);
-        let measured = self.model.measurements.iter().map(|&(role, _)| layout.index(role)).enumerate();
-        let states = self.states.iter().flat_map(|copies| copies.iter().copied().zip(layout.states()));
+    fn copies(&self) -> Vec<Vec<usize>> {
+        let layout = self.model.stage.layout;
+        let original =
+            |role: Role| layout.index(if let Role::PreviousInput(input) = role { Role::Input(input) } else { role });
+        let measured = self.model.measurements.iter().map(|&(role, _)| original(role)).enumerate();
+        let states = self.states[1..].iter().flat_map(|copies| copies.iter().copied().zip(layout.states()));
         let inputs = self.inputs.iter().flat_map(|copies| copies.iter().copied().zip(layout.inputs()));
-        measured.chain(states).chain(inputs).for_each(|(copy, index)| self.builder.set_origin(copy, origins[index]));
+        let mut copies = vec![Vec::new(); layout.parameters().end];
+        measured.chain(states).chain(inputs).for_each(|(copy, index)| copies[index].push(copy));
+        copies
     }
 
     fn add_rule(&mut self, position: usize, step: usize) -> Parsed<()> {

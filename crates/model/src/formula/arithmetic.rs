@@ -5,7 +5,7 @@ use surefoot_proof::problem::{Polynomial, algebra};
 
 use super::scope::{Meaning, Scope};
 use super::syntax::{Formula, Shape};
-use super::value::{Magnitude, Smooth, Value};
+use super::value::{Peak, Smooth, Value};
 use crate::fault::{Parsed, quoted, unknown};
 
 type Function = fn(f64) -> f64;
@@ -63,7 +63,7 @@ impl Scope {
         let mut product = Value::from(algebra::constant(1.0));
         for (divides, factor) in factors {
             let value = self.value(factor)?;
-            self.spend(product.polynomial.terms.len() + product.magnitudes.len() + product.smooth.len(), whole)?;
+            self.spend(product.polynomial.terms.len() + product.peaks.len() + product.smooth.len(), whole)?;
             product = match (product.as_constant(), value.as_constant()) {
                 (_, Some(divisor)) if *divides && divisor == 0.0 => return Err(factor.fault("this divides by zero")),
                 (Some(left), Some(right)) if *divides => algebra::constant(left / right).into(),
@@ -109,20 +109,20 @@ impl Scope {
                 Some(number) => Ok(algebra::constant(function(number)).into()),
                 None => self.smooth_value(whole, (whole.offset, format!("`{name}` of a variable"))),
             },
-            ("abs", [argument], _) => magnitude(self.value(argument)?, whole),
-            ("min" | "max", [first, second], _) => {
-                let (first, second) = (self.value(first)?, self.value(second)?);
-                if let (Some(a), Some(b)) = (first.as_constant(), second.as_constant()) {
-                    return Ok(algebra::constant(if name == "max" { a.max(b) } else { a.min(b) }).into());
-                }
-                let gap = magnitude(Value::sum([first.clone(), second.clone().scaled(-1.0)]), whole)?;
-                Ok(Value::sum([first, second, gap.scaled(if name == "max" { 1.0 } else { -1.0 })]).scaled(0.5))
+            ("abs", [argument], _) => {
+                let value = self.value(argument)?;
+                self.largest(vec![value.clone(), value.scaled(-1.0)], whole)
+            }
+            ("min" | "max", [_, _, ..], _) => {
+                let sign = if name == "max" { 1.0 } else { -1.0 };
+                let sides = arguments.iter().map(|argument| Ok(self.value(argument)?.scaled(sign)));
+                Ok(self.largest(sides.collect::<Parsed<_>>()?, whole)?.scaled(sign))
             }
             ("previous" | "next", [Formula { shape: Shape::Name(inner), .. }], _) => {
                 self.named(&format!("{name}({inner})"), whole)
             }
             ("previous" | "next", ..) => Err(whole.fault("`previous` takes one input's name, and `next` one state's")),
-            ("min" | "max", ..) => Err(whole.fault(format!("`{name}` takes two arguments"))),
+            ("min" | "max", ..) => Err(whole.fault(format!("`{name}` takes two or more arguments"))),
             ("abs", ..) | (_, _, Some(_)) => Err(whole.fault(format!("`{name}` takes one argument"))),
             _ if self.has(name) => Err(whole.fault(format!("{} is no function; write `*` to multiply", quoted(name)))),
             _ => {
@@ -130,6 +130,28 @@ impl Scope {
                 Err(whole.fault(unknown("function", name, known)))
             }
         }
+    }
+
+    fn largest(&self, sides: Vec<Value>, whole: &Formula) -> Parsed<Value> {
+        if let Some(numbers) = sides.iter().map(Value::as_constant).collect::<Option<Vec<f64>>>() {
+            return Ok(algebra::constant(numbers.into_iter().fold(f64::NEG_INFINITY, f64::max)).into());
+        }
+        for side in sides.iter().filter(|_| !self.is_only_evaluated) {
+            side.refuse_smooth("in a cost or a constraint, `abs`, `min` and `max` take polynomials and each other")?;
+        }
+        self.spend(sides.iter().map(Value::size).sum(), whole)?;
+        let peak = |sides| Value { peaks: vec![Peak { weight: 1.0, sides, offset: whole.offset }], ..Value::default() };
+        let [a, b] = &sides[..] else { return Ok(peak(sides)) };
+        let difference = Value::sum([a.clone(), b.clone().scaled(-1.0)]);
+        Ok(match difference.as_constant() {
+            Some(lead) => if lead > 0.0 { a } else { b }.clone(),
+            // A plant stores the larger of two polynomials as their mean and half their distance.
+            None if difference.is_polynomial() && b.polynomial != algebra::scale(&a.polynomial, -1.0) => {
+                let distance = peak(vec![difference.clone(), difference.scaled(-1.0)]);
+                Value::sum([a.clone(), b.clone(), distance]).scaled(0.5)
+            }
+            None => peak(sides),
+        })
     }
 
     fn smooth_value(&self, formula: &Formula, culprit: (usize, String)) -> Parsed<Value> {
@@ -140,12 +162,4 @@ impl Scope {
 
 fn culprit(value: &Value, whole: &Formula) -> (usize, String) {
     value.smooth.first().map_or_else(|| (whole.offset, "this".into()), |part| part.culprit.clone())
-}
-
-fn magnitude(value: Value, place: &Formula) -> Parsed<Value> {
-    if let Some(number) = value.as_constant() {
-        return Ok(algebra::constant(number.abs()).into());
-    }
-    let of = value.into_polynomial("the arguments of `abs`, `min` and `max` must be")?;
-    Ok(Value { magnitudes: vec![Magnitude { weight: 1.0, of, offset: place.offset }], ..Value::default() })
 }

@@ -17,7 +17,7 @@ pub enum Clause {
 }
 
 /// A way to write `if c then A else B`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Form {
     /// (c and A) or (not c and B).
     Cases,

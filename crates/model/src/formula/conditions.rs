@@ -5,55 +5,72 @@ use surefoot_proof::problem::{Condition, Polynomial, algebra};
 
 use super::clause::Clause;
 use super::scope::{Meaning, Scope};
-use super::strictness::below_zero;
+use super::strictness::{Threshold, below_zero};
 use super::syntax::{Formula, Relation, Shape};
-use super::value::{Magnitude, Value};
+use super::value::Value;
 use crate::document::Node;
 use crate::fault::Parsed;
 
-/// Each doubles the rows of its comparison.
-const MAX_MAGNITUDES: usize = 8;
+/// The most rows of one comparison. Each `abs` doubles them.
+const MAX_PIECES: usize = 256;
+/// A sum that misses zero by this share of its terms is zero, rounded.
+const ROUNDING: f64 = 1e-13;
+
+/// What a condition is for, which decides what becomes of a value on a [`Threshold`].
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// It must hold.
+    Demand,
+    /// It chooses between cases, so that it and its negation must leave no gap.
+    Test,
+    /// Its comparisons keep their units and their boundaries, as a price or a face needs.
+    Measure,
+}
 
 impl Scope {
     pub fn logic(&self, formula: &Formula) -> Parsed<Logic> {
-        Ok(self.condition(formula, true)?.logic())
+        Ok(self.condition(formula, true, Purpose::Measure)?.logic())
     }
 
     /// That all the formulas of a list hold, or with `holds` false that one of them does not.
-    pub fn logic_of(&self, list: Node, holds: bool) -> Parsed<Logic> {
-        Ok(self.clause_of(list, holds)?.logic())
+    pub fn logic_of(&self, list: Node, holds: bool, purpose: Purpose) -> Parsed<Logic> {
+        Ok(self.clause_of(list, holds, purpose)?.logic())
     }
 
-    pub fn clause_of(&self, list: Node, holds: bool) -> Parsed<Clause> {
-        let parts = list.items().into_iter().map(|item| self.condition(&item.formula()?, holds));
+    pub fn clause_of(&self, list: Node, holds: bool, purpose: Purpose) -> Parsed<Clause> {
+        let parts = list.items().into_iter().map(|item| self.condition(&item.formula()?, holds, purpose));
         Ok(group(parts.collect::<Parsed<_>>()?, holds))
     }
 
-    fn condition(&self, formula: &Formula, holds: bool) -> Parsed<Clause> {
-        let each = |parts: &[Formula]| parts.iter().map(|part| self.condition(part, holds)).collect::<Parsed<_>>();
+    fn condition(&self, formula: &Formula, holds: bool, purpose: Purpose) -> Parsed<Clause> {
+        let part = |part: &Formula| self.condition(part, holds, purpose);
+        let each = |parts: &[Formula]| parts.iter().map(part).collect::<Parsed<_>>();
+        let test = |condition: &Formula, holds: bool| {
+            self.condition(condition, holds, if purpose == Purpose::Measure { purpose } else { Purpose::Test })
+        };
         self.descend(formula, || match &formula.shape {
-            Shape::Not(inner) => self.condition(inner, !holds),
+            Shape::Not(inner) => self.condition(inner, !holds, purpose),
             Shape::And(parts) => Ok(group(each(parts)?, holds)),
             Shape::Or(parts) => Ok(group(each(parts)?, !holds)),
             Shape::If { condition, then, otherwise: None } => {
-                Ok(group(vec![self.condition(condition, !holds)?, self.condition(then, holds)?], !holds))
+                Ok(group(vec![test(condition, !holds)?, part(then)?], !holds))
             }
             Shape::If { condition, then, otherwise: Some(otherwise) } => Ok(Clause::Branches(Box::new([
-                self.condition(condition, true)?,
-                self.condition(condition, false)?,
-                self.condition(then, holds)?,
-                self.condition(otherwise, holds)?,
+                test(condition, true)?,
+                test(condition, false)?,
+                part(then)?,
+                part(otherwise)?,
             ]))),
             Shape::Comparison(first, others) => {
                 let lefts = std::iter::once(&**first).chain(others.iter().map(|(_, side)| side));
                 let links = lefts.zip(others).map(|(left, (relation, right))| {
                     let difference = Value::sum([self.value(left)?, self.value(right)?.scaled(-1.0)]);
-                    self.comparison(difference, if holds { *relation } else { opposite(*relation) }, left)
+                    self.comparison(difference, if holds { *relation } else { opposite(*relation) }, purpose, left)
                 });
                 Ok(group(links.collect::<Parsed<_>>()?, holds))
             }
             Shape::Name(name) => match self.meaning(name, formula)? {
-                Meaning::Definition(definition) => self.condition(definition, holds),
+                Meaning::Definition(definition) => part(definition),
                 _ => self.truth(formula, holds),
             },
             _ => self.truth(formula, holds),
@@ -72,16 +89,20 @@ impl Scope {
     }
 
     /// Compares `difference` with zero.
-    fn comparison(&self, difference: Value, relation: Relation, place: &Formula) -> Parsed<Clause> {
+    fn comparison(&self, difference: Value, relation: Relation, purpose: Purpose, place: &Formula) -> Parsed<Clause> {
         difference.refuse_smooth("a constraint must be, since the proof bounds it exactly (the cost need not be)")?;
-        if difference.magnitudes.len() > MAX_MAGNITUDES {
-            return Err(place.fault(format!("a comparison may use `abs`, `min` and `max` {MAX_MAGNITUDES} times")));
+        if difference.pieces() > MAX_PIECES {
+            let cause = format!("`abs`, `min` and `max` split this comparison into over {MAX_PIECES} cases");
+            return Err(place.fault(cause));
         }
-        let inner_terms: usize = difference.magnitudes.iter().map(|part| part.of.terms.len()).sum();
-        self.spend((difference.polynomial.terms.len() + inner_terms) << difference.magnitudes.len(), place)?;
+        self.spend(difference.size() * difference.pieces(), place)?;
+        let threshold = Threshold::of(&difference, self).filter(|_| purpose != Purpose::Measure);
         let side = |sign: f64, strict: bool| {
             let value = difference.clone().scaled(sign);
-            self.by_cases(&value.polynomial, &value.magnitudes, strict)
+            match threshold.and_then(|threshold| threshold.moved(&value, strict, purpose == Purpose::Test)) {
+                Some(moved) => self.by_cases(moved, false),
+                None => self.by_cases(value, strict),
+            }
         };
         let discrete = difference.variables().all(|index| self.variables[index].integer);
         Ok(Clause::Plain(match relation {
@@ -100,16 +121,17 @@ impl Scope {
         }))
     }
 
-    /// `|e|` is the larger of `e` and `-e`: with a positive weight both cases must hold, else either.
-    fn by_cases(&self, body: &Polynomial, magnitudes: &[Magnitude], strict: bool) -> Logic {
-        let Some((first, rest)) = magnitudes.split_first() else {
-            return self.simplest(Logic::AtMost(body.clone()), strict);
-        };
-        let case = |sign: f64| self.by_cases(&algebra::add(body, sign * first.weight, &first.of), rest, strict);
-        join(vec![case(1.0), case(-1.0)], first.weight > 0.0)
+    /// A peak with a positive weight must keep the comparison with each of its sides, and else with one.
+    fn by_cases(&self, mut value: Value, strict: bool) -> Logic {
+        if value.peaks.is_empty() {
+            return self.simplest(Logic::AtMost(value.polynomial), strict);
+        }
+        let peak = value.peaks.remove(0);
+        let case = |side: Value| self.by_cases(Value::sum([value.clone(), side.scaled(peak.weight)]), strict);
+        join(peak.sides.iter().cloned().map(case).collect(), peak.weight > 0.0)
     }
 
-    /// Settles a comparison of constants or of one binary. Strictness matters only to discrete quantities.
+    /// Settles a comparison of constants or of one binary. A strict one of integers leaves out its boundary.
     fn simplest(&self, comparison: Logic, strict: bool) -> Logic {
         let (Logic::AtMost(body) | Logic::Equal(body)) = &comparison else { return comparison };
         let binary = self.only_binary(body);
@@ -118,7 +140,8 @@ impl Scope {
             return stepped.map_or(comparison, Logic::AtMost);
         }
         let holds_at = |value: f64| {
-            let result = body.substitute(|_| Some(value)).value(&[]);
+            let (result, size) = (body.substitute(|_| Some(value)).value(&[]), algebra::coefficient(body, &[]).abs());
+            let result = if result.abs() <= ROUNDING * size { 0.0 } else { result };
             if matches!(comparison, Logic::Equal(_)) {
                 result == 0.0
             } else {

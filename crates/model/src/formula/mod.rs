@@ -6,6 +6,7 @@
 mod arithmetic;
 mod clause;
 mod conditions;
+mod operations;
 mod scope;
 mod smooth;
 mod strictness;
@@ -13,7 +14,9 @@ mod syntax;
 mod value;
 
 pub use clause::{Clause, Form};
+pub use conditions::Purpose;
+pub use operations::operands_moved;
 pub use scope::Scope;
-pub use strictness::is_discrete;
+pub use strictness::{CLEAR_GAP, TOUCH, is_discrete, snapped};
 pub use syntax::Formula;
-pub use value::Value;
+pub use value::{Peak, Value};

@@ -2,11 +2,13 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use surefoot_proof::problem::{Polynomial, Variable, algebra};
 
 use super::syntax::{Formula, KEYWORDS, MAX_NESTING, Shape, name_length};
 use crate::document::Node;
+use crate::edition::Edition;
 use crate::fault::{Parsed, quoted, unknown};
 
 /// Terms and operations that expanding all the formulas of one model may produce.
@@ -26,6 +28,12 @@ pub struct Scope {
     /// Each is counted from its origin, so its name stands for the sum of the two.
     pub variables: Vec<Variable>,
     pub origins: Vec<f64>,
+    /// The variables that are measured exactly, and those that the plan is free to choose.
+    pub given: Range<usize>,
+    pub chosen: Range<usize>,
+    pub edition: Edition,
+    /// No solver or proof sees its formulas, so they may be anything.
+    pub is_only_evaluated: bool,
     meanings: BTreeMap<String, Meaning>,
     work: Cell<usize>,
     depth: Cell<usize>,

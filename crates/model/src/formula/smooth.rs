@@ -2,6 +2,7 @@
 
 use surefoot_proof::problem::{Expression, Operation, Polynomial, algebra};
 
+use super::operations::{emit_polynomial, push};
 use super::scope::{Meaning, Scope};
 use super::syntax::{Formula, Shape};
 use super::value::Value;
@@ -97,34 +98,11 @@ impl Scope {
 
     fn emit_leaf(&self, formula: &Formula, out: &mut Vec<Operation>) -> Parsed<usize> {
         let value = self.value(formula)?;
-        if !value.is_polynomial() {
-            return Err(
-                formula.fault("`abs`, `min` and `max` of a variable may only be added up and scaled by constants")
-            );
+        if !value.is_polynomial() && !self.is_only_evaluated {
+            let cause = "`abs`, `min` and `max` of a variable may only be added up, scaled by constants and nested";
+            return Err(formula.fault(cause));
         }
-        self.spend(value.polynomial.variables().count().saturating_sub(1), formula)?;
-        Ok(emit_polynomial(&value.polynomial, out))
+        self.spend(value.variables().count().saturating_sub(1), formula)?;
+        Ok(value.emit(out))
     }
-}
-
-fn emit_polynomial(polynomial: &Polynomial, out: &mut Vec<Operation>) -> usize {
-    let mut sum = None;
-    for term in &polynomial.terms {
-        let mut product = (term.coefficient != 1.0 || term.factors.is_empty())
-            .then(|| push(out, Operation::Constant(term.coefficient)));
-        for &index in &term.factors {
-            let factor = push(out, Operation::Variable(index));
-            product = Some(product.map_or(factor, |so_far| push(out, Operation::Multiply(so_far, factor))));
-        }
-        sum = match (sum, product) {
-            (Some(so_far), Some(term)) => Some(push(out, Operation::Add(so_far, term))),
-            _ => product,
-        };
-    }
-    sum.unwrap_or_else(|| push(out, Operation::Constant(0.0)))
-}
-
-fn push(operations: &mut Vec<Operation>, operation: Operation) -> usize {
-    operations.push(operation);
-    operations.len() - 1
 }

@@ -1,7 +1,6 @@
 //! What an arithmetic formula comes to: a polynomial, and what would not fit in one.
 
-use surefoot_proof::plant::Quantity;
-use surefoot_proof::problem::{Expression, Operation, Polynomial, algebra};
+use surefoot_proof::problem::{Expression, Operation, Polynomial, Variable, algebra};
 
 use crate::fault::{Fault, Parsed};
 
@@ -9,15 +8,15 @@ use crate::fault::{Fault, Parsed};
 #[derive(Clone, Debug, Default)]
 pub struct Value {
     pub polynomial: Polynomial,
-    pub magnitudes: Vec<Magnitude>,
+    pub peaks: Vec<Peak>,
     pub smooth: Vec<Smooth>,
 }
 
-/// `weight · |of|`, from `abs`, `min` or `max`.
+/// `weight` times the largest of two or more `sides`, from `abs`, `min` or `max`.
 #[derive(Clone, Debug)]
-pub struct Magnitude {
+pub struct Peak {
     pub weight: f64,
-    pub of: Polynomial,
+    pub sides: Vec<Value>,
     pub offset: usize,
 }
 
@@ -40,7 +39,7 @@ impl Value {
         let (mut sum, mut terms) = (Self::default(), Vec::new());
         for part in parts {
             terms.extend(part.polynomial.terms);
-            sum.magnitudes.extend(part.magnitudes);
+            sum.peaks.extend(part.peaks);
             sum.smooth.extend(part.smooth);
         }
         Self { polynomial: Polynomial::from_terms(terms), ..sum }
@@ -48,13 +47,13 @@ impl Value {
 
     pub fn scaled(mut self, weight: f64) -> Self {
         self.polynomial = algebra::scale(&self.polynomial, weight);
-        self.magnitudes.iter_mut().for_each(|part| part.weight *= weight);
+        self.peaks.iter_mut().for_each(|part| part.weight *= weight);
         self.smooth.iter_mut().for_each(|part| part.weight *= weight);
         self
     }
 
     pub fn is_polynomial(&self) -> bool {
-        self.magnitudes.is_empty() && self.smooth.is_empty()
+        self.peaks.is_empty() && self.smooth.is_empty()
     }
 
     pub fn as_constant(&self) -> Option<f64> {
@@ -71,22 +70,49 @@ impl Value {
 
     pub fn into_polynomial(self, rule: &str) -> Parsed<Polynomial> {
         self.refuse_smooth(rule)?;
-        match self.magnitudes.first() {
+        match self.peaks.first() {
             Some(part) => Err(Fault::at(part.offset, format!("`abs`, `min` and `max` are not polynomial; {rule}"))),
             None => Ok(self.polynomial),
         }
     }
 
+    fn sides(&self) -> impl Iterator<Item = &Self> {
+        self.peaks.iter().flat_map(|peak| &peak.sides)
+    }
+
     /// Every variable that occurs, with repeats.
     pub fn variables(&self) -> impl Iterator<Item = usize> {
-        let in_magnitudes = self.magnitudes.iter().flat_map(|part| part.of.variables());
+        let in_peaks: Vec<usize> = self.sides().flat_map(Self::variables).collect();
         let in_smooth = self.smooth.iter().flat_map(|part| part.expression.variables());
-        self.polynomial.variables().chain(in_magnitudes).chain(in_smooth)
+        self.polynomial.variables().chain(in_peaks).chain(in_smooth)
+    }
+
+    /// The count of its terms and operations.
+    pub fn size(&self) -> usize {
+        let operations = self.smooth.iter().map(|part| part.expression.operations.len());
+        self.polynomial.terms.len() + self.sides().map(Self::size).chain(operations).sum::<usize>()
+    }
+
+    /// How many polynomials it is pieced together from.
+    pub fn pieces(&self) -> usize {
+        let of_peak = |peak: &Peak| peak.sides.iter().map(Self::pieces).fold(0, usize::saturating_add);
+        self.peaks.iter().map(of_peak).fold(1, usize::saturating_mul)
+    }
+
+    /// Encloses the values over the variables' bounds, if it has no smooth part.
+    pub fn range(&self, variables: &[Variable]) -> (f64, f64) {
+        self.peaks.iter().fold(algebra::range(&self.polynomial, variables), |(low, high), peak| {
+            let (least, most) = peak.range(variables);
+            let (a, b) = (peak.weight * least, peak.weight * most);
+            (low + a.min(b), high + a.max(b))
+        })
     }
 
     pub fn renumbered(&self, new_index: &impl Fn(usize) -> usize) -> Self {
         let mut moved = Self { polynomial: algebra::renumber(&self.polynomial, new_index), ..self.clone() };
-        moved.magnitudes.iter_mut().for_each(|part| part.of = algebra::renumber(&part.of, new_index));
+        for side in moved.peaks.iter_mut().flat_map(|peak| &mut peak.sides) {
+            *side = side.renumbered(new_index);
+        }
         for operation in moved.smooth.iter_mut().flat_map(|part| &mut part.expression.operations) {
             if let Operation::Variable(index) = operation {
                 *index = new_index(*index);
@@ -94,40 +120,20 @@ impl Value {
         }
         moved
     }
-
-    /// Without the places in the text.
-    pub fn quantity(&self) -> Quantity {
-        let mut smooth = Expression::default();
-        self.smooth.iter().for_each(|part| part.add_to(&mut smooth));
-        let magnitudes = self.magnitudes.iter().map(|part| (part.weight, part.of.clone())).collect();
-        Quantity { polynomial: self.polynomial.clone(), magnitudes, smooth }
-    }
 }
 
-impl Smooth {
-    /// Adds this part to the result of `sum`.
-    pub fn add_to(&self, sum: &mut Expression) {
-        let start = sum.operations.len();
-        let moved = self.expression.operations.iter().map(|operation| match *operation {
-            leaf @ (Operation::Constant(_) | Operation::Variable(_)) => leaf,
-            Operation::Add(a, b) => Operation::Add(a + start, b + start),
-            Operation::Subtract(a, b) => Operation::Subtract(a + start, b + start),
-            Operation::Multiply(a, b) => Operation::Multiply(a + start, b + start),
-            Operation::Divide(a, b) => Operation::Divide(a + start, b + start),
-            Operation::Power(a, exponent) => Operation::Power(a + start, exponent),
-            Operation::Sqrt(a) => Operation::Sqrt(a + start),
-            Operation::Exp(a) => Operation::Exp(a + start),
-            Operation::Log(a) => Operation::Log(a + start),
-            Operation::Sin(a) => Operation::Sin(a + start),
-            Operation::Cos(a) => Operation::Cos(a + start),
-        });
-        sum.operations.extend(moved);
-        if self.weight != 1.0 {
-            let end = sum.operations.len();
-            sum.operations.extend([Operation::Constant(self.weight), Operation::Multiply(end - 1, end)]);
-        }
-        if start > 0 {
-            sum.operations.push(Operation::Add(start - 1, sum.operations.len() - 1));
-        }
+impl Peak {
+    /// The polynomial that it is the absolute value of, if it is one.
+    pub fn magnitude_of(&self) -> Option<&Polynomial> {
+        let [a, b] = &self.sides[..] else { return None };
+        (a.is_polynomial() && b.is_polynomial() && b.polynomial == algebra::scale(&a.polynomial, -1.0))
+            .then_some(&a.polynomial)
+    }
+
+    /// Encloses the largest side.
+    pub fn range(&self, variables: &[Variable]) -> (f64, f64) {
+        let least = if self.magnitude_of().is_some() { 0.0 } else { f64::NEG_INFINITY };
+        let ranges = self.sides.iter().map(|side| side.range(variables));
+        ranges.fold((least, least), |largest, side| (largest.0.max(side.0), largest.1.max(side.1)))
     }
 }

@@ -6,7 +6,7 @@ use surefoot_proof::problem::{Polynomial, Problem, Term, algebra};
 
 use super::sections::is_heading_word;
 use crate::fault::quoted;
-use crate::origins;
+use crate::{origins, units};
 
 /// The text, or what the format cannot hold. It is in the user's coordinates, and the domain's rows are
 /// ordinary rows.
@@ -17,7 +17,7 @@ pub fn write(problem: &Problem) -> Result<String, String> {
     if let Some(row) = problem.rows.iter().find(|row| row.body.degree() > 2) {
         return Err(format!("an LP file cannot hold {}, which has degree {}", quoted(&row.name), row.body.degree()));
     }
-    let problem = &origins::in_user_coordinates(problem);
+    let problem = &origins::in_user_coordinates(&units::undone(problem));
     let names = variable_names(problem);
     let listed =
         |indices: &[usize]| indices.iter().map(|&index| format!("\\   {}\n", names[index])).collect::<String>();

@@ -6,7 +6,7 @@ mod exact;
 use std::collections::HashMap;
 
 pub use exact::{in_user_coordinates, shifted};
-use surefoot_proof::problem::{Problem, Row, Term, Variable};
+use surefoot_proof::problem::{Problem, Row, Term, Variable, units};
 
 use crate::satisfy;
 
@@ -40,11 +40,10 @@ impl Placement<'_> {
 /// A multiple of a power of two near the middle of a far range, and otherwise zero. Every value of
 /// the range is within a factor of two of it, so subtracting it is exact.
 fn by_range(variable: &Variable) -> f64 {
-    const EXPONENT_BITS: u64 = 0x7ff << 52;
     let (middle, width) = (variable.lower / 2.0 + variable.upper / 2.0, variable.upper - variable.lower);
     let is_far =
         middle.abs() > LARGE && middle.abs() > FAR_IF_LARGE * width || width > 0.0 && middle.abs() > FAR * width;
-    let grid = if width.is_normal() { f64::from_bits(width.to_bits() & EXPONENT_BITS) } else { 1.0 };
+    let grid = if width.is_normal() { units::power_below(width) } else { 1.0 };
     if is_far && !variable.integer { (middle / grid).round() * grid } else { 0.0 }
 }
 

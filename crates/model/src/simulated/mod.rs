@@ -8,7 +8,8 @@ mod path;
 mod trial;
 
 pub use path::{Passage, PathGauge};
-use surefoot_proof::plant::{Plant, Requirement, Role};
+use surefoot_proof::plant::{Kind, Logic, Plant, Requirement, Role};
+use surefoot_proof::problem::units;
 pub use trial::{Face, Obstacle};
 
 /// What a plan may break a row by, so that riding a bound is no violation.
@@ -45,7 +46,7 @@ impl SimulatedPlant {
             // One input's threshold is a linear row, and a disc's a quadratic one.
             let shortfall =
                 if zone.inputs.len() == 1 { zone.radius - squares.sqrt() } else { zone.radius.powi(2) - squares };
-            if shortfall > TOLERANCE {
+            if shortfall > self.tolerance(zone.inputs.iter().copied()) {
                 zone.inputs.iter().for_each(|&input| values[input] = 0.0);
             }
         }
@@ -67,11 +68,30 @@ impl SimulatedPlant {
         }
     }
 
+    /// How far a distance among some variables may be off, in the unit that suits the smallest of them.
+    fn tolerance(&self, among: impl IntoIterator<Item = usize>) -> f64 {
+        let continuous =
+            among.into_iter().map(|index| &self.model.variables[index]).filter(|variable| !variable.integer);
+        TOLERANCE * continuous.map(|variable| units::of_size(variable.extent())).reduce(f64::min).unwrap_or(1.0)
+    }
+
+    pub(super) fn breaks(&self, logic: &Logic, values: &[f64]) -> bool {
+        match logic {
+            Logic::All(parts) => parts.iter().any(|part| self.breaks(part, values)),
+            Logic::Any(parts) => parts.iter().all(|part| self.breaks(part, values)),
+            Logic::AtMost(body) | Logic::Equal(body) => {
+                let excess = logic.excess(values);
+                excess > 0.0 && excess > self.tolerance(body.variables())
+            }
+            Logic::Literal(literal) => !literal.holds(values),
+        }
+    }
+
     /// The first bound, obstacle or hard constraint on states that `situation` breaks.
     pub fn violation(&self, situation: &[f64]) -> Option<String> {
         let within = |state: &usize| {
-            let variable = &self.model.variables[*state];
-            (variable.lower - TOLERANCE..=variable.upper + TOLERANCE)
+            let (variable, tolerance) = (&self.model.variables[*state], self.tolerance([*state]));
+            (variable.lower - tolerance..=variable.upper + tolerance)
                 .contains(&(situation[*state] - self.model.origin(*state)))
         };
         if let Some(state) = self.model.layout.states().find(|state| !within(state)) {
@@ -85,9 +105,12 @@ impl SimulatedPlant {
         let is_broken = |requirement: &&Requirement| {
             self.model.layout.is_static(requirement.logic.variables()) == on_states
                 && !requirement.is_path(self.model.layout)
-                && requirement.logic.excess(values) > TOLERANCE
+                && self.breaks(&requirement.logic, values)
         };
-        self.model.standing_requirements().find(is_broken).map(|requirement| requirement.label.clone())
+        // No obstacle is there to be entered, promised or not.
+        let mut judged =
+            self.model.requirements.iter().filter(|rule| self.model.is_standing(rule) || rule.kind == Kind::Obstacle);
+        judged.find(is_broken).map(|requirement| requirement.label.clone())
     }
 
     /// The variables of the stage, counted from their origins. Those that are not given are zero.

@@ -1,16 +1,17 @@
 //! Measures how near the path comes to the obstacles between two steps.
 
-use surefoot_proof::plant::{Kind, Requirement};
+use surefoot_proof::plant::{Kind, Requirement, Role};
 use surefoot_proof::problem::Polynomial;
 
-use super::{SimulatedPlant, TOLERANCE};
+use super::SimulatedPlant;
+use crate::feedback::width;
 use crate::flow::Flow;
 
 /// The path is looked at so many times in a step.
 const PARTS: usize = 64;
 
 pub struct PathGauge {
-    /// Each with whether the model promises that the path keeps out of it.
+    /// Each with whether the model asks that the path keep out of it.
     obstacles: Vec<(Requirement, bool)>,
     /// The variables of the stage that they use.
     watched: Vec<usize>,
@@ -24,21 +25,24 @@ pub struct Passage {
     pub clearance: f64,
     /// An obstacle that it enters in spite of `between_steps`.
     pub violation: Option<String>,
+    /// Whether it enters any other.
+    pub cuts_corner: bool,
 }
 
 impl PathGauge {
     pub fn new(plant: &SimulatedPlant) -> Self {
         let model = &plant.model;
-        let is_promised =
-            |label: &str| model.standing_requirements().any(|rule| rule.label == label && rule.is_path(model.layout));
+        let is_asked =
+            |label: &str| model.requirements.iter().any(|rule| rule.label == label && rule.is_path(model.layout));
         let shapes =
             model.requirements.iter().filter(|rule| rule.kind == Kind::Obstacle && !rule.is_path(model.layout));
-        let obstacles: Vec<_> = shapes.map(|rule| (rule.clone(), is_promised(&rule.label))).collect();
+        let obstacles: Vec<_> = shapes.map(|rule| (rule.clone(), is_asked(&rule.label))).collect();
         let mut watched: Vec<usize> = obstacles.iter().flat_map(|(rule, _)| rule.logic.variables()).collect();
         watched.sort_unstable();
         watched.dedup();
+        let widths: Vec<f64> = (0..model.variables.len()).map(|index| width(model, index)).collect();
         let course = |derivatives: &Vec<Option<Polynomial>>| {
-            let flow = Flow::new(model.layout, derivatives, model.time_step);
+            let flow = Flow::new(model.layout, derivatives, model.time_step, &widths);
             (0..=PARTS).map_while(|part| flow.after(part as f64 / PARTS as f64)).collect()
         };
         let courses = model.motion.derivatives.iter().filter(|_| !obstacles.is_empty()).map(course).collect();
@@ -46,7 +50,8 @@ impl PathGauge {
     }
 
     /// The path follows the continuous equations, or `arc` for a state that it gives the travel of at a share of
-    /// the step. Whatever else it takes to arrive at `next` is spread evenly. A parameter moves if it has a rate.
+    /// the step. Whatever else it takes to arrive at `next` is spread evenly. A parameter moves if it has a rate or
+    /// a forecast.
     pub fn passage(
         &self,
         plant: &SimulatedPlant,
@@ -62,21 +67,29 @@ impl PathGauge {
         };
         let first_parameter = plant.model.layout.parameters().start;
         let is_held = |index: usize| {
-            index.checked_sub(first_parameter).is_some_and(|at| plant.model.parameter_steps[at].is_none())
+            index.checked_sub(first_parameter).is_some_and(|at| {
+                plant.model.parameter_steps[at].is_none()
+                    && !plant.model.measurements.contains(&(Role::Parameter(at), 1))
+            })
         };
         let remainder =
             |&index: &usize| if is_held(index) { 0.0 } else { end[index] - start[index] - travel(index, PARTS) };
         let remainders: Vec<f64> = self.watched.iter().map(remainder).collect();
-        let (mut values, mut passage) = (start.clone(), Passage { clearance: f64::INFINITY, violation: None });
+        let (mut values, mut passage) =
+            (start.clone(), Passage { clearance: f64::INFINITY, violation: None, cuts_corner: false });
         for part in 1..PARTS {
             for (&index, remainder) in self.watched.iter().zip(&remainders) {
                 values[index] = start[index] + travel(index, part) + remainder * part as f64 / PARTS as f64;
             }
-            for (obstacle, is_promised) in &self.obstacles {
+            for (obstacle, is_asked) in &self.obstacles {
                 let depth = obstacle.logic.excess(&values);
                 passage.clearance = passage.clearance.min(-depth);
-                if depth > TOLERANCE && *is_promised {
-                    passage.violation.get_or_insert_with(|| format!("{} between steps", obstacle.label));
+                match depth > 0.0 && plant.breaks(&obstacle.logic, &values) {
+                    true if *is_asked => {
+                        _ = passage.violation.get_or_insert_with(|| format!("{} between steps", obstacle.label))
+                    }
+                    true => passage.cuts_corner |= obstacle.penalty.is_none(),
+                    false => {}
                 }
             }
         }

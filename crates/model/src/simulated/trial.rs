@@ -173,6 +173,18 @@ impl SimulatedPlant {
         self.first_broken(&self.step_values(situation, action, next), false)
     }
 
+    /// The constraints that are not promised, and that this step breaks.
+    pub fn aims_missed(&self, situation: &[f64], action: &[f64], next: &[f64]) -> Vec<String> {
+        let aims = self.model.aims().into_iter().filter(|aim| aim.kind == Kind::General);
+        let values = std::cell::LazyCell::new(|| self.step_values(situation, action, next));
+        aims.filter(|aim| self.breaks(&aim.logic, &values)).map(|aim| aim.label.clone()).collect()
+    }
+
+    pub fn nearest_obstacle(&self, situation: &[f64]) -> Option<&str> {
+        let values = self.stage_values(situation, &[]);
+        Some(self.obstacle_logic().max_by(|a, b| a.1.excess(&values).total_cmp(&b.1.excess(&values)))?.0)
+    }
+
     pub fn obstacles(&self) -> Vec<Obstacle> {
         let face = |leaf: &Logic| {
             let Logic::AtMost(beyond) = leaf else { return None };

@@ -46,6 +46,8 @@ pub struct StateReader {
     parameters: Vec<String>,
     /// For each parameter, its value if a header lacks it. May be empty.
     defaults: Vec<Option<f64>>,
+    /// Pairs of parameters that are one value.
+    twins: Vec<[usize; 2]>,
     extra: Option<String>,
     actions: Vec<String>,
     warn: fn(&str),
@@ -69,6 +71,7 @@ impl StateReader {
             source: source.into(),
             parameters: parameters.to_vec(),
             defaults: Vec::new(),
+            twins: Vec::new(),
             extra: None,
             actions: Vec::new(),
             warn: |_| {},
@@ -96,8 +99,17 @@ impl StateReader {
         Self { defaults, ..self }
     }
 
+    /// Lets one column serve for both parameters of a pair.
+    pub fn with_twins(self, twins: Vec<[usize; 2]>) -> Self {
+        Self { twins, ..self }
+    }
+
+    fn default(&self, position: usize) -> Option<f64> {
+        self.defaults.get(position).copied().flatten()
+    }
+
     fn is_optional(&self, position: usize) -> bool {
-        self.defaults.get(position).is_some_and(Option::is_some)
+        self.default(position).is_some() || self.twins.as_flattened().contains(&position)
     }
 
     /// Tells `warn` of what is read, but maybe not as it was meant. Columns named as `actions` draw no warning.
@@ -146,7 +158,16 @@ impl StateReader {
                 break Some(start);
             }
         };
-        let Some(start) = start else { return Ok(None) };
+        let Some(mut start) = start else { return Ok(None) };
+        for &[first, second] in &self.twins {
+            let columns = &mut start.layout.columns;
+            (columns[first], columns[second]) =
+                (columns[first].or(columns[second]), columns[second].or(columns[first]));
+            if columns[first].is_none() && self.default(first).is_none() {
+                let [first, second] = [first, second].map(|position| quoted(&parameters[position]));
+                return Err(format!("line {}: the header has no column {first} or {second}", start.header_line));
+            }
+        }
         let lookalikes = names::lookalikes(&start.layout, &parameters, self.extra.as_deref(), &self.actions);
         let lookalikes = lookalikes.iter().map(|warning| format!("line {}: {warning}", start.header_line));
         lookalikes.chain(start.warning).for_each(|warning| self.warn_once(&warning, &warning));
@@ -173,6 +194,7 @@ impl StateReader {
                     .row(number, &cells, layout)
                     .map_err(|cause| format!("line {number}: {}", self.what_else(&cells, layout).unwrap_or(cause)))?;
                 self.warn_of_labels(number, &cells, layout);
+                self.warn_of_unlike_twins(&row);
                 self.has_given_state = true;
                 return Ok(Some(row));
             }
@@ -210,7 +232,7 @@ impl StateReader {
         }
         layout.cells_of_parameters(cells).for_each(|cell| self.decimal_mark.learn(cell));
         let value = |(position, name): (usize, &String)| {
-            let Some(column) = layout.columns[position] else { return Ok(self.defaults[position].unwrap_or_default()) };
+            let Some(column) = layout.columns[position] else { return Ok(self.default(position).unwrap_or_default()) };
             let number = self.decimal_mark.number(&cells[column], layout.delimiter);
             number.map_err(|cause| format!("column {}: {cause}", quoted(name)))
         };
@@ -238,6 +260,13 @@ impl StateReader {
         let label = quoted(if topic == "#" { &cells[0] } else { topic });
         let warning = format!("line {number}: the row labelled {label} is read as a state; remove it if it {doubt}");
         self.warn_once(topic, &warning);
+    }
+
+    fn warn_of_unlike_twins(&mut self, row: &StateRow) {
+        if let Some(twins) = self.twins.iter().find(|[first, second]| row.state[*first] != row.state[*second]) {
+            let [first, second] = twins.map(|position| quoted(&self.parameters[position]));
+            self.warn_once(&first, &format!("line {}: {first} and {second} are one value, and differ here", row.line));
+        }
     }
 
     /// NumPy's files, joined end to end, each keep their header.

@@ -47,6 +47,7 @@ stored_enum! {
         Parameter(position: usize),
         PreviousInput(position: usize),
         NextState(position: usize),
+        NextParameter(position: usize),
     }
 }
 stored_struct! { Regime = plant::Regime { guard: Logic, next: Vec<Polynomial> } }

@@ -118,6 +118,7 @@ impl Mirror for Problem {
             domain: self.domain.to_live(),
             cost: self.cost.to_live(),
             origins: Vec::new(),
+            units: problem::Units::default(),
         }
     }
 

@@ -11,12 +11,15 @@ use super::mirror::Mirror;
 use super::{closed_loop, from_bincode, plant, recipe, to_bincode, v1};
 use crate::plant::{Motion, Plant};
 use crate::predictor::Contents;
+use crate::problem::Units;
 
 type Tag = [u8; 4];
 
 const PROBLEM: Tag = *b"PROB";
 /// Left out if every variable is counted from zero.
 const ORIGINS: Tag = *b"ZERO";
+/// Those of the variables and of the rows. Left out if all are 1.
+const UNITS: Tag = *b"UNIT";
 /// The row tolerance, and the tree.
 const PROOF: Tag = *b"TREE";
 const ADVICE: Tag = *b"advc";
@@ -30,6 +33,7 @@ const SHIFT: Tag = *b"shft";
 const CLOSED_LOOP: Tag = *b"loop";
 const RECIPES: Tag = *b"rcps";
 const COVERAGE: Tag = *b"covr";
+const WARNINGS: Tag = *b"warn";
 const MAX_SECTIONS: usize = 256;
 
 pub fn encode(contents: &Contents) -> Vec<u8> {
@@ -40,6 +44,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     write(PROBLEM, to_bincode(&v1::Problem::of(&contents.problem)));
     if !contents.problem.origins.is_empty() {
         write(ORIGINS, to_bincode(&contents.problem.origins));
+    }
+    if contents.problem.units != Units::default() {
+        write(UNITS, to_bincode(&(&contents.problem.units.variables, &contents.problem.units.rows)));
     }
     write(PROOF, to_bincode(&(contents.tolerance, v1::Tree::<v1::Leaf>::of(&contents.proof))));
     write(ADVICE, to_bincode(&v1::Tree::<v1::Advice>::of(&contents.advice)));
@@ -64,6 +71,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     if let Some(verdict) = &contents.closed_loop {
         write(CLOSED_LOOP, to_bincode(&closed_loop::ClosedLoop::of(verdict)));
     }
+    if !contents.warnings.is_empty() {
+        write(WARNINGS, to_bincode(&contents.warnings));
+    }
     payload
 }
 
@@ -71,6 +81,7 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
     let mut sections = Sections::of(payload)?;
     let mut problem = sections.require::<v1::Problem>(PROBLEM)?;
     problem.origins = sections.take::<Vec<f64>>(ORIGINS)?.unwrap_or_default();
+    (problem.units.variables, problem.units.rows) = sections.take::<(Vec<f64>, Vec<f64>)>(UNITS)?.unwrap_or_default();
     let (tolerance, proof) = sections.require::<(f64, v1::Tree<v1::Leaf>)>(PROOF)?;
     let blank = Contents::blank(problem, tolerance);
     let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();
@@ -85,6 +96,7 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
         quality: sections.take::<closed_loop::Quality>(QUALITY)?,
         shift: sections.take::<Vec<closed_loop::Rule>>(SHIFT)?.unwrap_or_default(),
         closed_loop: sections.take::<closed_loop::ClosedLoop>(CLOSED_LOOP)?,
+        warnings: sections.take::<Vec<String>>(WARNINGS)?.unwrap_or_default(),
         ..blank
     };
     match sections.0.into_keys().find(|tag| tag[0].is_ascii_uppercase()) {

@@ -1,4 +1,4 @@
-//! The variables of one step: states, inputs, parameters, the previous inputs and the next states.
+//! The variables of one step: states, inputs, parameters, the previous inputs, the next states and the next parameters.
 
 use std::ops::Range;
 
@@ -10,6 +10,8 @@ pub enum Role {
     Parameter(usize),
     PreviousInput(usize),
     NextState(usize),
+    /// A stage has these only if a path runs along a forecast.
+    NextParameter(usize),
 }
 
 /// How many there are of each kind. They are numbered in the order of [`Role`].
@@ -40,11 +42,12 @@ impl Layout {
             Role::Parameter(parameter) => self.parameters().start + parameter,
             Role::PreviousInput(input) => self.parameters().end + input,
             Role::NextState(state) => self.parameters().end + self.inputs().len() + state,
+            Role::NextParameter(parameter) => self.count() + parameter,
         }
     }
 
     pub fn role(&self, index: usize) -> Role {
-        let later_first = [Role::NextState, Role::PreviousInput, Role::Parameter, Role::Input];
+        let later_first = [Role::NextParameter, Role::NextState, Role::PreviousInput, Role::Parameter, Role::Input];
         let within = |role: fn(usize) -> Role| index.checked_sub(self.index(role(0))).map(role);
         later_first.into_iter().find_map(within).unwrap_or(Role::State(index))
     }
@@ -54,6 +57,7 @@ impl Layout {
         variables.into_iter().all(|index| matches!(self.role(index), Role::State(_) | Role::Parameter(_)))
     }
 
+    /// Without the next parameters.
     pub fn count(&self) -> usize {
         self.index(Role::NextState(self.states))
     }

@@ -43,6 +43,18 @@ impl Logic {
         }
     }
 
+    /// The very same structure, with each comparison's polynomial replaced.
+    pub fn map_bodies(&self, replace: &impl Fn(&Polynomial) -> Polynomial) -> Self {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.map_bodies(replace)).collect();
+        match self {
+            Self::AtMost(body) => Self::AtMost(replace(body)),
+            Self::Equal(body) => Self::Equal(replace(body)),
+            Self::Literal(literal) => Self::Literal(*literal),
+            Self::All(parts) => Self::All(each(parts)),
+            Self::Any(parts) => Self::Any(each(parts)),
+        }
+    }
+
     pub fn leaves(&self) -> Vec<&Self> {
         match self {
             Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::leaves).collect(),

@@ -6,6 +6,7 @@
 mod layout;
 mod logic;
 mod motion;
+mod units;
 mod validate;
 
 use std::ops::RangeInclusive;
@@ -24,8 +25,8 @@ pub struct Plant {
     pub layout: Layout,
     /// The variables of the stage, with their bounds as declared.
     pub variables: Vec<Variable>,
-    /// As [`Problem::origins`](crate::problem::Problem::origins), for the stage. Only the scenario's
-    /// `start` and `signals` are in the user's coordinates.
+    /// What each variable of the stage is counted from, in the user's units. Only the scenario's `start` and
+    /// `signals` are counted from zero.
     pub origins: Vec<f64>,
     /// For each state, the range that the predictor covers, before noise.
     pub measured: Vec<(f64, f64)>,
@@ -117,12 +118,37 @@ impl Plant {
     /// The hard constraints that the true system must keep at every step. One that starts later in the
     /// horizon is an aim of the plan, which the loop need never meet.
     pub fn standing_requirements(&self) -> impl Iterator<Item = &Requirement> {
-        self.requirements.iter().filter(|requirement| {
-            let is_static = self.layout.is_static(requirement.logic.variables());
-            matches!(requirement.kind, Kind::General | Kind::Obstacle)
-                && requirement.penalty.is_none()
-                && *requirement.steps.start() <= usize::from(is_static)
-        })
+        self.requirements.iter().filter(|requirement| self.is_standing(requirement))
+    }
+
+    pub fn is_standing(&self, requirement: &Requirement) -> bool {
+        let is_static = self.layout.is_static(requirement.logic.variables());
+        matches!(requirement.kind, Kind::General | Kind::Obstacle)
+            && requirement.penalty.is_none()
+            && *requirement.steps.start() <= usize::from(is_static)
+    }
+
+    /// The constraints and obstacles that are only aims, with one part of each.
+    pub fn aims(&self) -> Vec<&Requirement> {
+        let mut aims: Vec<&Requirement> = Vec::new();
+        for requirement in self.requirements.iter().filter(|rule| matches!(rule.kind, Kind::General | Kind::Obstacle)) {
+            if !self.is_standing(requirement) && aims.iter().all(|known| known.label != requirement.label) {
+                aims.push(requirement);
+            }
+        }
+        aims
+    }
+
+    /// The positions of the measurements that are one value under two names: an input's latest history, and its
+    /// previous value.
+    pub fn twins(&self) -> Vec<[usize; 2]> {
+        let twins = |history: usize| {
+            let Role::Input(input) = self.layout.role(self.regimes[0].next[history].variables().next()?) else {
+                return None;
+            };
+            Some([history, self.measurements.iter().position(|entry| entry.0 == Role::PreviousInput(input))?])
+        };
+        (self.layout.states - self.motion.histories..self.layout.states).filter_map(twins).collect()
     }
 }
 

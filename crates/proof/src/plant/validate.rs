@@ -72,7 +72,7 @@ impl Plant {
         let mut zone_inputs = self.dead_zones.iter().flat_map(|zone| &zone.inputs);
         [states, inputs, parameters].iter().all(|&count| count <= MAX_PARAMETERS)
             && (1..=self.measurements.len()).contains(&states)
-            && self.variables.len() == self.layout.count()
+            && [0, parameters].map(|next| self.layout.count() + next).contains(&self.variables.len())
             && [self.measured.len(), self.noise.len(), self.disturbance.len()] == [states; 3]
             && (self.measurements.len(), inputs) == (problem.parameters.len(), problem.actions.len())
             && self.horizon == problem.later_actions.len() + 1

@@ -85,6 +85,13 @@ impl Domain {
         self.lower.len()
     }
 
+    /// Each combination of the discrete parameters needs leaves of its own, and a tree is grown only for so many.
+    pub fn has_too_many_combinations(&self) -> bool {
+        const MOST: f64 = 4096.0;
+        let discrete = (0..self.dimensions()).filter(|&axis| self.discrete[axis]);
+        discrete.map(|axis| self.upper[axis] - self.lower[axis] + 1.0).product::<f64>() > MOST
+    }
+
     /// The largest magnitude of a parameter, with a floor that keeps multiples of it from vanishing.
     pub fn extent(&self, axis: usize) -> f64 {
         self.lower[axis].abs().max(self.upper[axis].abs()).max(1.0 / MAX_MAGNITUDE)

@@ -40,6 +40,8 @@ pub struct Contents {
     pub shift: Vec<Rule>,
     /// `None` if nobody has looked for a proof of the closed loop.
     pub closed_loop: Option<ClosedLoop>,
+    /// What the compiler had to say of the model. Nothing checks it.
+    pub warnings: Vec<String>,
     pub provenance: Provenance,
 }
 
@@ -153,6 +155,7 @@ impl Contents {
             quality: None,
             shift: Vec::new(),
             closed_loop: None,
+            warnings: Vec::new(),
             provenance: Provenance::default(),
         }
     }

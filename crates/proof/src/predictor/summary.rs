@@ -6,6 +6,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::{Advice, Contents, Domain, Leaf, Verdict};
+use crate::wording::count;
 
 const SAMPLES: usize = 100_000;
 
@@ -99,18 +100,19 @@ impl fmt::Display for Summary {
             // An estimate must not round up to the claim that everything is proved.
             let proved = (100.0 * self.proved_share).min(99.99);
             let (infeasible, undecided) = (100.0 * self.infeasible_share, 100.0 * self.undecided_share);
-            let (leaves, tolerance) = (self.proved_leaves, self.tolerance);
+            let leaves = |number: usize| count(number, "leaf", "leaves");
+            let (within, tolerance) = (leaves(self.proved_leaves), self.tolerance);
+            writeln!(out, "proved       {proved:.2}% of the domain in {within}, to a row tolerance of {tolerance:e}")?;
             writeln!(
                 out,
-                "proved       {proved:.2}% of the domain in {leaves} leaves, to a row tolerance of {tolerance:e}"
+                "infeasible   {infeasible:.2}% in {} (a search result, not a proof)",
+                leaves(self.infeasible_leaves)
             )?;
-            let leaves = self.infeasible_leaves;
-            writeln!(out, "infeasible   {infeasible:.2}% in {leaves} leaves (a search result, not a proof)")?;
-            writeln!(out, "undecided    {undecided:.2}% in {} leaves", self.undecided_leaves)?;
+            writeln!(out, "undecided    {undecided:.2}% in {}", leaves(self.undecided_leaves))?;
             writeln!(out, "             (shares estimated from {} states)", self.share_samples)?;
         }
         writeln!(out, "modes        {}", self.modes)?;
-        write!(out, "advice       {} cells of depth {}", self.advice_cells, self.advice_depth)?;
+        write!(out, "advice       {} of depth {}", count(self.advice_cells, "cell", "cells"), self.advice_depth)?;
         if !self.finished {
             write!(out, "\nunfinished   the synthesis stopped early")?;
         }

@@ -4,10 +4,12 @@ pub mod algebra;
 mod expression;
 mod polynomial;
 mod ranges;
+pub mod units;
 pub mod validate;
 
 pub use expression::{Expression, OVERSTEP, Operation};
 pub use polynomial::{Polynomial, Term};
+pub use units::Units;
 
 /// Optimise `cost` over the variables that are not parameters, subject to `rows` and the bounds.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,9 +25,10 @@ pub struct Problem {
     /// Linear rows on the parameters alone. States that break one are outside the domain.
     pub domain: Vec<Row>,
     pub cost: Cost,
-    /// For each variable, the value that it is counted from: the user's value is this plus ours. Bounds,
-    /// rows and cost are all in ours. Empty if every variable is counted from zero, as integers always are.
+    /// For each variable, the value that it is counted from. Bounds, rows and cost are all in what is
+    /// left. Empty if every variable is counted from zero, as integers always are.
     pub origins: Vec<f64>,
+    pub units: Units,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -103,6 +106,23 @@ impl Problem {
         self.origins.get(index).copied().unwrap_or(0.0)
     }
 
+    pub fn unit(&self, index: usize) -> f64 {
+        self.units.variables.get(index).copied().unwrap_or(1.0)
+    }
+
+    /// Whether our values are the user's.
+    pub fn is_plain(&self) -> bool {
+        self.origins.is_empty() && self.units.variables.is_empty()
+    }
+
+    pub fn user_value(&self, index: usize, value: f64) -> f64 {
+        self.unit(index) * (self.origin(index) + value)
+    }
+
+    pub fn own_value(&self, index: usize, value: f64) -> f64 {
+        value / self.unit(index) - self.origin(index)
+    }
+
     /// The nearest value within the variable's bounds that the user's coordinates hold exactly, as far as
     /// the bounds themselves are such values.
     pub fn as_published(&self, index: usize, value: f64) -> f64 {
@@ -112,17 +132,17 @@ impl Problem {
 
     /// A variable's bounds in the user's coordinates.
     pub fn user_bounds(&self, index: usize) -> (f64, f64) {
-        (self.origin(index) + self.variables[index].lower, self.origin(index) + self.variables[index].upper)
+        (self.user_value(index, self.variables[index].lower), self.user_value(index, self.variables[index].upper))
     }
 
-    /// A state of the user's, counted from the origins.
+    /// A state of the user's, in our values.
     pub fn own_state(&self, state: &[f64]) -> Vec<f64> {
-        state.iter().zip(&self.parameters).map(|(value, &index)| value - self.origin(index)).collect()
+        state.iter().zip(&self.parameters).map(|(&value, &index)| self.own_value(index, value)).collect()
     }
 
     /// The other way.
     pub fn user_state(&self, state: &[f64]) -> Vec<f64> {
-        state.iter().zip(&self.parameters).map(|(value, &index)| value + self.origin(index)).collect()
+        state.iter().zip(&self.parameters).map(|(&value, &index)| self.user_value(index, value)).collect()
     }
 
     pub fn names(&self, variables: &[usize]) -> Vec<String> {

@@ -2,15 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::{Expression, Operation, Polynomial, Problem, Row, Term, Variable};
+use super::{Expression, Operation, Polynomial, Problem, Row, Term, Units, Variable, units};
 use crate::exact::{NEGLIGIBLE, flushed};
 
 pub const MAX_VARIABLES: usize = 20_000;
 pub const MAX_ROWS: usize = 100_000;
 pub const MAX_PARAMETERS: usize = 64;
 pub const MAX_DEGREE: usize = 32;
-/// Each combination of the discrete parameters gets a subtree of its own.
-pub const MAX_DISCRETE_STATES: f64 = 4096.0;
 /// Bounds the parameters and the entries of cuts, so that their products stay in range.
 pub const MAX_MAGNITUDE: f64 = 1e100;
 const MAX_DOMAIN_ROWS: usize = 256;
@@ -37,6 +35,7 @@ impl Problem {
             }
         }
         validate_origins(&self.origins, &self.variables)?;
+        self.validate_units()?;
         self.validate_parameters_and_actions()?;
         for row in self.rows.iter().chain(&self.domain) {
             self.validate_row(row).map_err(|cause| format!("row `{}` {cause}", row.name))?;
@@ -55,6 +54,15 @@ impl Problem {
         self.cost.polynomial.validate(self.variables.len()).and(smooth).map_err(|cause| format!("the cost {cause}"))
     }
 
+    fn validate_units(&self) -> Result<(), String> {
+        let Units { variables, rows } = &self.units;
+        let fit = [0, self.variables.len()].contains(&variables.len())
+            && [0, self.rows.len()].contains(&rows.len())
+            && variables.iter().chain(rows).all(|&unit| units::is_unit(unit))
+            && self.integers().into_iter().all(|index| self.unit(index) == 1.0);
+        fit.then_some(()).ok_or("the model has units that do not fit it".into())
+    }
+
     fn validate_parameters_and_actions(&self) -> Result<(), String> {
         if self.parameters.is_empty() || self.actions.is_empty() {
             return Err("a model needs at least one parameter and one action".into());
@@ -66,7 +74,6 @@ impl Problem {
         if self.later_actions.iter().any(|step| step.len() != self.actions.len()) {
             return Err(format!("each step of the later actions must name {} variables", self.actions.len()));
         }
-        let mut discrete_states = 1.0;
         for (position, variable) in self.parameter_variables().enumerate() {
             if self.parameters[..position].contains(&self.parameters[position]) {
                 return Err(format!("parameter `{}` is listed twice", variable.name));
@@ -77,14 +84,6 @@ impl Problem {
             if [variable.lower, variable.upper].iter().any(|&bound| flushed(bound) != bound) {
                 return Err(format!("parameter `{}` has a bound under {NEGLIGIBLE:e} that is not zero", variable.name));
             }
-            if variable.integer {
-                discrete_states *= variable.upper.floor() - variable.lower.ceil() + 1.0;
-            }
-        }
-        if discrete_states > MAX_DISCRETE_STATES {
-            return Err(format!(
-                "the discrete parameters have {discrete_states} combinations; the limit is {MAX_DISCRETE_STATES}"
-            ));
         }
         Ok(())
     }

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use surefoot_control::promise::Promise;
 use surefoot_control::solver::dense::dot;
 use surefoot_proof::error::Result;
-use surefoot_proof::predictor::{Cut, Domain, Leaf, Node, Summary, Tree};
+use surefoot_proof::predictor::{Cut, Domain, Leaf, Node, Tree};
+use surefoot_proof::problem::Problem;
 use surefoot_proof::{Predictor, Verified};
 
 use super::simulate::{self, Simulation, SimulationOptions, Traces};
@@ -19,22 +21,26 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
     let predictor = verified.predictor().contents();
     let problem = &predictor.problem;
     let domain = Domain::of(problem);
-    let origins = problem.user_state(&vec![0.0; domain.dimensions()]);
-    let parameter = |(axis, name): (usize, &String)| json!({ "name": name, "min": origins[axis] + domain.lower[axis], "max": origins[axis] + domain.upper[axis], "discrete": domain.discrete[axis] });
+    let parameter = |&index: &usize| {
+        let (variable, (lower, upper)) = (&problem.variables[index], problem.user_bounds(index));
+        let (lower, upper) = if variable.integer { (lower.ceil(), upper.floor()) } else { (lower, upper) };
+        json!({ "name": variable.name, "min": lower, "max": upper, "discrete": variable.integer })
+    };
     let mut modes = Modes::default();
     let mut data = json!({
         "title": title,
-        "summary": Summary::of(predictor).to_string(),
-        "parameters": problem.names(&problem.parameters).iter().enumerate().map(parameter).collect::<Value>(),
+        "promise": Promise::of(verified).to_string(),
+        "summary": verified.summary().to_string(),
+        "parameters": problem.parameters.iter().map(parameter).collect::<Value>(),
         "actions": problem.names(&problem.actions),
         "integers": problem.names(&problem.integers()),
-        "domain": cuts(&domain.cuts, &origins),
-        "proof": tree(&predictor.proof, &origins, |leaf| match leaf {
+        "domain": cuts(&domain.cuts, problem),
+        "proof": tree(&predictor.proof, problem, |leaf| match leaf {
             Leaf::Proved(proof) => json!({ "kind": "proved", "mode": modes.number(&proof.mode) }),
             Leaf::Infeasible => json!({ "kind": "infeasible" }),
             Leaf::Undecided | Leaf::Open => json!({ "kind": "undecided" }),
         }),
-        "advice": tree(&predictor.advice, &origins, |advice| match advice.hints().first() {
+        "advice": tree(&predictor.advice, problem, |advice| match advice.hints().first() {
             Some(hint) => json!({ "kind": "advised", "mode": modes.number(&hint.mode) }),
             None => json!({ "kind": "unadvised" }),
         }),
@@ -65,7 +71,7 @@ fn add_simulation(data: &mut Value, predictor: &Predictor) -> Result<()> {
     };
     data["paths"] = traces.runs.iter().map(path).collect();
     data["obstacles"] = json!(simulation.plant().obstacles());
-    data["simulation"] = summary.to_string().into();
+    data["simulation"] = summary.of_runs().to_string().into();
     data["slice"] = json!(simulation.plant().model.scenario.start);
     Ok(())
 }
@@ -86,17 +92,23 @@ impl Modes {
     }
 }
 
-fn tree<L>(tree: &Tree<L>, origins: &[f64], mut leaf: impl FnMut(&L) -> Value) -> Value {
+fn tree<L>(tree: &Tree<L>, problem: &Problem, mut leaf: impl FnMut(&L) -> Value) -> Value {
     let node = |node: &Node<L>| match node {
-        Node::Split { border, outside } => json!({ "cuts": cuts(border.cuts(), origins), "outside": outside }),
+        Node::Split { border, outside } => json!({ "cuts": cuts(border.cuts(), problem), "outside": outside }),
         Node::Leaf(content) => leaf(content),
     };
     tree.nodes.iter().map(node).collect()
 }
 
 /// In the user's coordinates.
-fn cuts(cuts: &[Cut], origins: &[f64]) -> Value {
-    cuts.iter().map(|cut| json!({ "normal": cut.normal, "offset": cut.offset + dot(&cut.normal, origins) })).collect()
+fn cuts(cuts: &[Cut], problem: &Problem) -> Value {
+    let origins = problem.user_state(&vec![0.0; problem.parameters.len()]);
+    let converted = |cut: &Cut| {
+        let slopes = cut.normal.iter().zip(&problem.parameters);
+        let normal: Vec<f64> = slopes.map(|(slope, &index)| slope / problem.unit(index)).collect();
+        json!({ "offset": cut.offset + dot(&normal, &origins), "normal": normal })
+    };
+    cuts.iter().map(converted).collect()
 }
 
 /// Ten digits are more than a screen shows, even of map coordinates.

@@ -203,6 +203,7 @@ function addAxisChoice(id, otherId, initial) {
 }
 
 document.title = byId("title").textContent = data.title;
+byId("promise").textContent = data.promise;
 byId("summary").textContent = `actions      ${data.actions.join(", ")}\n${data.summary}`;
 byId("simulation").textContent = data.simulation ?? "";
 byId("loop").hidden = byId("paths-switch").hidden = data.paths.length === 0;

@@ -5,9 +5,11 @@ mod moment;
 mod options;
 mod pilot;
 pub mod plot;
+mod progress;
 mod run;
 mod summary;
 mod table;
+mod text;
 mod times;
 mod traces;
 mod unicycle;
@@ -21,13 +23,15 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 pub use run::OtherPlant;
 pub use summary::SimulationSummary;
+use surefoot_control::promise::Promise;
 use surefoot_control::{Commander, LastResorts, Loop, Options, SafeValue, resting};
 use surefoot_model::simulated::{PathGauge, SimulatedPlant};
 use surefoot_model::{Model, laws};
-use surefoot_proof::plant::Scenario;
+use surefoot_proof::checker::TOLERANCE;
+use surefoot_proof::plant::{Plant, Scenario};
 use surefoot_proof::predictor::{Contents, Domain};
 use surefoot_proof::problem::Problem;
-use surefoot_proof::{Error, Predictor};
+use surefoot_proof::{Error, Predictor, Verified};
 pub use table::Table;
 pub use traces::{Point, Traces};
 use unicycle::Unicycle;
@@ -121,9 +125,22 @@ impl Simulation {
             // A discrete state is read exactly.
             given.iter().filter(|(state, _)| !self.domain.discrete[*state]).for_each(|&(state, to)| bounds[state] = to);
         }
-        model.scenario.start.extend(&options.start);
+        model.scenario.start = [&model.scenario.start, &options.start].map(|given| with_twins(given, model)).concat();
         model.scenario.steps = options.steps.or(model.scenario.steps);
         model.scenario.clearance = options.clearance.unwrap_or(model.scenario.clearance);
+        self.refuse_unlike_twins(options)
+    }
+
+    fn refuse_unlike_twins(&self, options: &SimulationOptions) -> Result<(), SimulationError> {
+        for twins in self.plant.model.twins() {
+            let given = |position: usize| options.start.iter().rfind(|entry| entry.0 == position).map(|entry| entry.1);
+            let in_start = matches!(twins.map(given), [Some(first), Some(second)] if first != second);
+            if in_start || options.starts.iter().any(|start| start[twins[0]] != start[twins[1]]) {
+                let names = self.problem().names(&twins.map(|position| self.problem().parameters[position]));
+                let cause = format!("`{}` and `{}` are one value, so they cannot differ", names[0], names[1]);
+                return Err(SimulationError::Option { name: if in_start { "start" } else { "starts" }, cause });
+            }
+        }
         Ok(())
     }
 
@@ -152,8 +169,9 @@ impl Simulation {
 
     /// Checks the proof and makes every run, showing `observe` each instant.
     pub fn run(&self, observe: impl FnMut(&Moment)) -> Result<SimulationSummary, SimulationError> {
-        let mut pilot = self.pilot(&self.predictor, &self.options.controller, Allowed::Time(self.options.deadline))?;
-        self.run_with(&mut pilot, observe)
+        let verified = self.verify(&self.predictor)?;
+        let mut pilot = self.pilot(&verified, &self.options.controller, Allowed::Time(self.options.deadline))?;
+        self.run_with(&verified, &mut pilot, observe)
     }
 
     /// The same with an `other` plant in the place of the model's dynamics and disturbance. An error of `go_on`,
@@ -165,12 +183,19 @@ impl Simulation {
         go_on: &mut dyn FnMut() -> Result<(), Error>,
         observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
-        let pilot = self.pilot(&self.predictor, &self.options.controller, Allowed::Time(self.options.deadline))?;
-        self.summarise(&mut Supervised { pilot, go_on }, other, observe)
+        let verified = self.verify(&self.predictor)?;
+        let pilot = self.pilot(&verified, &self.options.controller, Allowed::Time(self.options.deadline))?;
+        Ok(self.summarise(&mut Supervised { pilot, go_on }, other, observe)?.under(Promise::of(&verified)))
     }
 
-    fn pilot(&self, predictor: &Predictor, options: &Options, allowed: Allowed) -> Result<LocalPilot, SimulationError> {
-        let control = Loop::new(predictor, options).map_err(SimulationError::Controller)?;
+    fn verify(&self, predictor: &Predictor) -> Result<Verified, SimulationError> {
+        predictor
+            .verify(self.options.controller.max_tolerance.max(TOLERANCE))
+            .map_err(|error| SimulationError::Controller(error.into()))
+    }
+
+    fn pilot(&self, verified: &Verified, options: &Options, allowed: Allowed) -> Result<LocalPilot, SimulationError> {
+        let control = Loop::from_verified(verified, options).map_err(SimulationError::Controller)?;
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
         let resorts = LastResorts { hold_steps, step: None, plays_out: false, safe };
         Ok(LocalPilot { commander: Commander::new(control, None, resorts), allowed, is_loop: true })
@@ -178,9 +203,9 @@ impl Simulation {
 
     /// The same runs with nothing but a search at each step.
     fn compare(&self, ours: &SimulationSummary) -> Result<Comparison, SimulationError> {
-        let blank = Predictor::new(Contents::blank(self.problem().clone(), surefoot_proof::checker::TOLERANCE));
+        let blank = Predictor::new(Contents::blank(self.problem().clone(), TOLERANCE));
         let blank = blank.map_err(|error| SimulationError::Controller(error.into()))?;
-        let pilot = self.pilot(&blank, &Options::default(), Allowed::Iterations(EXACT_ITERATIONS))?;
+        let pilot = self.pilot(&self.verify(&blank)?, &Options::default(), Allowed::Iterations(EXACT_ITERATIONS))?;
         let mut unfinished = 0;
         let count = |moment: &Moment| {
             let is_open = |decision: Decision| !decision.lacks_plan() && decision.gap.is_none_or(|gap| gap > EXACT_GAP);
@@ -193,10 +218,11 @@ impl Simulation {
     #[doc(hidden)]
     pub fn run_with(
         &self,
+        verified: &Verified,
         pilot: &mut dyn Pilot,
         observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
-        let mut summary = self.summarise(pilot, None, observe)?;
+        let mut summary = self.summarise(pilot, None, observe)?.under(Promise::of(verified));
         if self.options.compare {
             summary.compare = Some(Box::new(self.compare(&summary)?));
         }
@@ -209,7 +235,7 @@ impl Simulation {
         mut other: Option<&mut OtherPlant>,
         mut observe: impl FnMut(&Moment),
     ) -> Result<SimulationSummary, SimulationError> {
-        let mut summary = SimulationSummary::new();
+        let mut summary = SimulationSummary::new(self.steps());
         for run in 0..self.starts.len() {
             self.run_one(run, pilot, other.as_deref_mut(), &mut |moment| {
                 summary.observe(&self.plant, moment);
@@ -252,4 +278,13 @@ impl Simulation {
         }
         Err(SimulationError::NoStart)
     }
+}
+
+/// Entries of a start, with each value that has two names under both.
+fn with_twins(given: &[(usize, f64)], plant: &Plant) -> Vec<(usize, f64)> {
+    let twins = plant.twins();
+    let named = |&(position, value): &(usize, f64)| {
+        twins.iter().find(|twins| twins.contains(&position)).unwrap_or(&[position; 2]).map(|position| (position, value))
+    };
+    given.iter().flat_map(named).collect()
 }

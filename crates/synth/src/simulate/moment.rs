@@ -22,6 +22,10 @@ pub struct Moment<'a> {
     pub path_clearance: Option<f64>,
     /// The true heading of a differential drive.
     pub heading: Option<f64>,
+    /// Whether that way enters an obstacle which is only promised to be avoided at the steps.
+    pub(super) cuts_corner: bool,
+    /// The constraints that are broken here, but were not promised.
+    pub(super) aims_missed: Vec<String>,
 }
 
 /// What the controller was given at one instant, and what it answered.

@@ -66,18 +66,40 @@ impl Simulation {
             let passage = self.gauge.passage(plant, [&situation, &applied, &next], arc);
             let path_clearance = passage.as_ref().map(|passage| passage.clearance);
             let violation = plant.violation(&situation).or_else(|| plant.step_violation(&situation, &applied, &next));
+            let cuts_corner = passage.as_ref().is_some_and(|passage| passage.cuts_corner);
             let violation = violation.or_else(|| passage?.violation);
+            let aims_missed = plant.aims_missed(&situation, &applied, &next);
             let (in_domain, cost) = (self.is_in_domain(&measured), plant.step_cost(&situation, &applied, &next));
             let decision =
                 Some(Decision { measured: &measured, in_domain, status, action: &action, proof, gap, cost, time });
             let heading = unicycle.as_ref().map(|unicycle| unicycle.heading);
-            observe(&Moment { run, step, situation: &situation, decision, violation, path_clearance, heading });
+            observe(&Moment {
+                run,
+                step,
+                situation: &situation,
+                decision,
+                violation,
+                path_clearance,
+                heading,
+                cuts_corner,
+                aims_missed,
+            });
             unicycle.iter_mut().for_each(|unicycle| unicycle.turn(&applied));
             (situation, step) = (next, step + 1);
         }
         let violation = if is_finite(&situation) { plant.violation(&situation) } else { Some("diverged".into()) };
         let heading = unicycle.map(|unicycle| unicycle.heading);
-        observe(&Moment { run, step, situation: &situation, decision: None, violation, path_clearance: None, heading });
+        observe(&Moment {
+            run,
+            step,
+            situation: &situation,
+            decision: None,
+            violation,
+            path_clearance: None,
+            heading,
+            cuts_corner: false,
+            aims_missed: Vec::new(),
+        });
         Ok(())
     }
 }

@@ -1,22 +1,23 @@
 //! Arrivals, violations and statuses over all runs.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use surefoot_control::promise::Promise;
 use surefoot_control::{Guarantee, Status};
 use surefoot_model::simulated::SimulatedPlant;
+use surefoot_proof::wording::count;
 
 use super::comparison::Comparison;
 use super::moment::{Decision, Moment};
-use super::times::{Quantiles, Times};
-
-/// A plan may overstep a face by this much.
-const GRAZE: f64 = 1e-6;
+use super::progress::Progress;
+use super::times::Times;
 
 /// What happened in all the runs of a simulation. With serde it takes the form of `simulate --json`.
 #[derive(Debug, Default, Serialize)]
 pub struct SimulationSummary {
+    #[serde(flatten, skip_serializing_if = "Option::is_none", serialize_with = "as_fields")]
+    pub(super) promise: Option<Promise>,
     /// How many there were.
     pub runs: usize,
     /// Over all runs.
@@ -24,11 +25,15 @@ pub struct SimulationSummary {
     /// The runs that end at the goal, if there is one.
     pub arrived: Option<usize>,
     /// The latest step from which one of those runs stays there.
-    slowest_arrival: Option<usize>,
+    pub(super) slowest_arrival: Option<usize>,
+    /// The runs that have come to rest short of the goal, by the obstacle nearest to them.
+    pub(super) stuck: BTreeMap<String, usize>,
     /// The runs in which the true system broke a constraint.
     pub runs_with_violation: usize,
     /// Steps, by what they break.
-    violations: BTreeMap<String, usize>,
+    pub(super) violations: BTreeMap<String, usize>,
+    /// Steps, by the constraint that they break and that was not promised.
+    pub(super) aims_missed: BTreeMap<String, usize>,
     /// The runs with a step that was `held` or `safe`.
     pub runs_without_plan: usize,
     /// Steps, by status.
@@ -38,31 +43,40 @@ pub struct SimulationSummary {
     #[serde(skip)]
     pub(super) run_costs: Vec<f64>,
     /// Steps whose plan the proof of the closed loop promised.
-    loop_proof_steps: usize,
-    step_us: Times,
+    pub(super) loop_proof_steps: usize,
+    pub(super) step_us: Times,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) compare: Option<Box<Comparison>>,
-    first_trouble: Option<Trouble>,
-    least_bound_clearance: Option<f64>,
-    least_obstacle_clearance: Option<f64>,
-    least_clearance_between_steps: Option<f64>,
+    pub(super) first_trouble: Option<Trouble>,
+    pub(super) least_bound_clearance: Option<f64>,
+    pub(super) least_obstacle_clearance: Option<f64>,
+    pub(super) least_clearance_between_steps: Option<f64>,
     /// Whether or not the model forbids it.
-    runs_in_obstacle_between_steps: usize,
+    pub(super) runs_in_obstacle_between_steps: usize,
     #[serde(skip)]
     current: Run,
+    #[serde(skip)]
+    run_length: usize,
+    #[serde(skip)]
+    pub(super) horizon: usize,
+}
+
+fn as_fields<S: Serializer>(promise: &Option<Promise>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(promise.iter().flat_map(Promise::fields))
 }
 
 #[derive(Debug, Serialize)]
-struct Trouble {
-    run: usize,
-    step: usize,
-    what: String,
-    state: Vec<f64>,
+pub(super) struct Trouble {
+    pub run: usize,
+    pub step: usize,
+    pub what: String,
+    pub state: Vec<f64>,
 }
 
 #[derive(Debug, Default)]
 struct Run {
     at_goal_since: Option<usize>,
+    progress: Option<Progress>,
     cost: f64,
     violated: bool,
     cut_obstacle: bool,
@@ -70,8 +84,12 @@ struct Run {
 }
 
 impl SimulationSummary {
-    pub(super) fn new() -> Self {
-        Self { statuses: Status::ALL.into_iter().map(|status| (status, 0)).collect(), ..Self::default() }
+    pub(super) fn new(run_length: usize) -> Self {
+        Self { statuses: Status::ALL.into_iter().map(|status| (status, 0)).collect(), run_length, ..Self::default() }
+    }
+
+    pub(super) fn under(self, promise: Promise) -> Self {
+        Self { promise: Some(promise), ..self }
     }
 
     pub(super) fn observe(&mut self, plant: &SimulatedPlant, moment: &Moment) {
@@ -80,7 +98,11 @@ impl SimulationSummary {
         lower_to(&mut self.least_obstacle_clearance, plant.obstacle_clearance(situation));
         if let Some(clearance) = moment.path_clearance {
             lower_to(&mut self.least_clearance_between_steps, clearance);
-            self.current.cut_obstacle |= clearance < -GRAZE;
+        }
+        self.current.cut_obstacle |= moment.cuts_corner;
+        moment.aims_missed.iter().for_each(|aim| *self.aims_missed.entry(aim.clone()).or_default() += 1);
+        if let Some(missed_by) = plant.goal_excess(situation) {
+            self.current.progress.get_or_insert_with(|| Progress::of_run(self.run_length)).observe(step, missed_by);
         }
         let at_goal = plant.is_at_goal(situation);
         self.current.at_goal_since = self.current.at_goal_since.or(Some(step)).filter(|_| at_goal == Some(true));
@@ -104,7 +126,13 @@ impl SimulationSummary {
                 *self.statuses.entry(status).or_default() += 1;
                 self.steps += 1;
             }
-            None => self.end_run(at_goal),
+            None => {
+                if !self.current.lacked_plan && self.current.progress.as_ref().is_some_and(Progress::is_stuck) {
+                    *self.stuck.entry(plant.nearest_obstacle(situation).unwrap_or_default().into()).or_default() += 1;
+                    self.horizon = plant.model.horizon;
+                }
+                self.end_run(at_goal);
+            }
         }
     }
 
@@ -124,58 +152,19 @@ impl SimulationSummary {
     pub fn is_clean(&self) -> bool {
         self.first_trouble.is_none() && self.arrived.is_none_or(|arrived| arrived == self.runs)
     }
+
+    /// Why it is not clean.
+    #[doc(hidden)]
+    pub fn shortfall(&self) -> String {
+        match &self.first_trouble {
+            Some(Trouble { run, step, what, .. }) => format!("run {run} fails at step {step}: {}", what.escape_debug()),
+            None => format!("{} did not arrive", count(self.runs - self.arrived.unwrap_or(0), "run", "runs")),
+        }
+    }
 }
 
 fn lower_to(least: &mut Option<f64>, value: f64) {
     if value.is_finite() {
         *least = Some(least.map_or(value, |so_far| so_far.min(value)));
-    }
-}
-
-impl fmt::Display for SimulationSummary {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let runs = self.runs;
-        writeln!(out, "runs         {runs}, with {} steps in all", self.steps)?;
-        if let Some(arrived) = self.arrived {
-            let slowest = self.slowest_arrival.map(|step| format!(", the slowest at step {step}"));
-            writeln!(out, "arrived      {arrived} of {runs}{}", slowest.unwrap_or_default())?;
-        }
-        writeln!(out, "violations   in {} of {runs} runs", self.runs_with_violation)?;
-        for (broken, steps) in &self.violations {
-            writeln!(out, "             {}: {steps} steps", broken.escape_debug())?;
-        }
-        writeln!(out, "no plan      in {} of {runs} runs", self.runs_without_plan)?;
-        for (status, &count) in self.statuses.iter().filter(|(_, count)| **count > 0) {
-            // Rounded down, so that 100% means all.
-            let share = (1e5 * count as f64 / self.steps as f64).floor() / 1e3;
-            writeln!(out, "{status:<12} {count} steps ({share}%)")?;
-        }
-        if self.loop_proof_steps > 0 {
-            writeln!(out, "loop's proof {} steps", self.loop_proof_steps)?;
-        }
-        writeln!(out, "cost         {:.6e} in all, {:.6e} a run", self.cost, self.cost / runs.max(1) as f64)?;
-        if let Some(Quantiles { median, p99, worst }) = self.step_us.quantiles() {
-            writeln!(out, "step time    median {median} µs, 99% {p99} µs, worst {worst} µs")?;
-        }
-        for (from, least) in [("bounds", self.least_bound_clearance), ("obstacles", self.least_obstacle_clearance)] {
-            if let Some(least) = least {
-                writeln!(out, "clearance    at least {least:.2e} from the {from}")?;
-            }
-        }
-        match (self.least_clearance_between_steps, self.runs_in_obstacle_between_steps) {
-            (None, _) => {}
-            (Some(least), 0) => {
-                writeln!(out, "clearance    at least {least:.2e} from the obstacles between the steps")?
-            }
-            (Some(least), cutting) => writeln!(
-                out,
-                "CUTS CORNERS in {cutting} of {runs} runs, up to {:.2e} deep between the steps; see `between_steps`",
-                -least
-            )?,
-        }
-        if let Some(Trouble { run, step, what, state }) = &self.first_trouble {
-            writeln!(out, "first fault  run {run}, step {step}: {} at {state:.5?}", what.escape_debug())?;
-        }
-        self.compare.as_ref().map_or(Ok(()), |comparison| comparison.fmt(out))
     }
 }

@@ -110,9 +110,12 @@ fn step_plant(script: &mut Script, problem: &Problem, plant: &Plant, [last, next
             Role::Parameter(parameter) => {
                 let moves_up = plant.measurements.get(position + 1) == Some(&(role, ahead + 1));
                 let source = &last[problem.parameters[position + usize::from(moves_up)]];
+                if let Some(after_step) = now.get(layout.index(Role::NextParameter(parameter))) {
+                    near(after_step, &after[own], 0.0);
+                }
                 plant.parameter_steps[parameter].into_iter().for_each(|change| near(&next[index], source, change));
             }
-            Role::Input(_) | Role::NextState(_) => {}
+            Role::Input(_) | Role::NextState(_) | Role::NextParameter(_) => {}
         }
     }
     for (&(role, _), &index) in plant.measurements.iter().zip(&problem.parameters) {

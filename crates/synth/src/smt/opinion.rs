@@ -69,7 +69,7 @@ pub fn of_loop(inquiry: &Inquiry, predictor: &Contents) -> Vec<(String, String, 
     let (Some(plant), Some(ClosedLoop::Certificate(certificate))) = (&predictor.plant, &predictor.closed_loop) else {
         return Vec::new();
     };
-    let problem = &predictor.problem;
+    let (problem, plant) = (&predictor.problem, &plant.in_units_of(&predictor.problem));
     // The checker refuses such a certificate, and no question can be put about it.
     if refuse_unsupported(problem, plant).is_err()
         || predictor.shift.is_empty()

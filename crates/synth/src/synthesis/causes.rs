@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use rayon::prelude::*;
+use surefoot_control::first_plan;
 use surefoot_control::solver::Outcome;
 use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::Contents;
@@ -58,11 +59,31 @@ fn causes(predictor: &Contents, stop: &Arc<AtomicBool>) -> Vec<(String, f64)> {
     causes
 }
 
+/// For a problem in which no state has a plan: constraints that allow none together, and of which each is needed for that.
+pub fn of_having_no_plan(problem: &Problem, stop: &Arc<AtomicBool>) -> String {
+    let (mut left, mut needed) = (problem.clone(), Vec::new());
+    // Bounds go first, so that constraints are named where either would do.
+    for (name, suspect) in suspects(problem).into_iter().rev().take(MAX_SUSPECTS) {
+        let lifted = without(&left, &suspect);
+        match first_plan::exists(&lifted, stop) {
+            Some(false) => left = lifted,
+            _ => needed.insert(0, name),
+        }
+    }
+    match needed.pop() {
+        None => "its dynamics".into(),
+        Some(only) if needed.is_empty() => only,
+        Some(last) => format!("{} and {last} together", needed.join(", ")),
+    }
+}
+
 fn suspects(problem: &Problem) -> BTreeMap<String, Suspect> {
     let mut suspects = BTreeMap::<String, Suspect>::new();
     // Without its dynamics any problem is feasible, which tells the user nothing.
-    let is_dynamics =
-        |row: &Row| row.name.starts_with("dynamics") || (row.lower == row.upper && row.body.terms.len() > 1);
+    let is_dynamics = |row: &Row| {
+        row.name.starts_with("dynamics")
+            || (row.lower == row.upper && row.body.terms.len() > 1 && !row.name.ends_with(']'))
+    };
     for (index, row) in problem.rows.iter().enumerate().filter(|(_, row)| !is_dynamics(row)) {
         let label = row.name.split('[').next().unwrap_or_default();
         suspects.entry(format!("`{label}`")).or_default().rows.push(index);

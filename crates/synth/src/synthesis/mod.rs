@@ -12,6 +12,7 @@ mod grower;
 mod hull;
 mod linear;
 mod options;
+pub mod promise;
 mod prune;
 mod quality;
 mod recipes;
@@ -40,6 +41,7 @@ use supervisor::{Observer, Supervisor};
 use surefoot_control::solver::search::Search;
 use surefoot_model::Model;
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Tree};
+use surefoot_proof::problem::Problem;
 
 use crate::smt::Z3;
 
@@ -76,43 +78,42 @@ fn build(
     observer: &dyn Observer,
 ) -> Result<Contents, SynthesisError> {
     Search::check_size(&model.problem).map_err(SynthesisError::Model)?;
-    let mut context = Context::new(&model.problem, Arc::default());
-    (context.z3, context.successors) = (Z3::new(settings.z3_worker.clone()), model.successors.clone());
-
-    let supervisor = Supervisor::new(&context, cancel, observer);
-    let until = |share: f64| settings.budget.mul_f64(share);
-    let refuse = || refusals::hopeless(&context, settings.seed);
+    let context_of = |problem: &Problem, successors: &[Option<usize>]| Context {
+        z3: Z3::new(settings.z3_worker.clone()),
+        successors: successors.to_vec(),
+        ..Context::new(problem, Arc::default())
+    };
+    let (first_context, until) =
+        (context_of(&model.problem, &model.successors), |share: f64| settings.budget.mul_f64(share));
+    let supervisor = Supervisor::new(&first_context, cancel, observer);
+    let refuse = || refusals::hopeless(&first_context, settings.seed);
     supervisor
         .stage("reading the model", until(PROOF_END), &|| (0, 1.0), None, refuse)
         .map_err(SynthesisError::Model)?;
-    let mut blank = reuse::blank(&context, model, settings);
-    let prove_loop = || closed_loop::prove(&mut blank, &context.stop);
-    supervisor.stage(
-        "proving the closed loop",
-        until(CLOSED_LOOP_END).max(SHORTEST_LOOP_PROOF),
-        &|| (0, 1.0),
-        None,
-        prove_loop,
-    );
+    let is_resumed = start.is_some() && !matches!(settings.start, Start::Reuse(_));
+    let promise = promise::make(model, is_resumed, &supervisor, until(CLOSED_LOOP_END).max(SHORTEST_LOOP_PROOF));
+    let other_context = (promise.problem != model.problem).then(|| context_of(&promise.problem, &promise.successors));
+    let context = other_context.as_ref().unwrap_or(&first_context);
+    let (supervisor, blank) = (supervisor.watching(context), reuse::with_open_trees(context, promise, settings));
     if let Some(cart) = &settings.cart {
-        return Ok(cart::synthesise(&context, settings, cart, &supervisor, blank));
+        return Ok(cart::synthesise(context, settings, cart, &supervisor, blank));
     }
     let mut predictor = match start {
         Some(old) => supervisor
-            .stage("reusing leaves", until(PROOF_END), &|| (0, 1.0), None, || reuse::adapt(&context, blank, old)),
+            .stage("reusing leaves", until(PROOF_END), &|| (0, 1.0), None, || reuse::adapt(context, blank, old)),
         None => blank,
     };
-    let is_covered = finish::first_recipes(&context, settings, &supervisor, until(FIRST_RECIPES_END), &mut predictor);
-    prove(&context, settings, &supervisor, if is_covered { TREE_TRIAL } else { Duration::MAX }, &mut predictor);
+    let is_covered = finish::first_recipes(context, settings, &supervisor, until(FIRST_RECIPES_END), &mut predictor);
+    prove(context, settings, &supervisor, if is_covered { TREE_TRIAL } else { Duration::MAX }, &mut predictor);
     if settings.shard.is_some() {
-        advise(&context, settings, &supervisor, &mut predictor);
+        advise(context, settings, &supervisor, &mut predictor);
         return Ok(predictor);
     }
     let recipes_end = until(if settings.gap > 0.0 { RECIPES_END } else { ADVICE_END });
-    let may_shrink = finish::add_recipes(&context, settings, &supervisor, recipes_end, &mut predictor);
-    advise(&context, settings, &supervisor, &mut predictor);
+    let may_shrink = finish::add_recipes(context, settings, &supervisor, recipes_end, &mut predictor);
+    advise(context, settings, &supervisor, &mut predictor);
     finish::fit(settings, may_shrink, &mut predictor)?;
-    finish::measure(&context, settings.seed, &supervisor, until(QUALITY_END), &mut predictor);
+    finish::measure(context, settings.seed, &supervisor, until(QUALITY_END), &mut predictor);
     Ok(predictor)
 }
 
@@ -125,6 +126,9 @@ fn prove(
 ) {
     let is_resumed = matches!(settings.start, Start::Resume(_) | Start::ResumeOutput);
     let start = std::mem::replace(&mut predictor.proof, Tree::leaf(Leaf::Open));
+    if context.domain.has_too_many_combinations() {
+        return predictor.proof = start.map(|leaf| if leaf == Leaf::Open { Leaf::Undecided } else { leaf });
+    }
     let start = shard::open_cells(context, settings.shard, start, |leaf| *leaf == Leaf::Open);
     let grower = Grower::new(&context.domain, Cell::root(&context.domain, settings.seed), start);
     // A curved boundary never closes, so it is followed less far.

@@ -3,9 +3,9 @@
 use rand::Rng;
 use surefoot_control::solver::Outcome;
 use surefoot_control::solver::search::Goal;
-use surefoot_proof::plan::PLAN_TOLERANCE;
+use surefoot_model::units;
 use surefoot_proof::predictor::Cut;
-use surefoot_proof::problem::{Problem, Row, Term};
+use surefoot_proof::problem::{Problem, Row};
 
 use super::context::Context;
 use super::grower::Cell;
@@ -41,35 +41,14 @@ fn unprovable(context: &Context) -> Result<(), String> {
     Ok(())
 }
 
-/// Neighbouring doubles of a variable must not be further apart, in an equality, than its tolerance. An
-/// inequality can be kept with room to spare, unless its terms are that large wherever they may be.
 fn beyond_doubles(problem: &Problem) -> Result<(), String> {
-    for row in &problem.rows {
-        let size = |term: &Term| {
-            let of_variable = |&index: &usize| {
-                // A variable that is counted from an origin is still published in the user's coordinates.
-                let variable = &problem.variables[index];
-                let (lower, upper) =
-                    if row.lower == row.upper { problem.user_bounds(index) } else { (variable.lower, variable.upper) };
-                if problem.parameters.contains(&index) && row.lower == row.upper {
-                    lower.abs().max(upper.abs())
-                } else {
-                    lower.max(-upper).max(0.0)
-                }
-            };
-            term.coefficient.abs() * term.factors.iter().map(of_variable).product::<f64>()
-        };
-        let is_continuous = |term: &&Term| term.factors.iter().any(|&index| !problem.variables[index].integer);
-        let largest = row.body.terms.iter().filter(is_continuous).map(size).fold(0.0, f64::max);
-        if largest * f64::EPSILON > PLAN_TOLERANCE {
-            return Err(format!(
-                "row `{}` has terms as large as {largest:.1e}, and doubles cannot hold their sum to the tolerance of \
-                 {PLAN_TOLERANCE:e}; divide the row by a constant, or use larger units",
-                row.name
-            ));
-        }
-    }
-    Ok(())
+    units::row_beyond_doubles(problem).map_or(Ok(()), |row| {
+        Err(format!(
+            "row `{}` needs more digits than doubles have, since its variables lie far from zero for their ranges; \
+             count them from a point within those ranges",
+            row.name
+        ))
+    })
 }
 
 fn unbounded(context: &Context, seed: u64) -> Result<(), String> {

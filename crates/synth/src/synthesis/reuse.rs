@@ -1,7 +1,6 @@
 //! Where a synthesis starts: from nothing, or from what still holds of an earlier predictor.
 
 use rayon::prelude::*;
-use surefoot_model::Model;
 use surefoot_proof::checker::{Effort, LeafCheck, TOLERANCE};
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Proof, Tree};
 use surefoot_proof::problem::Problem;
@@ -12,15 +11,13 @@ use super::region::Region;
 use super::solvers::Mode;
 use super::{prune, shard, witness};
 
-pub fn blank(context: &Context, model: &Model, settings: &SynthesisOptions) -> Contents {
+pub fn with_open_trees(context: &Context, predictor: Contents, settings: &SynthesisOptions) -> Contents {
     let top = shard::common_top(context, settings.shard);
     Contents {
-        plant: model.plant.clone(),
-        successors: model.successors.clone(),
         proof: top.clone().map(|_| Leaf::Open),
         advice: top.map(|_| Advice::Open(Vec::new())),
         provenance: settings.provenance(),
-        ..Contents::blank(model.problem.clone(), TOLERANCE)
+        ..predictor
     }
 }
 
@@ -35,9 +32,11 @@ pub fn adapt(context: &Context, mut predictor: Contents, old: Contents) -> Conte
     if is_same {
         return Contents { proof: old.proof, recipes: old.recipes, ..predictor };
     }
-    // Cuts that are counted from other origins mean other states.
-    let origins = |problem: &Problem| problem.parameters.iter().map(|&index| problem.origin(index)).collect::<Vec<_>>();
-    if origins(&old.problem) != origins(&predictor.problem) {
+    // Cuts in other coordinates mean other states.
+    let coordinates = |problem: &Problem| {
+        problem.parameters.iter().map(|&index| (problem.origin(index), problem.unit(index))).collect::<Vec<_>>()
+    };
+    if coordinates(&old.problem) != coordinates(&predictor.problem) {
         return predictor;
     }
     let mut leaves = Vec::new();

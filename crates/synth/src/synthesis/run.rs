@@ -32,13 +32,8 @@ pub fn synthesise(
     let checkpoint =
         options.output.as_ref().map(|output| [output.as_os_str(), ".checkpoint".as_ref()].join("".as_ref()));
     let observer = Reporter { report: &report, checkpoint: checkpoint.map(PathBuf::from) };
-    let start = start(model, options, &observer).map_err(SynthesisError::Start)?;
-    // A predictor from before variables had origins goes on without them.
-    let model = model
-        .unshifted()
-        .filter(|plain| start.as_ref().is_some_and(|old| old.problem == plain.problem))
-        .unwrap_or(model);
-    let contents = in_pool(options.jobs, || super::build(model, options, start, cancel, &observer))??;
+    let (model, start) = start(model, options, &observer).map_err(SynthesisError::Start)?;
+    let contents = in_pool(options.jobs, || super::build(&model, options, start, cancel, &observer))??;
     let tolerance = contents.tolerance;
     let verified = Predictor::new(contents)?.verify(tolerance)?;
     if let Some((output, checkpoint)) = options.output.as_ref().zip(observer.checkpoint) {
@@ -73,33 +68,33 @@ pub fn in_pool<R: Send>(jobs: Option<NonZeroUsize>, work: impl FnOnce() -> R + S
     Ok(threads.install(work))
 }
 
-fn start(model: &Model, options: &SynthesisOptions, observer: &Reporter) -> Result<Option<Contents>, Error> {
+/// The edition of the model to work on, and what there is of its predictor.
+fn start(model: &Model, options: &SynthesisOptions, observer: &Reporter) -> Result<(Model, Option<Contents>), Error> {
     let checked = |old: &Predictor, resumes: bool| {
         let stored = old.contents();
         old.verify(stored.tolerance)?;
         let names = stored.problem.names(&stored.problem.parameters);
-        if resumes
-            && [Some(model), model.unshifted()].into_iter().flatten().all(|model| stored.problem != model.problem)
-        {
+        let edition = resumes.then(|| model.editions().find(|edition| edition.problem == stored.problem)).flatten();
+        if resumes && edition.is_none() {
             Err(Error::Input("it is for another model; --from reuses what still holds after an edit".into()))
         } else if resumes && stored.provenance.shard != options.shard {
             Err(Error::Input("it was made with another --shard".into()))
         } else if names != model.parameter_names() {
             Err(Error::Input(format!("its parameters ({}) are not the model's", names.join(", "))))
         } else {
-            Ok(Some(stored.clone()))
+            Ok((edition.unwrap_or_else(|| model.clone()), Some(stored.clone())))
         }
     };
     let from_file = |path: &Path| checked(&Predictor::load(path)?, true).map_err(|error| error.about(path));
     match &options.start {
-        Start::Afresh => Ok(None),
+        Start::Afresh => Ok((model.clone(), None)),
         Start::Resume(old) => checked(old, true),
         Start::Reuse(old) => checked(old, false),
         Start::ResumeOutput => match observer.checkpoint.iter().chain(&options.output).find(|path| path.exists()) {
             Some(path) => from_file(path),
             None => {
                 (observer.report)(Event::NothingToResume);
-                Ok(None)
+                Ok((model.clone(), None))
             }
         },
     }

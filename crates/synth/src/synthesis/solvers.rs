@@ -105,8 +105,17 @@ impl Solvers {
         self.solvers.with(make, action)
     }
 
+    /// A mode fixes the discrete parameters too, so its plans are for the states that share them.
+    fn is_for(&self, mode: &[i32], state: &[f64]) -> bool {
+        let agrees = |(index, &value): (&usize, &f64)| {
+            self.integers.binary_search(index).ok().is_none_or(|place| f64::from(mode[place]) == value)
+        };
+        self.problem.parameters.iter().zip(state).all(agrees)
+    }
+
     /// Solves with the integers fixed. A local solve begins at `start`.
     pub fn solve_mode(&self, mode: &Mode, state: &[f64], start: Start) -> Option<Solution> {
+        self.is_for(mode, state).then_some(())?;
         let (reduced, lifted) = (self.reduced(mode), lift(state));
         let mut values = vec![0.0; self.scales.len()];
         let mut sides = self.with_solver(|solver| {

@@ -38,6 +38,20 @@ impl<'a> Supervisor<'a> {
         Self { context, cancel, observer, began: Instant::now() }
     }
 
+    /// For the same synthesis, once it goes on with another problem.
+    pub fn watching(&self, context: &'a Context) -> Self {
+        Self { context, ..*self }
+    }
+
+    /// The flag that ends the present stage.
+    pub fn stop(&self) -> &Arc<AtomicBool> {
+        &self.context.stop
+    }
+
+    pub fn age(&self) -> Duration {
+        self.began.elapsed()
+    }
+
     pub fn is_cancelled(&self) -> bool {
         self.cancel.load(Ordering::Relaxed)
     }

@@ -18,8 +18,8 @@ pub fn parse(text: &str, problem: &Problem) -> Result<Zone, String> {
         let (least, most) = range.split_once(':').ok_or_else(malformed)?;
         let [least, most] = [least, most].map(|end| end.trim().parse::<f64>().ok().filter(|end| end.is_finite()));
         let (least, most) = least.zip(most).ok_or_else(malformed)?;
-        let origin = problem.origin(problem.parameters[axis]);
-        zone[axis] = ((least - origin).max(zone[axis].0), (most - origin).min(zone[axis].1));
+        let own = |value: f64| problem.own_value(problem.parameters[axis], value);
+        zone[axis] = (own(least).max(zone[axis].0), own(most).min(zone[axis].1));
         if domain.discrete[axis] || zone[axis].0 >= zone[axis].1 {
             return Err(format!("`{part}` must be a range within the domain of a continuous parameter"));
         }

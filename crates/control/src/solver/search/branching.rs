@@ -6,6 +6,9 @@ use super::Search;
 pub const INTEGRALITY: f64 = 1e-11;
 /// The same for a rough solution.
 pub const ROUGH_INTEGRALITY: f64 = 1e-5;
+/// A rough solution breaks a row only by more than this share of its size. The tolerance of the rows is in the
+/// model's units, and would take the noise of a model in watts for a reason to branch.
+pub const ROUGH_LEEWAY: f64 = 1e-6;
 
 /// A variable's range cut in two, in the order of visit.
 pub struct Branch {

@@ -9,7 +9,7 @@ pub mod neighbourhood;
 mod relaxation;
 pub mod schedules;
 
-use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY};
+use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY, ROUGH_LEEWAY};
 pub use formulation::roles;
 use relaxation::Relaxation;
 use surefoot_proof::problem::Problem;
@@ -311,7 +311,10 @@ impl Search {
         let branch = self.fractional(ROUGH_INTEGRALITY).or_else(|| {
             self.integers.iter().any(|&variable| self.node.is_open(variable)).then_some(())?;
             self.relaxation.expand_estimate(lifted);
-            self.first_obstruction().err().and_then(|row| self.branch_within(row))
+            self.propagator.leeway = ROUGH_LEEWAY;
+            let obstruction = self.first_obstruction().err();
+            self.propagator.leeway = 0.0;
+            self.branch_within(obstruction?)
         });
         let Some(branch) = branch else { return false };
         self.fix_by_multipliers(bound);

@@ -1,8 +1,9 @@
 //! The bounds and constraints of each step, with their margins.
 //!
-//! `tightening` sizes the margins. `pins` and `opposites` find the comparisons that must go without,
+//! `tightening` sizes the margins. `pins`, `opposites` and `branches` find the comparisons that must go without,
 //! once for all steps, so that every margin grows along the horizon. `room` refuses what they make impossible.
 
+mod branches;
 mod opposites;
 mod pins;
 mod room;
@@ -12,14 +13,21 @@ use std::collections::HashSet;
 
 use pins::Pins;
 use surefoot_proof::plant::{Logic, Plant};
-use surefoot_proof::problem::{Polynomial, algebra};
+use surefoot_proof::problem::{Polynomial, Term, algebra};
+use surefoot_proof::wording::number;
+pub use tightening::Sizing;
 use tightening::Tightening;
 
 use super::control_model::ControlModel;
 use super::path::ControlPoint;
+use super::rules::Holding;
+use crate::edition::Edition;
 use crate::fault::{Fault, Parsed, quoted};
 use crate::formula::{Form, is_discrete};
-use crate::satisfy;
+use crate::{feedback, satisfy};
+
+/// The share by which rounding may take a copy of an input beyond its bounds.
+const COPY_ROUNDING: f64 = 1e-14;
 
 pub struct Margins<'a> {
     model: &'a ControlModel,
@@ -27,6 +35,8 @@ pub struct Margins<'a> {
     pins: Pins,
     /// The comparisons that get no margin, each with its rule.
     exempt: HashSet<(usize, Fingerprint)>,
+    /// The states that follow from the inputs and the parameters alone.
+    copies: Vec<usize>,
     /// The work of one pass over the rules.
     size: usize,
 }
@@ -37,14 +47,28 @@ fn fingerprint(body: &Polynomial) -> Fingerprint {
     body.terms.iter().map(|term| (term.coefficient.to_bits(), term.factors.clone())).collect()
 }
 
+fn copies(model: &ControlModel) -> Vec<usize> {
+    let (stage, regimes) = (&model.stage, &model.dynamics.regimes);
+    let is_exact = |found: &[usize], index: usize| {
+        index >= stage.layout.states || found.contains(&index) && stage.noise[index] == 0.0
+    };
+    let undisturbed: Vec<usize> = stage
+        .layout
+        .states()
+        .filter(|&state| stage.disturbance[state] == 0.0 && stage.margins[state].is_none())
+        .collect();
+    feedback::following(&undisturbed, regimes, |found, next| next.variables().all(|index| is_exact(found, index)))
+}
+
 impl<'a> Margins<'a> {
-    pub fn new(model: &'a ControlModel, plant: &Plant) -> Self {
+    pub fn new(model: &'a ControlModel, plant: &Plant, sizing: Sizing) -> Self {
         let rules = &model.rules.constraints;
         let mut margins = Self {
             model,
-            tightening: Tightening::new(model, plant),
+            tightening: Tightening::new(model, plant, sizing),
             pins: Pins::none(model),
             exempt: HashSet::new(),
+            copies: if model.stage.scope.edition == Edition::First { Vec::new() } else { copies(model) },
             size: rules.iter().map(|rule| satisfy::size(&rule.constraint.logic)).sum(),
         };
         if margins.tightening.is_needed() {
@@ -52,6 +76,7 @@ impl<'a> Margins<'a> {
             margins.exempt_pinned();
             margins.exempt_equalities();
             margins.close_bands();
+            margins.exempt_forced();
         }
         margins
     }
@@ -59,8 +84,8 @@ impl<'a> Margins<'a> {
     /// The bounds of a state or an input at `step`.
     pub fn bounds(&self, index: usize, step: usize) -> Parsed<(f64, f64)> {
         let stage = &self.model.stage;
-        let (declared, margin) = (&stage.scope.variables[index], self.of_bounds(index, step));
-        let (mut lower, mut upper) = (declared.lower + margin, declared.upper - margin);
+        let (declared, [below, above]) = (&stage.scope.variables[index], self.of_sides(index, step));
+        let (mut lower, mut upper, margin) = (declared.lower + below, declared.upper - above, below.max(above));
         for &pin in self.pins.of(index) {
             (lower, upper) = (lower.min(pin), upper.max(pin));
         }
@@ -71,8 +96,9 @@ impl<'a> Margins<'a> {
         }
         if lower > upper || !margin.is_finite() {
             let cause = format!(
-                "noise and disturbance need a margin of {margin:.3e} on {} at step {step}, which leaves it no room; \
-                 widen its bounds, change the horizon or set its `margin`",
+                "noise and disturbance need a margin of {} on {} at step {step}, which leaves it no room; \
+                 widen its bounds, lower the noise or the disturbance, or set its `margin`",
+                number(margin),
                 quoted(&declared.name)
             );
             return Err(Fault::at(stage.offsets[index], cause));
@@ -87,7 +113,7 @@ impl<'a> Margins<'a> {
             return written.constraint.enforced();
         }
         // Between a tightened condition and its tightened negation, both branches must hold.
-        let form = |condition: &Logic| {
+        let form_at = |step: usize, condition: &Logic| {
             let margins = condition.leaves().into_iter().filter_map(|leaf| match leaf {
                 Logic::AtMost(body) => Some((body, self.of_comparison(rule, body, step) > 0.0)),
                 _ => None,
@@ -99,18 +125,71 @@ impl<'a> Margins<'a> {
                 false => Form::ImplicationsAndEither,
             }
         };
+        // A plan that has kept both branches does not know on which side it will be when that step comes.
+        let is_first = self.model.stage.scope.edition == Edition::First;
+        let form = |condition: &Logic| match form_at(step, condition) {
+            Form::Cases if !is_first && form_at(*written.steps.end(), condition) != Form::Cases => {
+                Form::ImplicationsAndEither
+            }
+            form => form,
+        };
         written.constraint.clause.written(&form).map(&mut |leaf| match leaf {
             Logic::AtMost(body) => Logic::AtMost(algebra::shift(body, self.of_comparison(rule, body, step))),
             _ => leaf.clone(),
         })
     }
 
-    fn of_bounds(&self, index: usize, step: usize) -> f64 {
-        let is_input = self.model.stage.layout.inputs().contains(&index);
-        self.tightening.margin(&algebra::variable(index), step, is_input)
+    /// The range that a state's measurements lie in. No margin keeps a copy off its bounds, so unless it is exact,
+    /// rounding may take it over them.
+    pub fn measured(&self, state: usize) -> (f64, f64) {
+        let (stage, regimes) = (&self.model.stage, &self.model.dynamics.regimes);
+        let ((low, high), noise, declared) = (stage.measured[state], stage.noise[state], &stage.scope.variables[state]);
+        let is_bare = |next: &Polynomial| matches!(&next.terms[..], [term] if term.coefficient.abs() == 1.0);
+        let is_exact = declared.integer || noise == 0.0 && regimes.iter().all(|regime| is_bare(&regime.next[state]));
+        let [below, above] = [-1.0, 1.0].map(|sign| match self.tightening.is_needed() && !is_exact {
+            true if self.only_copies(state, sign) => noise + 2.0 * COPY_ROUNDING * low.abs().max(high.abs()),
+            _ => noise,
+        });
+        (low - below, high + above)
     }
 
-    fn of_comparison(&self, rule: usize, body: &Polynomial, step: usize) -> f64 {
+    /// The margins on the lower and the upper bound.
+    fn of_sides(&self, index: usize, step: usize) -> [f64; 2] {
+        let is_input = self.model.stage.layout.inputs().contains(&index);
+        [-1.0, 1.0].map(|sign| match !is_input && self.only_copies(index, sign) {
+            true => 0.0,
+            false => self.tightening.margin(&algebra::linear([(index, sign)], 0.0), step, is_input),
+        })
+    }
+
+    fn of_bounds(&self, index: usize, step: usize) -> f64 {
+        let [below, above] = self.of_sides(index, step);
+        below.max(above)
+    }
+
+    /// Whether a state only copies inputs, whose own bounds keep it within its bound on the side of `sign`.
+    fn only_copies(&self, state: usize, sign: f64) -> bool {
+        let variables = &self.model.stage.scope.variables;
+        let limit = algebra::range(&algebra::linear([(state, sign)], 0.0), variables).1;
+        let limit = limit + COPY_ROUNDING * variables[state].extent();
+        let keeps = |next: &Polynomial| algebra::range(&algebra::scale(next, sign), variables).1 <= limit;
+        self.copies.contains(&state) && self.model.dynamics.regimes.iter().all(|regime| keeps(&regime.next[state]))
+    }
+
+    /// The holding inputs are the next plan's last, and need the room of those.
+    fn of_holding(&self, holding: &Holding, body: &Polynomial, step: usize) -> f64 {
+        if self.model.stage.scope.edition == Edition::First {
+            return self.of_bounds(holding.pivot, step);
+        }
+        let toward_top = if *body == holding.low_side { -1.0 } else { 1.0 };
+        let room = |term: &Term| {
+            term.coefficient.abs()
+                * self.of_sides(term.factors[0], step)[usize::from(toward_top * term.coefficient > 0.0)]
+        };
+        holding.inputs.terms.iter().map(room).sum()
+    }
+
+    pub fn of_comparison(&self, rule: usize, body: &Polynomial, step: usize) -> f64 {
         let written = &self.model.rules.constraints[rule];
         if !written.takes_margins() {
             return 0.0;
@@ -119,11 +198,10 @@ impl<'a> Margins<'a> {
             return self.of_path_end(points, step);
         }
         let margin = self.tightening.margin(body, step, written.is_steerable);
-        match written.holding_input {
+        match &written.holding {
             // A measured state may still break the comparison by its noise.
             _ if self.exempt.contains(&(rule, fingerprint(body))) => margin.min(0.0),
-            // The holding input is the next plan's last, and needs the room of one.
-            Some(input) => margin.max(self.of_bounds(input, step)),
+            Some(holding) => margin.max(self.of_holding(holding, body, step)),
             None => margin,
         }
     }

@@ -7,13 +7,15 @@ use surefoot_proof::plant::{Kind, Logic};
 use surefoot_proof::problem::{Polynomial, Term, Variable, algebra};
 
 use super::{Margins, fingerprint};
-use crate::formula::{Form, is_discrete};
+use crate::formula::{CLEAR_GAP, Form, is_discrete};
 use crate::satisfy::{Search, Verdict, sum_without_dust};
 
 /// Coefficients and thresholds that differ by less than this share are the same.
 const SAME: f64 = 1e-12;
 /// How far to either side of a boundary a point is sought, as a share of the comparison's margin.
 const BESIDE: f64 = 1e-3;
+/// A larger share of a comparison's range was written by the user.
+const WIDEST_HAIR: f64 = 1e-4;
 /// Pairs of comparisons that may be compared.
 const MAX_PAIRS: usize = 4_000_000;
 
@@ -27,6 +29,8 @@ struct Side<'a> {
     body: &'a Polynomial,
     continuous: Vec<Term>,
     discrete: Polynomial,
+    /// How far its threshold may have been moved, for a value that lies on it.
+    hair: f64,
 }
 
 impl<'a> Side<'a> {
@@ -35,7 +39,9 @@ impl<'a> Side<'a> {
         let is_continuous = |term: &Term| term.factors.iter().any(|&index| !variables[index].integer);
         let unit = body.terms.iter().find(|term| is_continuous(term))?.coefficient.abs();
         let (continuous, terms) = algebra::scale(body, 1.0 / unit).terms.into_iter().partition(is_continuous);
-        Some(Self { rule, body, continuous, discrete: Polynomial { terms } })
+        let (low, high) = algebra::range(body, variables);
+        let hair = if CLEAR_GAP <= WIDEST_HAIR * (high - low) { CLEAR_GAP / unit } else { 0.0 };
+        Some(Self { rule, body, continuous, discrete: Polynomial { terms }, hair })
     }
 
     /// If the two bound one quantity from either side: minus the room between them.
@@ -48,7 +54,13 @@ impl<'a> Side<'a> {
     }
 
     fn is_opposite(&self, other: &Self) -> bool {
-        self.overlap(other).is_some_and(|overlap| overlap.terms.is_empty())
+        let is_hair = |offset: f64| {
+            [self.hair, other.hair, self.hair + other.hair]
+                .iter()
+                .any(|hair| (offset.abs() - hair).abs() <= 1e-3 * hair)
+        };
+        self.overlap(other)
+            .is_some_and(|overlap| overlap.terms.is_empty() || overlap.degree() == 0 && is_hair(overlap.value(&[])))
     }
 
     /// Whether they leave just one value where they are tightest, as a hand-written big-M pair does.

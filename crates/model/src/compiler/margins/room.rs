@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use surefoot_proof::plant::{Logic, Role};
 use surefoot_proof::problem::Variable;
+use surefoot_proof::wording::number;
 
 use super::Margins;
 use crate::fault::{Fault, Parsed, quoted};
@@ -46,7 +47,7 @@ impl Margins<'_> {
         Ok(alone.or_else(|| (0..rules.len()).find(|&last| is_crowded(0, last))).map(|place| rules[place]))
     }
 
-    fn stage_bounds(&self, step: usize) -> Parsed<Vec<Variable>> {
+    pub fn stage_bounds(&self, step: usize) -> Parsed<Vec<Variable>> {
         let mut bounds = self.model.stage.extent();
         for (index, variable) in bounds.iter_mut().enumerate() {
             if let Some((planned, at)) = self.planned(index, step) {
@@ -79,14 +80,15 @@ impl Margins<'_> {
         let planned = constraint.logic.variables().into_iter().filter_map(|index| self.planned(index, step));
         let bound = planned.map(|(index, at)| (index, self.of_bounds(index, at))).max_by(|a, b| a.1.total_cmp(&b.1));
         let on_bounds = bound.filter(|(_, margin)| *margin > 0.0).map(|(index, margin)| {
-            format!("{margin:.3e} on the bounds of {}", quoted(&self.model.stage.scope.variables[index].name))
+            format!("{} on the bounds of {}", number(margin), quoted(&self.model.stage.scope.variables[index].name))
         });
-        let sizes: Vec<String> = (own > 0.0).then(|| format!("{own:.3e} on it")).into_iter().chain(on_bounds).collect();
+        let sizes: Vec<String> =
+            (own > 0.0).then(|| format!("{} on it", number(own))).into_iter().chain(on_bounds).collect();
         let sizes =
             if sizes.is_empty() { "on the other constraints".into() } else { format!("of {}", sizes.join(" and ")) };
         let cause = format!(
             "margins {sizes} leave {} no room at step {step}; widen it or the bounds, lower the noise, the \
-             disturbance or a parameter's `rate`, shorten the horizon, or set a smaller `margin` on its variables",
+             disturbance or a parameter's `rate`, or set a smaller `margin` on its variables",
             quoted(&constraint.label)
         );
         Fault::at(constraint.offset, cause)

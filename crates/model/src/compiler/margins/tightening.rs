@@ -4,31 +4,76 @@
 //! is the disturbance and `v` the sensor noise. A fixed feedback would steer `d` away, moving the state
 //! `j` steps later by `Lⱼ·d` and the input by `Kⱼ·d`. Step `k` of a plan leaves room for the `k`
 //! surprises that come before it, so the last plan, shifted and corrected, is always a plan again.
+//!
+//! That takes each sensor error for a new one, though with no feedback they do not add up. So where no proof needs
+//! that room, a margin is no more than the true state can then stray from the plan.
 
 use nalgebra::DMatrix;
-use surefoot_proof::plant::{Plant, Regime, Role};
+use surefoot_proof::plant::{Plant, Role};
 use surefoot_proof::problem::{Polynomial, algebra};
 
 use crate::compiler::control_model::ControlModel;
 use crate::compiler::stage::Stage;
-use crate::feedback::{self, Feedback, width};
+use crate::edition::Edition;
 use crate::formula::is_discrete;
+use crate::{feedback, opposed};
 
-/// A further disturbance, as a share of each range, so that not even an exact state rides its bound.
-const ROUNDING: f64 = 1e-6;
+/// A margin that stops growing leaves a proof only the tolerance for its rounding, and whether that is enough depends
+/// on the units. So one that is sized for a proof grows by at least this share of the range.
+const LEAST_GROWTH: f64 = 5e-7;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sizing {
+    /// Room for the feedback to steer every surprise away.
+    ForFeedback,
+    /// That, or what the errors come to with no feedback, whichever is less.
+    Least,
+}
+
+/// By age, the movement of each state and input (rows) for each source of error (columns).
+type Response = Vec<DMatrix<f64>>;
+
+/// A row of a response, its step, and the middle and radius of the range of a comparison's slope along it.
+type Slope = (usize, usize, f64, f64);
 
 pub struct Tightening<'a> {
     stage: &'a Stage,
     parameter_steps: Vec<Option<f64>>,
-    /// By mode and age: the movement of each state and input (rows) for each source of surprise (columns).
-    responses: Vec<Vec<DMatrix<f64>>>,
+    /// For each mode.
+    responses: Vec<Response>,
+    /// For each mode, to the noise and to the disturbance with no feedback. Empty if those set no limit.
+    drifts: Vec<[Response; 2]>,
+    /// By age, what each correction comes with. May be empty.
+    lifts: Vec<Vec<f64>>,
+    /// For each state and input, what its margin grows by at each step besides.
+    least_growth: Vec<f64>,
 }
 
 impl<'a> Tightening<'a> {
-    pub fn new(model: &'a ControlModel, plant: &Plant) -> Self {
-        let uncertain = model.ends_at_rest || plant.noise.iter().chain(&plant.disturbance).any(|&size| size > 0.0);
-        let responses = plant.regimes.iter().filter(|_| uncertain).map(|mode| responses(plant, mode)).collect();
-        Self { stage: &model.stage, parameter_steps: plant.parameter_steps.clone(), responses }
+    pub fn new(model: &'a ControlModel, plant: &Plant, sizing: Sizing) -> Self {
+        let (stage, is_first) = (&model.stage, model.stage.scope.edition == Edition::First);
+        let modes = || plant.regimes.iter().filter(|_| model.ends_at_rest || stage.is_noisy());
+        let (mut exact, mut pairs) = (Vec::new(), Vec::new());
+        if !is_first && modes().next().is_some() {
+            exact = feedback::remembering_switches(plant.layout, &plant.variables, &plant.regimes);
+            pairs = opposed::pairs(plant);
+        }
+        let is_for_proof = stage.scope.edition == Edition::ForProof && modes().next().is_some();
+        let least_growth = |index: usize| {
+            let grows = is_for_proof && !plant.variables[index].integer && !exact.contains(&index);
+            if grows { LEAST_GROWTH * feedback::width(plant, index) } else { 0.0 }
+        };
+        Self {
+            least_growth: (0..plant.layout.inputs().end).map(least_growth).collect(),
+            stage,
+            parameter_steps: plant.parameter_steps.clone(),
+            responses: modes().map(|mode| feedback::responses(plant, mode, &exact)).collect(),
+            drifts: modes()
+                .filter(|_| sizing == Sizing::Least)
+                .map(|mode| feedback::drifts(plant, mode, &exact))
+                .collect(),
+            lifts: if pairs.is_empty() { Vec::new() } else { opposed::lifts(plant, &pairs) },
+        }
     }
 
     /// Whether anything gets a margin.
@@ -54,9 +99,10 @@ impl<'a> Tightening<'a> {
                 Role::State(_) | Role::Input(_) => (index, step),
                 Role::NextState(state) => (state, step + 1),
                 Role::PreviousInput(input) => (self.stage.layout.index(Role::Input(input)), step.saturating_sub(1)),
-                Role::Parameter(parameter) => {
-                    let change = self.parameter_steps[parameter].filter(|&change| change > 0.0 && step > 0);
-                    drift += change.map_or(0.0, |change| steepest * change * step as f64);
+                role @ (Role::Parameter(parameter) | Role::NextParameter(parameter)) => {
+                    let steps = step + usize::from(matches!(role, Role::NextParameter(_)));
+                    let change = self.parameter_steps[parameter].filter(|&change| change > 0.0 && steps > 0);
+                    drift += change.map_or(0.0, |change| steepest * change * steps as f64);
                     continue;
                 }
             };
@@ -71,8 +117,12 @@ impl<'a> Tightening<'a> {
         if is_discrete(body, &self.stage.scope.variables) {
             return drift;
         }
-        let derived = self.responses.iter().map(|by_age| worst_movement(by_age, &slopes)).fold(0.0, f64::max);
-        let margin = derived + by_hand + if steerable { noise } else { -noise };
+        let steered = self.responses.iter().map(|response| worst_movement(response, &self.lifts, &slopes));
+        let left_alone = self.drifts.iter().map(|drifts| worst_drift(drifts, &slopes)).reduce(f64::max);
+        let derived = steered.fold(0.0, f64::max).min(left_alone.unwrap_or(f64::INFINITY));
+        let growth = |&(row, at, middle, radius): &Slope| (middle.abs() + radius) * self.least_growth[row] * at as f64;
+        let margin =
+            derived + slopes.iter().map(growth).sum::<f64>() + by_hand + if steerable { noise } else { -noise };
         drift + if step > 0 && margin < 0.0 { 0.0 } else { margin }
     }
 
@@ -94,41 +144,37 @@ impl<'a> Tightening<'a> {
     }
 }
 
-/// Each slope is a row of the response, its step, and the middle and radius of the slope's range.
-fn worst_movement(by_age: &[DMatrix<f64>], slopes: &[(usize, usize, f64, f64)]) -> f64 {
+/// The most that all the errors which arrive up to the slopes' steps move a comparison.
+fn worst_movement(response: &Response, lifts: &[Vec<f64>], slopes: &[Slope]) -> f64 {
     let latest = slopes.iter().map(|slope| slope.1).max().unwrap_or(0);
-    let mut total = 0.0;
-    for arrival in 1..=latest {
-        for source in 0..by_age[0].ncols() {
-            let (mut signed, mut spread) = (0.0, 0.0);
-            for &(row, at, middle, radius) in slopes.iter().filter(|slope| slope.1 >= arrival) {
-                let movement = by_age[at - arrival][(row, source)];
-                signed += middle * movement;
-                spread += radius * movement.abs();
-            }
-            total += signed.abs() + spread;
-        }
-    }
-    total
+    (1..=latest).fold(0.0, |before, arrival| {
+        let felt = slopes.iter().filter(|slope| slope.1 >= arrival && !lifts.is_empty());
+        let lifted = felt.map(|&(row, at, middle, radius)| {
+            let lift = lifts[at - arrival][row];
+            middle * lift + radius * lift.abs()
+        });
+        (with_arrival(before, response, slopes, arrival) + lifted.sum::<f64>()).max(before)
+    })
 }
 
-fn responses(plant: &Plant, mode: &Regime) -> Vec<DMatrix<f64>> {
-    let Feedback { carried, a, b, gains } = feedback::scaled(plant, mode);
-    let (states, inputs, count) = (plant.layout.states, plant.layout.inputs, carried.len());
-    let sizes = |sizes: &[f64], least: f64| {
-        let size = |row: usize, source: usize| if row == source { sizes[row] / width(plant, row) + least } else { 0.0 };
-        DMatrix::from_fn(count, states, size)
-    };
-    let mut surprise = DMatrix::zeros(count, 2 * states);
-    surprise.columns_mut(0, states).copy_from(&(sizes(&plant.noise, 0.0) + sizes(&plant.disturbance, ROUNDING)));
-    surprise.columns_mut(states, states).copy_from(&(&a * sizes(&plant.noise, 0.0)));
-    let respond = |gain: &DMatrix<f64>| {
-        let correction = gain * &surprise;
-        let response = DMatrix::from_fn(states + inputs, 2 * states, |row, source| {
-            width(plant, row) * if row < states { surprise[(row, source)] } else { correction[(row - states, source)] }
-        });
-        surprise = &a * &surprise + &b * correction;
-        response
-    };
-    gains.iter().map(respond).collect()
+/// The same with no feedback, where only the first sensor error and the last one count.
+fn worst_drift([noise, disturbance]: &[Response; 2], slopes: &[Slope]) -> f64 {
+    let last_error =
+        |&(row, at, middle, radius): &Slope| f64::from(at > 0) * (middle.abs() + radius) * noise[0].row(row).sum();
+    let later: Vec<Slope> = slopes.iter().copied().filter(|slope| slope.1 > 0).collect();
+    with_arrival(worst_movement(disturbance, &[], slopes), noise, &later, 0)
+        + slopes.iter().map(last_error).sum::<f64>()
+}
+
+/// Adds to `total` what the errors that arrive at one step can do.
+fn with_arrival(total: f64, response: &Response, slopes: &[Slope], arrival: usize) -> f64 {
+    (0..response[0].ncols()).fold(total, |total, source| {
+        let (mut signed, mut spread) = (0.0, 0.0);
+        for &(row, at, middle, radius) in slopes.iter().filter(|slope| slope.1 >= arrival) {
+            let movement = response[at - arrival][(row, source)];
+            signed += middle * movement;
+            spread += radius * movement.abs();
+        }
+        total + (f64::abs(signed) + spread)
+    })
 }

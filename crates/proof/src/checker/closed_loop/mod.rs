@@ -35,7 +35,7 @@ pub fn check(predictor: &Contents, certificate: &Certificate, budget: &mut Budge
     let (problem, Certificate { allowances, arguments }) = (&predictor.problem, certificate);
     let invalid = |cause: &str| Refusal::Invalid(cause.into());
     let plant = predictor.plant.as_ref().filter(|_| !predictor.shift.is_empty());
-    let plant = plant.ok_or_else(|| invalid("the predictor has no plant or no shift"))?;
+    let plant = &plant.ok_or_else(|| invalid("the predictor has no plant or no shift"))?.in_units_of(problem);
     let goals = goals(problem, plant);
     if allowances.len() != problem.rows.len() + problem.variables.len() || arguments.len() != goals.len() {
         return Err(invalid("the certificate does not fit the model"));

@@ -17,7 +17,7 @@ pub fn is_tame(weight: f64) -> bool {
     (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&weight.abs())
 }
 
-/// Says what a plant or a problem has that no certificate can cover.
+/// Says what a problem, or its plant in the same units, has that no certificate can cover.
 pub fn refuse_unsupported(problem: &Problem, plant: &Plant) -> Result<(), String> {
     if plant.regimes.len() > 1 || plant.regimes[0].guard != Logic::All(Vec::new()) {
         return Err(
@@ -54,7 +54,7 @@ fn refuse_imprecise(problem: &Problem) -> Result<(), String> {
             || publishing_error(problem, index) > MOST_PUBLISHING_ERROR
         {
             return Err(format!(
-                "`{name}` has no bounds that doubles hold precisely enough; narrow them, or use larger units"
+                "`{name}` has no bounds that doubles hold precisely enough; give it a `min` and a `max` that it really needs"
             ));
         }
     }
@@ -65,7 +65,7 @@ fn refuse_imprecise(problem: &Problem) -> Result<(), String> {
     };
     let size = |body: &Polynomial| body.terms.iter().map(of_term).sum::<f64>();
     if let Some(row) = problem.rows.iter().find(|row| size(&row.body) > LARGEST_ROW) {
-        return Err(format!("`{}` has terms that are too large to check; use larger units", row.name));
+        return Err(format!("`{}` has terms that are too large to check", row.name));
     }
     // A plan whose cost is not finite is no plan.
     let smooth = problem.cost.smooth.as_ref().and_then(|smooth| smooth.ranges(&problem.variables).pop());
@@ -87,15 +87,30 @@ fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String> {
         let covers = !matches!(role, Role::Parameter(_)) || given.lower <= own.lower && own.upper <= given.upper;
         covers && own.integer == given.integer && origin(role) == problem.origin(index)
     };
+    // The values of a forecast take each other's places, as an action takes that of its previous value.
+    let unit = |role: Role| match role {
+        Role::PreviousInput(input) => Some(problem.unit(problem.actions[input])),
+        _ => plant
+            .measurements
+            .iter()
+            .position(|entry| entry.0 == role)
+            .map(|first| problem.unit(problem.parameters[first])),
+    };
+    let mut units = plant.measurements.iter().zip(&problem.parameters);
     let remembers = |input: usize| {
         let roles = [Role::Input(input), Role::PreviousInput(input)];
         origin(roles[0]) == origin(roles[1]) && plant.variable(roles[0]).integer == plant.variable(roles[1]).integer
     };
     let agree = matched.all(is_alike)
+        && units.all(|(&(role, _), &index)| unit(role) == Some(problem.unit(index)))
         && (0..plant.layout.inputs).all(remembers)
-        && plant.layout.states().all(|state| origin(Role::State(state)) == origin(Role::NextState(state)));
+        && plant.layout.states().all(|state| origin(Role::State(state)) == origin(Role::NextState(state)))
+        && (0..plant.variables.len() - plant.layout.count())
+            .all(|parameter| origin(Role::Parameter(parameter)) == origin(Role::NextParameter(parameter)));
     if !agree {
-        return Err("the plant and the problem differ in a range, an origin or which variables are discrete".into());
+        return Err(
+            "the plant and the problem differ in a range, an origin, a unit or which variables are discrete".into()
+        );
     }
     let is_whole = |term: &Term| {
         term.coefficient.fract() == 0.0 && term.factors.iter().all(|&index| plant.variables[index].integer)

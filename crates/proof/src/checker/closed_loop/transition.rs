@@ -118,10 +118,15 @@ impl<'a> Transition<'a> {
                     if plant.parameter_steps[parameter].is_some() {
                         form.add_symbol(1.0, 1.0, problem.parameters[position + usize::from(moves_up)])?;
                     }
-                    after[layout.index(role)].get_or_insert_with(|| form.clone());
+                    if ahead == 0 {
+                        after[layout.index(role)] = Some(form.clone());
+                        now.get_mut(layout.index(Role::NextParameter(parameter)))
+                            .into_iter()
+                            .for_each(|next| *next = Some(form.clone()));
+                    }
                     form
                 }
-                Role::Input(_) | Role::NextState(_) => return None,
+                Role::Input(_) | Role::NextState(_) | Role::NextParameter(_) => return None,
             };
         }
         Some(())

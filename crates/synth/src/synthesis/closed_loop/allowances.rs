@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use surefoot_proof::checker::closed_loop::{Dyadic, Goal, TRUE_TOLERANCE, Transition, allowance_of, most_allowed};
 use surefoot_proof::predictor::Move;
-use surefoot_proof::problem::{Problem, Row};
+use surefoot_proof::problem::{Problem, Row, algebra};
 
 use super::UNLIMITED;
 
@@ -16,7 +16,12 @@ const MAX_ROUNDS: usize = 40;
 const HEADROOM: f64 = 1.001;
 
 fn starting(problem: &Problem, (inequality, equality): (f64, f64)) -> Vec<f64> {
-    let of_row = |row: &Row| if row.lower == row.upper { equality } else { inequality };
+    let of_row = |row: &Row| match row.lower == row.upper {
+        // Whole numbers are added up exactly.
+        true if row.upper.fract() == 0.0 && algebra::is_whole(&row.body, &problem.variables) => 0.0,
+        true => equality,
+        false => inequality,
+    };
     problem.rows.iter().map(of_row).chain(problem.variables.iter().map(|_| 0.0)).collect()
 }
 

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use surefoot_proof::checker::closed_loop::{
-    Form, Goal, MAX_CASE, Subject, Subjects, Transition, comparison, most_allowed,
+    About, Form, Goal, MAX_CASE, Subject, Subjects, Transition, comparison, most_allowed,
 };
 use surefoot_proof::plant::Logic;
 use surefoot_proof::predictor::{Move, Rule, Weight};
@@ -19,6 +19,8 @@ const MOST_WORK: usize = 20_000;
 pub struct Arguer<'a> {
     pub transition: Transition<'a>,
     pub grid: &'a Grid,
+    /// Rows that must be shown with room to spare, since their errors would build up.
+    pub strict_rows: Vec<usize>,
     stop: &'a AtomicBool,
     work: Cell<usize>,
 }
@@ -33,14 +35,17 @@ pub struct Attempt {
 
 impl<'a> Arguer<'a> {
     pub fn new(transition: Transition<'a>, grid: &'a Grid, stop: &'a AtomicBool) -> Self {
-        Self { transition, grid, stop, work: Cell::new(0) }
+        Self { transition, grid, strict_rows: Vec::new(), stop, work: Cell::new(0) }
     }
 
     pub fn attempt(&self, goal: &Goal, is_thorough: bool) -> Attempt {
-        let Transition { problem, plant, .. } = self.transition;
+        let Transition { problem, plant, allowances, .. } = &self.transition;
         Attempt {
             counterparts: self.grid.counterparts(plant, goal.about),
-            allowed: most_allowed(problem, goal.about),
+            allowed: match goal.about {
+                About::Row(row) if self.strict_rows.contains(&row) => allowances[row],
+                about => most_allowed(problem, about),
+            },
             is_thorough,
         }
     }

@@ -12,52 +12,55 @@ mod weights;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arguer::Arguer;
-use grid::Grid;
+use grid::{Grid, binaries_of};
+pub use reason::Failure;
 use rules::Tail;
+use surefoot_model::feedback::ends_on_equalities;
 use surefoot_proof::checker::Budget;
 use surefoot_proof::checker::closed_loop::{self, About, Goal, Transition, goals, refuse_unsupported};
 use surefoot_proof::plant::Plant;
-use surefoot_proof::predictor::{Certificate, ClosedLoop, Contents, Rule};
+use surefoot_proof::predictor::{Certificate, ClosedLoop, Contents, Move, Rule};
 use surefoot_proof::problem::Problem;
 
-const OUT_OF_TIME: &str = "the budget ended before the proof was found; `resynth --resume` looks again";
+pub const OUT_OF_TIME: &str = "the budget ended before the proof was found; `resynth --resume` looks again";
 const UNLIMITED: Budget = Budget::UNLIMITED;
 
-/// Gives the predictor of a control model its shift, and a certificate or the reason why it has none.
-pub fn prove(predictor: &mut Contents, stop: &AtomicBool) {
-    let Some(plant) = &predictor.plant else { return };
-    let problem = &predictor.problem;
+/// Gives the predictor of a control model its shift, and a certificate or the reason why it has none. Returns where
+/// the search for an argument failed, if it came to one.
+pub fn prove(predictor: &mut Contents, stop: &AtomicBool) -> Option<Failure> {
+    let (problem, stored) = (&predictor.problem, predictor.plant.as_ref()?);
+    let plant = &stored.in_units_of(problem);
     if let Err(reason) = refuse_unsupported(problem, plant) {
-        return (predictor.shift, predictor.closed_loop) = (Vec::new(), Some(ClosedLoop::Unproved(reason)));
+        (predictor.shift, predictor.closed_loop) = (Vec::new(), Some(ClosedLoop::Unproved(reason)));
+        return None;
     }
     let (grid, mut first_failure) = (Grid::new(problem, plant), None);
     let goals = goals(problem, plant);
-    for tail in Tail::candidates(plant) {
+    for tail in Tail::candidates(plant).take_while(|_| !stop.load(Ordering::Relaxed)) {
         let rules = rules::of(problem, plant, &grid, tail);
         match certify(problem, plant, &grid, &goals, rules.clone(), stop) {
             Ok((shift, certificate)) => {
                 let mut candidate = Contents::blank(problem.clone(), predictor.tolerance);
-                (candidate.plant, candidate.shift) = (Some(plant.clone()), shift);
+                (candidate.plant, candidate.shift) = (Some(stored.clone()), shift);
                 if candidate.validate().is_ok()
                     && closed_loop::check(&candidate, &certificate, &mut { UNLIMITED }).is_ok()
                 {
-                    return (predictor.shift, predictor.closed_loop) =
+                    (predictor.shift, predictor.closed_loop) =
                         (candidate.shift, Some(ClosedLoop::Certificate(certificate)));
+                    return None;
                 }
             }
-            Err(_) if stop.load(Ordering::Relaxed) => {
-                first_failure.get_or_insert((rules, OUT_OF_TIME.into()));
-                break;
-            }
-            Err(reason) => drop(first_failure.get_or_insert((rules, reason))),
+            Err(failure) => drop(first_failure.get_or_insert((rules, failure))),
         }
     }
-    let (rules, reason) = first_failure.unwrap_or((Vec::new(), reason::SHARED_BINARIES.into()));
+    let (rules, failure) = first_failure.unwrap_or((Vec::new(), Failure::from(reason::SHARED_BINARIES.to_owned())));
     // Without an end to hold, the correction is no better a guess than rolling the dynamics out.
-    let is_useful =
-        reason::ends_on_equalities(plant) && rules.iter().enumerate().all(|(at, rule)| rule.fits(problem, at));
+    let is_useful = ends_on_equalities(plant) && rules.iter().enumerate().all(|(at, rule)| rule.fits(problem, at));
+    let is_late = stop.load(Ordering::Relaxed);
+    let reason = if is_late { OUT_OF_TIME.into() } else { failure.reason.clone() };
     (predictor.shift, predictor.closed_loop) =
         (if is_useful { rules } else { Vec::new() }, Some(ClosedLoop::Unproved(reason)));
+    (!is_late).then_some(failure)
 }
 
 fn certify(
@@ -67,7 +70,7 @@ fn certify(
     goals: &[Goal],
     rules: Vec<Rule>,
     stop: &AtomicBool,
-) -> Result<(Vec<Rule>, Certificate), String> {
+) -> Result<(Vec<Rule>, Certificate), Failure> {
     if let Some(index) = (0..rules.len()).find(|&index| !rules[index].fits(problem, index)) {
         return Err(reason::no_rule(&problem.variables[index]));
     }
@@ -78,25 +81,38 @@ fn certify(
     order.sort_by_key(|&goal| {
         std::cmp::Reverse((grid.step_of(goals[goal].about), matches!(goals[goal].about, About::Variable(_))))
     });
-    let mut arguments = vec![Vec::new(); goals.len()];
-    let row_goal = |row: usize| problem.variables.len() + row;
-    for &goal in &order {
-        let About::Row(row) = goals[goal].about else {
-            arguments[goal] = arguer.argue(&goals[goal]).ok_or_else(|| reason::of(&arguer, &goals[goal]))?;
-            continue;
+    loop {
+        let arguments = argue_all(&mut arguer, goals, &order)?;
+        let goal = match allowances::settle(&mut arguer.transition, goals, &order, &arguments, stop) {
+            Ok(allowances) => return Ok((arguer.transition.rules, Certificate { allowances, arguments })),
+            Err(goal) => &goals[goal],
         };
+        // A row that rests on itself gathers rounding for ever, but its constraint may hold in another way.
+        match goal.about {
+            About::Row(row) if !arguer.strict_rows.contains(&row) && !binaries_of(problem, &[row]).is_empty() => {
+                arguer.strict_rows.extend(grid.group_of(row));
+                arguer.transition.allowances = allowances::least(problem);
+            }
+            _ => return Err(reason::errors_build_up(&arguer, goal)),
+        }
+    }
+}
+
+fn argue_all(arguer: &mut Arguer, goals: &[Goal], order: &[usize]) -> Result<Vec<Vec<Move>>, Failure> {
+    let (mut arguments, first_row) = (vec![Vec::new(); goals.len()], arguer.transition.problem.variables.len());
+    for &goal in order {
         if let Some(argument) = arguer.argue(&goals[goal]) {
             arguments[goal] = argument;
             continue;
         }
-        let (reason, group) = (reason::of(&arguer, &goals[goal]), grid.group_of(row));
-        let members: Vec<&Goal> = group.iter().map(|&row| &goals[row_goal(row)]).collect();
-        binaries::choose_anew(&mut arguer, group, &members).ok_or_else(|| reason.clone())?;
+        let reason = reason::of(arguer, &goals[goal]);
+        let About::Row(row) = goals[goal].about else { return Err(reason) };
+        let group = arguer.grid.group_of(row);
+        let members: Vec<&Goal> = group.iter().map(|&row| &goals[first_row + row]).collect();
+        binaries::choose_anew(arguer, group, &members).ok_or_else(|| reason.clone())?;
         for (&row, member) in group.iter().zip(members) {
-            arguments[row_goal(row)] = arguer.argue(member).ok_or_else(|| reason.clone())?;
+            arguments[first_row + row] = arguer.argue(member).ok_or_else(|| reason.clone())?;
         }
     }
-    let settled = allowances::settle(&mut arguer.transition, goals, &order, &arguments, stop);
-    let allowances = settled.map_err(|goal| reason::errors_build_up(&arguer, &goals[goal]))?;
-    Ok((arguer.transition.rules, Certificate { allowances, arguments }))
+    Ok(arguments)
 }

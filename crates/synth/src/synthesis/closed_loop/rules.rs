@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use nalgebra::DMatrix;
 use surefoot_control::solver::steps::followers;
 use surefoot_model::feedback::{self, Feedback, width};
+use surefoot_model::opposed;
 use surefoot_proof::plant::{Kind, Plant, Role};
 use surefoot_proof::predictor::Rule;
 use surefoot_proof::problem::{Problem, algebra};
@@ -102,23 +103,55 @@ pub fn of(problem: &Problem, plant: &Plant, grid: &Grid, tail: Tail) -> Vec<Rule
             sum.plus(gains[(row, state)], &surprise)
         })
     };
-    let (last_inputs, last_states) = last_step(problem, plant, grid, &feedback, tail);
+    // The margins show which pairs the compiler has counted on being lifted.
+    let mut pairs = opposed::pairs(plant);
+    let last_input = |index: usize| &problem.variables[grid.inputs[horizon - 1][index - layout.states]];
+    pairs.retain(|pair| pair.iter().all(|&(input, _)| last_input(input).lower * last_input(input).upper == 0.0));
+    let lifts = opposed::lifts(plant, &pairs);
+    let (mut last_inputs, last_states) = last_step(problem, plant, grid, &feedback, tail);
+    for pair in pairs.iter().filter(|_| tail.motion == Motion::Hold) {
+        // A correction and its lift add up to twice the lift at most.
+        let most = pair
+            .map(|(input, change)| (last_input(input).extent() - 2.0 * lifts[horizon - 1][input].abs()) / change.abs());
+        share_out(pair.map(|(input, change)| (input - layout.states, change)), most, problem, &mut last_inputs);
+    }
+    // What remembers a discrete input need not have settled by the end, unless it copies one that stays as it is.
+    let mut unsettled = feedback::remembering_switches(layout, &plant.variables, &plant.regimes);
+    unsettled.retain(|&state| {
+        tail.switches_off || plant.regimes[0].next[state].variables().any(|index| !layout.inputs().contains(&index))
+    });
     // Backward, so that an input which several steps share gets the rule of the first.
     for step in (0..horizon).rev() {
         for (input, &index) in grid.inputs[step].iter().enumerate() {
             let moved =
                 grid.inputs.get(step + 1).map_or_else(|| last_inputs[input].clone(), |later| Sum::last(later[input]));
+            let moved = Sum { constant: moved.constant + lifts[step][layout.states + input], ..moved };
             rules[index] = corrected(moved, &corrections[step], input, layout.states + input).rule();
         }
         for (state, &index) in grid.states[step + 1].iter().enumerate() {
             rules[index] = match grid.states.get(step + 2) {
                 Some(later) => corrected(Sum::last(later[state]), &movements[step + 1], state, state).rule(),
-                None if tail.motion == Motion::Hold => Rule::copy(index),
+                None if tail.motion == Motion::Hold && !unsettled.contains(&state) => Rule::copy(index),
                 None => corrected(last_states[state].clone(), &movements[horizon], state, state).rule(),
             };
         }
     }
     rules
+}
+
+/// Gives two opposed inputs the same effect together, with neither on the wrong side of zero. Each can make `most`
+/// of its changes.
+fn share_out(pair: opposed::Pair, most: [f64; 2], problem: &Problem, inputs: &mut [Sum]) {
+    let [(first, first_change), (second, second_change)] = pair;
+    let net = Sum::default().plus(first_change.recip(), &inputs[first]).plus(-second_change.recip(), &inputs[second]);
+    let terms = net.last.iter().chain(&net.measured).map(|(&index, &slope)| (index, slope));
+    let (low, high) = algebra::range(&algebra::linear(terms, net.constant), &problem.variables);
+    let (low, high) = (low.max(-most[1]).min(0.0), high.min(most[0]).max(0.0));
+    // The first is at zero where the net effect is least, and the second where it is most.
+    let share = if high > low { high / (high - low) } else { 0.5 };
+    let amount = Sum { constant: -share * low, ..Sum::default() }.plus(share, &net);
+    inputs[second] = Sum::default().plus(second_change, &amount.clone().plus(-1.0, &net));
+    inputs[first] = Sum::default().plus(first_change, &amount);
 }
 
 /// By age, how a surprise in each state moves the inputs and the carried variables.
@@ -185,7 +218,7 @@ fn last_step(problem: &Problem, plant: &Plant, grid: &Grid, feedback: &Feedback,
     };
     let is_discrete = |input: usize| plant.variable(Role::Input(input)).integer;
     // An input that the next one is tied to must already be the holding one.
-    let is_free = |input: usize| !is_discrete(input) && measurement(Role::PreviousInput(input)).is_none();
+    let is_free = |input: usize| !is_discrete(input) && !feedback::is_tied(plant, input);
     let first_guess = |input: usize| match tail.motion {
         _ if is_discrete(input) && tail.switches_off => Sum::default(),
         Motion::Hold if is_free(input) => Sum::default(),

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use nalgebra::{DMatrix, DVector};
 use surefoot_proof::checker::closed_loop::{Form, Transition};
 use surefoot_proof::predictor::Weight;
-use surefoot_proof::problem::{Condition, algebra};
+use surefoot_proof::problem::{Condition, Term, algebra};
 
 use super::grid::Grid;
 
@@ -42,7 +42,8 @@ pub fn usual(
     let rows = &transition.problem.rows;
     let binding = counterparts.iter().filter(|&&row| rows[row].condition.is_none_or(|one| case.contains(&one)));
     let sides = binding.flat_map(|&row| [(row, 1.0, rows[row].upper), (row, -1.0, rows[row].lower)]);
-    let with_a_row = sides.filter(|side| side.2.is_finite()).map(|(row, sign, _)| predicted.clone().less(row, sign));
+    let with_a_row = sides.filter(|side| side.2.is_finite());
+    let with_a_row = with_a_row.map(|(row, sign, _)| predicted.clone().less(row, sign * predicted.unit_of(row)));
     let simple: Vec<Remainder> = [plain, predicted.clone()].into_iter().chain(with_a_row).collect();
     let at_rest = simple.iter().skip(1).filter_map(|rest| rest.less_equalities(&grid.terminal_equalities));
     let mut best = (f64::INFINITY, Vec::new());
@@ -56,6 +57,17 @@ pub fn usual(
 }
 
 impl Remainder<'_> {
+    /// The power of two that brings a row into the unit of the form, if they are the same comparison.
+    fn unit_of(&self, row: usize) -> f64 {
+        let problem = self.transition.problem;
+        let ratio = |term: &Term| {
+            let index = term.factors.first().filter(|&&index| !problem.variables[index].integer)?;
+            Some((self.slopes.get(index)? / term.coefficient).abs()).filter(|ratio| ratio.is_normal())
+        };
+        let first = problem.rows[row].body.terms.iter().find_map(ratio).filter(|_| !problem.units.rows.is_empty());
+        first.map_or(1.0, |ratio| ratio.log2().round().exp2())
+    }
+
     /// A positive weight takes the upper side of the row, and a negative one the lower.
     fn less(mut self, row: usize, signed: f64) -> Self {
         if signed != 0.0 {

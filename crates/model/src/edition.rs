@@ -1,0 +1,13 @@
+//! The problems that one model may be compiled to.
+
+/// Which rules a model is compiled by. A predictor of any edition is for the model.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Edition {
+    #[default]
+    Usual,
+    /// With the margins that a proof of the loop needs, even where they are larger than with no feedback.
+    ForProof,
+    /// As stored predictors may have it: with those margins on every variable, no units, and either side of a
+    /// parameter's threshold. It leaves out no correction without which they would be wrong.
+    First,
+}
