@@ -93,11 +93,9 @@ fn a_proved_leaf_answers_with_no_time_in_a_tiny_range_and_a_thin_wedge() {
 
 #[test]
 fn what_cannot_be_answered_rightly_is_refused_with_its_cause() {
-    for (path, cause) in [
-        ("unbounded/model.toml", "the cost is unbounded"),
-        ("models/large_terms.toml", "row `k`"),
-        ("models/overlapping_guards.toml", "overlap"),
-    ] {
+    for (path, cause) in
+        [("unbounded/model.toml", "the cost is unbounded"), ("models/overlapping_guards.toml", "overlap")]
+    {
         let output = synthesise(&Bench::new(), &in_repository("tests/cases").join(path), "600");
         assert!(
             output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains(cause),

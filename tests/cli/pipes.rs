@@ -48,7 +48,7 @@ fn resynth_writes_its_predictor_whatever_becomes_of_its_output() {
             status(&bench, &format!("resynth model.toml -o {index}.tree --resume"), stdout, stderr),
             Some(expected)
         );
-        assert!(bench.run(&format!("verify {index}.tree")).contains("leaves hold"));
+        assert!(bench.run(&format!("verify {index}.tree")).starts_with("verified"));
     }
 }
 

@@ -19,6 +19,11 @@ pub fn succeed(command: &mut Command) -> String {
     stdout
 }
 
+/// The text of a file in `tests/cases/models`.
+pub fn case(file: &str) -> String {
+    std::fs::read_to_string(in_repository(&format!("tests/cases/models/{file}"))).unwrap()
+}
+
 /// A port that was free a moment ago.
 pub fn free_endpoint() -> String {
     format!("tcp/{}", std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap())
@@ -38,6 +43,22 @@ impl Bench {
         bench.write("model.toml", model);
         bench.run("resynth model.toml -o p.tree");
         bench
+    }
+
+    /// The same with a short budget, for what does not depend on the tree.
+    pub fn with_small_tree(model: &str) -> Self {
+        let bench = Self::new();
+        bench.write("model.toml", model);
+        bench.run("resynth model.toml -o p.tree --budget 1.5");
+        bench
+    }
+
+    /// The answers of `p.tree` to a table of states.
+    #[track_caller]
+    pub fn answers(&self, states: &str, flags: &str) -> Vec<Value> {
+        self.write("states.csv", states);
+        let lines = self.run(format!("solve p.tree states.csv --json {flags}").trim_end());
+        lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
     /// With a shipped predictor as `p.tree`.

@@ -131,3 +131,24 @@ fn a_checkpoint_shards_and_old_leaves_go_into_the_newest_format() {
         assert_same_steps(&path, "cart.tree", &["hurried"]);
     }
 }
+
+#[test]
+fn predictors_whose_models_now_compile_differently_keep_their_answers() {
+    let folder = Path::new("tests/golden/bdb0adb");
+    for line in std::fs::read_to_string(folder.join("answers.jsonl")).unwrap().lines() {
+        let stored: Value = serde_json::from_str(line).unwrap();
+        let name = stored["name"].as_str().unwrap();
+        run_in(folder, &format!("verify {name}.tree --model {name}.toml"));
+        let predictor = Predictor::load(folder.join(format!("{name}.tree"))).unwrap();
+        let mut controller = Controller::new(&predictor, &Options::default()).unwrap();
+        let step = controller.step(&serde_json::from_value::<Vec<f64>>(stored["state"].clone()).unwrap(), None);
+        let (action, objective) = (step.plan.map(|plan| plan.action), step.plan.map(|plan| plan.objective));
+        let found = serde_json::json!({ "status": step.status, "action": action, "objective": objective });
+        assert!(agrees(&found, &stored["answer"]), "{found} for {stored}");
+
+        let now = surefoot::Model::load(folder.join(format!("{name}.toml"))).unwrap().problem;
+        let names: Vec<&str> = now.parameter_variables().map(|variable| &variable.name[..]).collect();
+        let then = stored["parameters"].as_array().unwrap().iter().map(|parameter| &parameter["name"]);
+        assert_eq!(then.collect::<Vec<_>>(), names);
+    }
+}

@@ -1,6 +1,6 @@
 //! Proofs of the closed loop against a simulated plant that does its worst, and forgeries of them.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::Arc;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -9,15 +9,13 @@ use surefoot_model::Model;
 use surefoot_proof::Predictor;
 use surefoot_proof::checker::TOLERANCE;
 use surefoot_proof::predictor::{ClosedLoop, Contents, Move, Rule};
-use surefoot_synth::synthesis::closed_loop::prove;
+use surefoot_synth::synthesis::promise;
 use surefoot_synth::{Simulation, SimulationOptions};
 use surefoot_testing::in_repository;
 
 /// With no leaves, so that only the loop's proof stands between the robot and a missing plan.
 fn with_loop(model: Model) -> Contents {
-    let mut contents = Contents { plant: model.plant, ..Contents::blank(model.problem, TOLERANCE) };
-    prove(&mut contents, &AtomicBool::new(false));
-    contents
+    promise::best(&model, &Arc::default()).0
 }
 
 fn from_file(path: &str) -> Contents {
@@ -121,22 +119,70 @@ fn a_branch_that_the_margins_close_on_the_way_does_not_stop_the_proof() {
     );
 }
 
+fn case(name: &str) -> String {
+    std::fs::read_to_string(in_repository(&format!("tests/cases/models/{name}.toml"))).unwrap()
+}
+
 #[test]
-fn where_the_proof_fails_the_reason_names_the_place_and_a_cure() {
-    let integrator = TANK.replace("0.8*level", "0.1 + level");
-    let at_rest = format!("end_at_rest = true\n{integrator}");
-    let moving = format!("{at_rest}[parameters]\nlid = {{ min = 0, max = 1 }}\n[constraints]\nunder = 'level <= lid'");
-    for (text, words) in [
-        (integrator.replace("0.1 +", "0.3 +"), &["step", "end_at_rest"][..]),
-        (moving.clone(), &["`under` at step 4", "`lid`", "rate"]),
-        (at_rest.replace("disturbance = 0.01", "disturbance = 0.01, margin = 0.001"), &["`level`", "margin"]),
-        (at_rest.replace("(level - 2)^2", "1/flow^2"), &["cost may not be finite"]),
-    ] {
-        let reason = verdict(&with_loop(Model::parse(&text).unwrap())).unwrap_err();
-        assert!(words.iter().all(|word| reason.contains(word)), "{reason}");
+fn opposed_inputs_branches_integers_and_histories_are_proved_and_hold() {
+    for name in ["heat_and_cool", "if_else", "integer_state", "dwell", "jerk_at_rest"] {
+        assert!(assert_holds(&with_loop(Model::parse(&case(name)).unwrap()), 0.8, name) > 0, "{name}");
     }
-    for cured in [at_rest, moving.replace("min = 0, max = 1 }", "min = 0, max = 1, rate = 0 }")] {
+}
+
+/// Why the loop is not proved, and the change that a synthesis would advise.
+fn reason_and_advice(text: &str) -> (String, Option<String>) {
+    let model = Model::parse(text).unwrap();
+    let (contents, failure) = promise::best(&model, &Arc::default());
+    (verdict(&contents).unwrap_err(), failure.and_then(|failure| promise::remedy(&model, &failure, &Arc::default())))
+}
+
+#[test]
+fn each_piece_of_advice_gives_a_proof_when_it_is_followed() {
+    let drifting = TANK.replace("0.8*level", "0.1 + level");
+    let at_rest = format!("end_at_rest = true\n{drifting}");
+    let lid = "[parameters]\nlid = { min = 0, max = 1 }\n[constraints]\nunder = 'level <= lid'";
+    let cart = case("late_steps").replace("horizon = 8", "horizon = 4");
+    let cart = cart.split("[constraints]").next().unwrap();
+    let wall = "[constraints]\nslow = 'x <= 0.08 or abs(v) <= 1'";
+    for (text, cause, advice, [old, new]) in [
+        (&drifting, "need not end where", "`end_at_rest = true`", ["horizon", "end_at_rest = true\nhorizon"]),
+        (
+            &format!("{at_rest}{lid}"),
+            "`lid` has no `rate`",
+            "`under` `soft`",
+            ["'level <= lid'", "{ holds = 'level <= lid', soft = 1 }"],
+        ),
+        (&at_rest.replace("0.01", "0.01, margin = 0.001"), "`level`", "remove each `margin`", [", margin = 0.001", ""]),
+        (
+            &at_rest.replace("0.01", "0.01, measured = [0, 0.5]"),
+            "`level`",
+            "remove `measured`",
+            [", measured = [0, 0.5]", ""],
+        ),
+        (&format!("binary_horizon = 1\n{cart}{wall}"), "", "remove `binary_horizon`", ["binary_horizon = 1", ""]),
+        (
+            &cart.replace("horizon = 4", "horizon = 1"),
+            "cannot undo every surprise",
+            "`horizon = 2`",
+            ["horizon = 1", "horizon = 2"],
+        ),
+    ] {
+        let (reason, given) = reason_and_advice(text);
+        assert!(reason.contains(cause) && given.as_ref().is_some_and(|it| it.contains(advice)), "{reason}: {given:?}");
+        let cured = text.replacen(old, new, 1);
         assert_holds(&with_loop(Model::parse(&cured).unwrap()), 0.8, &cured);
+    }
+}
+
+#[test]
+fn where_nothing_is_known_to_help_only_the_cause_is_given() {
+    let infinite = format!("end_at_rest = true\n{}", TANK.replace("(level - 2)^2", "1/flow^2"));
+    for (text, cause) in
+        [(case("hours_to_run"), "`run`"), (case("estimated_current"), "`c`"), (infinite, "cost may not be finite")]
+    {
+        let (reason, advice) = reason_and_advice(&text);
+        assert!(reason.contains(cause) && advice.is_none() && !reason.contains("rate = 0"), "{reason}: {advice:?}");
     }
     assert!(verdict(&from_file("config/inertial_control.toml")).is_err());
 }

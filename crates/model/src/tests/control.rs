@@ -154,12 +154,15 @@ fn an_obstacle_is_the_same_as_corners_or_as_inequalities() {
 
 #[test]
 fn margins_follow_the_noise_and_the_disturbance() {
-    // The input cannot reach `x`, so each surprise (0.1 + 0.01 + 0.005 + rounding) only decays by half a step.
+    // The input cannot reach `x`, so the first sensor error and each disturbance, with its rounding, halve every step.
     let text = "horizon = 3\nstates.x = { min = -1, max = 1, noise = 0.01, disturbance = 0.1 }\n\
                 inputs.u = { min = -1, max = 1, margin = 0.2 }\ndynamics.next.x = 'x/2'\ncost.stage = 'u^2'";
     let problem = model_from_text(text).unwrap();
     let uppers = |names: &[&str]| names.iter().map(|name| bounds(&problem, name).1).collect::<Vec<_>>();
-    assert_close(&uppers(&["x", "x_1", "x_2", "x_3"]), &[0.0, 1.0, 1.5, 1.75].map(|sum| 1.01 - sum * 0.115_002));
+    assert_close(
+        &uppers(&["x", "x_1", "x_2", "x_3"]),
+        &[1.01, 1.0 - 0.005 - 0.100_002, 1.0 - 0.0025 - 1.5 * 0.100_002, 1.0 - 0.001_25 - 1.75 * 0.100_002],
+    );
     assert_close(&uppers(&["u", "u_1", "u_2"]), &[1.0, 0.8, 0.6]);
     assert_refused(model_from_text(&text.replace("0.1 ", "0.7 ")), &["line 2", "`x` at step 2", "no room"]);
 }

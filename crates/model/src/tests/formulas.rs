@@ -147,3 +147,32 @@ fn definitions_cannot_multiply_the_work_without_limit() {
     assert_refused(model_from_text(&format!("{head}{doubling}")), &["over the limit"]);
     assert_refused(model_from_text(&format!("{head}{chain}")), &["nested too deep"]);
 }
+
+/// Sums of `abs`, `min` and `max` within each other, with the value at (X, Y).
+fn nested_peaks() -> impl Strategy<Value = (String, f64)> {
+    let leaf = (-9..9).prop_map(|tenths| (format!("(y + {tenths}e-1)"), Y + f64::from(tenths) / 10.0));
+    prop_oneof![Just(("x".into(), X)), leaf].prop_recursive(3, 4, 2, |inner| {
+        (inner.clone(), inner, 0..5).prop_map(|((a, u), (b, v), operator)| match operator {
+            0 => (format!("abs({a})"), u.abs()),
+            1 => (format!("min({a}, {b})"), u.min(v)),
+            2 => (format!("max({a}, {b}, -0.5)"), u.max(v).max(-0.5)),
+            3 => (format!("({a} - 2*{b})"), u - 2.0 * v),
+            _ => (format!("(-{a})"), -u),
+        })
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn nested_peaks_have_their_values_in_a_comparison((formula, value) in nested_peaks()) {
+        for (limit, holds) in [(value + 0.01, true), (value - 0.01, false)] {
+            match model("y", &format!("{formula} <= {limit}")) {
+                Ok(problem) if problem.integers().len() > 14 => {}
+                Ok(problem) => prop_assert_eq!(allows(&problem, &[("x", X), ("y", Y), ("on", 0.0), ("n", 0.0)]), holds),
+                Err(error) => prop_assert!(!holds && error.to_string().contains("never hold"), "{error}"),
+            }
+        }
+    }
+}

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use surefoot_proof::problem::Problem;
 use surefoot_testing::reference::optimum;
 
-use super::{allows, assert_optimum, assert_refused, bounds, case, case_text, model_from_text};
+use super::{allows, assert_optimum, assert_refused, bounds, case, case_text, model_from_text, with_feedback_margins};
 use crate::{Model, feedback};
 
 /// A noisy `x` that moves by `u` and `p`.
@@ -51,7 +51,7 @@ fn a_machine_can_stay_off() {
         "'p <= u', 'u <= on'",
     ] {
         let text = noisy_text(3, &format!("constraints = [{rules}]")).replace("u^2 + p^2", "on + u^2 + p");
-        let problem = model_from_text(&text).unwrap();
+        let problem = with_feedback_margins(&text);
         let off = [("x", 5.0), ("x_1", 5.0), ("x_2", 5.0), ("x_3", 5.0), ("on", 0.0), ("on_1", 0.0), ("on_2", 0.0)];
         assert!(allows(&problem, &off) && bounds(&problem, "p_2").0 == 0.0, "{rules}");
         assert!(bounds(&problem, "p_2").1 < bounds(&problem, "p_1").1 && bounds(&problem, "u_1").0 > -2.0, "{rules}");
@@ -60,10 +60,13 @@ fn a_machine_can_stay_off() {
 
 #[test]
 fn what_no_pin_makes_tight_keeps_its_margin() {
-    let problem = noisy(3, "constraints = { off = 'p <= 2*on', cap = 'p <= 1.5', mixed = 'p <= x' }");
+    let problem = with_feedback_margins(&noisy_text(
+        3,
+        "constraints = { off = 'p <= 2*on', cap = 'p <= 1.5', mixed = 'p <= x' }",
+    ));
     assert_eq!(limits(&problem, "off[2]"), [0.0]);
     assert!(limits(&problem, "cap[2]")[0] < 1.5 && limits(&problem, "mixed[2]")[0] < 0.0);
-    assert!(bounds(&noisy(3, ""), "p_1").0 > 0.0);
+    assert!(bounds(&with_feedback_margins(&noisy_text(3, "")), "p_1").0 > 0.0);
 }
 
 #[test]
@@ -80,7 +83,7 @@ fn the_microgrid_needs_no_margins_set_by_hand() {
     // The battery alone meets a load of 10 twice, and is credited with what is left in it.
     let left = 0.6 * 200.0 - 20.0 / 0.95;
     assert_optimum(&problem, &[0.6, 10.0, 10.0, 0.0], 0.0005 * 200.0 - 0.3 * left);
-    let whole = case("microgrid");
+    let whole = with_feedback_margins(&case_text("microgrid"));
     assert_eq!(["charge_11", "discharge_11", "diesel_11"].map(|name| bounds(&whole, name).0), [0.0; 3]);
     assert!(bounds(&whole, "soc_12").0 > 0.15 && bounds(&whole, "charge_11").1 < 50.0);
 }
@@ -167,7 +170,7 @@ fn margins_that_leave_no_room_are_named_as_the_cause() {
     for (more, fragments) in [
         (
             "constraints.band = '4.95 <= x <= 5.05'",
-            &["line 8", "margins of 1.0", "`band` no room at step 1", "widen"][..],
+            &["line 8", "margins of 0.1", "`band` no room at step 1", "widen"][..],
         ),
         ("constraints = { low = 'x - u >= 4.95', high = 'x - u <= 5.05' }", &["margins", "`high` no room at step 0"]),
         ("terminal_constraints.empty = 'x == 0'", &["on the bounds of `x`", "`empty` no room at step 3"]),
@@ -216,4 +219,18 @@ fn the_feedback_is_the_one_that_sizes_the_margins_and_ends_on_the_last_input() {
     }
     assert!(surprises.iter().all(|left| left.amax() < 1e-7), "{surprises:?}");
     assert!(optimum(&problem, &[20.0, 1.0, 0.0]).is_some());
+}
+
+#[test]
+fn a_stable_house_gets_no_more_margin_than_its_sensors_can_be_off_by() {
+    // Heat only evens out, so no error grows beyond the largest, which is 0.3 K.
+    let house = case("house");
+    for (name, lowest) in [("room_24", 15.0), ("wall_24", 12.0), ("tank_24", 28.0), ("q_23", 0.0)] {
+        assert!((0.0..=0.3).contains(&(bounds(&house, name).0 - lowest)), "{name}");
+    }
+}
+
+#[test]
+fn a_copy_of_a_binary_keeps_its_bounds() {
+    assert_eq!(bounds(&case("copy_of_binary"), "was_on_2"), (0.0, 1.0));
 }

@@ -9,6 +9,7 @@ mod origins;
 mod rest;
 mod states;
 mod switching;
+mod warnings;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -18,6 +19,12 @@ use crate::{Model, ModelError};
 
 fn model_from_text(text: &str) -> Result<Problem, ModelError> {
     Model::parse(text).map(|model| model.problem)
+}
+
+/// With the margins that leave the feedback room, as a proof of the loop may need.
+fn with_feedback_margins(text: &str) -> Problem {
+    let in_own_units = |edition: &Model| edition.problem.units.variables.is_empty();
+    Model::parse(text).unwrap().for_proof().find(in_own_units).unwrap().problem
 }
 
 fn case_text(name: &str) -> String {

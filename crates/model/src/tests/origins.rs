@@ -87,17 +87,21 @@ fn a_file_from_another_tool_is_shifted_exactly_and_written_back() {
     std::fs::write(folder.path().join("far.toml"), roles).unwrap();
     let model = Model::load(folder.path().join("far.toml")).unwrap();
     assert_optimum(&model.problem, &model.problem.own_state(&[5_400_002.5]), 0.25);
-    assert_eq!(lp::write(&model.problem), lp::write(&model.unshifted().unwrap().problem));
+    assert_eq!(lp::write(&model.problem), lp::write(&unshifted(&model).unwrap().problem));
+}
+
+fn unshifted(model: &Model) -> Option<Model> {
+    model.editions().find(|edition| (0..edition.problem.variables.len()).all(|at| edition.problem.origin(at) == 0.0))
 }
 
 #[test]
 fn a_predictor_without_origins_matches_where_it_lost_nothing() {
     let text = |rule: &str| super::case_text("map_coordinates").replace("(y + u - 5400000.7)^2 >= 1", rule);
     let linear = Model::parse(&text("y + u >= 5400001.7")).unwrap();
-    for problem in [&linear.problem, &linear.unshifted().unwrap().problem] {
+    for problem in [&linear.problem, &unshifted(&linear).unwrap().problem] {
         assert_eq!(linear.compare(&Predictor::new(Contents::blank(problem.clone(), 1e-6)).unwrap()), Ok(()));
     }
-    assert_eq!(Model::parse(&super::case_text("map_coordinates")).unwrap().unshifted(), None);
+    assert_eq!(unshifted(&Model::parse(&super::case_text("map_coordinates")).unwrap()), None);
 }
 
 #[test]

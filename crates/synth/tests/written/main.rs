@@ -34,6 +34,7 @@ const SYNTHESISED: u64 = 50;
 
 /// What Surefoot said of a model that it accepted.
 struct Outcome {
+    text: String,
     verdict: Result<(), String>,
     answers: Vec<Option<Answer>>,
 }
@@ -90,7 +91,7 @@ impl Trial<'_> {
             let result = runs::run(&model, &mut subject, start, &mut random, self.tally);
             self.record(result);
         }
-        Ok(Outcome { verdict: subject.verdict, answers })
+        Ok(Outcome { text: text.into(), verdict: subject.verdict, answers })
     }
 
     fn check_every_form(&mut self, is_shown: bool) {
@@ -126,7 +127,11 @@ impl Trial<'_> {
     }
 
     fn compare(&mut self, plain: &Outcome, scaled: &Outcome, starts: &[Course]) {
-        if plain.verdict.is_ok() != scaled.verdict.is_ok() {
+        let proved = if plain.verdict.is_ok() { plain } else { scaled };
+        let differs = plain.verdict.is_ok() != scaled.verdict.is_ok();
+        if differs && subject::rests_on_tolerance(&proved.text) {
+            self.tally.count("proofs that only the absolute tolerance allows");
+        } else if differs {
             self.record(finding(
                 "units decide what is proved",
                 format!("{:?}, then {:?}", plain.verdict, scaled.verdict),
@@ -160,6 +165,7 @@ fn generated_models_keep_their_promises_as_written_and_in_any_units() {
     assert!(tally.findings.is_empty(), "to see a model, set SUREFOOT_MODELS=1 and SUREFOOT_FIRST_SEED");
     // A few seeds may have little to judge by chance.
     if models >= 100 {
+        assert!(tally.total("proofs that only the absolute tolerance allows") <= models / 500);
         for (what, least) in [
             ("models proved", models / 3),
             ("steps judged", 25 * models),

@@ -1,7 +1,7 @@
 //! Whether a model or a state was refused for a good cause.
 
 use nalgebra::{DMatrix, DVector};
-use rand::Rng;
+use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use surefoot_proof::problem::Problem;
 
@@ -19,7 +19,22 @@ pub fn is_documented(model: &Reading, message: &str) -> bool {
         |index: usize, _| model.quantities[index].is_discrete && model.quantities[index].role != Role::State;
     let switches = model.modes.len() > 1 || model.modes[0].equations.iter().any(|it| it.formula.uses(&is_switch));
     let rests_at_zero = model.quantities.iter().any(|it| it.dead_zone > 0.0) && message.contains("dead zone");
-    message.contains("no room") || message.contains("end_at_rest") && (switches || rests_at_zero)
+    message.contains("no room")
+        || never_holds(model, message)
+        || message.contains("end_at_rest") && (switches || rests_at_zero)
+}
+
+/// Whether the message says so of a constraint that no sample keeps.
+fn never_holds(model: &Reading, message: &str) -> bool {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut named = model.constraints.iter().filter(|it| message.contains(&format!("`{}` at step", it.name)));
+    message.contains("can never hold")
+        && named.any(|constraint| {
+            (0..1000).all(|_| {
+                let point: Point = model.quantities.iter().map(|it| draw(it, it.bounds, &mut random)).collect();
+                !model.keeps(constraint, &|index, _| point[index], Standard::Exact)
+            })
+        })
 }
 
 /// Looks for a plan with more room than the margins, by sampling sequences of inputs.

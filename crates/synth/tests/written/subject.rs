@@ -10,9 +10,9 @@ use surefoot_control::{Guarantee, Loop, Options};
 use surefoot_model::Model;
 use surefoot_proof::Predictor;
 use surefoot_proof::checker::TOLERANCE;
-use surefoot_proof::predictor::Contents;
+use surefoot_proof::predictor::{ClosedLoop, Contents};
 use surefoot_proof::problem::Problem;
-use surefoot_synth::synthesis::closed_loop::prove;
+use surefoot_synth::synthesis::{closed_loop, promise};
 use surefoot_synth::{SynthesisOptions, synthesise};
 
 use crate::plant::Course;
@@ -36,12 +36,19 @@ pub struct Answer {
     pub has_loop_proof: bool,
 }
 
+/// The tolerance is absolute for moderate numbers, so a limit that the worst case passes by under 1e-6 is kept in some
+/// units and not in others. Such a proof fails in the finest units.
+pub fn rests_on_tolerance(text: &str) -> bool {
+    let finest = Model::parse(text).unwrap().for_proof().last().unwrap();
+    let mut contents = Contents { plant: finest.plant, ..Contents::blank(finest.problem, TOLERANCE) };
+    closed_loop::prove(&mut contents, &AtomicBool::new(false));
+    !matches!(contents.closed_loop, Some(ClosedLoop::Certificate(_)))
+}
+
 impl Subject {
     /// With no tree, so that only the loop's proof stands between the robot and a missing plan.
     pub fn without_tree(model: Model) -> Result<Self, String> {
-        let blank = Contents::blank(model.problem, TOLERANCE);
-        let mut contents = Contents { plant: model.plant, successors: model.successors, ..blank };
-        prove(&mut contents, &AtomicBool::new(false));
+        let (contents, _) = promise::best(&model, &Arc::default());
         Self::load(&Predictor::new(contents).map_err(|error| error.to_string())?)
     }
 

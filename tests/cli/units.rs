@@ -1,0 +1,46 @@
+//! The same model in other units gives the same answers.
+
+use crate::support::{Bench, case};
+
+#[test]
+fn a_battery_in_watts_is_solved_exactly() {
+    let (bench, states) = (Bench::with_small_tree(&case("battery_watts.toml")), case("battery_watts.csv"));
+    for (answer, row) in bench.answers(&states, "").iter().zip(states.lines().skip(1)) {
+        let optimum: f64 = row.rsplit(',').next().unwrap().parse().unwrap();
+        assert!((answer["objective"].as_f64().unwrap() - optimum).abs() < 1e-6, "{answer}");
+    }
+}
+
+#[test]
+fn a_store_in_joules_has_the_proof_and_the_optimum_of_one_in_kilowatt_hours() {
+    let found = [1.0, 3.6e6, 3.6e9].map(|unit: f64| {
+        let bench = Bench::new();
+        let model = format!(
+            "horizon = 4\nconstants.k = {unit}\nstates.stored = {{ min = 0, max = '20*k' }}\n\
+             inputs.charge = {{ min = '-3*k', max = '3*k', dead_zone = 'k' }}\n\
+             parameters.price = {{ min = 0, max = '1/k', forecast = true }}\n\
+             dynamics.next.stored = '0.99*stored + charge'\ncost.stage = 'price*charge'"
+        );
+        bench.write("model.toml", &model);
+        bench.run("resynth model.toml -o p.tree --gap 0");
+        let report = bench.run("inspect p.tree");
+        assert!(report.contains("100% of the domain") && report.contains("relative") == (unit > 1.0), "{report}");
+        let prices = [0.1, 0.2, 0.9, 0.5].map(|price| (price / unit).to_string()).join(",");
+        let answer = &bench.answers(&format!("{},{prices}", 2.0 * unit), "")[0];
+        (answer["objective"].as_f64().unwrap(), answer["action"][0].as_f64().unwrap() / unit)
+    });
+    assert!(
+        found.iter().all(|(cost, first)| (cost - found[0].0).abs() + (first - found[0].1).abs() < 1e-6),
+        "{found:?}"
+    );
+    assert!(Bench::with_model(&case("store_joules.toml")).run("inspect p.tree").contains("100% of the domain"));
+}
+
+#[test]
+fn a_row_too_large_for_doubles_keeps_the_tolerance_that_the_summary_states() {
+    let bench = Bench::with_model(&case("large_terms.toml"));
+    let report = bench.run("inspect p.tree");
+    let stated: f64 = report.split("at most ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    let most = bench.answers("1.5e11,0.5", "")[0]["action"][0].as_f64().unwrap();
+    assert!(stated < 1e-9 * 3e11 && (most - 1.5e11 - 0.5).abs() <= stated, "{most}: {report}");
+}
