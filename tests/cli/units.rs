@@ -33,7 +33,9 @@ fn a_store_in_joules_has_the_proof_and_the_optimum_of_one_in_kilowatt_hours() {
         found.iter().all(|(cost, first)| (cost - found[0].0).abs() + (first - found[0].1).abs() < 1e-6),
         "{found:?}"
     );
-    assert!(Bench::with_model(&case("store_joules.toml")).run("inspect p.tree").contains("100% of the domain"));
+    let store = Bench::new();
+    store.write("model.toml", &case("store_joules.toml"));
+    assert!(store.run("resynth model.toml -o p.tree --gap 0").contains("100% of the domain"));
 }
 
 #[test]

@@ -4,8 +4,10 @@ use std::fmt;
 
 use serde_json::{Value, json};
 use surefoot_proof::Verified;
+use surefoot_proof::plan::PLAN_TOLERANCE;
 use surefoot_proof::plant::{Kind, Plant, Requirement, Role};
 use surefoot_proof::predictor::Contents;
+use surefoot_proof::problem::{Variable, units};
 use surefoot_proof::wording::number;
 
 use crate::first_plan;
@@ -94,14 +96,16 @@ fn few_plans(verified: &Verified, has_loop: bool) -> Option<String> {
 }
 
 fn coarser_tolerance(contents: &Contents) -> Option<String> {
-    let units = &contents.problem.units;
-    (units.coarsest() > 1.0).then(|| {
-        format!(
-            "doubles cannot hold the model's largest numbers to the usual tolerance, so rows and bounds of over a million have a \
-             relative one: 1.3e-10 of their size, and at most {} in your units",
-            number(1e-6 * units.coarsest())
-        )
-    })
+    let (problem, tolerance) = (&contents.problem, contents.tolerance.max(PLAN_TOLERANCE));
+    let variables = problem.variables.iter().map(Variable::extent).zip(&problem.units.variables);
+    let rows = problem.rows.iter().map(|row| units::row_size(row, &problem.variables)).zip(&problem.units.rows);
+    let smallest = variables.chain(rows).filter(|(_, unit)| **unit > 1.0).map(|(size, _)| size).reduce(f64::min)?;
+    Some(format!(
+        "doubles cannot hold the model's largest numbers to the usual tolerance, so those rows and bounds have a \
+         relative one: {} of their size, and at most {} in your units",
+        number(tolerance / smallest),
+        number(tolerance * problem.units.coarsest())
+    ))
 }
 
 impl fmt::Display for Promise {

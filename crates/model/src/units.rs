@@ -66,8 +66,7 @@ pub fn fitted(problem: &Problem, needs: &Needs, fit: Fit) -> Problem {
         group.iter().for_each(|&index| variables[index] = first);
     }
     let of_row = |row: &Row| {
-        let sides = [row.lower, row.upper].into_iter().map(f64::abs).filter(|side| side.is_finite());
-        let unit = unit_for(sides.fold(units::size(&row.body, &problem.variables), f64::max));
+        let unit = unit_for(units::row_size(row, &problem.variables));
         let is_small = row.body.variables().any(|index| variables[index] < 1.0)
             && row.body.variables().all(|index| problem.variables[index].extent().is_finite());
         if unit < 1.0 && !is_small { 1.0 } else { unit }

@@ -139,39 +139,49 @@ fn reason_and_advice(text: &str) -> (String, Option<String>) {
 
 #[test]
 fn each_piece_of_advice_gives_a_proof_when_it_is_followed() {
-    let drifting = TANK.replace("0.8*level", "0.1 + level");
-    let at_rest = format!("end_at_rest = true\n{drifting}");
-    let lid = "[parameters]\nlid = { min = 0, max = 1 }\n[constraints]\nunder = 'level <= lid'";
-    let cart = case("late_steps").replace("horizon = 8", "horizon = 4");
-    let cart = cart.split("[constraints]").next().unwrap();
-    let wall = "[constraints]\nslow = 'x <= 0.08 or abs(v) <= 1'";
+    let tank = format!("end_at_rest = true\n{}", TANK.replace("0.8*level", "0.1 + level"));
+    let with = |key: &str| tank.replace("0.01", &format!("0.01{key}"));
+    let lidded = format!("{tank}[parameters]\nlid = {{ min = 0, max = 1 }}\n[constraints]\nunder = 'level <= lid'");
+    let switching = format!(
+        "binary_horizon = 2\n{tank}[constraints]\nslow = 'if level <= 0 then flow < 0.1 else abs(flow) <= 0.18'"
+    );
+    let (cart, margin, measured) = (case("late_steps"), ", margin = 0.001", ", measured = [0, 0.5]");
+    let cart = format!("{}[cost]\nstage = 'u^2'", cart.split("[constraints]").next().unwrap());
     for (text, cause, advice, [old, new]) in [
-        (&drifting, "need not end where", "`end_at_rest = true`", ["horizon", "end_at_rest = true\nhorizon"]),
         (
-            &format!("{at_rest}{lid}"),
-            "`lid` has no `rate`",
-            "`under` `soft`",
-            ["'level <= lid'", "{ holds = 'level <= lid', soft = 1 }"],
+            &cart.replace("end_at_rest = true", "#"),
+            "need not end where",
+            "`end_at_rest = true`",
+            ["#", "end_at_rest = true"],
         ),
-        (&at_rest.replace("0.01", "0.01, margin = 0.001"), "`level`", "remove each `margin`", [", margin = 0.001", ""]),
-        (
-            &at_rest.replace("0.01", "0.01, measured = [0, 0.5]"),
-            "`level`",
-            "remove `measured`",
-            [", measured = [0, 0.5]", ""],
-        ),
-        (&format!("binary_horizon = 1\n{cart}{wall}"), "", "remove `binary_horizon`", ["binary_horizon = 1", ""]),
-        (
-            &cart.replace("horizon = 4", "horizon = 1"),
-            "cannot undo every surprise",
-            "`horizon = 2`",
-            ["horizon = 1", "horizon = 2"],
-        ),
+        (&lidded, "`lid` has no `rate`", "`under` `soft`", ["'level <= lid'", "{ holds = 'level <= lid', soft = 1 }"]),
+        (&with(margin), "`level`", "remove each `margin`", [margin, ""]),
+        (&with(measured), "`level`", "remove `measured`", [measured, ""]),
+        (&switching, "", "remove `binary_horizon`", ["binary_horizon = 2", ""]),
+        (&cart.replace("horizon = 8", "horizon = 1"), "cannot undo", "`horizon = 2`", ["horizon = 1", "horizon = 2"]),
     ] {
         let (reason, given) = reason_and_advice(text);
         assert!(reason.contains(cause) && given.as_ref().is_some_and(|it| it.contains(advice)), "{reason}: {given:?}");
         let cured = text.replacen(old, new, 1);
         assert_holds(&with_loop(Model::parse(&cured).unwrap()), 0.8, &cured);
+    }
+}
+
+#[test]
+fn what_no_proof_covers_is_proved_in_the_form_that_its_reason_names() {
+    let tank = format!("end_at_rest = true\n{TANK}");
+    for (text, words, [old, new]) in [
+        (
+            format!("{tank}[constraints]\nround = 'level^2 + flow^2 <= 0.5'"),
+            "polygon",
+            ["level^2 + flow^2", "abs(level) + abs(flow)"],
+        ),
+        (tank.replace("(level - 2)^2", "1/(level + 0.5)^2"), "in a divisor", ["min = -1,", "min = -0.4,"]),
+        (tank.replace("0.2", "1e17"), "a `min` and a `max`", ["1e17", "0.2"]),
+    ] {
+        let reason = reason_and_advice(&text).0;
+        assert!(reason.contains(words), "{reason}");
+        assert_holds(&with_loop(Model::parse(&text.replace(old, new)).unwrap()), 0.8, &text);
     }
 }
 

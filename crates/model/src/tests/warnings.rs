@@ -57,11 +57,15 @@ fn an_input_that_can_never_move_gets_the_rate_that_frees_it() {
 
 #[test]
 fn a_door_that_the_margins_close_is_named_and_opens_as_advised() {
-    let shorter = [("time_step = 0.25", "time_step = 0.05"), ("look_ahead = 0.25", "look_ahead = 0.1")];
+    let shorter = [
+        ("time_step = 0.25", "time_step = 0.1"),
+        ("look_ahead = 0.25", "look_ahead = 0.15"),
+        ("0.005, disturbance = 0.013", "0.002, disturbance = 0.003"),
+    ];
     assert_cured(&case_text("doorway"), &["`south` and `north`", "`time_step` and `look_ahead`"], &shorter);
-    let slot = "horizon = 4\nbetween_steps = true\nstates.x = { min = 0, max = 9, disturbance = 0.1 }\n\
+    let slot = "horizon = 4\ntime_step = 1\nbetween_steps = true\nstates.x = { min = 0, max = 9, disturbance = 0.1 }\n\
                 inputs.u = { min = -1, max = 1 }\ndynamics.derivative.x = 'u'\n\
-                obstacles = { a = { x = [2, 4] }, b = { x = [4.1, 6] } }";
+                cost.stage = 'u^2'\nobstacles = { a = { x = [2, 4] }, b = { x = [4.1, 6] } }";
     assert_cured(slot, &["`a` and `b`", "less noise and disturbance"], &[("0.1 }", "0.001 }")]);
 }
 
@@ -73,7 +77,7 @@ fn a_short_forecast_is_named_with_its_cure() {
 #[test]
 fn each_cure_for_a_margin_that_leaves_no_room_gives_it_room() {
     let text = "horizon = 3\nstates.x = { min = 0, max = 1, disturbance = 0.4 }\ninputs.u = { min = -9, max = 9 }\n\
-                dynamics.next.x = 'x'\n";
+                dynamics.next.x = 'x'\ncost.stage = 'u^2'\n";
     let narrow = format!("{}constraints.band = '0.45 <= x <= 0.55'", text.replace("0.4", "0.04"));
     for (text, cures) in [
         (text, [("max = 1,", "max = 3,"), ("0.4", "0.1"), ("0.4", "0.4, margin = 0.1")]),

@@ -189,9 +189,10 @@ impl Bounds {
         let zeros = vec![0.0; padded(problem.variables.len())];
         let (mut lower, mut upper) = (zeros.clone(), zeros);
         for (index, variable) in problem.variables.iter().enumerate() {
-            // Rounded inward. Finite bounds also turn away infinite values.
-            lower[index] = (variable.lower - tolerance(index)).next_up().min(variable.lower).max(f64::MIN);
-            upper[index] = (variable.upper + tolerance(index)).next_down().max(variable.upper).min(f64::MAX);
+            // Rounded inward. Finite bounds also turn away values that are infinite, or would be in the user's units.
+            let most = f64::MAX / (2.0 * problem.unit(index)).max(1.0);
+            lower[index] = (variable.lower - tolerance(index)).next_up().min(variable.lower).max(-most);
+            upper[index] = (variable.upper + tolerance(index)).next_down().max(variable.upper).min(most);
         }
         Self { lower, upper }
     }

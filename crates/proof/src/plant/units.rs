@@ -18,7 +18,9 @@ impl Plant {
         };
         let units: Vec<f64> = (0..self.variables.len()).map(of_stage).collect();
         let each = |sizes: &[f64]| sizes.iter().zip(&units).map(|(size, unit)| size / unit).collect();
-        let comparison = |body: &Polynomial| units::restated(body, &units, self.unit_of(body, &units));
+        // The summary states the tolerance of the problem's coarsest unit, so no comparison may have a coarser.
+        let coarsest = problem.units.coarsest();
+        let comparison = |body: &Polynomial| units::restated(body, &units, self.unit_of(body, &units).min(coarsest));
         let logic = |logic: &Logic| logic.map_bodies(&comparison);
         let regime = |regime: &Regime| Regime {
             guard: logic(&regime.guard),

@@ -1,7 +1,7 @@
 //! The units that a problem is stated in. Tolerances are absolute, so they suit only moderate numbers. Every unit
 //! is a power of two, so converting is exact.
 
-use super::{Polynomial, Term, Variable};
+use super::{Polynomial, Row, Term, Variable};
 
 /// Under this size, a tolerance would be a noticeable share of it.
 pub const SMALL: f64 = 1.0 / 1024.0;
@@ -50,6 +50,12 @@ pub fn size(body: &Polynomial, variables: &[Variable]) -> f64 {
     let of_term =
         |term: &Term| term.factors.iter().fold(term.coefficient.abs(), |size, &i| size * variables[i].extent());
     body.terms.iter().map(of_term).filter(|size| size.is_finite()).fold(0.0, f64::max)
+}
+
+/// The same for a row, with its finite sides.
+pub fn row_size(row: &Row, variables: &[Variable]) -> f64 {
+    let sides = [row.lower, row.upper].into_iter().map(f64::abs).filter(|side| side.is_finite());
+    sides.fold(size(&row.body, variables), f64::max)
 }
 
 /// The same function of variables that are in `units`, itself in a `unit`.

@@ -3,7 +3,7 @@
 use super::transition::publishing_error;
 use crate::exact::flushed;
 use crate::plant::{Logic, Plant, Role};
-use crate::problem::validate::MAX_MAGNITUDE;
+use crate::problem::validate::{MAX_MAGNITUDE, validate_variable};
 use crate::problem::{Polynomial, Problem, Term, Variable};
 
 /// Up to this size of a row's terms, the plan check's own rounding is far below its tolerance.
@@ -38,6 +38,9 @@ pub fn refuse_unsupported(problem: &Problem, plant: &Plant) -> Result<(), String
     if !plant.regimes[0].next.iter().all(is_linear) {
         return Err("the dynamics have a coefficient that is too small or too large to compute with".into());
     }
+    // A bound that has overflowed in its unit would pass for no bound.
+    let bounds = plant.variables.iter().try_for_each(validate_variable);
+    bounds.map_err(|cause| format!("in its unit, a variable of the plant {cause}"))?;
     refuse_imprecise(problem)?;
     refuse_mismatched(problem, plant)
 }
@@ -97,16 +100,15 @@ fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String> {
             .map(|first| problem.unit(problem.parameters[first])),
     };
     let mut units = plant.measurements.iter().zip(&problem.parameters);
-    let remembers = |input: usize| {
-        let roles = [Role::Input(input), Role::PreviousInput(input)];
-        origin(roles[0]) == origin(roles[1]) && plant.variable(roles[0]).integer == plant.variable(roles[1]).integer
+    let same = |first: Role, second: Role| {
+        origin(first) == origin(second) && plant.variable(first).integer == plant.variable(second).integer
     };
     let agree = matched.all(is_alike)
         && units.all(|(&(role, _), &index)| unit(role) == Some(problem.unit(index)))
-        && (0..plant.layout.inputs).all(remembers)
-        && plant.layout.states().all(|state| origin(Role::State(state)) == origin(Role::NextState(state)))
+        && (0..plant.layout.inputs).all(|input| same(Role::Input(input), Role::PreviousInput(input)))
+        && plant.layout.states().all(|state| same(Role::State(state), Role::NextState(state)))
         && (0..plant.variables.len() - plant.layout.count())
-            .all(|parameter| origin(Role::Parameter(parameter)) == origin(Role::NextParameter(parameter)));
+            .all(|parameter| same(Role::Parameter(parameter), Role::NextParameter(parameter)));
     if !agree {
         return Err(
             "the plant and the problem differ in a range, an origin, a unit or which variables are discrete".into()
