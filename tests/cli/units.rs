@@ -46,3 +46,10 @@ fn a_row_too_large_for_doubles_keeps_the_tolerance_that_the_summary_states() {
     let most = bench.answers("1.5e11,0.5", "")[0]["action"][0].as_f64().unwrap();
     assert!(stated < 1e-9 * 3e11 && (most - 1.5e11 - 0.5).abs() <= stated, "{most}: {report}");
 }
+
+#[test]
+fn serde_keeps_a_predictor_that_has_units() {
+    let predictor = surefoot::Predictor::load(Bench::with_model(&case("large_terms.toml")).path("p.tree")).unwrap();
+    let copy: surefoot::Predictor = serde_json::from_str(&serde_json::to_string(&predictor).unwrap()).unwrap();
+    assert_eq!(copy.as_bytes(), predictor.as_bytes());
+}

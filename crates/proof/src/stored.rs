@@ -17,8 +17,8 @@ use crate::predictor::{ClosedLoop, Contents, Summary};
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
 ///
-/// With serde it takes the form of format 1, which has no room for what later formats add.
-/// [`Self::as_bytes`] keeps everything.
+/// With serde it takes the form of format 1, which has no room for what later formats add. One that needs
+/// origins or units is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
 #[derive(Clone)]
 pub struct Predictor(Arc<File>);
 
@@ -157,7 +157,7 @@ impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let problem = &self.contents().problem;
         if !problem.is_plain() || !problem.units.rows.is_empty() {
-            return Err(serde::ser::Error::custom("format 1 cannot hold origins or units; store `as_bytes` instead"));
+            return v1::Predictor::wrapping(self.as_bytes()).serialize(serializer);
         }
         v1::Predictor::of(self.contents()).serialize(serializer)
     }
@@ -165,7 +165,8 @@ impl Serialize for Predictor {
 
 impl<'de> Deserialize<'de> for Predictor {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let payload = format::to_bincode(&v1::Predictor::deserialize(deserializer)?);
-        Self::decode(format::frame(1, &payload)).map_err(serde::de::Error::custom)
+        let form = v1::Predictor::deserialize(deserializer)?;
+        let bytes = form.wrapped().unwrap_or_else(|| format::frame(1, &format::to_bincode(&form)));
+        Self::decode(bytes).map_err(serde::de::Error::custom)
     }
 }

@@ -93,6 +93,17 @@ impl Predictor {
         }
     }
 
+    /// The form with no variables, which no file has, and a later file as its text in hexadecimal. Only serde uses it.
+    pub fn wrapping(file: &[u8]) -> Self {
+        let control_source = Some(file.iter().map(|byte| format!("{byte:02x}")).collect());
+        Self::of(&Contents { control_source, ..Contents::blank(problem::Problem::default(), 0.0) })
+    }
+
+    pub fn wrapped(&self) -> Option<Vec<u8>> {
+        let text = self.problem.control_source.as_ref().filter(|_| self.problem.variables.is_empty())?;
+        (0..text.len()).step_by(2).map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok()).collect()
+    }
+
     /// As much of `contents` as format 1 has room for.
     pub fn of(contents: &Contents) -> Self {
         Self {
