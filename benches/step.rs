@@ -1,7 +1,7 @@
 //! Times whole control steps in one pass. `make bench` runs it.
 //!
 //! The states are bare rows of numbers, and an empty line begins a new run. For each state it prints the
-//! nanoseconds, the status and the objective.
+//! nanoseconds, the status, the objective and the gap.
 
 use std::error::Error;
 use std::hint::black_box;
@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Parser;
-use surefoot::{Backend, Controller, Improve, Loop, Options, Predictor, Step};
+use surefoot::{Backend, Controller, Deadline, Improve, Loop, Options, Predictor, Step};
 
 /// More than the caches of the processors that this is run on.
 const FLUSHED_BYTES: usize = 64 << 20;
@@ -29,6 +29,11 @@ struct Args {
     cpu_time: bool,
     #[arg(long)]
     deadline_us: Option<f64>,
+    /// A budget of iterations for each step, in place of a deadline
+    #[arg(long)]
+    work: Option<u64>,
+    #[arg(long, value_delimiter = ',')]
+    without: Vec<String>,
     #[arg(long, default_value_t = 0.0)]
     gap: f64,
     #[arg(long, value_enum, default_value_t = Backend::Auto)]
@@ -50,10 +55,10 @@ enum Control {
 
 /// Not inlined, so that callgrind can count this function alone.
 #[inline(never)]
-fn measured_step<'a>(control: &'a mut Control, state: &[f64], deadline: Option<Instant>) -> Step<'a> {
+fn measured_step<'a>(control: &'a mut Control, state: &[f64], deadline: Deadline) -> Step<'a> {
     match control {
-        Control::Alone(controller) => controller.step(state, deadline),
-        Control::Loop(control) => control.step(state, deadline),
+        Control::Alone(controller) => controller.step_until(state, deadline),
+        Control::Loop(control) => control.step_until(state, deadline),
     }
 }
 
@@ -69,6 +74,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let Some((predictor, states)) = args.predictor.zip(args.states) else { return Ok(()) };
     let (predictor, mut options) = (Predictor::load(predictor)?, Options::default());
     (options.backend, options.gap, options.improve) = (args.solver, args.gap, args.improve);
+    options.without = args.without;
     let mut control = match args.alone {
         true => Control::Alone(Controller::new(&predictor, &options)?.into()),
         false => Control::Loop(Loop::new(&predictor, &options)?.into()),
@@ -79,7 +85,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     if args.mean {
         let mut pass = || {
             let began = Instant::now();
-            states.iter().for_each(|state| _ = black_box(measured_step(&mut control, state, None)));
+            states.iter().for_each(|state| _ = black_box(measured_step(&mut control, state, Deadline::Never)));
             began.elapsed().as_nanos() as f64 / states.len() as f64
         };
         println!("{}", (pass(), pass()).1);
@@ -87,7 +93,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     let mut ballast = vec![1u8; if args.cold { FLUSHED_BYTES } else { 0 }];
     // Written once now, so that no step is followed by a page fault.
-    let mut results = vec![(Duration::MAX, None, f64::NAN); states.len()];
+    let mut results = vec![(Duration::MAX, None, [f64::NAN; 2]); states.len()];
     for (state, result) in states.iter().zip(&mut results) {
         if state.is_empty() {
             if let Control::Loop(control) = &mut control {
@@ -99,12 +105,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         // A state has just been decoded, and the clock read, when the daemon begins its step.
         black_box((state.iter().sum::<f64>(), Instant::now()));
         let (cpu, began) = (args.cpu_time.then(cpu_time), Instant::now());
-        let step = measured_step(&mut control, state, allowed.map(|time| began + time));
+        let end = allowed.map(|time| began + time);
+        let step = measured_step(&mut control, state, args.work.map_or((&end).into(), Deadline::After));
         let time = cpu.map_or_else(|| began.elapsed(), |began| cpu_time() - began);
-        *result = (time, Some(step.status), step.plan.map_or(f64::NAN, |plan| plan.objective));
+        *result = (
+            time,
+            Some(step.status),
+            [step.plan.map(|plan| plan.objective), step.gap].map(|number| number.unwrap_or(f64::NAN)),
+        );
     }
-    for (time, status, objective) in results {
-        status.into_iter().for_each(|status| println!("{} {status} {objective}", time.as_nanos()));
+    for (time, status, [objective, gap]) in results {
+        status.into_iter().for_each(|status| println!("{} {status} {objective} {gap}", time.as_nanos()));
     }
     Ok(())
 }

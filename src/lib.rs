@@ -65,7 +65,9 @@ mod daemon;
 #[doc(hidden)]
 pub mod cli;
 
-pub use surefoot_control::{Backend, Controller, Guarantee, Improve, Loop, Options, Plan, Status, Step};
+pub use surefoot_control::{
+    Backend, Clock, Controller, Count, Deadline, Guarantee, Improve, Loop, Options, Plan, Source, Status, Step,
+};
 pub use surefoot_model::{Difference, Model, ModelError, Place};
 pub use surefoot_proof::{Error, FileError, Predictor, Summary, Verified, VerifyError};
 #[cfg(feature = "synth")]

@@ -101,8 +101,8 @@ fn recipes_allocate_nothing() {
 #[test]
 fn a_loop_and_its_last_resorts_allocate_nothing() {
     use surefoot::{Loop, Model, Simulation, SimulationOptions};
-    use surefoot_control::solver::Deadline;
-    use surefoot_control::{Commander, LastResorts, SafeValue};
+    use surefoot_control::Deadline;
+    use surefoot_control::{LastResorts, SafeValue};
     use surefoot_proof::predictor::Contents;
 
     let mut statuses = HashSet::new();
@@ -130,10 +130,10 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         let (step, start) = (Duration::from_secs(1), Instant::now());
         let resorts = LastResorts { hold_steps: 1, step: Some(step), plays_out: true, safe };
         let mut commander =
-            Commander::new(Loop::new(&predictor, &Options::default()).unwrap(), plant.as_ref(), resorts);
+            Loop::new(&predictor, &Options::default()).unwrap().with_last_resorts(plant.as_ref(), resorts);
         for (count, state) in (0..).zip(&states) {
             let before = CALLS.get();
-            let deadline = if count % 4 == 3 { Deadline::At(start) } else { Deadline::Never };
+            let deadline = if count % 4 == 3 { Deadline::On(&start) } else { Deadline::Never };
             let status = commander.command(state, start + count * step, deadline).status;
             commander.without_state(start + (count + 1) * step);
             assert_eq!(CALLS.get(), before, "{name} allocated for {status} at step {count}");

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
-use surefoot_control::solver::Deadline;
+use surefoot_control::{Clock, Deadline};
 use surefoot_proof::Error;
 
 /// A step that may take longer must be one that can be stopped.
@@ -29,11 +29,11 @@ pub struct Leash {
 }
 
 impl Leash {
-    /// For the working thread: the deadline of a step that begins now, unless the work is no longer wanted.
-    pub fn deadline(&self, time: Option<Duration>) -> Result<Deadline, Error> {
+    /// For the working thread: the clock of a step that begins now, unless the work is no longer wanted.
+    pub fn watch(&self, time: Option<Duration>) -> Result<Watch, Error> {
         self.go_on()?;
         STOP.with(|stop| _ = stop.get_or_init(|| self.stop.clone()));
-        Ok(watched(time, || STOP.with(|stop| stop.get().is_some_and(|stop| stop.load(Ordering::Relaxed)))))
+        Ok(Watch::new(time, || STOP.with(|stop| stop.get().is_some_and(|stop| stop.load(Ordering::Relaxed)))))
     }
 
     pub fn go_on(&self) -> Result<(), Error> {
@@ -45,17 +45,33 @@ impl Leash {
     }
 }
 
-fn watched(time: Option<Duration>, is_unwanted: fn() -> bool) -> Deadline {
-    match time {
-        Some(time) if time <= SHORT_STEP => Deadline::At(Instant::now() + time),
-        _ => Deadline::Watched(time.and_then(|time| Instant::now().checked_add(time)), is_unwanted),
+/// Its time is up at an instant, if any, or once the step is no longer wanted.
+pub struct Watch {
+    end: Option<Instant>,
+    is_unwanted: Option<fn() -> bool>,
+}
+
+impl Watch {
+    fn new(time: Option<Duration>, is_unwanted: fn() -> bool) -> Self {
+        let end = time.and_then(|time| Instant::now().checked_add(time));
+        Self { end, is_unwanted: time.is_none_or(|time| time > SHORT_STEP).then_some(is_unwanted) }
+    }
+}
+
+impl Clock for Watch {
+    fn is_up(&self) -> bool {
+        self.end.is_some_and(|end| end.is_up()) || self.is_unwanted.is_some_and(|is_unwanted| is_unwanted())
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        self.end?.time_left()
     }
 }
 
 /// Takes a step on the caller's thread, which costs far less than starting another.
 pub fn step_here<T: Send>(py: Python, time: Option<Duration>, step: impl FnOnce(Deadline) -> T + Send) -> PyResult<T> {
     NEXT_GLANCE.set(None);
-    let answer = py.detach(|| step(watched(time, has_signal_raised)));
+    let answer = py.detach(|| step(Deadline::On(&Watch::new(time, has_signal_raised))));
     RAISED.take().map_or(Ok(answer), Err)
 }
 

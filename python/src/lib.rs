@@ -25,4 +25,10 @@ mod _native {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// In the order of their codes.
+    #[pyo3::pyfunction]
+    fn sources() -> Vec<&'static str> {
+        surefoot_control::Source::ALL.iter().map(|source| source.as_str()).collect()
+    }
 }

@@ -6,8 +6,9 @@ use std::sync::{Arc, OnceLock};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::Deserialize;
-use surefoot_control::{Controller, Improve, Options, findings};
+use surefoot_control::{Controller, Improve, Options};
 use surefoot_proof::{Error, Verified, files};
+use surefoot_report::findings;
 use surefoot_synth::evaluate::{self, Point};
 
 use crate::errors::{raised, refusal, settings};
@@ -131,11 +132,12 @@ impl Predictor {
             let mut options = Options::for_study();
             options.improve = improve;
             let mut controller = Controller::from_verified(&verified, &options)?;
+            let problem = &verified.predictor().contents().problem;
             let points = match states {
                 Some(states) => states.into_iter().map(|state| Point { state, reference: None }).collect(),
-                None => evaluate::sample_until(controller.problem(), samples, seed, &caller.stop),
+                None => evaluate::sample_until(problem, samples, seed, &caller.stop),
             };
-            let report = evaluate::evaluate_until(&mut controller, &points, training, seed, &caller.stop)
+            let report = evaluate::evaluate_until(problem, &mut controller, &points, training, seed, &caller.stop)
                 .ok_or_else(interrupted)?;
             Ok((serde_json::json!(report).to_string(), report.to_string()))
         })

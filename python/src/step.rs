@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use surefoot_control::{self as control, Guarantee, Status};
+use surefoot_control::{self as control, Guarantee, Source, Status};
 use surefoot_proof::problem::Problem;
 
 use crate::stepper::Stepper;
@@ -13,7 +13,7 @@ use crate::stepper::Stepper;
 /// Answers each state on its own. Making one checks the predictor's proof.
 ///
 /// `improve` is "auto", "never" or "always", `solver` is "auto", "active-set" or "osqp", and `sensor_tolerance`
-/// has a distance for each parameter. Those and `gap` are as in the daemon's config. Use one from one thread at a time.
+/// has a distance for each parameter. Those, `gap` and `without` are as in the daemon's config. Use one from one thread at a time.
 #[pyclass(module = "surefoot")]
 pub struct Controller(Stepper<control::Controller>);
 
@@ -34,6 +34,7 @@ pub struct Step {
 struct Verdict {
     status: Status,
     proof: Option<Guarantee>,
+    source: Option<Source>,
     objective: Option<f64>,
     gap: Option<f64>,
 }
@@ -55,7 +56,7 @@ impl Step {
     pub fn of(step: &control::Step, names: &Arc<Names>) -> Self {
         let objective = step.plan.map(|plan| plan.objective);
         Self {
-            verdict: Verdict { status: step.status, proof: step.proof, objective, gap: step.gap },
+            verdict: Verdict { status: step.status, proof: step.proof, source: step.source, objective, gap: step.gap },
             numbers: step.plan.map_or_else(Vec::new, |plan| [plan.action, plan.values].concat()),
             names: names.clone(),
         }
@@ -65,15 +66,17 @@ impl Step {
 #[pymethods]
 impl Controller {
     #[new]
-    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None))]
+    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None, without = Vec::new()))]
     fn new(
         predictor: &Bound<PyAny>,
         improve: &str,
         solver: &str,
         gap: f64,
         sensor_tolerance: Option<&Bound<PyAny>>,
+        without: Vec<String>,
     ) -> PyResult<Self> {
-        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, control::Controller::from_verified).map(Self)
+        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, without, control::Controller::from_verified)
+            .map(Self)
     }
 
     /// The `Step` for a state, which is a sequence in parameter order or a mapping by name. An array with a state
@@ -87,15 +90,17 @@ impl Controller {
 #[pymethods]
 impl Loop {
     #[new]
-    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None))]
+    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None, without = Vec::new()))]
     fn new(
         predictor: &Bound<PyAny>,
         improve: &str,
         solver: &str,
         gap: f64,
         sensor_tolerance: Option<&Bound<PyAny>>,
+        without: Vec<String>,
     ) -> PyResult<Self> {
-        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, control::Loop::from_verified).map(Self)
+        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, without, control::Loop::from_verified)
+            .map(Self)
     }
 
     /// As `Controller.step`, for the state one step after the last. The rows of an array are consecutive steps.
@@ -130,10 +135,16 @@ impl Step {
         self.verdict.objective
     }
 
-    /// The proof that promised this state a plan: "leaf", "loop" or None.
+    /// What promised this state a plan: "leaf", "loop", "recipe" or None.
     #[getter]
     fn proof(&self) -> Option<&'static str> {
         self.verdict.proof.map(Guarantee::as_str)
+    }
+
+    /// What made the plan, such as "law" or "search", or None without one.
+    #[getter]
+    fn source(&self) -> Option<&'static str> {
+        self.verdict.source.map(Source::as_str)
     }
 
     /// The most by which the cost can exceed the optimum, relative to the cost, or None if no bound is known.

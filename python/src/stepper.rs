@@ -6,7 +6,7 @@ use std::time::Duration;
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
-use surefoot_control::solver::Deadline;
+use surefoot_control::Deadline;
 use surefoot_control::{self as control, Options};
 use surefoot_proof::{Error, Verified};
 
@@ -55,13 +55,14 @@ impl<C: Control> Stepper<C> {
         [improve, solver]: [&str; 2],
         gap: f64,
         sensor_tolerance: Option<&Bound<PyAny>>,
+        without: Vec<String>,
         make: fn(&Verified, &Options) -> Result<C, Error>,
     ) -> PyResult<Self> {
         let (py, mut options) = (predictor.py(), Options::for_study());
         let native = predictor.getattr("_native").and_then(|native| Ok(native.cast_into::<Predictor>()?));
         let native = native.map_err(|_| refusal("expected a surefoot.Predictor"))?;
         (options.improve, options.backend) = settings(&serde_json::json!([improve, solver]).to_string())?;
-        options.gap = gap;
+        (options.gap, options.without) = (gap, without);
         if let Some(given) = sensor_tolerance {
             py.import("surefoot._states")?.call_method1("refuse_masked", (given, "sensor_tolerance"))?;
             options.sensor_tolerance = given.extract()?;
@@ -117,10 +118,11 @@ impl<C: Control> Stepper<C> {
         let (py, rows, width) = (table.py(), table.shape()[0], self.names.actions);
         let (states, length) = (table.to_vec()?, self.names.parameters.len().max(1));
         let (codes, numbers) = self.elsewhere(py, move |control, leash| {
-            let (mut codes, mut numbers) = (Vec::with_capacity(2 * rows), Vec::with_capacity((2 + width) * rows));
+            let (mut codes, mut numbers) = (Vec::with_capacity(3 * rows), Vec::with_capacity((2 + width) * rows));
             for state in states.chunks_exact(length) {
-                let step = control.answer(state, leash.deadline(time)?);
-                codes.extend([step.status as u8, step.proof.map_or(0, |proof| 1 + proof as u8)]);
+                let step = control.answer(state, Deadline::On(&leash.watch(time)?));
+                let (proof, source) = (step.proof.map(|proof| proof as u8), step.source.map(|source| source as u8));
+                codes.extend([step.status as u8, proof.map_or(0, |code| 1 + code), source.map_or(0, |code| 1 + code)]);
                 numbers.extend([step.plan.map_or(f64::NAN, |plan| plan.objective), step.gap.unwrap_or(f64::NAN)]);
                 match step.plan {
                     Some(plan) => numbers.extend(plan.action.iter().copied()),
@@ -129,7 +131,7 @@ impl<C: Control> Stepper<C> {
             }
             Ok((codes, numbers))
         })?;
-        let codes = PyArray1::from_vec(py, codes).reshape([rows, 2])?;
+        let codes = PyArray1::from_vec(py, codes).reshape([rows, 3])?;
         py.import("surefoot.results")?
             .call_method1("Steps", (codes, PyArray1::from_vec(py, numbers).reshape([rows, 2 + width])?))
     }

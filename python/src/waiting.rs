@@ -52,7 +52,7 @@ impl Caller {
     /// Puts the steps of every simulation in this work on the leash.
     pub fn supervise_simulations(&self) {
         let leash = self.leash.clone();
-        Simulation::set_deadlines_of_thread(move |time| leash.deadline(time));
+        Simulation::set_clocks_of_thread(move |time| Ok(Box::new(leash.watch(time)?)));
     }
 }
 

@@ -9,6 +9,8 @@ from .results import Steps
 
 VERSION: str
 
+def sources() -> list[str]: ...
+
 @final
 class Model:
     @staticmethod
@@ -44,6 +46,8 @@ class Step:
     @property
     def proof(self) -> str | None: ...
     @property
+    def source(self) -> str | None: ...
+    @property
     def gap(self) -> float | None: ...
     @property
     def values(self) -> dict[str, float] | None: ...
@@ -59,6 +63,7 @@ class Controller:
         solver: str = "auto",
         gap: float = 0.0,
         sensor_tolerance: Sequence[float] | None = None,
+        without: Sequence[str] = (),
     ) -> None: ...
     @overload
     def step(self, state: Sequence[float] | Mapping[str, float], deadline_us: float | None = None) -> Step: ...
@@ -78,6 +83,7 @@ class Loop:
         solver: str = "auto",
         gap: float = 0.0,
         sensor_tolerance: Sequence[float] | None = None,
+        without: Sequence[str] = (),
     ) -> None: ...
     @overload
     def step(self, state: Sequence[float] | Mapping[str, float], deadline_us: float | None = None) -> Step: ...

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._states import Array
 
 # In the order of the native part's codes. The last is for a step that was not made.
 STATUSES = np.array(["certified", "witness", "searched", "projected", "held", "safe", ""])
-PROOFS = np.array(["", "leaf", "loop"])
+PROOFS = np.array(["", "leaf", "loop", "recipe"])
+SOURCES = np.array(["", *_native.sources()])
 
 
 class Report(dict[str, Any]):
@@ -56,6 +58,11 @@ class Steps:
     def proof(self) -> NDArray[np.str_]:
         """As `Step.proof`."""
         return PROOFS[self._codes[:, 1]]
+
+    @cached_property
+    def source(self) -> NDArray[np.str_]:
+        """As `Step.source`."""
+        return SOURCES[self._codes[:, 2]]
 
     def __len__(self) -> int:
         return len(self._codes)

@@ -59,7 +59,7 @@ pub fn run(args: &Args) -> Result<()> {
         Some(path) => read_points(path, &controller, &args.reference)?,
         None => evaluate::sample(&predictor.contents().problem, args.samples, args.seed),
     };
-    let report = evaluate::evaluate(&mut controller, &points, args.training, args.seed);
+    let report = evaluate::evaluate(&predictor.contents().problem, &mut controller, &points, args.training, args.seed);
     if report.feasible_points == 0 && (args.json || args.csv) {
         note!("warning: no point has a plan, so there is nothing to compare");
     }

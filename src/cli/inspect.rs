@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use surefoot_control::findings;
 use surefoot_proof::error::Result;
 use surefoot_proof::{Error, Predictor};
+use surefoot_report::findings;
 
 /// Show what a predictor holds
 #[derive(clap::Args)]

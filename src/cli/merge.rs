@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use surefoot_control::findings;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, files};
+use surefoot_report::findings;
 use surefoot_synth::{SynthesisError, merge};
 
 /// Join the shards of one synthesis into a predictor

@@ -1,9 +1,9 @@
 //! `--require`, which makes a shortfall an error.
 
-use surefoot_control::coverage;
-use surefoot_control::promise::Promise;
 use surefoot_proof::Verified;
 use surefoot_proof::error::{Error, Result};
+use surefoot_report::coverage;
+use surefoot_report::promise::Promise;
 
 #[derive(clap::Args)]
 #[group(id = "requirements")]

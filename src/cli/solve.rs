@@ -37,6 +37,9 @@ pub struct Args {
     /// End a search once its plan is known to be within this share of the optimum
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = super::flags::non_negative)]
     gap: f64,
+    /// Switch off these sources of plans, to see what they are worth
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    without: Vec<String>,
     /// Answer `projected` when a proved state is this near: one number, or one per parameter
     #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = non_negative)]
     sensor_tolerance: Vec<f64>,
@@ -53,6 +56,7 @@ pub fn run(args: &Args) -> Result<()> {
     let predictor = Predictor::load(&args.predictor)?;
     let mut options = args.leniency.options();
     (options.backend, options.improve, options.gap) = (args.solver, args.improve, args.gap);
+    options.without.clone_from(&args.without);
     options.sensor_tolerance = match args.sensor_tolerance[..] {
         [each] => vec![each; predictor.contents().problem.parameters.len()],
         _ => args.sensor_tolerance.clone(),
@@ -145,8 +149,9 @@ fn as_json(step: Step, variables: &[String], nanoseconds: u64) -> String {
         "objective": step.plan.map(|plan| plan.objective),
         "values": step.plan.map(|plan| named(plan.values)),
         "proof": step.proof,
-    "gap": step.gap,
-    "solve_ns": nanoseconds,
+        "gap": step.gap,
+        "source": step.source,
+        "solve_ns": nanoseconds,
     });
     line.to_string()
 }

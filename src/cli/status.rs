@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use surefoot_control::Count;
 use surefoot_proof::error::{Error, Result};
 
 use super::output::tally;
@@ -66,6 +67,8 @@ fn describe(report: &Report) -> String {
         rows.push(("input", format!("{}: {condition}, {} received", input.key, input.received)));
     }
     rows.push(("actions", counts(&report.actions)));
+    let sources = Count::in_words(report.sources.iter().map(|(name, &count)| (name.as_str(), count)));
+    rows.extend(sources.map(|sources| ("sources", sources)));
     if report.loop_proofs > 0 {
         rows.push(("loop", format!("{} actions had its proof", report.loop_proofs)));
     }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use surefoot_control::findings;
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, checker};
+use surefoot_report::findings;
 
 use super::flags::non_negative;
 

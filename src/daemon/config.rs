@@ -54,6 +54,7 @@ pub struct Control {
     pub solver: Backend,
     pub improve: Improve,
     pub gap: f64,
+    pub without: Vec<String>,
     pub hold_steps: u16,
     pub step_ms: Option<f64>,
     pub play_out: bool,
@@ -223,6 +224,7 @@ impl Default for Control {
             solver: options.backend,
             improve: options.improve,
             gap: options.gap,
+            without: options.without,
             hold_steps: 3,
             step_ms: None,
             play_out: false,
@@ -243,6 +245,7 @@ impl Control {
             improve: self.improve,
             gap: self.gap,
             step_ms: self.step_ms,
+            without: self.without.clone(),
             is_loop: true,
         }
     }
@@ -280,7 +283,11 @@ impl Config {
         let Self { control, realtime, .. } = self;
         let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
-        let rules: [(bool, &str); 16] = [
+        let rules: [(bool, &str); 17] = [
+            (
+                control.without.iter().all(|name| name != "shift" && name != "witness"),
+                "[control] `without` cannot name `shift` or `witness`, which give the plans that the proofs promise",
+            ),
             ((0.0..=1.0).contains(&control.gap), "[control] `gap` must be from 0 to 1"),
             (self.state.timeout_ms.is_some() && !self.state.hold, "[state] needs `timeout_ms`, and cannot `hold`"),
             ((0.0..=0.5).contains(&control.timing_tolerance), "[control] `timing_tolerance` must be from 0 to 0.5"),

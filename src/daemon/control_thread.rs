@@ -14,7 +14,7 @@ use surefoot_proof::error::{Error, Result};
 use super::actuation::Actuator;
 use super::config::Realtime;
 use super::cycle::{Command, Cycle, Intake, Rules, STATE};
-use super::exchange::Exchange;
+use super::exchange::{Delivery, Exchange};
 use super::network::outlet::Outlet;
 use super::payload::Defect;
 use super::policy::LoadedPolicy;
@@ -65,7 +65,7 @@ impl ControlThread {
                 self.send(&rules.safe_command(), Instant::now());
             }
             if !(std::mem::replace(&mut was_enabled, is_enabled) && is_enabled) {
-                cycle.idle(Instant::now());
+                cycle.idle(&mut *self.policy, Instant::now());
             }
             let now = self.take_readings(&mut cycle);
             if is_enabled && self.answer(&mut cycle, now) {
@@ -99,7 +99,11 @@ impl ControlThread {
         let counters = &self.exchange.counters;
         // The state is taken first, so that every input sent before it is taken with it.
         for (source, newest) in self.exchange.readings.iter().enumerate() {
-            match newest.take().map(|reading| cycle.accept(source, &reading, Instant::now())) {
+            let take = |delivery: &mut Option<Delivery>| {
+                let Delivery { reading, is_new } = delivery.as_mut()?;
+                std::mem::take(is_new).then(|| cycle.accept(source, reading, Instant::now()))
+            };
+            match newest.visit(take).flatten() {
                 Some(Intake::Superseding) => counters.superseded.add(),
                 Some(Intake::Stale) => counters.dropped[Defect::Stale as usize].add(),
                 Some(Intake::Taken) | None => {}
@@ -150,6 +154,10 @@ impl ControlThread {
             recording.record(command, latency, is_cut_short, policy.fingerprint.as_str());
         }
         self.show_plan();
+        self.policy
+            .commander
+            .take_counts()
+            .for_each(|(source, count)| self.exchange.counters.count_source(source, count));
     }
 
     fn show_plan(&self) {
@@ -172,7 +180,8 @@ impl ControlThread {
 
     fn wait(&self, spin_until: Instant, due: Instant) {
         while Instant::now() < spin_until.min(due) {
-            if self.exchange.readings.iter().any(|newest| newest.visit(|reading| reading.is_some()) == Some(true)) {
+            let is_new = |delivery: &mut Option<Delivery>| delivery.as_ref().is_some_and(|delivery| delivery.is_new);
+            if self.exchange.readings.iter().any(|newest| newest.visit(is_new) == Some(true)) {
                 return;
             }
             // zenoh's sending thread may be waiting for this very core.

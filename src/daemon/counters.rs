@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crossbeam::queue::ArrayQueue;
-use surefoot_control::Status;
+use surefoot_control::{Count, Source, Status};
 
 use super::cycle::Timing;
 use super::payload::{Defect, Rejection};
@@ -35,6 +35,8 @@ pub struct Counters {
     pub examples: [ArrayQueue<(usize, String)>; Defect::ALL.len()],
     /// By `Status`.
     pub actions: [Counter; Status::ALL.len()],
+    /// By `Source`: its calls and its wins.
+    sources: [[Counter; 2]; Source::ALL.len()],
     pub loop_proofs: Counter,
     pub deadline_misses: Counter,
     pub send_failures: Counter,
@@ -63,6 +65,7 @@ impl Counters {
             dropped: Default::default(),
             examples: std::array::from_fn(|_| ArrayQueue::new(1)),
             actions: Default::default(),
+            sources: Default::default(),
             loop_proofs: Counter::default(),
             deadline_misses: Counter::default(),
             send_failures: Counter::default(),
@@ -86,6 +89,18 @@ impl Counters {
 
     pub fn count_action(&self, status: Status) {
         self.actions[status as usize].add();
+    }
+
+    pub fn count_source(&self, source: Source, Count { calls, wins }: Count) {
+        for (counter, count) in self.sources[source as usize].iter().zip([calls, wins]).filter(|(_, count)| *count > 0)
+        {
+            counter.add_many(count);
+        }
+    }
+
+    pub fn of_source(&self, source: Source) -> Count {
+        let [calls, wins] = self.sources[source as usize].each_ref().map(Counter::get);
+        Count { calls, wins }
     }
 
     pub fn count_latency(&self, latency: Duration, deadline: Duration) {

@@ -10,7 +10,7 @@ use super::policy::LoadedPolicy;
 
 pub struct Exchange {
     /// The newest reading of each source.
-    pub readings: Vec<Mailbox<Reading>>,
+    pub readings: Vec<Mailbox<Delivery>>,
     pub next_policy: Mailbox<Box<LoadedPolicy>>,
     /// The policy that was replaced comes back here, to be freed on another thread.
     pub retired_policy: Mailbox<Box<LoadedPolicy>>,
@@ -21,6 +21,12 @@ pub struct Exchange {
     /// The `frame_id` that each source last had.
     pub frames: Vec<Mutex<Vec<u8>>>,
     pub counters: Counters,
+}
+
+/// It stays where it is once it has been read, so that the control thread frees nothing.
+pub struct Delivery {
+    pub reading: Reading,
+    pub is_new: bool,
 }
 
 pub struct Path {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
 use sd_notify::NotifyState;
-use surefoot_control::Status;
+use surefoot_control::{Source, Status};
 
 use super::exchange::Exchange;
 use super::payload::Defect;
@@ -166,6 +166,7 @@ impl Monitor {
             send_failures: counters.send_failures.get(),
             latency_us: (!self.latencies.is_empty()).then(latency),
             recording,
+            sources: Source::ALL.iter().map(|&source| (source.as_str().into(), counters.of_source(source))).collect(),
             loop_proofs: counters.loop_proofs.get(),
             timing: TimingReport {
                 step_ms: Some(counters.step_ns.load(Ordering::Relaxed) as f64 / 1e6).filter(|step| *step > 0.0),

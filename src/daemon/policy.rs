@@ -3,8 +3,6 @@
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use surefoot_control::solver::Deadline;
-use surefoot_control::solver::steps::followers;
 use surefoot_control::{Backend, Commander, Improve, LastResorts, Loop, Options, Order, SafeValue};
 use surefoot_model::{Model, laws};
 use surefoot_proof::Predictor;
@@ -25,6 +23,8 @@ pub struct Tuning {
     pub gap: f64,
     #[serde(default)]
     pub step_ms: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub without: Vec<String>,
     /// False in recordings of a daemon that answered each state alone, and counted answers for `held`.
     #[serde(default)]
     pub is_loop: bool,
@@ -50,10 +50,10 @@ pub fn step_length(model: &Model, step_ms: Option<f64>) -> Option<Duration> {
 
 /// For each parameter, the variables that hold it at each step of a plan, as far as they are known.
 pub fn courses(model: &Model) -> Vec<Vec<usize>> {
-    let followers = followers(&model.problem);
+    let stages = model.problem.stages();
     let course = |(&parameter, &successor): (&usize, &Option<usize>)| {
-        let later = std::iter::successors(successor.filter(|&next| next != parameter), |&index| followers[index]);
-        [parameter].into_iter().chain(later.take(followers.len())).collect()
+        let later = successor.filter(|&next| next != parameter).into_iter().flat_map(|next| stages.chain(next));
+        [parameter].into_iter().chain(later).collect()
     };
     model.problem.parameters.iter().zip(&model.successors).map(course).collect()
 }
@@ -101,12 +101,12 @@ impl LoadedPolicy {
     ) -> Result<Self> {
         let mut options = Options::default();
         (options.backend, options.improve, options.max_tolerance) = (tuning.solver, tuning.improve, max_tolerance);
-        options.gap = tuning.gap;
+        (options.gap, options.without) = (tuning.gap, tuning.without.clone());
         options.sensor_tolerance.clone_from(&tuning.sensor_tolerance);
         let verified = predictor.verify(max_tolerance).map_err(Error::from)?;
         let control = Loop::from_verified(&verified, &options)?;
         Ok(Self {
-            commander: Commander::new(control, model.plant.as_ref(), resorts),
+            commander: control.with_last_resorts(model.plant.as_ref(), resorts),
             fingerprint: predictor.fingerprint(),
             unproved_loop: verified.closed_loop().err().map(String::from),
             timing_tolerance: 0.0,
@@ -127,7 +127,7 @@ impl Policy for LoadedPolicy {
         if !self.is_loop {
             self.commander.forget_shift();
         }
-        self.commander.command(state, measured, deadline.map_or(Deadline::Never, Deadline::At))
+        self.commander.command(state, measured, (&deadline).into())
     }
 
     fn keeps_time(&mut self, Timing { interval, age }: Timing) -> bool {
@@ -145,5 +145,9 @@ impl Policy for LoadedPolicy {
 
     fn without_state(&mut self, now: Instant) -> Order<'_> {
         self.commander.without_state(now)
+    }
+
+    fn predict(&mut self, state: &mut [f64], action: &[f64]) {
+        self.commander.predict(state, action);
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use surefoot_control::Count;
 use surefoot_proof::error::{Error, Result};
 use zenoh::Wait;
 use zenoh::query::{ConsolidationMode, QueryTarget};
@@ -30,6 +31,9 @@ pub struct Report {
     pub send_failures: u64,
     pub latency_us: Option<Latency>,
     pub recording: Option<RecordingReport>,
+    /// By source of plans.
+    #[serde(default)]
+    pub sources: BTreeMap<String, Count>,
     /// The actions that had the proof of the loop.
     #[serde(default)]
     pub loop_proofs: u64,

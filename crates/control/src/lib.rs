@@ -1,40 +1,28 @@
-//! [Surefoot](https://docs.rs/surefoot)'s control step: a state in, a checked action out. Nothing here
-//! does I/O, and after [`Controller::new`] nothing allocates.
-//!
-//! The hidden items serve Surefoot's other crates, and may change in any release.
+//! [Surefoot](https://docs.rs/surefoot)'s controller: a state in, a checked action out. Nothing here does I/O, and
+//! after [`Controller::new`] nothing allocates.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 // Each module uses only those above it.
-mod status;
-
-#[doc(hidden)]
-pub mod solver;
-
-#[doc(hidden)]
-pub mod coverage;
-
-#[doc(hidden)]
-pub mod first_plan;
-
-#[doc(hidden)]
-pub mod promise;
-
-#[doc(hidden)]
-pub mod findings;
-
 mod options;
 
-mod step;
+mod prepare;
 
-mod commander;
+mod controller;
 
-#[doc(hidden)]
-pub use commander::{Commander, LastResorts, Order, SafeValue, resting};
+mod closed_loop;
+
+pub use closed_loop::Loop;
+pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
-pub use status::{Guarantee, Status};
-pub use step::{Controller, Loop, Plan, Step};
-#[doc(hidden)]
-pub use step::{DOUBTED_MODES, shift_by_name};
+pub use surefoot_proof::gate::{Guarantee, Plan, Status};
 pub use surefoot_proof::{Error, Predictor, Verified};
+pub use surefoot_runtime::resorts::{LastResorts, SafeValue};
+pub use surefoot_runtime::{Count, Source, Step};
+pub use surefoot_solve::{Clock, Deadline};
+
+/// A loop with its last resorts, from [`Loop::with_last_resorts`].
+pub type Commander = surefoot_runtime::resorts::Commander<std::time::Instant>;
+/// An action of a [`Commander`], and where it came from.
+pub type Order<'a> = surefoot_runtime::resorts::Order<'a, std::time::Instant>;

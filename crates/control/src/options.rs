@@ -47,14 +47,15 @@ pub struct Options {
     pub improve: Improve,
     /// A search ends once no plan can be cheaper than its own by more than this share of the cost. The default is 0.
     pub gap: f64,
+    /// What to switch off: the names of [sources](crate::Source), `doubted-modes` and `usual-rows`. Without `witness`
+    /// no leaf counts as proved, and without `shift` no loop does.
+    pub without: Vec<String>,
     /// Holds witnesses to the usual 1e-6 even where the proof is looser.
-    #[doc(hidden)]
     pub strict_witness: bool,
 }
 
 impl Options {
     /// For offline commands: a proof at the published tolerance loads, but no plan is any looser.
-    #[doc(hidden)]
     pub fn for_study() -> Self {
         Self { max_tolerance: checker::PUBLISHED_TOLERANCE, strict_witness: true, ..Self::default() }
     }
@@ -68,6 +69,7 @@ impl Default for Options {
             max_tolerance: checker::TOLERANCE,
             improve: Improve::Auto,
             gap: 0.0,
+            without: Vec::new(),
             strict_witness: false,
         }
     }

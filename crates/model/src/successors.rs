@@ -21,21 +21,13 @@ pub fn read(problem: &Problem, root: Node) -> Parsed<Vec<Option<usize>>> {
     Ok(successors)
 }
 
-/// `x` or `x_0` is followed by `x_1`, and `x[2,0]` by `x[2,1]`.
+/// The follower of each parameter of the first step, unless that is measured too.
 pub fn by_name(problem: &Problem) -> Vec<Option<usize>> {
-    let unmeasured = |name: String| {
-        let index = problem.variables.iter().position(|variable| variable.name == name)?;
-        (!problem.parameters.contains(&index)).then_some(index)
+    let stages = problem.stages();
+    let successor = |&index: &usize| {
+        stages.followers[index].filter(|follower| stages.steps[index] == 0 && !problem.parameters.contains(follower))
     };
-    let successor = |name: &str| {
-        let is_digit = |text: Option<&str>| text.is_some_and(|text| text.bytes().all(|byte| byte.is_ascii_digit()));
-        let stands_alone =
-            |&at: &usize| !is_digit(name.get(at.wrapping_sub(1)..at)) && !is_digit(name.get(at + 1..at + 2));
-        let zeros = name.rmatch_indices('0').map(|(at, _)| at).filter(stands_alone);
-        let stepped = zeros.map(|at| format!("{}1{}", &name[..at], &name[at + 1..]));
-        [format!("{name}_1")].into_iter().chain(stepped).find_map(unmeasured)
-    };
-    problem.parameter_variables().map(|variable| successor(&variable.name)).collect()
+    problem.parameters.iter().map(successor).collect()
 }
 
 #[cfg(test)]

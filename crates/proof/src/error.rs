@@ -1,7 +1,6 @@
 //! The error that every more specific one converts into.
 
-use std::fmt::Display;
-use std::path::Path;
+use crate::prelude::*;
 
 /// Why something could not be done. The message names the file, the place and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -15,20 +14,4 @@ pub enum Error {
     Failed(String),
 }
 
-pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-impl Error {
-    #[doc(hidden)]
-    pub fn in_file(path: &Path, cause: impl Display) -> Self {
-        Self::Input(format!("{}: {cause}", path.display()))
-    }
-
-    /// The same error, with the file that it concerns named first.
-    #[doc(hidden)]
-    pub fn about(self, path: &Path) -> Self {
-        match self {
-            Self::Input(cause) => Self::in_file(path, cause),
-            Self::Failed(cause) => Self::Failed(format!("{}: {cause}", path.display())),
-        }
-    }
-}
+pub type Result<T, E = Error> = core::result::Result<T, E>;

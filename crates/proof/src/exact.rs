@@ -1,5 +1,8 @@
 //! Sums of products without rounding, or with a bound on it, and without allocation.
 
+#[cfg(not(feature = "std"))]
+use crate::prelude::*;
+
 /// A number below this, times the least coefficient that is allowed, could vanish.
 pub const NEGLIGIBLE: f64 = 1e-150;
 
@@ -22,14 +25,10 @@ pub fn two_product(a: f64, b: f64) -> (f64, f64) {
     (a * b, a.mul_add(b, -(a * b)))
 }
 
-/// Whether the sum of `constants` and of the products of `pairs` is above zero. The products must neither
-/// overflow nor vanish. `scratch` gives room for each constant, and twice for each pair.
+/// Whether the sum of `constants` and of the products of `pairs` is above zero. The products must not vanish. A
+/// sum with a term that is not finite counts as above zero.
 #[inline]
-pub fn is_positive<const N: usize, Scratch: AsMut<[f64]>>(
-    constants: [f64; N],
-    pairs: impl Iterator<Item = (f64, f64)> + Clone,
-    scratch: impl FnOnce() -> Scratch,
-) -> bool {
+pub fn is_positive<const N: usize>(constants: [f64; N], pairs: impl Iterator<Item = (f64, f64)> + Clone) -> bool {
     let terms = constants.into_iter().chain(pairs.clone().map(|(a, b)| a * b));
     let (sum, size, count) =
         terms.fold((0.0, 0.0, 1.0), |(sum, size, count), term| (sum + term, size + term.abs(), count + 1.0));
@@ -37,20 +36,32 @@ pub fn is_positive<const N: usize, Scratch: AsMut<[f64]>>(
         return sum > 0.0;
     }
     let products = pairs.flat_map(|(a, b)| <[f64; 2]>::from(two_product(a, b)));
-    expansion_is_positive(constants.into_iter().chain(products), scratch().as_mut())
+    is_exactly_positive(constants.into_iter().chain(products))
 }
 
-/// The sum is kept as parts that do not overlap, so the largest has its sign (Shewchuk's expansions).
+/// Adds in fixed point over the whole range of doubles, which takes the same room for any number of terms.
 #[cold]
-fn expansion_is_positive(terms: impl Iterator<Item = f64>, parts: &mut [f64]) -> bool {
-    let mut used = 0;
-    for (count, mut carry) in (0..parts.len()).zip(terms.filter(|term| *term != 0.0)) {
-        for part in &mut parts[..count] {
-            (carry, *part) = two_sum(carry, *part);
+fn is_exactly_positive(terms: impl Iterator<Item = f64>) -> bool {
+    const DIGIT_BITS: u64 = 64;
+    // A term lies across two digits, whose upper halves collect the carries.
+    let mut digits = [0i128; 2048 / DIGIT_BITS as usize + 1];
+    for term in terms {
+        if !term.is_finite() {
+            return true;
         }
-        (parts[count], used) = (carry, count + 1);
+        let (exponent, fraction) = (term.abs().to_bits() >> 52, term.to_bits() & ((1 << 52) - 1));
+        let (mantissa, exponent) = if exponent == 0 { (fraction, 1) } else { (fraction + (1 << 52), exponent) };
+        let (place, shifted) = ((exponent / DIGIT_BITS) as usize, i128::from(mantissa) << (exponent % DIGIT_BITS));
+        let signed = if term.is_sign_negative() { -shifted } else { shifted };
+        digits[place] += i128::from(signed as u64);
+        digits[place + 1] += signed >> DIGIT_BITS;
     }
-    parts[..used].iter().rfind(|part| **part != 0.0).is_some_and(|&largest| largest > 0.0)
+    let (mut carry, mut has_rest) = (0, false);
+    for digit in digits {
+        has_rest |= (digit + carry) as u64 != 0;
+        carry = (digit + carry) >> DIGIT_BITS;
+    }
+    carry > 0 || carry == 0 && has_rest
 }
 
 /// A sum of products in twice the precision.

@@ -1,10 +1,12 @@
 //! Reading with a size limit, and writing atomically.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
+use crate::prelude::*;
 
 /// Why a file could not be read or written.
 #[derive(Debug, thiserror::Error)]
@@ -23,6 +25,22 @@ pub enum FileError {
     /// Writing failed, and whatever the path held before is still there.
     #[error("{}: cannot write it: {cause}", path.display())]
     NotWritten { path: PathBuf, cause: io::Error },
+}
+
+impl Error {
+    #[doc(hidden)]
+    pub fn in_file(path: &Path, cause: impl Display) -> Self {
+        Self::Input(format!("{}: {cause}", path.display()))
+    }
+
+    /// The same error, with the file that it concerns named first.
+    #[doc(hidden)]
+    pub fn about(self, path: &Path) -> Self {
+        match self {
+            Self::Input(cause) => Self::in_file(path, cause),
+            Self::Failed(cause) => Self::Failed(format!("{}: {cause}", path.display())),
+        }
+    }
 }
 
 impl From<FileError> for Error {

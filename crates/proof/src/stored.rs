@@ -1,18 +1,21 @@
 //! A predictor as the bytes of its file, and one whose proof has been checked.
 
-use std::fmt;
+use alloc::sync::Arc;
+use core::fmt;
+#[cfg(feature = "std")]
 use std::path::Path;
-use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use crate::checker::{self, Budget, VerifyError};
 use crate::error::{Error, Result};
+#[cfg(feature = "std")]
 use crate::files::{self, FileError};
-use crate::format::{self, MAX_BYTES, v1};
-use crate::plan::Admission;
+use crate::format::{self, v1};
 use crate::predictor::{ClosedLoop, Contents, Summary};
+use crate::prelude::*;
+use crate::run_proof::{RunProof, ShiftedPlan};
 
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
@@ -41,15 +44,16 @@ impl Predictor {
     /// # Errors
     /// [`Error::Input`] if the file is unreadable, damaged or not a predictor, and
     /// [`Error::Failed`] if it is intact but what it holds is malformed.
+    #[cfg(feature = "std")]
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Self::decode(files::read_limited(path, MAX_BYTES as u64)?).map_err(|error| error.about(path))
+        Self::decode(files::read_limited(path, format::MAX_BYTES as u64)?).map_err(|error| error.about(path))
     }
 
     /// Decodes the content of a predictor file.
     ///
     /// # Errors
-    /// As for [`Self::load`].
+    /// [`Error::Input`] if it is damaged or not a predictor, and [`Error::Failed`] if what it holds is malformed.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         Self::decode(bytes.to_vec())
     }
@@ -83,7 +87,9 @@ impl Predictor {
     }
 
     /// Writes its file atomically: after a crash, `path` holds either its old content or the new.
+    #[cfg(feature = "std")]
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), FileError> {
+        use format::MAX_BYTES;
         if self.as_bytes().len() > MAX_BYTES {
             let cause = std::io::Error::other(format!("the predictor is over the limit of {MAX_BYTES} bytes"));
             return Err(FileError::NotWritten { path: path.as_ref().into(), cause });
@@ -127,12 +133,14 @@ impl Verified {
         }
     }
 
-    /// The test for the plans that the proof of the closed loop starts from, if there is that proof.
+    /// The proof of the whole run, ready for a first step, if there is one.
     #[doc(hidden)]
-    pub fn admission(&self) -> Option<Admission> {
+    pub fn run_proof(&self) -> Option<Box<dyn RunProof>> {
         let contents = self.predictor.contents();
-        let Some(ClosedLoop::Certificate(certificate)) = &contents.closed_loop else { return None };
-        Some(Admission::new(&contents.problem, &certificate.allowances))
+        match contents.closed_loop.as_ref()? {
+            ClosedLoop::Certificate(certificate) => Some(Box::new(ShiftedPlan::new(contents, certificate))),
+            ClosedLoop::Unproved(_) => None,
+        }
     }
 
     /// What the proof covers.

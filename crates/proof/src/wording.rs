@@ -1,5 +1,7 @@
 //! Numbers as people write them.
 
+use crate::prelude::*;
+
 /// To four digits, and with an exponent only where zeros would have to be counted.
 pub fn number(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use surefoot_control::solver::Deadline;
 use surefoot_control::{Backend, Controller, Options, Status};
 use surefoot_model::Model;
 use surefoot_proof::checker::LeafCheck;
 use surefoot_proof::predictor::{Contents, Domain, Summary};
 use surefoot_proof::problem::Problem;
+use surefoot_solve::Deadline;
 use surefoot_synth::{Event, Start, SynthesisError, SynthesisOptions, merge, synthesise};
 use surefoot_testing::generated::{self, FEATURES, Feature, ring, ring_optimum};
 use surefoot_testing::predictors::{sealed, shipped};
@@ -279,7 +279,7 @@ fn a_loop_that_rides_the_edge_of_the_feasible_states_stays_proved() {
 fn most_steps_of_a_loop_need_only_the_laws_of_the_first_mode() {
     let (mut steps, mut by_law) = (0, 0);
     closed_loop(&shipped("rover"), ["px_1", "py_1", "vx_1", "vy_1"], |controller, state| {
-        let one_look = Deadline::After(1, Arc::default());
+        let one_look = Deadline::After(1);
         by_law += usize::from(controller.step_until(state, one_look).status == Status::Certified);
         steps += 1;
     });

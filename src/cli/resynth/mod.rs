@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use surefoot_control::{findings, first_plan};
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified, checker, files};
+use surefoot_report::{findings, first_plan};
 use surefoot_synth::synthesis::{CartOptions, causes, in_pool, zones};
 use surefoot_synth::{Event, Start, SynthesisError, SynthesisOptions, synthesise};
 

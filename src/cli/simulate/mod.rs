@@ -121,6 +121,9 @@ struct Control {
     /// End a search once its plan is known to be within this share of the optimum
     #[arg(long, value_name = "SHARE", default_value_t = 0.0, value_parser = non_negative)]
     gap: f64,
+    /// Switch off these sources of plans, to see what they are worth
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    without: Vec<String>,
     /// The time allowed for each step [default: no limit]
     #[arg(long, value_name = "N")]
     deadline_us: Option<u32>,
@@ -215,7 +218,7 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
         options.safe_laws.push((position("--safe-law", name, &model.action_names())?, text.into()));
     }
     (options.late, options.compare, options.controller.improve) = (control.late, args.compare, control.improve);
-    options.controller.gap = control.gap;
+    (options.controller.gap, options.controller.without) = (control.gap, control.without.clone());
     options.deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
     (options.hold_steps, options.controller.backend) = (control.hold_steps.into(), control.solver);
     let tolerances = values("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters, non_negative)?;

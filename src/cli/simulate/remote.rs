@@ -47,6 +47,7 @@ impl Pilot for RemotePilot {
             action: answer.action,
             proof: answer.proof,
             gap: answer.gap,
+            source: answer.source,
             time: answer.round_trip,
         })
     }

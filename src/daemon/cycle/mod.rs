@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 use memory::Memory;
 pub use memory::Remembered;
 use surefoot_control::{Guarantee, Order, Status};
-use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
 /// The source whose readings are answered. The others only update their parameters.
 pub const STATE: usize = 0;
 /// The solver stops this long before the deadline at most, which leaves time to check and send.
 const MAX_HANDOVER: Duration = Duration::from_micros(100);
+/// The most steps that are made up for at once, unless a chain of states may be longer.
+const MOST_STEPS: usize = 64;
 
 pub trait Policy {
     /// The action for a state that arrived at the time `measured`.
@@ -25,6 +26,8 @@ pub trait Policy {
     fn hear(&mut self, state: &[f64], measured: Instant);
     /// The action for when no usable state has come.
     fn without_state(&mut self, now: Instant) -> Order<'_>;
+    /// Moves a state on by a step of `action`, as the plant would.
+    fn predict(&mut self, state: &mut [f64], action: &[f64]);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,12 +61,12 @@ pub struct Source {
 }
 
 /// A message that has been decoded and found sound.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Reading {
     pub seq: Option<u64>,
     pub stamp_ns: Option<u64>,
     pub arrival: Instant,
-    pub values: [f64; MAX_PARAMETERS],
+    pub values: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,6 +85,7 @@ pub struct Command<'a> {
     pub action: &'a [f64],
     pub proof: Option<Guarantee>,
     pub gap: Option<f64>,
+    pub source: Option<surefoot_control::Source>,
     /// The state that was solved, and the time that its deadline counts from.
     pub solved: Option<(&'a [f64], Instant)>,
     /// How that state followed the last, and whether that fits the model.
@@ -95,6 +99,8 @@ pub struct Cycle {
     state: Vec<f64>,
     action: Vec<f64>,
     memory: Memory,
+    /// Room for the state a step later.
+    predicted: Vec<f64>,
     seq: Option<u64>,
     stamp_ns: Option<u64>,
     /// The arrival and the stamp of the last state that was solved.
@@ -113,8 +119,10 @@ pub struct Cycle {
 impl Cycle {
     pub fn new(rules: Rules, now: Instant) -> Self {
         let mut state = vec![f64::NAN; rules.parameters + 1];
+        rules.remembered.iter().for_each(|entry| state[entry.position] = entry.start);
         Self {
-            memory: Memory::new(&rules, &mut state),
+            memory: Memory::new(&rules.safe_action),
+            predicted: vec![f64::NAN; rules.parameters],
             state,
             stamp_ns: None,
             last_solved: None,
@@ -156,7 +164,7 @@ impl Cycle {
         }
         let trigger = self.take_trigger(now);
         if trigger.is_some() || is_change_due || !all_fresh && now >= self.safe_due {
-            self.memory.advance(&self.rules, &mut self.state, &self.action, trigger.is_some() && all_fresh, now);
+            self.move_memory_on(policy, trigger.is_some() && all_fresh, now);
         }
         match trigger {
             Some(start) if all_fresh && !self.is_overtaken => Some(self.solve(policy, start, now)),
@@ -167,8 +175,8 @@ impl Cycle {
     }
 
     /// In the place of `poll` while the daemon is disabled: what has come is not answered later.
-    pub fn idle(&mut self, now: Instant) {
-        self.memory.advance(&self.rules, &mut self.state, &self.action, false, now);
+    pub fn idle(&mut self, policy: &mut impl Policy, now: Instant) {
+        self.move_memory_on(policy, false, now);
         self.action.copy_from_slice(&self.rules.safe_action);
         (self.unanswered, self.change_due, self.last_solved, self.next_tick) = (false, None, None, now);
     }
@@ -188,6 +196,24 @@ impl Cycle {
     /// The sources that have not been heard within their timeout, as bits.
     pub fn silent_sources(&self, now: Instant) -> u64 {
         (0..self.arrivals.len()).filter(|&source| self.expiry_of(source, now).is_none()).map(|source| 1 << source).sum()
+    }
+
+    /// Brings the remembered parameters up to `now`, just before an action takes the place of the one in effect.
+    fn move_memory_on(&mut self, policy: &mut impl Policy, is_answer: bool, now: Instant) {
+        let Rules { remembered, parameters, step, period, .. } = &self.rules;
+        let steps = if remembered.is_empty() {
+            0
+        } else {
+            self.memory.steps_until(now, &self.action, is_answer, *step, period.is_some())
+        };
+        for _ in 0..steps.min(MOST_STEPS.max(*parameters)) {
+            self.predicted.copy_from_slice(&self.state[..*parameters]);
+            policy.predict(&mut self.predicted, &self.action);
+            for &Remembered { position, bounds, .. } in remembered {
+                self.state[position] = self.predicted[position].max(bounds.0).min(bounds.1);
+            }
+        }
+        self.memory.before.copy_from_slice(&self.action);
     }
 
     fn expiry_of(&self, source: usize, now: Instant) -> Option<Instant> {
@@ -243,10 +269,10 @@ impl Cycle {
         self.change_due = order.next_change;
     }
 
-    fn command(&self, seq: Option<u64>, Order { status, proof, gap, .. }: Order) -> Command<'_> {
+    fn command(&self, seq: Option<u64>, Order { status, proof, gap, source, .. }: Order) -> Command<'_> {
         let heading =
             Some(self.state[self.rules.parameters]).filter(|heading| heading.is_finite()).zip(self.arrivals[STATE]);
-        Command { seq, status, action: &self.action, proof, gap, solved: None, timing: None, heading }
+        Command { seq, status, action: &self.action, proof, gap, source, solved: None, timing: None, heading }
     }
 }
 
@@ -258,6 +284,7 @@ impl Rules {
             action: &self.safe_action,
             proof: None,
             gap: None,
+            source: None,
             solved: None,
             timing: None,
             heading: None,

@@ -32,6 +32,11 @@ impl Policy for Summing {
         self.heard = state.to_vec();
     }
 
+    /// A delay line of the action.
+    fn predict(&mut self, state: &mut [f64], action: &[f64]) {
+        (state[1], state[2]) = (action[0], state[1]);
+    }
+
     fn without_state(&mut self, _now: Instant) -> Order<'_> {
         self.abandoned += 1;
         Order::unplanned(Status::Safe, &[SAFE])
@@ -67,7 +72,7 @@ impl Bench {
     }
 
     fn reading(&self, ms: u64, value: f64) -> Reading {
-        Reading { seq: Some(ms), stamp_ns: None, arrival: self.at(ms), values: [value; MAX_PARAMETERS] }
+        Reading { seq: Some(ms), stamp_ns: None, arrival: self.at(ms), values: vec![value; 4] }
     }
 
     /// The reading's seq is its time.
@@ -199,15 +204,10 @@ fn the_interval_is_taken_from_the_stamps_where_there_are_any() {
 #[test]
 fn remembered_actions_move_on_with_each_answer_and_with_the_time_in_silence() {
     let mut bench = Bench::new(None, &[100]);
-    let copy = |position: usize, source: usize| Remembered {
-        position,
-        start: 0.0,
-        next: surefoot_proof::problem::algebra::variable(source),
-        bounds: (f64::MIN, f64::MAX),
-    };
+    let copy = |position: usize| Remembered { position, start: 0.0, bounds: (f64::MIN, f64::MAX) };
     let rules = Rules {
         parameters: 3,
-        remembered: vec![copy(1, 3), copy(2, 1)],
+        remembered: vec![copy(1), copy(2)],
         step: Some(Duration::from_millis(10)),
         ..bench.cycle.rules.clone()
     };

@@ -8,12 +8,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::Thread;
 use std::time::Instant;
 
-use surefoot_proof::problem::validate::MAX_PARAMETERS;
 use zenoh::sample::{Sample, SampleKind};
 
 use super::wall_clock_ns;
 use crate::daemon::cycle::{Reading, STATE};
-use crate::daemon::exchange::Exchange;
+use crate::daemon::exchange::{Delivery, Exchange};
 use crate::daemon::freshness::Freshness;
 use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame};
 use crate::daemon::wiring::Inlet;
@@ -75,10 +74,10 @@ impl Receiver {
         if size > self.max_payload_bytes {
             return Err(Defect::Oversize.because(format!("{size} bytes are over `max_payload_bytes`")));
         }
-        let mut values = [0.0; MAX_PARAMETERS];
+        let mut values = vec![0.0; self.inlet.decoder.names().len()];
         let (decoder, attachment) = (&self.inlet.decoder, sample.attachment().map(|attachment| attachment.to_bytes()));
         let payload = sample.payload().to_bytes();
-        let header = decoder.decode(&payload, attachment.as_deref(), &mut values[..decoder.names().len()])?;
+        let header = decoder.decode(&payload, attachment.as_deref(), &mut values)?;
         if self.inlet.format.position_fields().is_some() || self.inlet.frame_id.is_some() {
             self.check_frame(&payload)?;
         }
@@ -87,13 +86,9 @@ impl Receiver {
         let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
         freshness.admit(header, arrival, wall_clock_ns())?;
         self.exchange.counters.received[self.source].add();
-        let displaced = self.exchange.readings[self.source].replace(Some(Reading {
-            seq: header.seq,
-            stamp_ns: header.stamp_ns,
-            arrival,
-            values,
-        }));
-        if displaced.is_some() && self.source == STATE {
+        let reading = Reading { seq: header.seq, stamp_ns: header.stamp_ns, arrival, values };
+        let displaced = self.exchange.readings[self.source].replace(Some(Delivery { reading, is_new: true }));
+        if displaced.is_some_and(|delivery| delivery.is_new) && self.source == STATE {
             self.exchange.counters.superseded.add();
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use surefoot_control::Guarantee;
+use surefoot_control::{Guarantee, Source};
 use surefoot_proof::error::Result;
 use zenoh::bytes::Encoding;
 use zenoh::pubsub::Publisher;
@@ -73,7 +73,7 @@ impl Outlet {
 
     /// Whether zenoh took it.
     pub fn send(&self, command: &Command<'_>) -> bool {
-        let Command { seq, status, action, proof, gap, .. } = *command;
+        let Command { seq, status, action, proof, gap, source, .. } = *command;
         let message = ActionMessage {
             seq,
             status: status.as_str(),
@@ -81,6 +81,7 @@ impl Outlet {
             valid_for_ms: self.valid_for_ms,
             proof: proof.map(Guarantee::as_str),
             gap,
+            source: source.map(Source::as_str),
         };
         let now_ns = wall_clock_ns();
         self.channel.put(self.encoder.encode(&message, now_ns), now_ns, || {

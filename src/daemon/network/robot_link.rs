@@ -44,6 +44,8 @@ pub struct Answer {
     pub proof: Option<surefoot_control::Guarantee>,
     #[cfg(feature = "synth")]
     pub gap: Option<f64>,
+    #[cfg(feature = "synth")]
+    pub source: Option<surefoot_control::Source>,
     #[serde(skip)]
     pub round_trip: Duration,
 }

@@ -217,6 +217,7 @@ pub struct ActionMessage<'a> {
     pub valid_for_ms: u32,
     pub proof: Option<&'a str>,
     pub gap: Option<f64>,
+    pub source: Option<&'a str>,
 }
 
 impl ActionMessage<'_> {

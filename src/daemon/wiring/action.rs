@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use surefoot_control::resting;
 use surefoot_model::Model;
 use surefoot_proof::problem::Problem;
 
@@ -26,7 +25,7 @@ pub fn stateless(safe: &[SafeEntry], problem: &Problem) -> Result<Vec<f64>, Stri
         ));
     }
     let number = |(entry, &index): (&SafeEntry, &usize)| {
-        if let SafeEntry::Number(number) = entry { *number } else { resting(problem, index) }
+        if let SafeEntry::Number(number) = entry { *number } else { problem.resting(index) }
     };
     let action: Vec<f64> = safe.iter().zip(&problem.actions).map(number).collect();
     for (&value, &index) in action.iter().zip(&problem.actions) {

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use surefoot_model::Model;
 use surefoot_proof::plant::Drive;
-use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
 use super::{Address, address, positions};
 use crate::daemon::config::{Config, Frame, Input};
@@ -88,9 +87,6 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     }
     if names.is_empty() {
         return Err("it supplies no parameter; name them in `parameters` or `fields`".into());
-    }
-    if names.len() > MAX_PARAMETERS {
-        return Err(format!("it supplies {} values; the limit is {MAX_PARAMETERS}", names.len()));
     }
     if input.frame_id.is_some() && !input.format.has_header() {
         return Err("`frame_id` is for stamped messages only".into());

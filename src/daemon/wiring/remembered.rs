@@ -1,9 +1,8 @@
 //! The parameters that no key supplies. The daemon fills in those that follow from its own actions.
 
-use surefoot_control::resting;
 use surefoot_model::Model;
 use surefoot_proof::plant::{Plant, Role};
-use surefoot_proof::problem::{Polynomial, algebra};
+use surefoot_proof::problem::algebra;
 
 use crate::daemon::config::Config;
 use crate::daemon::cycle::{Remembered, Source};
@@ -19,20 +18,21 @@ pub fn wire(config: &Config, model: &Model, sources: &[Source]) -> Result<Vec<Re
             1 => continue,
             _ => return Err(format!("the parameter `{name}` is supplied more than once")),
         }
-        let next = model.plant.as_ref().and_then(|plant| next_value(plant, position));
+        let read = model.plant.as_ref().and_then(|plant| read_by(plant, position));
         // What is measured may change between two steps, or be missing.
-        let next = next.filter(|next| next.variables().all(|index| index >= names.len() || supplies(index) == 0));
-        let next = next.ok_or_else(|| format!("no key supplies the parameter `{name}`"))?;
+        if !read.is_some_and(|read| read.into_iter().all(|other| supplies(other) == 0)) {
+            return Err(format!("no key supplies the parameter `{name}`"));
+        }
         let index = problem.parameters[position];
         let twins = model.plant.iter().flat_map(Plant::twins).find(|twins| twins.contains(&position));
         let given = |position: usize| config.control.start.get(&names[position]).copied();
-        let start = given(position).or(twins.into_iter().flatten().find_map(given)).unwrap_or(resting(problem, index));
+        let start = given(position).or(twins.into_iter().flatten().find_map(given)).unwrap_or(problem.resting(index));
         let (lower, upper) = problem.user_bounds(index);
         if !(lower..=upper).contains(&start) || problem.variables[index].integer && start.fract() != 0.0 {
             return Err(format!("[control] `start` gives `{name}` the value {start}, which it cannot have"));
         }
 
-        remembered.push(Remembered { position, start, bounds: (lower, upper), next });
+        remembered.push(Remembered { position, start, bounds: (lower, upper) });
     }
     match config.control.start.keys().find(|name| remembered.iter().all(|entry| names[entry.position] != **name)) {
         Some(name) => Err(format!("[control] `start` names `{name}`, which the daemon does not fill in")),
@@ -40,12 +40,11 @@ pub fn wire(config: &Config, model: &Model, sources: &[Source]) -> Result<Vec<Re
     }
 }
 
-/// A previous input, a copy as in a delay line, or a counter, one step later. A state of the world has none,
-/// since leaving it out of a config must not pass for dead reckoning.
-fn next_value(plant: &Plant, position: usize) -> Option<Polynomial> {
-    let parameters = plant.measurements.len();
+/// The parameters that the next value of a previous input, a copy as in a delay line, or a counter follows from. `None`
+/// for a state of the world, since leaving it out of a config must not pass for dead reckoning.
+fn read_by(plant: &Plant, position: usize) -> Option<Vec<usize>> {
     let state = match plant.measurements[position].0 {
-        Role::PreviousInput(input) => return Some(algebra::variable(parameters + input)),
+        Role::PreviousInput(_) => return Some(Vec::new()),
         Role::State(state) => state,
         _ => return None,
     };
@@ -55,15 +54,6 @@ fn next_value(plant: &Plant, position: usize) -> Option<Polynomial> {
     let is_exact = plant.noise[state] + plant.disturbance[state] == 0.0
         && plant.regimes.iter().all(|regime| regime.next[state] == *next);
     (is_exact && (is_copy || plant.variables[state].integer)).then_some(())?;
-    let (mut terms, mut offset) = (Vec::new(), plant.origin(state) + algebra::coefficient(next, &[]));
-    for index in next.variables() {
-        let place = match plant.layout.role(index) {
-            Role::Input(input) => parameters + input,
-            role => plant.measurements.iter().position(|&measured| measured == (role, 0))?,
-        };
-        let slope = algebra::coefficient(next, &[index]);
-        terms.push((place, slope));
-        offset -= slope * plant.origin(index);
-    }
-    Some(algebra::linear(terms, offset))
+    let roles = next.variables().map(|index| plant.layout.role(index)).filter(|role| !matches!(role, Role::Input(_)));
+    roles.map(|role| plant.measurements.iter().position(|&measured| measured == (role, 0))).collect()
 }

@@ -1,7 +1,7 @@
 //! Costs, with a variable for each `abs`, `min` and `max`. Only those that are not convex take binaries.
 
 use surefoot_proof::plant::Logic;
-use surefoot_proof::problem::{Polynomial, Variable, algebra};
+use surefoot_proof::problem::{Polynomial, algebra};
 
 use super::{Builder, Source};
 use crate::fault::Parsed;
@@ -35,8 +35,7 @@ impl Builder {
         }
         let (least, upper) = peak.range(&self.problem.variables);
         let lower = if peak.magnitude_of().is_some() { 0.0 } else { least };
-        let name = source.variable_name(&format!("abs{path}"), source.step);
-        let height = self.add_generated(Variable { name, lower, upper, integer: false });
+        let height = self.add_helper(&format!("abs{path}"), (lower, upper), false, source);
         let gaps = || sides.iter().map(|side| algebra::add(side, -1.0, &algebra::variable(height)));
         self.enforce(&Logic::all(gaps().map(Logic::AtMost)), source)?;
         // Nothing presses a rewarded peak down onto its sides, so it must be tied to one.

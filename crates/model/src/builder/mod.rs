@@ -4,12 +4,12 @@ mod cost;
 mod soft;
 mod switched;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 pub use soft::{comparisons_suffice, has_only_literals};
 use surefoot_proof::plant::Logic;
 use surefoot_proof::problem::validate::{MAX_ROWS, MAX_VARIABLES};
-use surefoot_proof::problem::{Condition, Polynomial, Problem, Row, Term, Variable, algebra};
+use surefoot_proof::problem::{Condition, Polynomial, Problem, Row, Stages, Term, Variable, algebra};
 
 use super::fault::{Fault, Parsed, quoted};
 use super::origins;
@@ -35,6 +35,8 @@ pub struct Builder {
     taken: HashSet<String>,
     /// By the constraint's offset, the place in it and the step.
     choices: HashMap<(usize, String), usize>,
+    /// The variables of a plan with steps, by what they stand for and their step.
+    stages: BTreeMap<(String, usize), Vec<usize>>,
     cost_terms: Vec<Term>,
     term_count: usize,
 }
@@ -49,9 +51,9 @@ impl<'a> Source<'a> {
         Fault::at(self.offset, format!("{}{when} {cause}", quoted(self.label)))
     }
 
-    fn variable_name(self, role: &str, step: Option<usize>) -> String {
+    fn variable_name(self, role: &str) -> String {
         let stem = self.label.replace(|character: char| !character.is_alphanumeric(), "_");
-        format!("{stem}_{role}{}", step.map_or_else(String::new, |step| format!("_{step}")))
+        format!("{stem}_{role}{}", self.step.map_or_else(String::new, |step| format!("_{step}")))
     }
 }
 
@@ -82,7 +84,33 @@ impl Builder {
         self.add_reserved(variable)
     }
 
+    /// Says that a variable stands for a `quantity` at a `step`.
+    pub fn set_stage(&mut self, index: usize, quantity: String, step: usize) {
+        self.stages.entry((quantity, step)).or_default().push(index);
+    }
+
+    /// A variable that plays a `role` in the constraint or cost of `source`.
+    fn add_helper(&mut self, role: &str, (lower, upper): (f64, f64), integer: bool, source: Source) -> usize {
+        let index = self.add_generated(Variable { name: source.variable_name(role), lower, upper, integer });
+        source.step.into_iter().for_each(|step| self.set_stage(index, format!("{} {role}", source.label), step));
+        index
+    }
+
+    /// Several that stand for the same at one step follow each other in their order.
+    fn stated_stages(&self) -> Option<Stages> {
+        let count = self.problem.variables.len();
+        let mut stages = Stages { steps: vec![0; count], followers: vec![None; count] };
+        for ((quantity, step), variables) in &self.stages {
+            let later = self.stages.get(&(quantity.clone(), step + 1));
+            for (nth, &index) in variables.iter().enumerate() {
+                (stages.steps[index], stages.followers[index]) = (*step, later.and_then(|all| all.get(nth).copied()));
+            }
+        }
+        (!self.stages.is_empty()).then_some(stages)
+    }
+
     pub fn finish(mut self) -> Problem {
+        self.problem.stated_stages.0 = self.stated_stages();
         self.problem.cost.polynomial = Polynomial::from_terms(self.cost_terms);
         self.problem.origins.resize(self.problem.variables.len(), 0.0);
         Problem { origins: origins::stored(self.problem.origins), ..self.problem }
@@ -91,12 +119,7 @@ impl Builder {
     /// A variable from zero to the most that any of `sides` can reach.
     fn add_excess(&mut self, sides: &[Polynomial], role: &str, source: Source) -> usize {
         let upper = sides.iter().map(|side| algebra::range(side, &self.problem.variables).1).fold(0.0, f64::max);
-        self.add_generated(Variable {
-            name: source.variable_name(role, source.step),
-            lower: 0.0,
-            upper,
-            integer: false,
-        })
+        self.add_helper(role, (0.0, upper), false, source)
     }
 
     pub fn enforce(&mut self, logic: &Logic, source: Source) -> Parsed<()> {
@@ -157,11 +180,11 @@ impl Builder {
     }
 
     fn choice(&mut self, path: &str, source: Source) -> Condition {
-        let name = source.variable_name(path.trim_end_matches('_'), source.choice_step);
-        let key = (source.offset, format!("{path} {name}"));
+        let (role, source) = (path.trim_end_matches('_'), Source { step: source.choice_step, ..source });
+        let key = (source.offset, format!("{path} {}", source.variable_name(role)));
         let variable = match self.choices.get(&key) {
             Some(&shared) => shared,
-            None => self.add_generated(Variable { name, lower: 0.0, upper: 1.0, integer: true }),
+            None => self.add_helper(role, (0.0, 1.0), true, source),
         };
         self.choices.insert(key, variable);
         Condition { variable, value: true }

@@ -1,6 +1,6 @@
 //! Rows that bind only while switches hold: by a big-M, or by an indicator where that would be too coarse.
 
-use surefoot_proof::problem::{Condition, Polynomial, Variable, algebra};
+use surefoot_proof::problem::{Condition, Polynomial, algebra};
 
 use super::{Builder, Source, falsity, negated};
 use crate::fault::{Parsed, quoted};
@@ -40,8 +40,7 @@ impl Builder {
         if let [only] = switches {
             return Ok(*only);
         }
-        let name = source.variable_name("active", source.step);
-        let variable = self.add_generated(Variable { name, lower: 0.0, upper: 1.0, integer: true });
+        let variable = self.add_helper("active", (0.0, 1.0), true, source);
         let active = Condition { variable, value: true };
         self.forbid(&[switches, &[negated(active)]].concat(), source)?;
         Ok(active)

@@ -98,6 +98,7 @@ impl Plan<'_> {
             let index =
                 if own_name { self.builder.add_reserved(variable) } else { self.builder.add_generated(variable) };
             self.builder.problem.parameters.push(index);
+            self.builder.set_stage(index, format!("{role:?}"), ahead);
         }
         self.states.push(stage.layout.states().collect());
     }
@@ -106,11 +107,16 @@ impl Plan<'_> {
         let mut indices = Vec::new();
         for (input, index) in self.model.stage.layout.inputs().enumerate() {
             let variable = self.tightened(index, step)?;
-            indices.push(match step {
+            let index = match step {
                 0 => self.builder.add_reserved(variable),
-                _ if variable.integer && step >= self.model.binary_horizon => self.inputs[step - 1][input],
+                _ if variable.integer && step >= self.model.binary_horizon => {
+                    indices.push(self.inputs[step - 1][input]);
+                    continue;
+                }
                 _ => self.builder.add_generated(variable),
-            });
+            };
+            self.builder.set_stage(index, format!("{:?}", Role::Input(input)), step);
+            indices.push(index);
         }
         self.inputs.push(indices);
         Ok(())
@@ -127,7 +133,9 @@ impl Plan<'_> {
                 if variable.lower.is_finite() { variable.lower } else { (low - spare).min(variable.upper) };
             variable.upper =
                 if variable.upper.is_finite() { variable.upper } else { (high + spare).max(variable.lower) };
-            indices.push(self.builder.add_generated(variable));
+            let index = self.builder.add_generated(variable);
+            self.builder.set_stage(index, format!("{:?}", Role::State(state)), step);
+            indices.push(index);
         }
         self.states.push(indices);
         Ok(())

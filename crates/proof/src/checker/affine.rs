@@ -2,13 +2,14 @@
 //! ≥ 0`, so adding such terms with positive weights can only raise a function, and what results is
 //! bounded over the box.
 
-use std::collections::HashMap;
+use alloc::collections::BTreeMap;
 
 use super::budget::{Budget, INTERVAL_WORK};
 use super::claim::{Claim, Constraint};
 use super::interval::Interval;
 use super::refusal::Refusal;
 use crate::predictor::{Cut, Multiplier, rounding_bound};
+use crate::prelude::*;
 
 /// A constant, then a coefficient for each parameter.
 type Affine = Vec<Interval>;
@@ -24,7 +25,7 @@ pub fn check(
         INTERVAL_WORK * (1 + claim.bounds.len()) * (3 * claim.size() + multipliers.len() + claim.bounds.len()),
     )?;
     let bounds = claim.bounds.clone();
-    let mut weights = HashMap::<(usize, bool), Vec<(&Cut, f64)>>::new();
+    let mut weights = BTreeMap::<(usize, bool), Vec<(&Cut, f64)>>::new();
     for multiplier in multipliers {
         let Some(cut) = path.get(multiplier.cut).filter(|_| multiplier.weight >= 0.0) else {
             return Err(Refusal::Invalid("a multiplier is negative or names no cut of the leaf".into()));

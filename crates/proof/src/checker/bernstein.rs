@@ -5,10 +5,11 @@
 //! that form is positive, neither is its value. Where that is not enough the hull is halved: it is the
 //! union of the two hulls in which one end of a segment is replaced by the midpoint.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
 
 use super::claim::Constraint;
 use super::interval::Interval;
+use crate::prelude::*;
 
 /// How many products of coefficients one leaf may take.
 #[derive(Clone, Copy, Debug)]

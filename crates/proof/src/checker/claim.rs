@@ -4,6 +4,7 @@ use super::interval::Interval;
 use super::refusal::Refusal;
 use crate::plan::PLAN_TOLERANCE;
 use crate::predictor::{Cut, Domain};
+use crate::prelude::*;
 use crate::problem::validate::MAX_MAGNITUDE;
 use crate::problem::{Problem, Row, Term};
 

@@ -3,8 +3,8 @@
 //! An overflow gives an infinite end, and a result that is not defined gives NaN at both ends,
 //! which fails every comparison that a proof rests on.
 
-use std::iter::Sum;
-use std::ops::{Add, Mul, Neg, Sub};
+use core::iter::Sum;
+use core::ops::{Add, Mul, Neg, Sub};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {

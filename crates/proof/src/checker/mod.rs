@@ -25,6 +25,7 @@ pub use refusal::Refusal;
 
 use crate::error::Error;
 use crate::predictor::{ClosedLoop, Contents, Cut, Domain, Leaf, Node, Proof, Witness};
+use crate::prelude::*;
 use crate::problem::Problem;
 
 /// What the published method relaxes its obstacle rows by.

@@ -1,8 +1,8 @@
 //! The exact vertices of a box that is clipped by one cut after another (the double description
 //! method, in integers).
 
-use std::cmp::Ordering;
-use std::sync::Arc;
+use alloc::sync::Arc;
+use core::cmp::Ordering;
 
 use dashu::base::{Abs, BitTest, FloatEncoding, Gcd, UnsignedAbs};
 use dashu::integer::{IBig, UBig};
@@ -12,6 +12,7 @@ use super::budget::{Budget, INTERVAL_WORK};
 use super::interval::Interval;
 use super::refusal::Refusal;
 use crate::predictor::Cut;
+use crate::prelude::*;
 
 pub const MAX_VERTICES: usize = 4096;
 /// Bounds the relative error of a vertex's nearest floating-point coordinates, with room to spare.
@@ -135,6 +136,7 @@ impl Vertex {
 }
 
 impl Point {
+    #[expect(clippy::expect_used, reason = "no step runs the checker")]
     fn new(exact: Vec<IBig>) -> Arc<Self> {
         let (denominator, numerators) = exact.split_last().expect("a point has a denominator");
         let ratio =
@@ -178,6 +180,7 @@ impl Point {
 }
 
 /// Finite numbers, all multiplied by one power of two that makes them integers.
+#[expect(clippy::expect_used, reason = "no step runs the checker")]
 fn integers(numbers: impl Iterator<Item = f64>) -> Vec<IBig> {
     let parts: Vec<(i64, i32)> = numbers
         .map(|number| match number.decode().expect("the predictor was validated") {

@@ -1,6 +1,7 @@
 //! Why a part of a proof is not accepted.
 
-use std::fmt;
+use crate::prelude::*;
+use core::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Refusal {

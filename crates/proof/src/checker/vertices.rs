@@ -8,6 +8,7 @@ use super::interval::Interval;
 use super::polytope::{MAX_VERTICES, Polytope, ROUNDING};
 use super::refusal::Refusal;
 use crate::predictor::{Domain, Vertex};
+use crate::prelude::*;
 
 /// How far a stored state may be from the rounded vertex, against the parameter's extent.
 const MATCH: f64 = 2.0 * f64::EPSILON;

@@ -3,6 +3,7 @@
 use super::mirror::Mirror;
 use super::v1::Condition;
 use crate::predictor;
+use crate::prelude::*;
 
 stored_enum! {
     Rule = predictor::Rule {

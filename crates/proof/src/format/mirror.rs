@@ -3,6 +3,8 @@
 //! They name every field and variant, so a change to a live type does not compile until someone has
 //! said what it means for stored files.
 
+use crate::prelude::*;
+
 /// The stored form of a live type.
 pub trait Mirror {
     type Live;

@@ -15,6 +15,7 @@ use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 
 use crate::predictor::Contents;
+use crate::prelude::*;
 
 const MAGIC: &[u8; 8] = b"SUREFOOT";
 /// The version that is written.
@@ -41,6 +42,7 @@ pub fn frame(version: u32, payload: &[u8]) -> Vec<u8> {
     bytes
 }
 
+#[expect(clippy::expect_used, reason = "no step writes a file")]
 pub(crate) fn to_bincode(value: &impl serde::Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, bincode::config::standard()).expect("plain data always encodes to memory")
 }

@@ -1,12 +1,13 @@
 //! The plant's sections of format 2. Frozen.
 
-use std::ops::RangeInclusive;
+use core::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
 use super::mirror::Mirror;
 use super::v1::{Condition, Expression, Polynomial, Variable};
 use crate::plant::{self, MAX_LOGIC_DEPTH};
+use crate::prelude::*;
 
 stored_struct! {
     Plant = plant::Plant {
@@ -120,6 +121,7 @@ impl TryFrom<Vec<Token>> for Logic {
 impl Mirror for Logic {
     type Live = plant::Logic;
 
+    #[expect(clippy::expect_used, reason = "no step reads a file")]
     fn to_live(self) -> Self::Live {
         let mut parts = Vec::new();
         for token in self.0 {

@@ -2,6 +2,7 @@
 
 use super::mirror::Mirror;
 use crate::predictor;
+use crate::prelude::*;
 
 stored_struct! { Recipes = predictor::Recipes { order: Vec<usize>, list: Vec<Vec<Wish>> } }
 stored_struct! { Wish = predictor::Wish { constant: f64, terms: Vec<(usize, f64)> } }

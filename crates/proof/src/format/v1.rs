@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::mirror::Mirror;
 use crate::predictor::{self, Border, Contents};
+use crate::prelude::*;
 use crate::problem;
 
 #[derive(Serialize, Deserialize)]
@@ -130,6 +131,7 @@ impl Mirror for Problem {
             cost: self.cost.to_live(),
             origins: Vec::new(),
             units: problem::Units::default(),
+            stated_stages: problem::StatedStages::default(),
         }
     }
 

@@ -3,7 +3,7 @@
 //! A reader refuses a file with an unknown tag that starts with a capital, and skips any other. So a
 //! new proof is a new section, and what a tag holds never changes.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
 
 use serde::de::DeserializeOwned;
 
@@ -11,7 +11,8 @@ use super::mirror::Mirror;
 use super::{closed_loop, from_bincode, plant, recipe, to_bincode, v1};
 use crate::plant::{Motion, Plant};
 use crate::predictor::Contents;
-use crate::problem::Units;
+use crate::prelude::*;
+use crate::problem::{Stages, Units};
 
 type Tag = [u8; 4];
 
@@ -20,6 +21,8 @@ const PROBLEM: Tag = *b"PROB";
 const ORIGINS: Tag = *b"ZERO";
 /// Those of the variables and of the rows. Left out if all are 1.
 const UNITS: Tag = *b"UNIT";
+/// Each variable's step and its follower. Left out if the names have to tell.
+const STAGES: Tag = *b"stag";
 /// The row tolerance, and the tree.
 const PROOF: Tag = *b"TREE";
 const ADVICE: Tag = *b"advc";
@@ -47,6 +50,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     }
     if contents.problem.units != Units::default() {
         write(UNITS, to_bincode(&(&contents.problem.units.variables, &contents.problem.units.rows)));
+    }
+    if let Some(stages) = &contents.problem.stated_stages.0 {
+        write(STAGES, to_bincode(&(&stages.steps, &stages.followers)));
     }
     write(PROOF, to_bincode(&(contents.tolerance, v1::Tree::<v1::Leaf>::of(&contents.proof))));
     write(ADVICE, to_bincode(&v1::Tree::<v1::Advice>::of(&contents.advice)));
@@ -82,6 +88,8 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
     let mut problem = sections.require::<v1::Problem>(PROBLEM)?;
     problem.origins = sections.take::<Vec<f64>>(ORIGINS)?.unwrap_or_default();
     (problem.units.variables, problem.units.rows) = sections.take::<(Vec<f64>, Vec<f64>)>(UNITS)?.unwrap_or_default();
+    let stages = sections.take::<(Vec<usize>, Vec<Option<usize>>)>(STAGES)?;
+    problem.stated_stages.0 = stages.map(|(steps, followers)| Stages { steps, followers });
     let (tolerance, proof) = sections.require::<(f64, v1::Tree<v1::Leaf>)>(PROOF)?;
     let blank = Contents::blank(problem, tolerance);
     let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();

@@ -3,7 +3,7 @@
 //! Linear rows are summed in plain doubles, which is right to [`CHECK_ROUNDING`] while the values are
 //! not too large. That limit is folded into the bounds, so it costs nothing.
 
-use std::sync::Arc;
+use alloc::sync::Arc;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
@@ -13,6 +13,7 @@ use super::precise;
 use super::rows::LinearRows;
 use super::values::Values;
 use crate::exact::PreciseSum;
+use crate::prelude::*;
 use crate::problem::{Polynomial, Problem, Row, Term, Variable, algebra};
 
 /// Plans are promised to 1e-6. The rest is for [`CHECK_ROUNDING`], and for whoever checks them again.

@@ -1,5 +1,6 @@
-//! The check that every plan passes before it leaves, and the memory that it reads the plan from.
+//! What is done with one plan: its checks, its shift, and the memory that they read it from.
 
+mod admission;
 mod check;
 mod lanes;
 mod precise;
@@ -7,7 +8,8 @@ mod rows;
 mod shift;
 mod values;
 
+pub use admission::Admission;
 pub use check::{PLAN_TOLERANCE, PlanCheck};
-pub use lanes::{LANES, Lanes, padded};
-pub use shift::{Admission, shift};
+pub use lanes::{LANES, Lanes, padded, total, vector_level};
+pub use shift::Shift;
 pub use values::Values;

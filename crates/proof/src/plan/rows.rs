@@ -1,11 +1,12 @@
 //! Linear rows in groups that vector instructions check together.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, mask64x4};
 
 use super::values::{MARGIN, Values};
+use crate::prelude::*;
 use crate::problem::Row;
 
 const GROUP: usize = 4;
@@ -49,8 +50,8 @@ impl LinearRows {
                 }
             }
             all.groups.push(Group {
-                lower: std::array::from_fn(|lane| group.get(lane).map_or(0.0, |row| row.lower)),
-                upper: std::array::from_fn(|lane| group.get(lane).map_or(0.0, |row| row.upper)),
+                lower: core::array::from_fn(|lane| group.get(lane).map_or(0.0, |row| row.lower)),
+                upper: core::array::from_fn(|lane| group.get(lane).map_or(0.0, |row| row.upper)),
                 diagonals: diagonals.len(),
             });
             let diagonal = |(start, coefficients)| Diagonal { coefficients, start: start as u32 };

@@ -1,155 +1,47 @@
-//! The loop's side of its proof: the shift of the last plan, and the test for the plans that the proof
-//! starts from. `checker::closed_loop` bounds the rounding of exactly these operations.
+//! Moves a plan on by a step. `checker::closed_loop` bounds the rounding of exactly these operations.
 
-use fearless_simd::{Level, dispatch};
-
-use super::rows::LinearRows;
-use super::values::Values;
-use crate::exact::{self, flushed};
+use crate::exact::flushed;
 use crate::predictor::Rule;
-use crate::problem::{Problem, Row, algebra};
+use crate::prelude::*;
+use crate::problem::Problem;
 
-/// Writes the next plan, from the last one and a new state.
-pub fn shift(problem: &Problem, rules: &[Rule], last_plan: &[f64], state: &[f64], next: &mut [f64]) {
-    problem.parameters.iter().zip(state).for_each(|(&index, &value)| next[index] = flushed(value));
-    for (index, (rule, variable)) in rules.iter().zip(&problem.variables).enumerate() {
-        let value = match rule {
-            Rule::Measured => continue,
-            Rule::Affine { constant, last, measured } => {
-                let sum = last.iter().fold(*constant, |sum, &(source, weight)| sum + weight * last_plan[source]);
-                measured.iter().fold(sum, |sum, &(source, weight)| sum + weight * next[source])
-            }
-            Rule::AnyOf(clauses) => clauses.iter().any(|all| all.iter().all(|one| one.holds(last_plan))).into(),
-        };
-        next[index] = flushed(value).max(variable.lower).min(variable.upper);
-    }
-    // The plan goes on from the action that the robot really gets.
-    for &index in problem.actions.iter().filter(|&&index| problem.origin(index) != 0.0) {
-        next[index] = problem.as_published(index, next[index]);
-    }
+pub struct Shift {
+    parameters: Vec<usize>,
+    /// For each variable, its rule and its bounds.
+    rules: Vec<(Rule, (f64, f64))>,
+    /// The actions that are not counted from zero, with their origins.
+    moved_actions: Vec<(usize, f64)>,
 }
 
-/// Decides exactly whether a plan is one of those that the proof of the loop is about.
-pub struct Admission {
-    /// Each row, which is linear, with its allowance.
-    rows: Vec<(Row, f64)>,
-    bounds: Vec<(f64, f64)>,
-    integers: Vec<usize>,
-    scratch: Vec<f64>,
-    /// The same rows, less the most that rounding can hide in them. What passes these needs no exact sums.
-    clear: LinearRows,
-    /// The rows that are not among those.
-    unclear: Vec<usize>,
-    values: Values,
-}
-
-impl Admission {
-    pub(crate) fn new(problem: &Problem, allowances: &[f64]) -> Self {
-        let longest = problem.rows.iter().map(|row| row.body.terms.len()).max().unwrap_or(0);
-        let narrowed = |(row, &allowance): (&Row, &f64)| {
-            LinearRows::suit(row).then_some(())?;
-            let size: f64 = row
-                .body
-                .terms
-                .iter()
-                .map(|term| term.coefficient.abs() * problem.variables[term.factors[0]].extent())
-                .sum();
-            // Each product and sum rounds by half an epsilon of the size at most. Small whole numbers are exact.
-            let is_exact = algebra::is_whole(&row.body, &problem.variables) && size < 1e9;
-            let doubt = if is_exact {
-                0.0
-            } else {
-                (row.body.terms.len() + 2) as f64 * f64::EPSILON * size + f64::MIN_POSITIVE
-            };
-            let room = (allowance - doubt).next_down();
-            let (lower, upper) = ((row.lower - room).next_up(), (row.upper + room).next_down());
-            let (lower, upper) =
-                if doubt <= allowance { (lower.min(row.lower), upper.max(row.upper)) } else { (lower, upper) };
-            (doubt <= allowance || row.lower < row.upper && doubt.is_finite()).then(|| Row {
-                lower,
-                upper,
-                ..row.clone()
-            })
-        };
-        let clear: Vec<Option<Row>> = problem.rows.iter().zip(allowances).map(narrowed).collect();
+impl Shift {
+    pub fn new(problem: &Problem, rules: &[Rule]) -> Self {
+        let bounds = problem.variables.iter().map(|variable| (variable.lower, variable.upper));
+        let origins = problem.actions.iter().map(|&index| (index, problem.origin(index)));
         Self {
-            unclear: (0..clear.len()).filter(|&row| clear[row].is_none()).collect(),
-            clear: LinearRows::new(&clear.into_iter().flatten().collect::<Vec<_>>()),
-            values: Values::new(problem.variables.len()),
-            rows: problem.rows.iter().cloned().zip(allowances.iter().copied()).collect(),
-            bounds: problem.variables.iter().map(|variable| (variable.lower, variable.upper)).collect(),
-            integers: problem.integers(),
-            scratch: vec![0.0; 2 + 2 * longest],
+            parameters: problem.parameters.clone(),
+            rules: rules.iter().cloned().zip(bounds).collect(),
+            moved_actions: origins.filter(|(_, origin)| *origin != 0.0).collect(),
         }
     }
 
-    pub fn admits(&mut self, values: &[f64]) -> bool {
-        let is_within = |(&value, &(lower, upper)): (&f64, &(f64, f64))| {
-            (lower <= value) & (value <= upper) & (flushed(value) == value)
-        };
-        let scratch = &mut self.scratch;
-        let mut holds = |row: &Row, allowance: f64, (sign, bound): (f64, f64)| {
-            let pairs = row
-                .body
-                .terms
-                .iter()
-                .map(|term| (sign * term.coefficient, term.factors.first().map_or(1.0, |&i| values[i])));
-            bound.is_infinite() || !exact::is_positive([-sign * bound, -allowance], pairs, || &mut scratch[..])
-        };
-        if values.len() != self.bounds.len()
-            || !values.iter().zip(&self.bounds).fold(true, |all, pair| all & is_within(pair))
-            || !self.integers.iter().all(|&index| values[index] == f64::from(values[index] as i32))
-        {
-            return false;
-        }
-        let mut holds_exactly = |(row, allowance): &(Row, f64)| {
-            row.condition.is_some_and(|condition| !condition.holds(values))
-                || holds(row, *allowance, (1.0, row.upper)) && holds(row, *allowance, (-1.0, row.lower))
-        };
-        self.values.get_mut().copy_from_slice(values);
-        if dispatch!(Level::new(), simd => self.clear.hold(simd, &self.values)) {
-            self.unclear.iter().all(|&row| holds_exactly(&self.rows[row]))
-        } else {
-            self.rows.iter().all(holds_exactly)
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use dashu::rational::RBig;
-    use rand::{Rng, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-
-    use super::*;
-    use crate::problem::{Polynomial, Term, Variable};
-
-    #[test]
-    fn admission_agrees_with_rational_arithmetic_at_the_edge_of_a_row() {
-        let (mut random, mut verdicts) = (ChaCha8Rng::seed_from_u64(0), [0; 2]);
-        let exactly = |value: f64| RBig::try_from(value).unwrap();
-        for case in 0..3000 {
-            let [coefficients, values] = [0; 2].map(|_| [0; 6].map(|_| random.random_range(-1.0..1.0f64)));
-            let (allowance, rounded) =
-                ([0.0, 1e-16, 1e-12][case % 3], coefficients.iter().zip(values).map(|(a, b)| a * b).sum::<f64>());
-            let upper = rounded - allowance + random.random_range(-1.0..1.0) * [1e-16, 1e-14][case % 2];
-            let terms = (0..6).map(|index| Term { coefficient: coefficients[index], factors: vec![index] }).collect();
-            let problem = Problem {
-                variables: vec![Variable { name: String::new(), lower: -1.0, upper: 1.0, integer: false }; 6],
-                rows: vec![Row {
-                    name: String::new(),
-                    body: Polynomial { terms },
-                    lower: -10.0,
-                    upper,
-                    condition: None,
-                }],
-                ..Problem::default()
+    /// Writes the next plan, from the last one and a new state.
+    pub fn apply(&self, last_plan: &[f64], state: &[f64], next: &mut [f64]) {
+        self.parameters.iter().zip(state).for_each(|(&index, &value)| next[index] = flushed(value));
+        for (index, (rule, (lower, upper))) in self.rules.iter().enumerate() {
+            let value = match rule {
+                Rule::Measured => continue,
+                Rule::Affine { constant, last, measured } => {
+                    let sum = last.iter().fold(*constant, |sum, &(source, weight)| sum + weight * last_plan[source]);
+                    measured.iter().fold(sum, |sum, &(source, weight)| sum + weight * next[source])
+                }
+                Rule::AnyOf(clauses) => clauses.iter().any(|all| all.iter().all(|one| one.holds(last_plan))).into(),
             };
-            let sum = coefficients.iter().zip(values).fold(RBig::ZERO, |sum, (&a, b)| sum + exactly(a) * exactly(b));
-            let holds = sum <= exactly(upper) + exactly(allowance);
-            assert_eq!(Admission::new(&problem, &[allowance]).admits(&values), holds, "case {case}");
-            verdicts[usize::from(holds)] += 1;
+            next[index] = flushed(value).max(*lower).min(*upper);
         }
-        assert!(verdicts.iter().all(|&count| count > 1000));
+        // The plan goes on from the action that the robot really gets.
+        for &(index, origin) in &self.moved_actions {
+            let (lower, upper) = self.rules[index].1;
+            next[index] = ((origin + next[index]) - origin).max(lower).min(upper);
+        }
     }
 }

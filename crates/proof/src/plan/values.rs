@@ -1,6 +1,7 @@
 //! Room for one plan, laid out for vector instructions.
 
 use super::lanes::{LANES, Lanes, padded};
+use crate::prelude::*;
 
 /// The zeros on either side, which let a load begin before the first value or end after the last.
 pub const MARGIN: usize = LANES;

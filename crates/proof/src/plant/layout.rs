@@ -1,6 +1,6 @@
 //! The variables of one step: states, inputs, parameters, the previous inputs, the next states and the next parameters.
 
-use std::ops::Range;
+use core::ops::Range;
 
 /// What a variable of the stage is, with its position among its kind.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,5 +1,6 @@
 //! A condition on the variables, with every negation pushed down to its comparisons.
 
+use crate::prelude::*;
 use crate::problem::{Condition, Polynomial, algebra};
 
 /// Deeper than any formula within the limits of a model gives.
@@ -31,7 +32,7 @@ impl Logic {
 
     /// The conditions that must all hold.
     pub fn conjuncts(&self) -> &[Self] {
-        if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+        if let Self::All(parts) = self { parts } else { core::slice::from_ref(self) }
     }
 
     /// The same structure, with each comparison and literal replaced.
@@ -68,6 +69,15 @@ impl Logic {
             Self::AtMost(body) | Self::Equal(body) => body.variables().collect(),
             Self::Literal(literal) => vec![literal.variable],
             Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::variables).collect(),
+        }
+    }
+
+    /// Whether any of its variables is `one_of` some. It does not allocate.
+    pub fn reads(&self, one_of: &impl Fn(usize) -> bool) -> bool {
+        match self {
+            Self::AtMost(body) | Self::Equal(body) => body.variables().any(one_of),
+            Self::Literal(literal) => one_of(literal.variable),
+            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.reads(one_of)),
         }
     }
 

@@ -1,5 +1,6 @@
 //! How the plant moves within a step, and which of its states only remember commands. No proof reads this.
 
+use crate::prelude::*;
 use crate::problem::Polynomial;
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,6 +1,7 @@
 //! A plant is stored in the user's units. Its proof is in those of the problem.
 
 use super::{Logic, Motion, Plant, Quantity, Regime, Requirement, Role, Scenario};
+use crate::prelude::*;
 use crate::problem::{Polynomial, Problem, units};
 
 impl Plant {

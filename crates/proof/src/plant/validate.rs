@@ -1,6 +1,7 @@
 //! What a plant must satisfy before anything indexes into it.
 
 use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Role};
+use crate::prelude::*;
 use crate::problem::Problem;
 use crate::problem::validate::{MAX_PARAMETERS, validate_origins, validate_variable};
 

@@ -1,5 +1,6 @@
 //! How the last plan becomes the next one, and the certificate that it always does.
 
+use crate::prelude::*;
 use crate::problem::{Condition, Problem};
 
 /// How one variable of the next plan follows from the last plan and the new measurement.

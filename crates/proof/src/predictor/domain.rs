@@ -1,8 +1,9 @@
 //! Half-spaces of states, and the set of states that a model is for.
 
 use crate::exact;
+use crate::prelude::*;
 use crate::problem::Problem;
-use crate::problem::validate::{MAX_MAGNITUDE, MAX_PARAMETERS};
+use crate::problem::validate::MAX_MAGNITUDE;
 
 /// The states with `normal · state ≤ offset`.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,7 +49,7 @@ pub fn rounding_bound(dimensions: usize, size: f64) -> f64 {
 /// state under [`exact::NEGLIGIBLE`] counts as zero, for every cut alike, since its products could vanish.
 pub fn is_positive(constant: f64, normal: &[f64], state: &[f64]) -> bool {
     let pairs = normal.iter().zip(state).map(|(&entry, &value)| (entry, exact::flushed(value)));
-    exact::is_positive([constant], pairs, || [0.0; 1 + 2 * MAX_PARAMETERS])
+    exact::is_positive([constant], pairs)
 }
 
 /// The box of the parameters, less what the model's domain rows cut off.

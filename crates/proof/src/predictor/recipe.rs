@@ -2,6 +2,7 @@
 //!
 //! Nothing about a recipe needs a proof or any trust. What it gives is a plan in bounded time, with no solver.
 
+use crate::prelude::*;
 use crate::problem::Problem;
 
 /// The most operations that trying all recipes may take, which no deadline interrupts.

@@ -1,11 +1,12 @@
 //! Counts and shares that describe a predictor.
 
-use std::collections::HashSet;
-use std::fmt;
+use alloc::collections::BTreeSet;
+use core::fmt;
 
 use serde::Serialize;
 
 use super::{Advice, Contents, Domain, Leaf, Verdict};
+use crate::prelude::*;
 use crate::wording::count;
 
 const SAMPLES: usize = 100_000;
@@ -70,7 +71,7 @@ impl Summary {
             infeasible_share: share(Verdict::Infeasible),
             undecided_share: share(Verdict::Undecided),
             share_samples: verdicts.len(),
-            modes: proved_modes.chain(advised_modes).collect::<HashSet<_>>().len(),
+            modes: proved_modes.chain(advised_modes).collect::<BTreeSet<_>>().len(),
             advice_cells: advice().count(),
             advice_depth: predictor.advice.depth(),
             finished: !leaves().any(|leaf| *leaf == Leaf::Open)

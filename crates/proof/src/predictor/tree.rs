@@ -1,6 +1,7 @@
 //! A binary tree over states, stored flat in preorder.
 
 use super::{Cut, Domain};
+use crate::prelude::*;
 
 pub const MAX_DEPTH: usize = 1024;
 /// The most cuts on the way to any leaf.
@@ -34,7 +35,7 @@ pub enum Border {
 impl Border {
     pub fn cuts(&self) -> &[Cut] {
         match self {
-            Self::Cut(cut) => std::slice::from_ref(cut),
+            Self::Cut(cut) => core::slice::from_ref(cut),
             Self::Fence(cuts) => cuts,
         }
     }
@@ -134,7 +135,7 @@ impl<L> Tree<L> {
     /// The border of the root with its two subtrees, or the tree back if it is a single leaf.
     pub fn into_children(mut self) -> Result<(Border, Self, Self), Self> {
         let Node::Split { border, outside } = &mut self.nodes[0] else { return Err(self) };
-        let (border, outside) = (std::mem::replace(border, Border::Fence(Vec::new())), *outside);
+        let (border, outside) = (core::mem::replace(border, Border::Fence(Vec::new())), *outside);
         let [outside, inside] = [outside, 1].map(|start| {
             let mut nodes = self.nodes.split_off(start);
             for node in &mut nodes {

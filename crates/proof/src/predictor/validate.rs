@@ -1,6 +1,7 @@
 //! What the contents of a predictor must satisfy before anything indexes into them.
 
 use super::{Advice, Contents, Leaf, Rule, Witness};
+use crate::prelude::*;
 
 impl Contents {
     /// Checks every index and length, and that every number is finite, so that nothing later has to.

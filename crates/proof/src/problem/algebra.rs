@@ -1,6 +1,7 @@
 //! Arithmetic on polynomials, in plain floating point. The checker uses none of it.
 
 use super::{Polynomial, Term, Variable};
+use crate::prelude::*;
 
 pub fn constant(number: f64) -> Polynomial {
     Polynomial::from_terms([Term { coefficient: number, factors: Vec::new() }])
@@ -69,7 +70,7 @@ pub fn range(polynomial: &Polynomial, variables: &[Variable]) -> (f64, f64) {
 
 fn power_range(variable: &Variable, exponent: usize) -> (f64, f64) {
     // `powi` may round differently from one machine to the next.
-    let power = |base: f64| std::iter::repeat_n(base, exponent).product::<f64>();
+    let power = |base: f64| core::iter::repeat_n(base, exponent).product::<f64>();
     let (a, b) = (power(variable.lower), power(variable.upper));
     let through_zero = exponent.is_multiple_of(2) && variable.lower < 0.0 && variable.upper > 0.0;
     (if through_zero { 0.0 } else { a.min(b) }, a.max(b))

@@ -1,5 +1,7 @@
 //! Smooth expressions, stored flat so that neither decoding nor evaluating them recurses.
 
+use crate::prelude::*;
+
 /// Twice the most by which a plan breaks a row.
 pub const OVERSTEP: f64 = 2e-6;
 /// Keeps the slope of a norm finite at zero.

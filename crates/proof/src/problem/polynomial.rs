@@ -1,6 +1,7 @@
 //! Sparse polynomials in the variables of a problem.
 
-use std::collections::BTreeMap;
+use crate::prelude::*;
+use alloc::collections::BTreeMap;
 
 /// A sum of terms with distinct factors and non-zero coefficients.
 #[derive(Clone, Debug, Default, PartialEq)]

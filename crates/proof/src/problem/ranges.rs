@@ -1,6 +1,7 @@
 //! Encloses what an expression computes, in doubles, within the bounds of its variables.
 
 use super::{Expression, Operation, Variable};
+use crate::prelude::*;
 
 /// Rounded sums, products, quotients and roots are monotonic. The library's other functions are right to
 /// within this share.

@@ -2,6 +2,7 @@
 //! is a power of two, so converting is exact.
 
 use super::{Polynomial, Row, Term, Variable};
+use crate::prelude::*;
 
 /// Under this size, a tolerance would be a noticeable share of it.
 pub const SMALL: f64 = 1.0 / 1024.0;

@@ -1,9 +1,10 @@
 //! What every problem must satisfy before anything indexes into it, whatever its source.
 
-use std::collections::HashSet;
+use alloc::collections::BTreeSet;
 
 use super::{Expression, Operation, Polynomial, Problem, Row, Term, Units, Variable, units};
 use crate::exact::{NEGLIGIBLE, flushed};
+use crate::prelude::*;
 
 pub const MAX_VARIABLES: usize = 20_000;
 pub const MAX_ROWS: usize = 100_000;
@@ -27,7 +28,7 @@ impl Problem {
                 return Err(format!("the model has {count} {what}; the limit is {limit}"));
             }
         }
-        let mut names = HashSet::new();
+        let mut names = BTreeSet::new();
         for variable in &self.variables {
             validate_variable(variable).map_err(|cause| format!("variable `{}` {cause}", variable.name))?;
             if !names.insert(&variable.name) {
@@ -36,6 +37,9 @@ impl Problem {
         }
         validate_origins(&self.origins, &self.variables)?;
         self.validate_units()?;
+        if self.stated_stages.0.as_ref().is_some_and(|stages| !stages.fit(self.variables.len())) {
+            return Err("the model has stages that do not fit it".into());
+        }
         self.validate_parameters_and_actions()?;
         for row in self.rows.iter().chain(&self.domain) {
             self.validate_row(row).map_err(|cause| format!("row `{}` {cause}", row.name))?;
@@ -102,7 +106,7 @@ impl Problem {
 
 impl Polynomial {
     pub fn validate(&self, variables: usize) -> Result<(), String> {
-        let mut seen = HashSet::new();
+        let mut seen = BTreeSet::new();
         if self.terms.iter().any(|term| !term.coefficient.is_finite()) {
             Err("has a coefficient that is not finite".into())
         } else if !self.terms.iter().all(|term| term.factors.is_sorted() && seen.insert(&term.factors)) {

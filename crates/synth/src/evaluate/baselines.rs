@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use rand::Rng;
 use rand::seq::index;
 use rayon::prelude::*;
-use surefoot_control::solver::fixed::Start;
 use surefoot_proof::predictor::Tree;
+use surefoot_solve::fixed::Start;
 
 use crate::synthesis::Context;
 use crate::synthesis::cart::learn::{self, Example};

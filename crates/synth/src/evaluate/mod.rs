@@ -16,10 +16,10 @@ use rayon::prelude::*;
 pub use report::Report;
 use report::{Agreement, Method};
 use surefoot_control::Controller;
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::Domain;
 use surefoot_proof::problem::Problem;
+use surefoot_solve::Outcome;
+use surefoot_solve::search::Goal;
 
 use crate::synthesis::Context;
 use crate::synthesis::solvers::SEARCH_ITERATIONS;
@@ -60,19 +60,26 @@ pub fn sample_until(problem: &Problem, count: usize, seed: u64, stop: &AtomicBoo
         .collect()
 }
 
-pub fn evaluate(controller: &mut Controller, points: &[Point], training: usize, seed: u64) -> Report {
-    evaluate_until(controller, points, training, seed, &Arc::default()).expect("nothing else has the flag")
+pub fn evaluate(
+    problem: &Problem,
+    controller: &mut Controller,
+    points: &[Point],
+    training: usize,
+    seed: u64,
+) -> Report {
+    evaluate_until(problem, controller, points, training, seed, &Arc::default()).expect("nothing else has the flag")
 }
 
 /// The same, or `None` soon after `stop` is raised.
 pub fn evaluate_until(
+    problem: &Problem,
     controller: &mut Controller,
     points: &[Point],
     training: usize,
     seed: u64,
     stop: &Arc<AtomicBool>,
 ) -> Option<Report> {
-    let context = Context::new(controller.problem(), stop.clone());
+    let context = Context::new(problem, stop.clone());
     let go_on = || (!context.is_stopped()).then_some(());
     let sign = context.problem().cost.sign();
     let baselines = Baselines::train(&context, training, &mut ChaCha8Rng::seed_from_u64(!seed))?;

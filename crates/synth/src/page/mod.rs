@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use surefoot_control::promise::Promise;
-use surefoot_control::solver::dense::dot;
 use surefoot_proof::error::Result;
 use surefoot_proof::predictor::{Cut, Domain, Leaf, Node, Tree};
 use surefoot_proof::problem::Problem;
 use surefoot_proof::{Predictor, Verified};
+use surefoot_report::promise::Promise;
+use surefoot_solve::dense::dot;
 
 use super::simulate::{self, Simulation, SimulationOptions, Traces};
 

@@ -23,8 +23,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 pub use run::OtherPlant;
 pub use summary::SimulationSummary;
-use surefoot_control::promise::Promise;
-use surefoot_control::{Commander, LastResorts, Loop, Options, SafeValue, resting};
+use surefoot_control::{LastResorts, Loop, Options, SafeValue};
 use surefoot_model::simulated::{PathGauge, SimulatedPlant};
 use surefoot_model::{Model, laws};
 use surefoot_proof::checker::TOLERANCE;
@@ -32,6 +31,7 @@ use surefoot_proof::plant::{Plant, Scenario};
 use surefoot_proof::predictor::{Contents, Domain};
 use surefoot_proof::problem::Problem;
 use surefoot_proof::{Error, Predictor, Verified};
+use surefoot_report::promise::Promise;
 pub use table::Table;
 pub use traces::{Point, Traces};
 use unicycle::Unicycle;
@@ -74,7 +74,7 @@ impl Simulation {
             plant,
             domain: Domain::of(&problem),
             starts: options.starts.clone(),
-            safe_action: problem.actions.iter().map(|&index| resting(&problem, index)).collect(),
+            safe_action: problem.actions.iter().map(|&index| problem.resting(index)).collect(),
             safe_values: Vec::new(),
         };
         simulation.apply(options)?;
@@ -198,7 +198,7 @@ impl Simulation {
         let control = Loop::from_verified(verified, options).map_err(SimulationError::Controller)?;
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
         let resorts = LastResorts { hold_steps, step: None, plays_out: false, safe };
-        Ok(LocalPilot { commander: Commander::new(control, None, resorts), allowed, is_loop: true })
+        Ok(LocalPilot { commander: control.with_last_resorts(None, resorts), allowed, is_loop: true })
     }
 
     /// The same runs with nothing but a search at each step.
@@ -242,6 +242,7 @@ impl Simulation {
                 observe(moment);
             })?;
         }
+        summary.sources = pilot.take_counts().into_iter().collect();
         Ok(summary)
     }
 

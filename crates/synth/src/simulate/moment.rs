@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use surefoot_control::{Guarantee, Status};
+use surefoot_control::{Guarantee, Source, Status};
 
 /// One instant of a simulated run.
 #[derive(Clone, Debug)]
@@ -36,7 +36,7 @@ pub struct Decision<'a> {
     pub measured: &'a [f64],
     /// Whether that lies in the predictor's domain.
     pub in_domain: bool,
-    /// Where the action came from.
+    /// What stands behind the action.
     pub status: Status,
     /// As commanded. With a delay it is applied later.
     pub action: &'a [f64],
@@ -44,6 +44,8 @@ pub struct Decision<'a> {
     pub proof: Option<Guarantee>,
     /// See [`Step::gap`](surefoot_control::Step::gap).
     pub gap: Option<f64>,
+    /// What made the plan.
+    pub source: Option<Source>,
     /// The stage cost of the true situation and the action that was applied.
     pub cost: f64,
     /// From the measurement to the action.

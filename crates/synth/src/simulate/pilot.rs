@@ -3,24 +3,23 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
-use surefoot_control::solver::Deadline;
-use surefoot_control::{Commander, Guarantee, Status};
+use surefoot_control::{Clock, Commander, Count, Deadline, Guarantee, Order, Source, Status};
 use surefoot_proof::error::Result;
 
 use super::Simulation;
 
-type Deadlines = dyn Fn(Option<Duration>) -> Result<Deadline>;
+type Clocks = dyn Fn(Option<Duration>) -> Result<Box<dyn Clock>>;
 
 thread_local! {
-    static DEADLINES: RefCell<Option<Box<Deadlines>>> = const { RefCell::new(None) };
+    static CLOCKS: RefCell<Option<Box<Clocks>>> = const { RefCell::new(None) };
 }
 
 impl Simulation {
-    /// For every later simulation on this thread, a page's too, `deadlines` turns the time that a step is allowed
-    /// into its deadline, which another thread may then cut short. An error ends the simulation.
+    /// For every later simulation on this thread, a page's too, `clocks` turns the time that a step is allowed
+    /// into its clock, which another thread may then cut short. An error ends the simulation.
     #[doc(hidden)]
-    pub fn set_deadlines_of_thread(deadlines: impl Fn(Option<Duration>) -> Result<Deadline> + 'static) {
-        DEADLINES.set(Some(Box::new(deadlines)));
+    pub fn set_clocks_of_thread(clocks: impl Fn(Option<Duration>) -> Result<Box<dyn Clock>> + 'static) {
+        CLOCKS.set(Some(Box::new(clocks)));
     }
 }
 
@@ -29,6 +28,7 @@ pub struct Reply {
     pub action: Vec<f64>,
     pub proof: Option<Guarantee>,
     pub gap: Option<f64>,
+    pub source: Option<Source>,
     /// From the state to the action.
     pub time: Duration,
 }
@@ -39,6 +39,11 @@ pub trait Pilot {
 
     /// A step that `is_late` gives the solver no time.
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply>;
+
+    /// What each source has done since this was last asked. Empty if that is not known.
+    fn take_counts(&mut self) -> Vec<(Source, Count)> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -66,17 +71,24 @@ impl Pilot for LocalPilot {
             self.commander.forget_shift();
         }
         let began = Instant::now();
-        let deadline = match self.allowed {
-            Allowed::Iterations(count) => Deadline::After(count, std::sync::Arc::default()),
-            Allowed::Time(_) if is_late => Deadline::At(began),
-            Allowed::Time(time) => DEADLINES.with_borrow(|deadlines| match deadlines {
-                Some(deadlines) => deadlines(time),
-                None => Ok(time.and_then(|time| began.checked_add(time)).map_or(Deadline::Never, Deadline::At)),
-            })?,
+        let (mut watched, mut end) = (None, None);
+        if let Allowed::Time(time) = self.allowed {
+            watched = CLOCKS.with_borrow(|clocks| clocks.as_ref().map(|clocks| clocks(time))).transpose()?;
+            end = time.and_then(|time| began.checked_add(time));
+        }
+        let deadline = match (self.allowed, &watched) {
+            (Allowed::Iterations(count), _) => Deadline::After(count),
+            _ if is_late => Deadline::Passed,
+            (_, Some(clock)) => Deadline::On(&**clock),
+            (_, None) => (&end).into(),
         };
-        let order = self.commander.command(measured, began, deadline);
+        let Order { status, action, proof, gap, source, .. } = self.commander.command(measured, began, deadline);
         let time = began.elapsed();
-        Ok(Reply { status: order.status, action: order.action.to_vec(), proof: order.proof, gap: order.gap, time })
+        Ok(Reply { status, action: action.to_vec(), proof, gap, source, time })
+    }
+
+    fn take_counts(&mut self) -> Vec<(Source, Count)> {
+        self.commander.take_counts().collect()
     }
 }
 
@@ -93,5 +105,9 @@ impl Pilot for Supervised<'_> {
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply> {
         (self.go_on)()?;
         self.pilot.act(measured, is_late)
+    }
+
+    fn take_counts(&mut self) -> Vec<(Source, Count)> {
+        self.pilot.take_counts()
     }
 }

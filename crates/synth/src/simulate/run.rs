@@ -46,7 +46,7 @@ impl Simulation {
             self.perturb(&mut measured, &model.noise, &mut random);
             unicycle.iter_mut().for_each(|unicycle| unicycle.measure(self.share(&mut compass), &mut measured));
             let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, time } =
+            let Reply { status, action, proof, gap, source, time } =
                 pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
             on_their_way.push_back(action.clone());
             let applied = on_their_way.pop_front().unwrap_or_default();
@@ -70,8 +70,17 @@ impl Simulation {
             let violation = violation.or_else(|| passage?.violation);
             let aims_missed = plant.aims_missed(&situation, &applied, &next);
             let (in_domain, cost) = (self.is_in_domain(&measured), plant.step_cost(&situation, &applied, &next));
-            let decision =
-                Some(Decision { measured: &measured, in_domain, status, action: &action, proof, gap, cost, time });
+            let decision = Some(Decision {
+                measured: &measured,
+                in_domain,
+                status,
+                action: &action,
+                proof,
+                gap,
+                source,
+                cost,
+                time,
+            });
             let heading = unicycle.as_ref().map(|unicycle| unicycle.heading);
             observe(&Moment {
                 run,

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
-use surefoot_control::promise::Promise;
-use surefoot_control::{Guarantee, Status};
+use surefoot_control::{Count, Guarantee, Source, Status};
 use surefoot_model::simulated::SimulatedPlant;
 use surefoot_proof::wording::count;
+use surefoot_report::promise::Promise;
 
 use super::comparison::Comparison;
 use super::moment::{Decision, Moment};
@@ -38,6 +38,8 @@ pub struct SimulationSummary {
     pub runs_without_plan: usize,
     /// Steps, by status.
     pub statuses: BTreeMap<Status, usize>,
+    /// What each source of plans has done. Empty against a daemon, whose `status` has that.
+    pub(super) sources: BTreeMap<Source, Count>,
     /// The stage cost, added up over the true states of all runs.
     pub cost: f64,
     #[serde(skip)]

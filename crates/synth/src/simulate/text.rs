@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use surefoot_control::Count;
 use surefoot_proof::wording::{count, number};
 
 use super::summary::{SimulationSummary, Trouble};
@@ -66,6 +67,9 @@ impl SimulationSummary {
         }
         if self.loop_proof_steps > 0 {
             writeln!(out, "loop's proof {} steps", self.loop_proof_steps)?;
+        }
+        if let Some(sources) = Count::in_words(self.sources.iter().map(|(source, count)| (source.as_str(), *count))) {
+            writeln!(out, "sources      {sources}")?;
         }
         writeln!(out, "cost         {} in all, {} a run", number(self.cost), number(self.cost / runs.max(1) as f64))?;
         if let Some(Quantiles { median, p99, worst }) = self.step_us.quantiles() {

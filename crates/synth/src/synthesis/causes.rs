@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use rand::Rng;
 use rayon::prelude::*;
-use surefoot_control::first_plan;
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::problem::{Problem, Row};
+use surefoot_report::first_plan;
+use surefoot_solve::Outcome;
+use surefoot_solve::search::Goal;
 
 use super::context::Context;
 use super::grower::Cell;

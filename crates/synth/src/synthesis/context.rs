@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use surefoot_control::solver::presolve::scales;
 use surefoot_proof::predictor::{Cut, Domain};
 use surefoot_proof::problem::{Problem, Row, Term};
+use surefoot_solve::presolve::scales;
 
 use super::region::Region;
 use super::solvers::Solvers;

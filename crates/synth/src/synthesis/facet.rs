@@ -1,10 +1,10 @@
 //! Cuts where a mode's feasibility ends.
 
-use surefoot_control::solver::dense::lift;
-use surefoot_control::solver::fixed::Start;
-use surefoot_control::solver::presolve::Reduced;
-use surefoot_control::solver::{Deadline, Outcome};
 use surefoot_proof::predictor::Cut;
+use surefoot_solve::dense::lift;
+use surefoot_solve::fixed::Start;
+use surefoot_solve::presolve::Reduced;
+use surefoot_solve::{Deadline, Outcome};
 
 use super::context::Context;
 use super::region::Region;

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use surefoot_control::coverage;
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Recipes, Summary, Tree};
+use surefoot_report::coverage;
 
 use super::context::Context;
 use super::options::{SynthesisError, SynthesisOptions};

@@ -1,7 +1,7 @@
 //! Least squares, for the directions and rules that the synthesis guesses from samples.
 
 use nalgebra::DMatrix;
-use surefoot_control::solver::dense::{add_outer, add_scaled};
+use surefoot_solve::dense::{add_outer, add_scaled};
 
 /// An input within this share of its mean is constant.
 const FLAT: f64 = 1e-12;

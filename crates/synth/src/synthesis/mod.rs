@@ -38,10 +38,10 @@ use grower::{Cell, Grower};
 pub use options::{CartOptions, Event, Start, SynthesisError, SynthesisOptions};
 pub use run::{in_pool, merge, synthesise};
 use supervisor::{Observer, Supervisor};
-use surefoot_control::solver::search::Search;
 use surefoot_model::Model;
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Tree};
 use surefoot_proof::problem::Problem;
+use surefoot_solve::search::Search;
 
 use crate::smt::Z3;
 

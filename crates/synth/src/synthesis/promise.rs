@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use surefoot_control::first_plan;
 use surefoot_model::Model;
 use surefoot_proof::checker::TOLERANCE;
 use surefoot_proof::predictor::{ClosedLoop, Contents};
+use surefoot_report::first_plan;
 
 use super::supervisor::Supervisor;
 use super::{causes, closed_loop};

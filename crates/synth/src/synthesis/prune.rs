@@ -1,7 +1,7 @@
 //! Merges leaves that one mode can serve together, and drops splits that part nothing.
 
-use surefoot_control::solver::fixed::Start;
 use surefoot_proof::predictor::{Cut, Leaf, Node, Proof, Tree};
+use surefoot_solve::fixed::Start;
 
 use super::context::Context;
 use super::region::Region;

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 
 use rand::Rng;
 use rayon::prelude::*;
-use surefoot_control::DOUBTED_MODES;
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::fixed::Start;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::{Contents, Domain, Node, Quality};
+use surefoot_solve::Outcome;
+use surefoot_solve::fixed::Start;
+use surefoot_solve::search::Goal;
 
 use super::context::Context;
 use super::grower::Cell;
@@ -101,7 +100,7 @@ fn sample(context: &Context, predictor: &Contents, state: &[f64], is_visited: bo
     hints.dedup_by(|a, b| a.mode == b.mode && a.start == b.start);
     let mut kept_in_doubt: Vec<&[i32]> = Vec::new();
     for hint in &hints {
-        if kept_in_doubt.len() < DOUBTED_MODES && !kept_in_doubt.contains(&&hint.mode[..]) {
+        if kept_in_doubt.len() < Quality::DOUBTED_MODES && !kept_in_doubt.contains(&&hint.mode[..]) {
             kept_in_doubt.push(&hint.mode);
         }
     }

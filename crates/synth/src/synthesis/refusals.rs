@@ -1,11 +1,11 @@
 //! Models that no synthesis could do anything with, refused before it begins.
 
 use rand::Rng;
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::search::Goal;
 use surefoot_model::units;
 use surefoot_proof::predictor::Cut;
 use surefoot_proof::problem::{Problem, Row};
+use surefoot_solve::Outcome;
+use surefoot_solve::search::Goal;
 
 use super::context::Context;
 use super::grower::Cell;

@@ -1,11 +1,11 @@
 //! A convex set of states: its corners, its extremes, and samples from it.
 
 use rand::Rng;
-use surefoot_control::solver::active_set::ActiveSet;
-use surefoot_control::solver::dense::{add_scaled, dot, padded, scale};
-use surefoot_control::solver::qp::Qp;
-use surefoot_control::solver::{Deadline, Outcome};
 use surefoot_proof::predictor::{Cut, Domain};
+use surefoot_solve::active_set::ActiveSet;
+use surefoot_solve::dense::{add_scaled, dot, padded, scale};
+use surefoot_solve::qp::Qp;
+use surefoot_solve::{Deadline, Outcome};
 
 use super::hull::Hull;
 

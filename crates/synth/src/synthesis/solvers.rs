@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use surefoot_control::solver::dense::lift;
-use surefoot_control::solver::fixed::{FixedSolver, Start};
-use surefoot_control::solver::presolve::{Reduced, most_tangents};
-use surefoot_control::solver::search::{Goal, Search};
-use surefoot_control::solver::working_set::Side;
-use surefoot_control::solver::{Deadline, Outcome, ProblemClass};
 use surefoot_proof::problem::Problem;
+use surefoot_solve::dense::lift;
+use surefoot_solve::fixed::{FixedSolver, Start};
+use surefoot_solve::presolve::{Reduced, most_tangents};
+use surefoot_solve::search::{Goal, Search};
+use surefoot_solve::working_set::Side;
+use surefoot_solve::{Deadline, Outcome, ProblemClass};
 
 /// The most solver iterations that one mixed-integer solve may take.
 pub const SEARCH_ITERATIONS: u64 = 2_000_000;
@@ -168,8 +168,8 @@ impl Solvers {
         self.search(state, Goal::Below(f64::INFINITY)).1
     }
 
-    pub fn deadline(&self, iterations: u64) -> Deadline {
-        Deadline::After(iterations, self.stop.clone())
+    pub fn deadline(&self, iterations: u64) -> Deadline<'_> {
+        Deadline::AfterUnless(iterations, &self.stop)
     }
 
     pub fn cost(&self, values: &[f64]) -> f64 {

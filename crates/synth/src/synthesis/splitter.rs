@@ -1,7 +1,7 @@
 //! Finds the cut that best parts labelled states, by Gini impurity.
 
-use surefoot_control::solver::dense::dot;
 use surefoot_proof::predictor::Cut;
+use surefoot_solve::dense::dot;
 
 /// Samples nearer than this share of their spread are not parted,
 const SAME_PLACE: f64 = 1e-9;

@@ -1,8 +1,8 @@
 //! Problems that the synthesis derives from the user's, in the same variables.
 
-use surefoot_control::solver::propagate::Propagator;
 use surefoot_proof::predictor::Cut;
 use surefoot_proof::problem::{Cost, Polynomial, Problem, Row, Term};
+use surefoot_solve::propagate::Propagator;
 
 use super::region::Region;
 

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use surefoot_control::solver::Deadline;
 use surefoot_control::{Guarantee, Loop, Options};
 use surefoot_model::Model;
 use surefoot_proof::Predictor;
 use surefoot_proof::checker::TOLERANCE;
 use surefoot_proof::predictor::{ClosedLoop, Contents};
 use surefoot_proof::problem::Problem;
+use surefoot_solve::Deadline;
 use surefoot_synth::synthesis::{closed_loop, promise};
 use surefoot_synth::{SynthesisOptions, synthesise};
 
@@ -74,7 +74,7 @@ impl Subject {
 
     pub fn next_answer(&mut self, model: &Reading, measured: &Course, iterations: u64) -> Option<Answer> {
         let state = measured.message(model, &self.control.controller().parameter_names());
-        let step = self.control.step_until(&state, Deadline::After(iterations, Arc::default()));
+        let step = self.control.step_until(&state, Deadline::After(iterations));
         let (found, mut plan) = (step.plan?, measured.clone());
         let place = |at: usize| model.locate(&self.problem.variables[at].name);
         for (at, &value) in found.values.iter().enumerate() {

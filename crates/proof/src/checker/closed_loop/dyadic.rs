@@ -1,8 +1,10 @@
 //! Exact sums and products of doubles.
 
-use std::cmp::Ordering;
-use std::ops::{Add, Mul, Neg};
+use core::cmp::Ordering;
+use core::ops::{Add, Mul, Neg};
 
+#[cfg(not(feature = "std"))]
+use crate::prelude::*;
 use dashu::base::{BitTest, FloatEncoding};
 use dashu::integer::IBig;
 

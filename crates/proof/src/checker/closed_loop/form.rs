@@ -1,6 +1,6 @@
 //! Exact affine functions of numbered symbols.
 
-use std::collections::BTreeMap;
+use alloc::collections::BTreeMap;
 
 use super::dyadic::Dyadic;
 

@@ -1,6 +1,7 @@
 //! What has to hold after one step of the loop.
 
 use crate::plant::{Logic, Plant, Role};
+use crate::prelude::*;
 use crate::problem::{Condition, Polynomial, Problem, Term};
 
 /// What the variables of a goal stand for. Each kind has a block of indices, in this order.

@@ -14,14 +14,15 @@ mod transition;
 pub use dyadic::Dyadic;
 pub use form::Form;
 pub use goals::{About, Goal, Subject, Subjects, comparison, goals};
+use scope::publishing_error;
 pub use scope::refuse_unsupported;
 pub use transition::Transition;
-use transition::publishing_error;
 
 use super::budget::Budget;
 use super::refusal::Refusal;
 use crate::plant::Logic;
 use crate::predictor::{Certificate, Contents, Move};
+use crate::prelude::*;
 use crate::problem::{Condition, Problem, Term};
 
 /// The most that an admitted plan breaks a row by. It is well within what the plan check passes.

@@ -1,8 +1,8 @@
 //! The models that a certificate can cover, and what the problem must have in common with its plant.
 
-use super::transition::publishing_error;
 use crate::exact::flushed;
 use crate::plant::{Logic, Plant, Role};
+use crate::prelude::*;
 use crate::problem::validate::{MAX_MAGNITUDE, validate_variable};
 use crate::problem::{Polynomial, Problem, Term, Variable};
 
@@ -15,6 +15,12 @@ const LARGEST_COST: f64 = 1e300;
 /// Within these limits the loop's products neither overflow nor vanish, and exact sums stay short.
 pub fn is_tame(weight: f64) -> bool {
     (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&weight.abs())
+}
+
+/// The most by which a value moves when it is rounded to the user's coordinates.
+pub fn publishing_error(problem: &Problem, index: usize) -> f64 {
+    let origin = problem.origin(index).abs();
+    if origin == 0.0 { 0.0 } else { 2.0 * f64::EPSILON * (origin + problem.variables[index].extent()) }
 }
 
 /// Says what a problem, or its plant in the same units, has that no certificate can cover.

@@ -6,12 +6,13 @@
 use super::dyadic::Dyadic;
 use super::form::Form;
 use super::goals::{Subject, Subjects};
-use super::scope::{is_tame, refuse_unsupported};
+use super::scope::{is_tame, publishing_error, refuse_unsupported};
 use crate::checker::budget::Budget;
 use crate::checker::refusal::Refusal;
 use crate::exact::{NEGLIGIBLE, flushed};
 use crate::plant::{Plant, Role};
 use crate::predictor::{Rule, Weight, rounding_bound};
+use crate::prelude::*;
 use crate::problem::{Condition, Polynomial, Problem, Term};
 
 /// The work of one exact product and sum.
@@ -242,10 +243,4 @@ impl<'a> Transition<'a> {
             .find(|one| one.variable == symbol)
             .map_or(self.ranges[symbol], |one| (one.value.into(), one.value.into()))
     }
-}
-
-/// The most by which a value moves when it is rounded to the user's coordinates.
-pub fn publishing_error(problem: &Problem, index: usize) -> f64 {
-    let origin = problem.origin(index).abs();
-    if origin == 0.0 { 0.0 } else { 2.0 * f64::EPSILON * (origin + problem.variables[index].extent()) }
 }

@@ -3,9 +3,8 @@
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use surefoot_control::solver::Deadline;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::{Leaf, Tree};
+use surefoot_solve::search::Goal;
 
 use super::strategy::{Strategy, allowance};
 use crate::synthesis::context::Context;
@@ -142,9 +141,7 @@ pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Opt
     let work = |state: &&Vec<f64>| {
         let mut deadline = context.solvers.deadline(ITERATIONS);
         let solution = context.solvers.search_within(state, Goal::Below(f64::INFINITY), &mut deadline).1?;
-        let (Deadline::After(left, _), reduced) = (deadline, context.solvers.reduced(&solution.mode)) else {
-            return None;
-        };
+        let (left, reduced) = (deadline.iterations_left(), context.solvers.reduced(&solution.mode));
         let per_iteration = (reduced.qp.variables + 12) * (reduced.qp.variables + context.problem().rows.len());
         // An iteration of a local solve also differentiates the model's polynomials and its cost.
         let per_local_iteration = reduced.smooth.as_ref().map_or(0, |smooth| {

@@ -1,9 +1,9 @@
 //! What the controller precomputes from a hint as it loads, so that a step can skip a solve.
 
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::dense::{dot, lift};
-use surefoot_control::solver::law::Law;
-use surefoot_control::solver::presolve::Reduced;
+use surefoot_solve::Outcome;
+use surefoot_solve::dense::{dot, lift};
+use surefoot_solve::law::Law;
+use surefoot_solve::presolve::Reduced;
 
 use crate::synthesis::context::Context;
 

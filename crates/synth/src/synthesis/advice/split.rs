@@ -3,8 +3,8 @@
 //! The true borders are the facets of a mode's feasible states, the facets of a law's region, and the
 //! surfaces where two modes cost the same, so those are tried beside the axes.
 
-use surefoot_control::solver::dense::{add_scaled, dot, lift};
 use surefoot_proof::predictor::Cut;
+use surefoot_solve::dense::{add_scaled, dot, lift};
 
 use super::sampler::Sample;
 use super::shortcut::Shortcut;

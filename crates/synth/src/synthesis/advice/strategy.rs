@@ -1,6 +1,6 @@
 //! A way to get a plan at a state without a search.
 
-use surefoot_control::solver::fixed::Start;
+use surefoot_solve::fixed::Start;
 
 use crate::synthesis::context::Context;
 use crate::synthesis::solvers::Solution;

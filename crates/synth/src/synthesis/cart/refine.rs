@@ -1,10 +1,10 @@
 //! What the published method does with one leaf: ask Z3, and on doubt sample and split once.
 
 use rand::Rng;
-use surefoot_control::solver::presolve::merge::merge;
-use surefoot_control::solver::presolve::{Role, scales};
 use surefoot_proof::predictor::{Cut, Leaf, Proof, Tree};
 use surefoot_proof::problem::{Polynomial, Problem, Term};
+use surefoot_solve::presolve::merge::merge;
+use surefoot_solve::presolve::{Role, scales};
 
 use super::learn::{self, Example};
 use crate::smt::{self, Answer};

@@ -1,13 +1,13 @@
 //! Weights from the linear program that maximises a form over the last plan.
 
-use surefoot_control::solver::active_set::ActiveSet;
-use surefoot_control::solver::dense::dot;
-use surefoot_control::solver::qp::Qp;
-use surefoot_control::solver::working_set::Side;
-use surefoot_control::solver::{Deadline, Outcome};
 use surefoot_proof::checker::closed_loop::{Form, Transition};
 use surefoot_proof::predictor::Weight;
 use surefoot_proof::problem::{Condition, Row};
+use surefoot_solve::active_set::ActiveSet;
+use surefoot_solve::dense::dot;
+use surefoot_solve::qp::Qp;
+use surefoot_solve::working_set::Side;
+use surefoot_solve::{Deadline, Outcome};
 
 /// The solver is dense.
 const MOST_VARIABLES: usize = 500;
@@ -67,7 +67,7 @@ pub fn weights(transition: &Transition, form: &Form, case: &[Condition]) -> Opti
             weight: weight.abs() / lengths[side.row],
         })
     };
-    match solver.solve(&qp, &mut Deadline::After(MOST_ITERATIONS, std::sync::Arc::default())) {
+    match solver.solve(&qp, &mut Deadline::After(MOST_ITERATIONS)) {
         Outcome::Solved => {
             let active = solver.working.sides.iter().zip(&solver.working.multipliers);
             Some(active.map(|(&side, multiplier)| (side, multiplier * size)).filter_map(weight).collect())

@@ -4,7 +4,6 @@
 use std::collections::BTreeMap;
 
 use nalgebra::DMatrix;
-use surefoot_control::solver::steps::followers;
 use surefoot_model::feedback::{self, Feedback, width};
 use surefoot_model::opposed;
 use surefoot_proof::plant::{Kind, Plant, Role};
@@ -90,7 +89,7 @@ pub fn of(problem: &Problem, plant: &Plant, grid: &Grid, tail: Tail) -> Vec<Rule
         // A slack at its bound leaves every row room. The loop lowers it again.
         slack => Sum { constant: slack.upper, ..Sum::default() }.rule(),
     };
-    let mut rules: Vec<Rule> = followers(problem).into_iter().enumerate().map(helper).collect();
+    let mut rules: Vec<Rule> = problem.stages().followers.into_iter().enumerate().map(helper).collect();
     let (layout, horizon, feedback) = (plant.layout, plant.horizon, feedback::of(plant, &plant.regimes[0]));
     let (corrections, movements) = responses(plant, &feedback);
     let corrected = |sum: Sum, gains: &DMatrix<f64>, row: usize, unit: usize| {

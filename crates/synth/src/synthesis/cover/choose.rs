@@ -1,9 +1,9 @@
 //! Ranks the modes that might cover most of a region.
 
 use rand::Rng;
-use surefoot_control::solver::dense::add_scaled;
-use surefoot_control::solver::fixed::Start;
-use surefoot_control::solver::search::Goal;
+use surefoot_solve::dense::add_scaled;
+use surefoot_solve::fixed::Start;
+use surefoot_solve::search::Goal;
 
 use crate::synthesis::context::Context;
 use crate::synthesis::region::Region;

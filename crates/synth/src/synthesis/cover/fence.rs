@@ -5,8 +5,8 @@
 
 use rand::Rng;
 use rayon::prelude::*;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::{Border, Leaf, Tree};
+use surefoot_solve::search::Goal;
 
 use super::carve::{self, Carving};
 use super::choose::Trial;

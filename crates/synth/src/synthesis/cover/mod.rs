@@ -6,9 +6,9 @@ mod fence;
 
 use carve::Carving;
 use choose::Choice;
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::search::Goal;
 use surefoot_proof::predictor::{Cut, Leaf, Tree};
+use surefoot_solve::Outcome;
+use surefoot_solve::search::Goal;
 
 use super::context::Context;
 use super::grower::{Cell, Piece};

@@ -11,10 +11,10 @@ use outline::Outline;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
-use surefoot_control::solver::search::Goal;
-use surefoot_control::solver::sweep::Taster;
 use surefoot_proof::predictor::{Leaf, MAX_RECIPE_WORK, Recipes, Tree, Verdict, Wish};
 use surefoot_proof::problem::Problem;
+use surefoot_solve::search::Goal;
+use surefoot_solve::sweep::Taster;
 
 use super::context::Context;
 use super::solvers::{Pool, Solvers};

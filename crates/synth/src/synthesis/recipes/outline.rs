@@ -1,11 +1,10 @@
 //! What all recipes of a problem share: the order of its variables, and their chains through the steps.
 
-use surefoot_control::solver::presolve::Role;
-use surefoot_control::solver::propagate::Propagator;
-use surefoot_control::solver::search::roles;
-use surefoot_control::solver::steps::{followers, named_step};
-use surefoot_control::solver::sweep::Sweep;
 use surefoot_proof::problem::{Problem, algebra};
+use surefoot_solve::presolve::Role;
+use surefoot_solve::propagate::Propagator;
+use surefoot_solve::search::roles;
+use surefoot_solve::sweep::Sweep;
 
 /// A range under this share of its scale is a single value.
 const PINNED: f64 = 1e-5;
@@ -34,10 +33,9 @@ pub struct Chain {
 
 impl Outline {
     pub fn new(problem: &Problem, scales: &[f64]) -> Self {
-        let (count, followers, roles) = (problem.variables.len(), followers(problem), roles(problem));
+        let (count, stages, roles) = (problem.variables.len(), problem.stages(), roles(problem));
         let (lowest, highest) = Propagator::implied_bounds(problem);
-        let (mut is_follower, mut in_equality) = (vec![false; count], vec![false; count]);
-        followers.iter().flatten().for_each(|&index| is_follower[index] = true);
+        let (is_follower, mut in_equality) = (stages.are_followers(), vec![false; count]);
         let equalities = problem.rows.iter().filter(|row| row.lower == row.upper || row.body.degree() > 1);
         equalities.flat_map(|row| row.body.variables()).for_each(|index| in_equality[index] = true);
         // Slacks sort as kind 1 and logic as kind 2. Within a step come states, then discrete inputs, then others.
@@ -45,13 +43,13 @@ impl Outline {
         let mut chains = Vec::new();
         for first in (0..count).filter(|&index| !is_follower[index]).chain(0..count) {
             let (is_state, is_action) = (problem.parameters.contains(&first), problem.actions.contains(&first));
-            let start = if is_state || is_action { 0 } else { named_step(&problem.variables[first].name) };
+            let start = if is_state || is_action { 0 } else { stages.steps[first] };
             let moves = |index: usize| {
                 if problem.variables[index].integer { roles[index] == Role::Free } else { in_equality[index] }
             };
             let is_timed = is_state || is_action || moves(first);
             let mut members = Vec::new();
-            for (step, index) in (start..).zip(std::iter::successors(Some(first), |&index| followers[index])) {
+            for (step, index) in (start..).zip(stages.chain(first)) {
                 let is_integer = problem.variables[index].integer;
                 let key = if is_timed {
                     (0, step, u8::from(!is_state) * (2 - u8::from(is_integer)))

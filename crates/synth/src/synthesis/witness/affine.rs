@@ -1,14 +1,14 @@
 //! Fits an affine witness: the rule nearest to the optimal plans among those that are feasible at
 //! every corner. Corners become rows of that problem only as they turn out to be broken.
 
-use surefoot_control::solver::Outcome;
-use surefoot_control::solver::active_set::ActiveSet;
-use surefoot_control::solver::dense::{add_scaled, dot, lift, scale};
-use surefoot_control::solver::fixed::Start;
-use surefoot_control::solver::presolve::Reduced;
-use surefoot_control::solver::qp::Qp;
 use surefoot_proof::predictor::{Multiplier, Witness};
 use surefoot_proof::problem::{Polynomial, Problem};
+use surefoot_solve::Outcome;
+use surefoot_solve::active_set::ActiveSet;
+use surefoot_solve::dense::{add_scaled, dot, lift, scale};
+use surefoot_solve::fixed::Start;
+use surefoot_solve::presolve::Reduced;
+use surefoot_solve::qp::Qp;
 
 use super::Failure;
 use crate::synthesis::context::Context;

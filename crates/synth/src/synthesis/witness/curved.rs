@@ -1,11 +1,11 @@
 //! Witnesses for polynomial rows. Plans at the vertices are not enough there, so they are kept close
 //! to one reference plan, and on one side of each row's tangent, until their blends are feasible too.
 
-use surefoot_control::solver::fixed::Start;
-use surefoot_control::solver::propagate::Ranges;
 use surefoot_proof::checker::{Effort, LeafCheck, Refusal, TOLERANCE};
 use surefoot_proof::predictor::Proof;
 use surefoot_proof::problem::{Polynomial, Problem, Row, Term};
+use surefoot_solve::fixed::Start;
+use surefoot_solve::propagate::Ranges;
 
 use super::{Failure, vertices};
 use crate::smt::{self, Answer};

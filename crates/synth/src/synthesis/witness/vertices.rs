@@ -1,7 +1,7 @@
 //! A witness from a plan at each vertex.
 
-use surefoot_control::solver::fixed::Start;
 use surefoot_proof::predictor::{Vertex, Witness};
+use surefoot_solve::fixed::Start;
 
 use super::Failure;
 use crate::synthesis::context::Context;

@@ -1,0 +1,92 @@
+//! A controller that starts each step from its last plan.
+
+use std::time::{Duration, Instant};
+
+use surefoot_proof::error::Result;
+use surefoot_proof::plant::Plant;
+use surefoot_proof::predictor::Domain;
+use surefoot_proof::{Predictor, Verified};
+use surefoot_runtime::resorts::{Commander, LastResorts};
+use surefoot_runtime::{Count, Source, Step};
+use surefoot_solve::Deadline;
+use surefoot_solve::noise::{SEED, random_state};
+
+use crate::controller::Controller;
+use crate::options::Options;
+use crate::prepare::prepare;
+
+/// A rehearsal ends after this time, or after so many states.
+const REHEARSAL: Duration = Duration::from_millis(4);
+const REHEARSED_STATES: usize = 64;
+
+/// Answers the consecutive states of one run.
+///
+/// Each step starts from the last plan, moved on by a step and corrected for what was measured. Where the
+/// predictor proves the closed loop, that is always a plan: one plan at the start is then enough for ever,
+/// whatever the deadline. Nothing allocates after [`Loop::new`].
+pub struct Loop(Controller);
+
+impl Loop {
+    /// Checks the predictor's proofs and prepares everything that a step needs.
+    ///
+    /// # Errors
+    /// As for [`Controller::new`].
+    pub fn new(predictor: &Predictor, options: &Options) -> Result<Self> {
+        Self::from_verified(&predictor.verify(options.max_tolerance)?, options)
+    }
+
+    /// The same for a predictor whose proofs have been checked already.
+    ///
+    /// # Errors
+    /// As for [`Controller::new`].
+    pub fn from_verified(verified: &Verified, options: &Options) -> Result<Self> {
+        let mut control = Self(Controller { runtime: prepare(verified, options, true)? });
+        control.rehearse();
+        Ok(control)
+    }
+
+    /// Takes some steps at random states, in time and late. The first use of a page of code or of scratch
+    /// memory takes longer than a whole step, and should not fall to a real one.
+    fn rehearse(&mut self) {
+        let (end, domain, mut noise) = (Instant::now() + REHEARSAL, Domain::of(self.0.runtime.problem()), SEED);
+        for _ in (0..REHEARSED_STATES).take_while(|_| Instant::now() < end) {
+            let state = self.0.runtime.problem().user_state(&random_state(&domain, &mut noise));
+            for allowed in [REHEARSAL / 8, Duration::ZERO] {
+                self.step(&state, Some(Instant::now() + allowed));
+            }
+        }
+        self.reset();
+        drop(self.take_counts());
+    }
+
+    /// The controller inside, which has the names of the parameters, the actions and the variables.
+    pub fn controller(&self) -> &Controller {
+        &self.0
+    }
+
+    /// Forgets the last plan, as for a new run or when the robot has not followed it.
+    pub fn reset(&mut self) {
+        self.0.runtime.reset();
+    }
+
+    /// Answers the state that was measured one step after the last. See [`Controller::step`].
+    pub fn step(&mut self, state: &[f64], deadline: Option<Instant>) -> Step<'_> {
+        self.0.step(state, deadline)
+    }
+
+    /// The same with a clock of the caller's, or with a budget of work.
+    pub fn step_until(&mut self, state: &[f64], deadline: Deadline) -> Step<'_> {
+        self.0.step_until(state, deadline)
+    }
+
+    /// The calls and the wins of each source since this was last asked.
+    pub fn take_counts(&mut self) -> impl Iterator<Item = (Source, Count)> + use<> {
+        self.0.take_counts()
+    }
+
+    /// Adds what the daemon does without a new plan. With a `plant`, the formulas of the safe action follow the
+    /// predicted state during silence.
+    pub fn with_last_resorts(self, plant: Option<&Plant>, resorts: LastResorts) -> Commander<Instant> {
+        Commander::new(self.0.runtime, plant, resorts)
+    }
+}

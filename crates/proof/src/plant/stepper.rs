@@ -1,0 +1,70 @@
+//! One step of the plant, without disturbance. The daemon, the last resorts and the simulator all take it here.
+//!
+//! A *situation* is a value for everything that the controller is given, in the order of the problem's parameters.
+//! Situations and actions are in the user's coordinates, and NaN stands for what is not known. Nothing allocates:
+//! `stage` is room for the plant's variables.
+
+use super::{Plant, Role};
+#[cfg(not(feature = "std"))]
+use crate::prelude::*;
+use crate::problem::units;
+
+/// What a plan may break a row by, so that riding a limit does not count as passing it.
+const TOLERANCE: f64 = 1e-6;
+
+impl Plant {
+    /// Moves a situation on by a step of `action`.
+    pub fn advance(&self, situation: &mut [f64], action: &[f64], stage: &mut [f64]) {
+        self.write_stage(situation, action, stage);
+        let regime = self.respond(stage);
+        let next = |state: usize| {
+            let law = &self.regimes[regime.unwrap_or(0)].next[state];
+            let is_known = regime.is_some() || self.regimes.iter().all(|other| other.next[state] == *law);
+            if is_known { self.origin(state) + law.value(stage) } else { f64::NAN }
+        };
+        for (position, &(role, ahead)) in self.measurements.iter().enumerate() {
+            situation[position] = match role {
+                Role::State(state) => next(state),
+                Role::PreviousInput(input) => action[input],
+                // A forecast moves up by one, and its last value stays.
+                _ if self.measurements.get(position + 1) == Some(&(role, ahead + 1)) => situation[position + 1],
+                _ => situation[position],
+            };
+        }
+    }
+
+    /// Writes the variables of the stage, counted from their origins. Those that are not given are zero.
+    pub fn write_stage(&self, situation: &[f64], action: &[f64], stage: &mut [f64]) {
+        stage.fill(0.0);
+        let present = self.measurements.iter().zip(situation).filter(|((_, ahead), _)| *ahead == 0);
+        let present = present.map(|(&(role, _), value)| (self.layout.index(role), value));
+        for (index, value) in present.chain(self.layout.inputs().zip(action)) {
+            stage[index] = value - self.origin(index);
+        }
+    }
+
+    /// Zeroes the inputs that a dead zone swallows, and returns the regime that then applies. Where no guard holds
+    /// the plant does not stop, so the nearest goes on. `None` if a guard reads what is not known.
+    pub fn respond(&self, stage: &mut [f64]) -> Option<usize> {
+        for zone in &self.dead_zones {
+            let squares: f64 = zone.inputs.iter().map(|&input| stage[input] * stage[input]).sum();
+            // One input's threshold is a linear row, and a disc's a quadratic one.
+            let shortfall =
+                if zone.inputs.len() == 1 { zone.radius - squares.sqrt() } else { zone.radius.powi(2) - squares };
+            if shortfall > self.tolerance_among(zone.inputs.iter().copied()) {
+                zone.inputs.iter().for_each(|&input| stage[input] = 0.0);
+            }
+        }
+        if self.regimes.iter().any(|regime| regime.guard.reads(&|index| stage[index].is_nan())) {
+            return None;
+        }
+        let distance = |regime: usize| self.regimes[regime].guard.excess(stage).max(0.0);
+        (0..self.regimes.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
+    }
+
+    /// How far a distance among some variables of the stage may be off, in the unit that suits the smallest.
+    pub fn tolerance_among(&self, variables: impl IntoIterator<Item = usize>) -> f64 {
+        let continuous = variables.into_iter().map(|index| &self.variables[index]).filter(|variable| !variable.integer);
+        TOLERANCE * continuous.map(|variable| units::of_size(variable.extent())).reduce(f64::min).unwrap_or(1.0)
+    }
+}

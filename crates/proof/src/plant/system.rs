@@ -1,0 +1,163 @@
+//! The plant as plain data.
+
+use core::ops::RangeInclusive;
+
+use super::layout::{Layout, Role};
+use super::logic::Logic;
+use super::motion::Motion;
+use crate::prelude::*;
+use crate::problem::{Expression, Polynomial, Variable};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plant {
+    pub horizon: usize,
+    /// In the model's unit of time.
+    pub time_step: f64,
+    pub layout: Layout,
+    /// The variables of the stage, with their bounds as declared.
+    pub variables: Vec<Variable>,
+    /// What each variable of the stage is counted from, in the user's units. Only the scenario's `start` and
+    /// `signals` are counted from zero.
+    pub origins: Vec<f64>,
+    /// For each state, the range that the predictor covers, before noise.
+    pub measured: Vec<(f64, f64)>,
+    /// For each state, the bound on its measurement error.
+    pub noise: Vec<f64>,
+    /// For each state, the bound on what is added to it in one step.
+    pub disturbance: Vec<f64>,
+    /// For each parameter of the stage, the most that it changes in one step. `None` if it may jump.
+    pub parameter_steps: Vec<Option<f64>>,
+    /// For each parameter of the problem: a variable of the stage, and how many steps ahead it lies.
+    pub measurements: Vec<(Role, usize)>,
+    pub regimes: Vec<Regime>,
+    pub dead_zones: Vec<DeadZone>,
+    pub requirements: Vec<Requirement>,
+    pub stage_cost: Quantity,
+    pub scenario: Scenario,
+    pub motion: Motion,
+}
+
+/// The dynamics while a guard holds: one of a model's `[modes]`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Regime {
+    pub guard: Logic,
+    /// Each state one step later, as an affine function of the stage.
+    pub next: Vec<Polynomial>,
+}
+
+/// The plant ignores these inputs while their Euclidean norm is below the radius.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeadZone {
+    pub inputs: Vec<usize>,
+    pub radius: f64,
+}
+
+/// A constraint other than a bound.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Requirement {
+    pub label: String,
+    pub kind: Kind,
+    pub logic: Logic,
+    /// The linear and quadratic price of breaking it, if it is soft.
+    pub penalty: Option<[f64; 2]>,
+    pub steps: RangeInclusive<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    General,
+    Obstacle,
+    /// Shapes the commands; the plant enforces it by itself, so it needs no margin.
+    DeadZone,
+    Terminal,
+}
+
+/// The sum of a polynomial, weighted absolute values of others, and a smooth expression.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Quantity {
+    pub polynomial: Polynomial,
+    pub magnitudes: Vec<(f64, Polynomial)>,
+    pub smooth: Expression,
+}
+
+/// What a model says about its simulation. No proof depends on it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scenario {
+    pub steps: Option<usize>,
+    /// Entries of the measurement that every run starts with. The others are drawn at random.
+    pub start: Vec<(usize, f64)>,
+    /// How far a random start keeps from bounds and obstacles.
+    pub clearance: f64,
+    pub goal: Option<Logic>,
+    /// For each parameter of the stage, its course over the time, which is variable 0.
+    pub signals: Vec<Option<Quantity>>,
+    /// The model's own names, for formulas that are given later.
+    pub constants: Vec<(String, f64)>,
+    pub definitions: Vec<(String, String)>,
+}
+
+impl Plant {
+    pub fn variable(&self, role: Role) -> &Variable {
+        &self.variables[self.layout.index(role)]
+    }
+
+    /// The value that a variable of the stage is counted from.
+    pub fn origin(&self, index: usize) -> f64 {
+        self.origins.get(index).copied().unwrap_or(0.0)
+    }
+
+    /// The hard constraints that the true system must keep at every step. One that starts later in the
+    /// horizon is an aim of the plan, which the loop need never meet.
+    pub fn standing_requirements(&self) -> impl Iterator<Item = &Requirement> {
+        self.requirements.iter().filter(|requirement| self.is_standing(requirement))
+    }
+
+    pub fn is_standing(&self, requirement: &Requirement) -> bool {
+        let is_static = self.layout.is_static(requirement.logic.variables());
+        matches!(requirement.kind, Kind::General | Kind::Obstacle)
+            && requirement.penalty.is_none()
+            && *requirement.steps.start() <= usize::from(is_static)
+    }
+
+    /// The constraints and obstacles that are only aims, with one part of each.
+    pub fn aims(&self) -> Vec<&Requirement> {
+        let mut aims: Vec<&Requirement> = Vec::new();
+        for requirement in self.requirements.iter().filter(|rule| matches!(rule.kind, Kind::General | Kind::Obstacle)) {
+            if !self.is_standing(requirement) && aims.iter().all(|known| known.label != requirement.label) {
+                aims.push(requirement);
+            }
+        }
+        aims
+    }
+
+    /// The positions of the measurements that are one value under two names: an input's latest history, and its
+    /// previous value.
+    pub fn twins(&self) -> Vec<[usize; 2]> {
+        let twins = |history: usize| {
+            let Role::Input(input) = self.layout.role(self.regimes[0].next[history].variables().next()?) else {
+                return None;
+            };
+            Some([history, self.measurements.iter().position(|entry| entry.0 == Role::PreviousInput(input))?])
+        };
+        (self.layout.states - self.motion.histories..self.layout.states).filter_map(twins).collect()
+    }
+}
+
+impl Requirement {
+    /// Whether it keeps the path of a step out of an obstacle. The obstacle itself is a requirement too.
+    pub fn is_path(&self, layout: Layout) -> bool {
+        self.kind == Kind::Obstacle && !layout.is_static(self.logic.variables())
+    }
+}
+
+impl Quantity {
+    pub fn at(&self, values: &[f64]) -> f64 {
+        self.at_with(values, &mut vec![0.0; self.smooth.operations.len()])
+    }
+
+    /// Without allocation: `scratch` is as long as the smooth part.
+    pub fn at_with(&self, values: &[f64], scratch: &mut [f64]) -> f64 {
+        let magnitudes = self.magnitudes.iter().map(|(weight, of)| weight * of.value(values).abs());
+        self.polynomial.value(values) + magnitudes.sum::<f64>() + self.smooth.value(values, scratch)
+    }
+}

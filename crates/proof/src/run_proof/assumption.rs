@@ -1,0 +1,75 @@
+//! What a proof of the whole run takes for granted.
+
+use core::fmt;
+
+use crate::plant::{Plant, Role};
+use crate::prelude::*;
+use crate::wording::number;
+
+/// Names and sizes are the user's.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Assumption {
+    /// One state comes in each step of this length, and its action is applied at once and held.
+    Timing { time_step: f64 },
+    /// The measurement of a state is off by this at most.
+    Noise { name: String, bound: f64 },
+    /// A step takes a state this far from where the dynamics would, at most.
+    Disturbance { name: String, bound: f64 },
+    /// A parameter stays between these.
+    Range { name: String, lower: f64, upper: f64 },
+    /// A parameter differs by this at most from what the last plan had for that moment.
+    Drift { name: String, bound: f64 },
+    /// What is given as the previous value of an input is the action that was sent last.
+    PreviousAction { name: String },
+}
+
+impl Assumption {
+    /// All that a plant says of the world.
+    pub fn of_plant(plant: &Plant) -> Vec<Self> {
+        let mut all = vec![Self::Timing { time_step: plant.time_step }];
+        for &(role, _) in plant.measurements.iter().filter(|(_, ahead)| *ahead == 0) {
+            let (variable, origin) = (plant.variable(role), plant.origin(plant.layout.index(role)));
+            let name = || variable.name.clone();
+            match role {
+                Role::State(state) => all.extend([
+                    Self::Noise { name: name(), bound: plant.noise[state] },
+                    Self::Disturbance { name: name(), bound: plant.disturbance[state] },
+                ]),
+                Role::Parameter(parameter) => {
+                    let (lower, upper) = (origin + variable.lower, origin + variable.upper);
+                    all.push(Self::Range { name: name(), lower, upper });
+                    all.extend(plant.parameter_steps[parameter].map(|bound| Self::Drift { name: name(), bound }));
+                }
+                Role::PreviousInput(input) => {
+                    all.push(Self::PreviousAction { name: plant.variable(Role::Input(input)).name.clone() });
+                }
+                Role::Input(_) | Role::NextState(_) | Role::NextParameter(_) => {}
+            }
+        }
+        all
+    }
+}
+
+impl fmt::Display for Assumption {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Timing { time_step } => {
+                write!(out, "a state comes each time_step of {}, and its action is applied at once", number(*time_step))
+            }
+            Self::Noise { name, bound } => write!(out, "`{name}` is measured to within {}", number(*bound)),
+            Self::Disturbance { name, bound } => {
+                write!(out, "`{name}` follows its dynamics to within {} a step", number(*bound))
+            }
+            Self::Range { name, lower, upper } => {
+                write!(out, "`{name}` stays between {} and {}", number(*lower), number(*upper))
+            }
+            Self::Drift { name, bound: 0.0 } => {
+                write!(out, "`{name}` is just what the last plan had for it, since its `rate` is 0")
+            }
+            Self::Drift { name, bound } => {
+                write!(out, "`{name}` is within {} of what the last plan had for it", number(*bound))
+            }
+            Self::PreviousAction { name } => write!(out, "the previous `{name}` is the action that was sent last"),
+        }
+    }
+}

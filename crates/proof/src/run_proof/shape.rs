@@ -1,0 +1,28 @@
+//! What every proof of the whole run does: it admits a plan or refuses it, falls back, and lists its assumptions.
+
+use super::assumption::Assumption;
+
+/// A step calls [`Self::fall_back`], then [`Self::admits`] for any plans, then [`Self::go_on_from`]. None allocates.
+/// States and plans are in the problem's own values.
+pub trait RunProof: Send + Sync {
+    /// Begins a step. Gives a plan that keeps the promise, if the last step published one that was admitted and the
+    /// world has kept the assumptions since.
+    fn fall_back(&mut self, state: &[f64]) -> Option<&[f64]>;
+
+    /// Whether the promise would hold from now on if this plan were published.
+    fn admits(&mut self, plan: &[f64]) -> bool;
+
+    /// Ends a step, or says at any time that the robot has left the plan.
+    fn go_on_from(&mut self, published: Published);
+
+    /// What the promise takes for granted.
+    fn assumptions(&self) -> &[Assumption];
+}
+
+#[derive(Clone, Copy)]
+pub enum Published<'a> {
+    Admitted(&'a [f64]),
+    Fallback,
+    /// No plan, or one that the proof says nothing of.
+    Other,
+}

@@ -1,0 +1,39 @@
+//! Whether any state has a plan. A proof of the loop goes on from a first plan, and says nothing without one.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use surefoot_proof::problem::{Cost, Polynomial, Problem, Term};
+
+use surefoot_solve::presolve::scales;
+use surefoot_solve::search::{Goal, Search};
+use surefoot_solve::{Deadline, Outcome};
+
+pub const NONE: &str = "no state has a plan";
+const ITERATIONS: u64 = 20_000;
+
+/// By a search with the state free. `None` if that does not settle it.
+pub fn exists(problem: &Problem, stop: &Arc<AtomicBool>) -> Option<bool> {
+    let scales = scales(problem);
+    // Any plan will do, and this cost is the easiest to find one under.
+    let pull = |(index, scale): (usize, &f64)| {
+        let variable = &problem.variables[index];
+        let middle = Some(f64::midpoint(variable.lower, variable.upper)).filter(|middle| middle.is_finite());
+        let weight = f64::from(!variable.integer) / (scale * scale);
+        [(weight, 2), (-2.0 * weight * middle.unwrap_or(0.0), 1)]
+            .map(|(coefficient, power)| Term { coefficient, factors: vec![index; power] })
+    };
+    let free = Problem {
+        variables: problem.variables.clone(),
+        rows: [&problem.rows[..], &problem.domain].concat(),
+        cost: Cost { polynomial: Polynomial::from_terms(scales.iter().enumerate().flat_map(pull)), ..Cost::default() },
+        ..Problem::default()
+    };
+    Search::check_size(&free).ok()?;
+    let mut search = Search::new(&free, &scales);
+    match search.solve(&[1.0], Goal::AnyPlan, &mut Deadline::AfterUnless(ITERATIONS, stop)) {
+        _ if search.found => Some(true),
+        Outcome::Infeasible if search.class().is_exact() => Some(false),
+        _ => None,
+    }
+}

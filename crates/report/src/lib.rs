@@ -1,0 +1,12 @@
+//! What a [Surefoot](https://docs.rs/surefoot) predictor promises, for its commands, its pages and Python. No step
+//! runs through this crate. It serves Surefoot's other crates, and may change in any release.
+
+#![forbid(unsafe_code)]
+
+// Each module uses only those above it.
+pub mod coverage;
+pub mod first_plan;
+
+pub mod promise;
+
+pub mod findings;

@@ -1,0 +1,129 @@
+//! What a predictor promises of a whole run, what that leaves out, and what its user should know.
+
+use std::fmt;
+
+use serde_json::{Value, json};
+use surefoot_proof::Verified;
+use surefoot_proof::plan::PLAN_TOLERANCE;
+use surefoot_proof::plant::{Kind, Plant, Requirement};
+use surefoot_proof::predictor::Contents;
+use surefoot_proof::problem::{Variable, units};
+use surefoot_proof::run_proof::Assumption;
+use surefoot_proof::wording::number;
+
+use crate::first_plan;
+
+/// Under this share of the feasible states, a warning says what becomes of the others.
+const MOST: f64 = 0.9;
+
+#[derive(Clone, Debug)]
+pub struct Promise {
+    /// Whether the loop is proved and can be entered, or else why not.
+    pub closed_loop: Result<(), String>,
+    /// Each constraint or obstacle that the true system is not proved to keep, with the reason if the loop is proved.
+    not_promised: Vec<(String, String)>,
+    assumptions: Vec<Assumption>,
+    warnings: Vec<String>,
+}
+
+impl Promise {
+    pub fn of(verified: &Verified) -> Self {
+        let contents = verified.predictor().contents();
+        let (mut closed_loop, mut warnings) = (verified.closed_loop().map_err(String::from), contents.warnings.clone());
+        if closed_loop.is_ok() && verified.proved_leaves() == 0 {
+            match first_plan::exists(&contents.problem, &std::sync::Arc::default()) {
+                Some(false) => closed_loop = Err(first_plan::NONE.into()),
+                None if contents.coverage.is_none_or(|coverage| coverage.covered + coverage.missed == 0) => {
+                    warnings.push("no state is known to have the first plan that the proof starts from".into());
+                }
+                _ => {}
+            }
+        }
+        warnings.extend(few_plans(verified, closed_loop.is_ok()).into_iter().chain(coarser_tolerance(contents)));
+        let (plant, is_proved) = (contents.plant.as_ref(), closed_loop.is_ok());
+        Self {
+            not_promised: plant.map_or_else(Vec::new, |plant| left_out(plant, is_proved)),
+            assumptions: verified
+                .run_proof()
+                .filter(|_| is_proved)
+                .map_or_else(Vec::new, |proof| proof.assumptions().into()),
+            closed_loop,
+            warnings,
+        }
+    }
+
+    /// As in JSON.
+    pub fn fields(&self) -> [(&'static str, Value); 2] {
+        let mut closed_loop = json!({ "proved": self.closed_loop.is_ok() });
+        if let Err(reason) = &self.closed_loop {
+            closed_loop["reason"] = json!(reason);
+        }
+        closed_loop["not_promised"] = self.not_promised.iter().map(|(name, _)| json!(name)).collect();
+        closed_loop["assumptions"] = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
+        [("closed_loop", closed_loop), ("warnings", json!(self.warnings))]
+    }
+}
+
+fn left_out(plant: &Plant, is_proved: bool) -> Vec<(String, String)> {
+    let explained = |aim: &Requirement| match aim.penalty {
+        Some(_) => (aim.label.clone(), "it is soft".into()),
+        None => (aim.label.clone(), format!("it holds only from step {} of each plan", aim.steps.start())),
+    };
+    if is_proved {
+        return plant.aims().into_iter().map(explained).collect();
+    }
+    let mut all: Vec<(String, String)> = Vec::new();
+    for requirement in plant.requirements.iter().filter(|rule| matches!(rule.kind, Kind::General | Kind::Obstacle)) {
+        if all.iter().all(|(known, _)| *known != requirement.label) {
+            all.push((requirement.label.clone(), String::new()));
+        }
+    }
+    all
+}
+
+fn few_plans(verified: &Verified, has_loop: bool) -> Option<String> {
+    let contents = verified.predictor().contents();
+    let is_whole = contents.proof.leaves().all(|(_, leaf)| leaf.proof().is_some());
+    let share = contents.coverage.and_then(|coverage| coverage.share()).filter(|_| !is_whole);
+    let which = match share {
+        _ if verified.proved_leaves() == 0 && contents.recipes.list.is_empty() => "no state is promised a plan",
+        Some((share, _)) if share < MOST => "many feasible states are promised no plan",
+        _ => return None,
+    };
+    let step = if has_loop { "a run's first step" } else { "a step there" };
+    Some(format!("{which}: {step} searches until its deadline, and is `safe` if it finds none"))
+}
+
+fn coarser_tolerance(contents: &Contents) -> Option<String> {
+    let (problem, tolerance) = (&contents.problem, contents.tolerance.max(PLAN_TOLERANCE));
+    let variables = problem.variables.iter().map(Variable::extent).zip(&problem.units.variables);
+    let rows = problem.rows.iter().map(|row| units::row_size(row, &problem.variables)).zip(&problem.units.rows);
+    let smallest = variables.chain(rows).filter(|(_, unit)| **unit > 1.0).map(|(size, _)| size).reduce(f64::min)?;
+    Some(format!(
+        "doubles cannot hold the model's largest numbers to the usual tolerance, so those rows and bounds have a \
+         relative one: {} of their size, and at most {} in your units",
+        number(tolerance / smallest),
+        number(tolerance * problem.units.coarsest())
+    ))
+}
+
+impl fmt::Display for Promise {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        const PROVED: &str = "closed loop  proved: from a first plan on, there is always a next one";
+        // Texts come from the file, and a terminal would obey their control characters.
+        let plain = |text: &str| text.replace(char::is_control, " ");
+        match &self.closed_loop {
+            Ok(()) if self.not_promised.is_empty() => write!(out, "{PROVED} and no constraint is broken")?,
+            Ok(()) => write!(out, "{PROVED}, and the constraints hold but for these")?,
+            Err(reason) => write!(out, "closed loop  not proved: {}", plain(reason))?,
+        }
+        for (name, reason) in self.not_promised.iter().filter(|_| self.closed_loop.is_ok()) {
+            write!(out, "\nnot promised `{}`: {reason}", plain(name))?;
+        }
+        // The others are the model's own numbers, and only this one surprises people.
+        for constant in self.assumptions.iter().filter(|each| matches!(each, Assumption::Drift { bound: 0.0, .. })) {
+            write!(out, "\nassumes      {}", plain(&constant.to_string()))?;
+        }
+        self.warnings.iter().try_for_each(|warning| write!(out, "\nwarning      {}", plain(warning)))
+    }
+}

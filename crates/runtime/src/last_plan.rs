@@ -1,0 +1,71 @@
+//! What a loop remembers: its last plan, and the guess that this gives for the next state.
+
+use surefoot_proof::gate::{Claim, Gate};
+use surefoot_proof::prelude::*;
+use surefoot_proof::problem::Problem;
+use surefoot_solve::sweep::Sweep;
+
+pub struct LastPlan {
+    pub values: Vec<f64>,
+    pub is_known: bool,
+    /// The same a step later, unless the `standing` is [`Standing::Unmade`].
+    pub guess: Vec<f64>,
+    pub standing: Standing,
+    /// Takes the integers first, since they switch the rows of the others, and those in the model's order.
+    sweep: Sweep,
+    /// The variables that only their rows hold up and that the cost presses down, with their lower bounds.
+    slacks: Vec<(usize, f64)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Unmade,
+    Refused,
+    Passed,
+}
+
+impl LastPlan {
+    pub fn new(problem: &Problem) -> Self {
+        let count = problem.variables.len();
+        let choices = (0..count).filter(|&index| problem.is_choice(index));
+        let order: Vec<usize> = choices.chain(problem.unknowns()).collect();
+        let (values, guess) = (vec![0.0; count], vec![0.0; count]);
+        let (sweep, slacks) = (Sweep::new(problem, &order), slacks(problem));
+        Self { values, is_known: false, guess, standing: Standing::Unmade, sweep, slacks }
+    }
+
+    #[inline]
+    pub fn remember(&mut self, published: Option<&[f64]>) {
+        self.is_known = published.is_some();
+        published.into_iter().for_each(|plan| self.values.copy_from_slice(plan));
+    }
+
+    pub fn has_slacks(&self) -> bool {
+        !self.slacks.is_empty()
+    }
+
+    /// Moves each variable of the guess as little as its rows ask, given those before it, and each slack as low as they
+    /// allow. In a plan that is listed in order of time, that rolls the dynamics out from the new state.
+    pub fn offer_mended(&mut self, state: &[f64], gate: &mut Gate) {
+        self.slacks.iter().for_each(|&(index, lower)| self.guess[index] = lower);
+        if self.sweep.stay_near(&self.guess, state, gate.trial.get_mut()) {
+            gate.offer(Claim::Guess);
+        }
+    }
+}
+
+fn slacks(problem: &Problem) -> Vec<(usize, f64)> {
+    let mut is_slack = vec![false; problem.variables.len()];
+    for term in problem.cost.polynomial.terms.iter().filter(|term| problem.cost.sign() * term.coefficient > 0.0) {
+        match term.factors[..] {
+            [index] => is_slack[index] = true,
+            [a, b] if a == b && problem.variables[a].lower >= 0.0 => is_slack[a] = true,
+            _ => {}
+        }
+    }
+    let in_equalities = problem.rows.iter().filter(|row| row.lower == row.upper).flat_map(|row| row.body.variables());
+    let published = problem.actions.iter().chain(problem.later_actions.iter().flatten()).copied();
+    in_equalities.chain(published).for_each(|index| is_slack[index] = false);
+    let found = problem.unknowns().into_iter().filter(|&index| is_slack[index]);
+    found.map(|index| (index, problem.variables[index].lower.max(f64::MIN))).collect()
+}

@@ -1,0 +1,118 @@
+//! Finds where a state lies: in which leaf of the proof, and in which cell of the advice.
+
+use fearless_simd::Simd;
+use surefoot_proof::prelude::*;
+use surefoot_proof::problem::Problem;
+use surefoot_solve::Deadline;
+
+use crate::nudge;
+use crate::project::Projector;
+use crate::tables::{Cell, Place, ProvedLeaf, Trees};
+
+pub struct Locator {
+    trees: Trees,
+    /// `[1, state]`, in the problem's own values.
+    lifted: Vec<f64>,
+    /// Each parameter's origin and unit. Empty if our values are the user's.
+    conversions: Vec<(f64, f64)>,
+    scratch: Vec<f64>,
+    projector: Option<Projector>,
+}
+
+/// The state that a step answers, and what the predictor says of it.
+pub struct Location<'a> {
+    pub lifted: &'a [f64],
+    /// `None` outside the domain.
+    pub cell: Option<&'a Cell>,
+    /// A subtree of the proof that holds the state and has only proved leaves.
+    proved_subtree: Option<usize>,
+    trees: &'a Trees,
+}
+
+impl Locator {
+    pub fn new(problem: &Problem, trees: Trees, sensor_tolerance: &[f64]) -> Result<Self, String> {
+        let lifted = vec![1.0; 1 + problem.parameters.len()];
+        let converted = problem.parameters.iter().filter(|_| !problem.is_plain());
+        Ok(Self {
+            projector: Projector::new(problem, sensor_tolerance, &trees.proof)?,
+            conversions: converted.map(|&index| (problem.origin(index), problem.unit(index))).collect(),
+            scratch: lifted.clone(),
+            lifted,
+            trees,
+        })
+    }
+
+    /// Takes a state of the user's, and returns it in our values. `None` if it has the wrong length or is not finite.
+    #[inline(always)]
+    pub fn read(&mut self, state: &[f64]) -> Option<&[f64]> {
+        let own = &mut self.lifted[1..];
+        let mut is_state = state.len() == own.len();
+        for (own, &value) in own.iter_mut().zip(state) {
+            (*own, is_state) = (value, is_state && value.is_finite());
+        }
+        own.iter_mut().zip(&self.conversions).for_each(|(value, (origin, unit))| *value = *value / unit - origin);
+        is_state.then_some(own)
+    }
+
+    /// Where that state lies. One that misses the domain by rounding alone is moved into it, and so is one that
+    /// misses a proved leaf if it `wants_leaf`.
+    #[inline(always)]
+    pub fn locate(&mut self, wants_leaf: bool) -> Location<'_> {
+        let Self { trees, lifted, scratch, .. } = self;
+        let mut found = look_up(trees, lifted);
+        if found.is_none() {
+            nudge::onto_box(&trees.domain, &mut lifted[1..]);
+            found = look_up(trees, lifted);
+        }
+        let proved_subtree = match found {
+            Some((place, _)) if trees.proof.is_marked(place.node) => Some(place.node),
+            Some((place, _)) if wants_leaf => nudge::into_marked(&trees.domain, &trees.proof, place, lifted, scratch),
+            _ => None,
+        };
+        Location { lifted, cell: found.map(|(_, cell)| cell), proved_subtree, trees }
+    }
+
+    /// Moves on to the nearest proved state within the sensor tolerance, if there is one.
+    pub fn project(&mut self, deadline: &mut Deadline) -> Option<Location<'_>> {
+        let Self { trees, lifted, projector, .. } = self;
+        let leaf = projector.as_mut()?.project(&trees.domain, &trees.proof, lifted, deadline)?;
+        let cell = look_up(trees, lifted).map(|(_, cell)| cell);
+        Some(Location { lifted, cell, proved_subtree: Some(leaf), trees })
+    }
+}
+
+/// `None` outside the domain.
+fn look_up<'a>(trees: &'a Trees, lifted: &[f64]) -> Option<(Place, &'a Cell)> {
+    #[inline(always)]
+    fn descend<'a, S: Simd>(simd: S, trees: &'a Trees, lifted: &[f64]) -> Option<(Place, &'a Cell)> {
+        if !trees.domain.contains(&lifted[1..]) {
+            return None;
+        }
+        Some((trees.proof.locate(simd, lifted), trees.advice.leaf_near(simd, lifted)))
+    }
+    unrolled!(simd, lifted => descend(simd, trees, lifted))
+}
+
+impl Location<'_> {
+    #[inline(always)]
+    pub fn state(&self) -> &[f64] {
+        &self.lifted[1..]
+    }
+
+    #[inline(always)]
+    pub fn is_proved(&self) -> bool {
+        self.proved_subtree.is_some()
+    }
+
+    /// Whether the state is proved, and in a cell whose advice needs no search after it.
+    #[inline(always)]
+    pub fn is_trusted(&self) -> bool {
+        self.is_proved() && self.cell.is_some_and(|cell| cell.is_trusted)
+    }
+
+    /// The proved leaf, and the planes that bound it.
+    pub fn leaf(&self) -> Option<(&ProvedLeaf, impl Iterator<Item = (&[f64], f64)>)> {
+        let node = self.trees.proof.leaf_below(self.proved_subtree?, self.lifted);
+        Some((self.trees.proof.leaf(node).as_ref()?, self.trees.proof.path(node)))
+    }
+}

@@ -1,0 +1,52 @@
+//! Moves a state that misses the box or a proved leaf by rounding alone, as a loop that rides a limit
+//! does half the time. The step then answers for the moved state, which the proof covers exactly.
+
+use fearless_simd::dispatch;
+use surefoot_proof::plan::vector_level;
+use surefoot_proof::predictor::Domain;
+
+use crate::tables::{FlatTree, Place};
+
+/// The most by which a parameter is moved, once for the box and once for a leaf.
+const ROUNDING: f64 = 1e-9;
+/// A state in a corner has several planes to cross.
+const MAX_CROSSINGS: usize = 4;
+
+/// Puts each parameter that is barely outside the box on it.
+pub fn onto_box(domain: &Domain, state: &mut [f64]) {
+    for ((value, &lower), &upper) in state.iter_mut().zip(&domain.lower).zip(&domain.upper) {
+        let within = value.max(lower).min(upper);
+        if (within - *value).abs() <= ROUNDING {
+            *value = within;
+        }
+    }
+}
+
+/// Moves `lifted` from `place` into a marked subtree and returns that, or leaves it as it is. `moved` is as long.
+pub fn into_marked<L>(
+    domain: &Domain,
+    tree: &FlatTree<L>,
+    mut place: Place,
+    lifted: &mut [f64],
+    moved: &mut [f64],
+) -> Option<usize> {
+    moved.copy_from_slice(lifted);
+    for _ in 0..MAX_CROSSINGS {
+        let (plane, change) = tree.way_across(place, moved)?;
+        let pull = |axis: usize| {
+            if domain.discrete[axis] { 0.0 } else { plane[1 + axis] * (domain.extent(axis) * domain.extent(axis)) }
+        };
+        let rate: f64 = (0..domain.dimensions()).map(|axis| plane[1 + axis] * pull(axis)).sum();
+        for (axis, value) in moved[1..].iter_mut().enumerate().filter(|_| rate.is_normal()) {
+            let (least, most) = (lifted[1 + axis] - ROUNDING, lifted[1 + axis] + ROUNDING);
+            let wanted = *value + change * pull(axis) / rate;
+            *value = wanted.max(least.max(domain.lower[axis])).min(most.min(domain.upper[axis]));
+        }
+        place = dispatch!(vector_level(), simd => tree.locate(simd, moved));
+        if tree.is_marked(place.node) && domain.contains(&moved[1..]) {
+            lifted.copy_from_slice(moved);
+            return Some(place.node);
+        }
+    }
+    None
+}

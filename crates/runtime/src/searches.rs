@@ -1,0 +1,116 @@
+//! The two searches of a step: one over all the integers, and a small one around a given plan.
+
+use surefoot_proof::gate::{Claim, Gate, SearchReport};
+use surefoot_proof::prelude::*;
+use surefoot_proof::problem::Problem;
+use surefoot_solve::search::{Progress, Search};
+use surefoot_solve::{Deadline, Outcome};
+
+pub struct Searches {
+    whole: Search,
+    is_exact: bool,
+    pub phase: Phase,
+    /// The relaxation at the root of the whole search, once that has begun.
+    pub root: Vec<f64>,
+    /// Apart from the other, so that the other keeps its place. `None` if there is nothing to choose.
+    nearby: Option<Search>,
+    /// Whether that has been at this state.
+    is_nearby_warm: bool,
+}
+
+/// How far the whole search is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    Unbegun,
+    /// It has solved its root, and no more.
+    Rooted,
+    Open,
+    Ended,
+}
+
+impl Searches {
+    pub fn new(problem: &Problem, scales: &[f64], gap: f64, has_usual_rows: bool) -> Self {
+        // A loop may have a plan outside the domain, whose cuts would end the search as if that were the best.
+        let problem = &Problem { domain: Vec::new(), ..problem.clone() };
+        let search =
+            || if has_usual_rows { Search::new(problem, scales) } else { Search::without_usual_rows(problem, scales) };
+        let (mut whole, count) = (search(), problem.variables.len());
+        whole.gap = gap;
+        let nearby = (0..count).any(|index| problem.is_choice(index)).then(search);
+        Self {
+            is_exact: whole.class().is_exact(),
+            whole,
+            phase: Phase::Unbegun,
+            root: vec![0.0; count],
+            nearby,
+            is_nearby_warm: false,
+        }
+    }
+
+    /// For another state.
+    #[inline(always)]
+    pub fn forget(&mut self) {
+        (self.phase, self.is_nearby_warm) = (Phase::Unbegun, false);
+    }
+
+    /// Solves the root of the whole search, unless that is done. Each search starts from the other's active set, if that
+    /// has been at this state.
+    pub fn solve_root(&mut self, lifted: &[f64], gate: &mut Gate, deadline: &mut Deadline) {
+        if self.phase != Phase::Unbegun || deadline.expired() {
+            return;
+        }
+        match self.nearby.as_ref().filter(|_| self.is_nearby_warm) {
+            Some(nearby) => self.whole.begin_like(nearby, lifted),
+            None => self.whole.begin(lifted),
+        }
+        self.go_on(1, lifted, gate, deadline);
+        self.root.copy_from_slice(self.whole.relaxed_values());
+        if self.phase == Phase::Open {
+            self.phase = Phase::Rooted;
+        }
+    }
+
+    /// Takes the whole search on by so many nodes, and tells the gate where it has got to.
+    pub fn go_on(&mut self, nodes: usize, lifted: &[f64], gate: &mut Gate, deadline: &mut Deadline) {
+        let outcome = visit(&mut self.whole, nodes, lifted, gate, deadline);
+        self.phase = if outcome.is_some() { Phase::Ended } else { Phase::Open };
+        gate.report_search(SearchReport {
+            is_exact: self.is_exact,
+            bound: self.whole.bound(),
+            is_complete: matches!(outcome, Some(Outcome::Solved | Outcome::Infeasible)),
+            allowed_gap: self.whole.gap,
+        });
+    }
+
+    /// The small search, at its root.
+    pub fn nearby(&mut self, lifted: &[f64]) -> Option<&mut Search> {
+        let nearby = self.nearby.as_mut()?;
+        match (core::mem::replace(&mut self.is_nearby_warm, true), self.phase) {
+            (true, _) => nearby.begin_again(lifted),
+            (false, Phase::Unbegun) => nearby.begin(lifted),
+            (false, _) => nearby.begin_like(&self.whole, lifted),
+        }
+        Some(nearby)
+    }
+}
+
+/// Visits up to so many nodes, and offers each plan at once. Returns how the search ended, if it did.
+pub fn visit(
+    search: &mut Search,
+    nodes: usize,
+    lifted: &[f64],
+    gate: &mut Gate,
+    deadline: &mut Deadline,
+) -> Option<Outcome> {
+    search.beat(gate.to_beat());
+    for _ in 0..nodes {
+        match search.advance(lifted, deadline) {
+            Progress::Open => {}
+            Progress::Found => {
+                gate.offer_copy(&search.best, if search.is_best_solved() { Claim::Solved } else { Claim::Iterate });
+            }
+            Progress::Ended(outcome) => return Some(outcome),
+        }
+    }
+    None
+}

@@ -1,0 +1,33 @@
+//! The sources of plans, and the order in which a step asks them. A new one takes a file here and a line below.
+
+mod count;
+#[macro_use]
+mod list;
+mod shape;
+
+pub use count::Count;
+
+sources! {
+    /// A stored optimum that is an affine function of the state.
+    Law = law::Law,
+    /// The last plan, moved on by a step.
+    Shift = shift::Shift,
+    /// The same, mended where it no longer passes.
+    Repair = repair::Repair,
+    /// A rule that makes a plan in one pass, outside the proved leaves.
+    Recipe = recipe::Recipe,
+    /// A solve with the integers of the last plan.
+    Warm = warm::Warm,
+    /// A solve with integers that the advice names.
+    Advice = advice::Advice,
+    /// A solve with the integers of the proved leaf.
+    Leaf = leaf::Leaf,
+    /// The plan that the proof of the leaf gives.
+    Witness = witness::Witness,
+    /// A first schedule, rounded from the relaxation.
+    Rounding = rounding::Rounding,
+    /// Branch and bound.
+    Search = search::Search,
+    /// Small searches that change a few steps of the best plan.
+    Neighbourhood = neighbourhood::Neighbourhood,
+}

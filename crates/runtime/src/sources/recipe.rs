@@ -1,0 +1,44 @@
+//! Plans that need no solver, for the states that no proof covers. No deadline stops them, so they go before the solves.
+
+use surefoot_proof::gate::Claim;
+use surefoot_proof::predictor::Wish;
+use surefoot_proof::prelude::*;
+use surefoot_solve::sweep::Sweep;
+use surefoot_solve::Deadline;
+
+use super::shape::{Next, PlanSource};
+use crate::locator::Location;
+use crate::setup::Setup;
+use crate::work::Work;
+
+pub struct Recipe {
+    sweep: Sweep,
+    list: Vec<Vec<Wish>>,
+    /// The one that last gave this run a plan. The next state is near, so it is tried first.
+    favourite: usize,
+}
+
+impl PlanSource for Recipe {
+    const IS_SOLVER: bool = false;
+
+    fn new(setup: &Setup) -> Option<Self> {
+        let (problem, recipes) = (&setup.predictor.problem, &setup.predictor.recipes);
+        let new = || Self { sweep: Sweep::new(problem, &recipes.order), list: recipes.list.clone(), favourite: 0 };
+        (!recipes.list.is_empty()).then(new)
+    }
+
+    fn applies(&self, at: &Location, work: &Work) -> bool {
+        at.cell.is_some() && work.gate.promise().is_none()
+    }
+
+    fn offer(&mut self, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
+        let first = if work.last_plan.as_ref().is_some_and(|last| last.is_known) { self.favourite } else { 0 };
+        let mut in_turn = [first].into_iter().chain((0..self.list.len()).filter(|&position| position != first));
+        let passes = |&position: &usize| {
+            self.sweep.follow(&self.list[position], at.state(), work.gate.trial.get_mut())
+                && work.gate.offer(Claim::Recipe)
+        };
+        self.favourite = in_turn.find(passes).unwrap_or(first);
+        Next::AskOn
+    }
+}

@@ -1,0 +1,43 @@
+//! Branch and bound over all the integers, which also bounds the optimum.
+//!
+//! It stands on the list twice: it has a head start on the neighbourhoods, and goes on after them.
+
+use surefoot_solve::Deadline;
+
+use crate::searches::Phase;
+use super::shape::{Next, PlanSource};
+use crate::locator::Location;
+use crate::setup::Setup;
+use crate::work::Work;
+
+/// Most searches end within so many nodes, and local moves would only delay them.
+const HEAD_START: usize = 240;
+
+pub struct Search;
+
+impl PlanSource for Search {
+    const IS_SOLVER: bool = true;
+
+    fn new(_: &Setup) -> Option<Self> {
+        Some(Self)
+    }
+
+    fn applies(&self, at: &Location, work: &Work) -> bool {
+        work.wants_search(at) && work.searches.phase != Phase::Ended
+    }
+
+    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+        let Work { searches, gate, .. } = work;
+        searches.solve_root(at.lifted, gate, deadline);
+        match searches.phase {
+            Phase::Rooted => searches.go_on(HEAD_START, at.lifted, gate, deadline),
+            Phase::Open => searches.go_on(usize::MAX, at.lifted, gate, deadline),
+            Phase::Unbegun | Phase::Ended => {}
+        }
+        // The neighbourhoods need a plan to start from.
+        while searches.phase == Phase::Open && !gate.has_plan() {
+            searches.go_on(1, at.lifted, gate, deadline);
+        }
+        Next::AskOn
+    }
+}

@@ -1,0 +1,54 @@
+//! What every source does.
+
+use surefoot_solve::Deadline;
+
+use crate::locator::Location;
+use crate::setup::Setup;
+use crate::work::Work;
+
+pub trait PlanSource: Sized {
+    /// A solver is not asked past the deadline, nor once the optimum is known.
+    const IS_SOLVER: bool;
+
+    /// `None` if it has nothing to give with this predictor and these settings.
+    fn new(setup: &Setup) -> Option<Self>;
+
+    /// Whether it is worth a call, given what the sources before it have found.
+    fn applies(&self, at: &Location, work: &Work) -> bool;
+
+    /// Offers its plans to the gate.
+    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next;
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Next {
+    AskOn,
+    /// The plan in hand is as good as the settings ask.
+    Answer,
+}
+
+impl Next {
+    #[inline(always)]
+    pub fn answer_if(is_settled: bool) -> Self {
+        if is_settled { Self::Answer } else { Self::AskOn }
+    }
+}
+
+/// Calls a source if it applies, and counts that.
+#[inline(always)]
+pub fn ask<S: PlanSource>(
+    source: &mut Option<S>,
+    calls: &mut u64,
+    at: &Location,
+    work: &mut Work,
+    deadline: &mut Deadline,
+) -> Next {
+    let is_in_vain = S::IS_SOLVER && (matches!(deadline, Deadline::Passed) || work.gate.is_optimal());
+    let Some(source) = source.as_mut().filter(|source| !is_in_vain && source.applies(at, work)) else {
+        return Next::AskOn;
+    };
+    *calls += 1;
+    let next = source.offer(at, work, deadline);
+    // The optimum waits only for a recipe, which may yet show that the state was promised a plan.
+    Next::answer_if(next == Next::Answer || work.gate.is_optimal() && work.gate.promise().is_some())
+}

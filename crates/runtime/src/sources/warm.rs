@@ -1,0 +1,43 @@
+//! Solves with the integers of the last plan, as far as they still fit. Where the advice is in doubt, that is the better
+//! guess, and time may allow only one.
+
+use surefoot_proof::prelude::*;
+use surefoot_solve::Deadline;
+
+use crate::searches::visit;
+use super::shape::{Next, PlanSource};
+use crate::locator::Location;
+use crate::setup::Setup;
+use crate::work::Work;
+
+/// The most nodes for the integers that are left open.
+const NODES: usize = 40;
+
+pub struct Warm {
+    /// For each variable, whether the last plan has a value for it: all but those of the last step.
+    is_shifted: Vec<bool>,
+}
+
+impl PlanSource for Warm {
+    const IS_SOLVER: bool = true;
+
+    fn new(setup: &Setup) -> Option<Self> {
+        let followers = || setup.predictor.problem.stages().followers;
+        setup.is_loop.then(|| Self { is_shifted: followers().iter().map(Option::is_some).collect() })
+    }
+
+    fn applies(&self, at: &Location, work: &Work) -> bool {
+        work.guess().is_some() && work.wants_search(at) && !at.is_trusted()
+    }
+
+    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+        if let Some(last) = &work.last_plan
+            && !deadline.expired()
+            && let Some(search) = work.searches.nearby(at.lifted)
+        {
+            search.confine(&last.guess, |index| self.is_shifted[index], true, deadline);
+            visit(search, NODES, at.lifted, &mut work.gate, deadline);
+        }
+        Next::AskOn
+    }
+}

@@ -1,0 +1,104 @@
+//! One control step.
+
+use surefoot_proof::gate::{Answer, Guarantee, Plan, Status};
+use surefoot_proof::prelude::*;
+use surefoot_proof::problem::Problem;
+use surefoot_solve::Deadline;
+
+use crate::last_plan::LastPlan;
+use crate::locator::Locator;
+use crate::mode_solver::ModeSolver;
+use crate::searches::Searches;
+use crate::setup::Setup;
+use crate::sources::{Count, Source, Sources};
+use crate::witness::WitnessRule;
+use crate::work::Work;
+
+/// The answer to one state.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// What stands behind the plan.
+    pub status: Status,
+    /// `None` exactly when the status is [`Status::Safe`].
+    pub plan: Option<Plan<'a>>,
+    /// What promised this state a plan, if anything did.
+    pub proof: Option<Guarantee>,
+    /// The most by which the cost can exceed the optimum, relative to the cost. `None` if no bound is known.
+    pub gap: Option<f64>,
+    /// What made the plan.
+    pub source: Option<Source>,
+}
+
+pub struct Runtime {
+    locator: Locator,
+    sources: Sources,
+    work: Work,
+    problem: Problem,
+}
+
+impl Runtime {
+    /// Answers a state of the user's. In a loop, that is the state one step after the last.
+    #[inline]
+    pub fn step(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
+        let Self { locator, sources, work, .. } = self;
+        work.begin();
+        if let Some(state) = locator.read(state) {
+            // The proof of the run goes first. Its plan is for this very state, so that must not be moved.
+            let has_fallback = work.fall_back(state, Source::Shift as usize);
+            let location = locator.locate(!has_fallback);
+            if location.is_proved() {
+                work.gate.note_proved_leaf();
+            }
+            sources.ask_in_turn(&location, work, &mut deadline);
+
+            if work.gate.is_empty()
+                && let Some(nearby) = locator.project(&mut deadline)
+            {
+                work.begin();
+                work.gate.note_projection();
+                sources.ask_in_turn(&nearby, work, &mut deadline);
+            }
+        }
+        let last_plan = &mut work.last_plan;
+        let Answer { status, proof, gap, source, plan } =
+            work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.remember(published)));
+        Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)) }
+    }
+
+    /// With those of the sources in `order` that can serve this predictor.
+    pub fn new(setup: Setup, order: &[Source]) -> Result<Self, String> {
+        let (sources, problem) = (Sources::new(&setup, order), &setup.predictor.problem);
+        let work = Work {
+            gate: setup.gate,
+            floors: Vec::with_capacity(setup.modes.len()),
+            modes: ModeSolver::new(problem, setup.modes, setup.laws),
+            last_plan: setup.is_loop.then(|| LastPlan::new(problem)),
+            witness: WitnessRule::new(problem, &setup.trees.domain, setup.witnesses, setup.trees.proof.longest_path()),
+            searches: Searches::new(problem, &setup.scales, setup.gap, setup.has_usual_rows),
+            improves: setup.improves,
+        };
+        let locator = Locator::new(problem, setup.trees, setup.sensor_tolerance)?;
+        Ok(Self { locator, sources, work, problem: problem.clone() })
+    }
+
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Keeps the last plan as a guess only, because the next state is not one step after it.
+    pub fn interrupt_run(&mut self) {
+        self.work.gate.interrupt_run();
+    }
+
+    /// Forgets the last plan.
+    pub fn reset(&mut self) {
+        self.interrupt_run();
+        self.work.last_plan.iter_mut().for_each(|last| last.remember(None));
+    }
+
+    /// The calls and the wins of each source since this was last asked.
+    pub fn take_counts(&mut self) -> impl Iterator<Item = (Source, Count)> + use<> {
+        Source::ALL.iter().copied().zip(core::mem::take(&mut self.sources.counts))
+    }
+}

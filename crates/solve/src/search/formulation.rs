@@ -1,0 +1,110 @@
+//! Rewrites a problem for its relaxation. Each plan keeps its cost, and the points between plans get dearer.
+
+use nalgebra::DMatrix;
+use surefoot_proof::problem::{Polynomial, Problem, Term};
+
+use crate::dense::largest_magnitude;
+use crate::presolve::{Reduced, Role};
+use crate::propagate::Ranges;
+use surefoot_proof::prelude::*;
+
+/// In no direction is more than this share of the curvature taken away, which bounds the loss of conditioning.
+const FLATTENED: f64 = 0.99;
+
+/// An integer is relaxed if it has a cost, multiplies a variable or feeds an equality.
+pub fn roles(problem: &Problem) -> Vec<Role> {
+    let role = |integer| if integer { Role::Logical } else { Role::Free };
+    let mut roles: Vec<Role> = problem.variables.iter().map(|variable| role(variable.integer)).collect();
+    let mut relax = |index: usize| roles[index] = Role::Free;
+    problem.cost.polynomial.variables().for_each(&mut relax);
+    problem.cost.smooth.iter().flat_map(|smooth| smooth.variables()).for_each(&mut relax);
+    for row in &problem.rows {
+        let feeds = row.lower == row.upper && row.body.variables().any(|index| !problem.variables[index].integer);
+        let terms = row.body.terms.iter().filter(|term| feeds || term.factors.len() > 1);
+        terms.flat_map(|term| term.factors.iter().copied()).for_each(&mut relax);
+    }
+    problem.parameters.iter().for_each(|&index| roles[index] = Role::Parameter);
+    roles
+}
+
+/// Shrinks the coefficients of relaxed binaries to what the bounds need. Beside a needlessly large
+/// one, the rest of a row is lost to rounding.
+pub fn with_tight_big_m(problem: &Problem, relaxed: &[usize]) -> Problem {
+    let (mut tight, ranges) = (problem.clone(), Ranges::declared(problem));
+    for row in tight.rows.iter_mut().filter(|row| row.lower.is_finite() != row.upper.is_finite()) {
+        let (sign, bound) = if row.upper.is_finite() { (1.0, &mut row.upper) } else { (-1.0, &mut row.lower) };
+        for position in 0..row.body.terms.len() {
+            let terms = &mut row.body.terms;
+            if !matches!(terms[position].factors[..], [index] if relaxed.contains(&index) && ranges.get(index) == (0.0, 1.0))
+            {
+                continue;
+            }
+            let others = terms.iter().enumerate().filter(|(other, _)| *other != position);
+            let most: f64 = others.map(|(_, term)| ranges.term_span(term)).map(|(a, b)| (sign * a).max(sign * b)).sum();
+            // How far the other terms can overstep the bound, and how far the binary moves it.
+            let (excess, reach) = (most - sign * *bound, sign * terms[position].coefficient);
+            if reach < -excess && excess > 0.0 {
+                terms[position].coefficient = -sign * excess;
+            } else if reach > -excess && excess < 0.0 {
+                // In this order the large numbers cancel exactly.
+                (terms[position].coefficient, *bound) = (sign * ((reach - sign * *bound) + most), sign * most);
+            }
+        }
+    }
+    tight
+}
+
+/// The relaxation and its cost. That gets multiples of δ² − δ, which is zero for a binary: positive ones if they
+/// make it convex, and negative ones as far as it stays so.
+pub fn with_best_curvature(
+    problem: &Problem,
+    scales: &[f64],
+    roles: &[Role],
+    relaxed: &[usize],
+) -> (Reduced, Polynomial) {
+    let plain = Reduced::new(problem, scales, roles);
+    let is_binary = |index: &usize| problem.variables[*index].lower == 0.0 && problem.variables[*index].upper == 1.0;
+    let binaries: Vec<usize> = relaxed.iter().copied().filter(is_binary).collect();
+    let bent = |weights: Vec<(usize, f64)>| {
+        let added = weights.into_iter().flat_map(|(index, weight)| {
+            let coefficient = problem.cost.sign() * weight;
+            [Term { coefficient, factors: vec![index; 2] }, Term { coefficient: -coefficient, factors: vec![index] }]
+        });
+        let mut changed = problem.clone();
+        changed.cost.polynomial = Polynomial::from_terms(problem.cost.polynomial.terms.iter().cloned().chain(added));
+        (Reduced::new(&changed, scales, roles), changed.cost.polynomial)
+    };
+    let better = match &plain.smooth {
+        _ if binaries.is_empty() => None,
+        None => spare_curvature(&plain, &binaries).map(bent).filter(|(reduced, _)| reduced.smooth.is_none()),
+        Some(smooth) if !smooth.cost_is_convex && smooth.higher.terms.is_empty() && smooth.expression.is_none() => {
+            let size = largest_magnitude(&plain.qp.hessian);
+            (-6..12)
+                .map(|power| bent(binaries.iter().map(|&index| (index, size * 4f64.powi(power))).collect()))
+                .find(|(reduced, _)| reduced.smooth.as_ref().is_none_or(|smooth| smooth.cost_is_convex))
+        }
+        Some(_) => None,
+    };
+    better.unwrap_or_else(|| (plain, problem.cost.polynomial.clone()))
+}
+
+/// Negative weights for the binaries' squares that leave the Hessian definite in the variables that it has a part in.
+/// Each is what its binary could lose alone, and then all shrink alike until they fit together.
+fn spare_curvature(reduced: &Reduced, binaries: &[usize]) -> Option<Vec<(usize, f64)>> {
+    let n = reduced.qp.variables;
+    let hessian = DMatrix::from_row_slice(n, n, &reduced.qp.hessian);
+    let curved: Vec<usize> = (0..n).filter(|&place| hessian[(place, place)] != 0.0).collect();
+    let own: Vec<usize> = (0..curved.len()).filter(|&at| binaries.contains(&reduced.free[curved[at]].0)).collect();
+    (!own.is_empty()).then_some(())?;
+    let inverse = hessian.select_rows(&curved).select_columns(&curved).cholesky()?.inverse();
+    let inverse = inverse.select_rows(&own).select_columns(&own);
+    let alone = inverse.diagonal().map(f64::recip);
+    let together = inverse.map_with_location(|i, j, entry| entry * (alone[i] * alone[j]).sqrt());
+    together.iter().all(|entry| entry.is_finite()).then_some(())?;
+    let share = FLATTENED / together.symmetric_eigenvalues().max();
+    let weight = |(&at, alone): (&usize, &f64)| {
+        let (index, unit) = reduced.free[curved[at]];
+        (index, -0.5 * share * alone / (unit * unit))
+    };
+    Some(own.iter().zip(&alone).map(weight).collect())
+}

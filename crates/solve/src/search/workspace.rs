@@ -1,0 +1,119 @@
+//! What a search works on.
+
+use surefoot_proof::prelude::*;
+use surefoot_proof::problem::Problem;
+
+use super::formulation::roles;
+use super::relaxation::Relaxation;
+use crate::ProblemClass;
+use crate::presolve::Role;
+use crate::propagate::{Propagator, Ranges};
+
+/// The most numbers kept for backtracking, which limits the depth on very large problems.
+const MAX_SAVED: usize = 1 << 22;
+const MAX_DENSE: usize = 20_000_000;
+
+#[derive(Clone, Debug)]
+pub struct Search {
+    /// The best plan of the last search, if it `found` one.
+    pub best: Vec<f64>,
+    /// Its cost, signed to be minimised.
+    pub best_cost: f64,
+    pub found: bool,
+    pub(super) relaxation: Relaxation,
+    pub(super) propagator: Propagator,
+    pub(super) parameters: Vec<usize>,
+    pub(super) integers: Vec<usize>,
+    pub(super) declared: Ranges,
+    pub(super) node: Ranges,
+    /// The node with the relaxation's values fixed, for finding integers that suit them.
+    pub(super) trial: Ranges,
+    /// The siblings that are still to be visited; the first `depth` are in use.
+    pub(super) pending: Vec<Pending>,
+    pub(super) depth: usize,
+    /// Only plans that cost less are looked for.
+    pub(super) cutoff: f64,
+    /// By what share they must beat the best plan.
+    pub gap: f64,
+    /// What the node in hand cannot beat.
+    pub(super) node_bound: f64,
+    /// The same for the nodes that had to be given up, if there are any.
+    pub(super) lost_bound: Option<f64>,
+    pub(super) is_over: bool,
+    /// Room for [`Relaxation::held_integers`].
+    pub(super) held: Vec<(usize, f64)>,
+    /// The relaxed integers, step by step.
+    pub(super) stage_order: Vec<usize>,
+    /// Open integers, with their room and the range that gives the most.
+    pub(super) order: Vec<(f64, usize, (f64, f64))>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Pending {
+    pub(super) ranges: Ranges,
+    pub(super) variable: usize,
+    pub(super) bound: f64,
+}
+
+impl Search {
+    /// Refuses a problem that is too large for the dense solvers, before anything is allocated.
+    pub fn check_size(problem: &Problem) -> Result<(), String> {
+        let free = roles(problem).into_iter().filter(|&role| role == Role::Free).count();
+        match free * (free + problem.rows.len()) {
+            size if size > MAX_DENSE => Err(format!(
+                "the model is too large: {free} unknowns times their number plus the rows' is {size}, and the limit \
+                 is {MAX_DENSE}"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn new(problem: &Problem, scales: &[f64]) -> Self {
+        let mut search = Self::without_usual_rows(problem, scales);
+        search.relaxation.learn_usual_rows(problem);
+        search
+    }
+
+    /// One that starts each state with no row active.
+    pub fn without_usual_rows(problem: &Problem, scales: &[f64]) -> Self {
+        let (declared, integers) = (Ranges::declared(problem), problem.integers());
+        let splits: f64 = integers.iter().map(|&i| (declared.highest[i] - declared.lowest[i]).min(64.0)).sum();
+        let deepest = (splits as usize).min(MAX_SAVED / (2 * problem.variables.len()));
+        let relaxation = Relaxation::new(problem, scales, deepest);
+        let mut stage_order = relaxation.relaxed.clone();
+        let steps = problem.stages().steps;
+        stage_order.sort_by_key(|&index| steps[index]);
+        Self {
+            best: vec![0.0; problem.variables.len()],
+            best_cost: f64::INFINITY,
+            found: false,
+            relaxation,
+            propagator: Propagator::new(problem, Some(scales)),
+            parameters: problem.parameters.clone(),
+            node: declared.clone(),
+            trial: declared.clone(),
+            pending: vec![Pending { ranges: declared.clone(), variable: 0, bound: 0.0 }; deepest],
+            depth: 0,
+            cutoff: f64::INFINITY,
+            gap: 0.0,
+            node_bound: f64::NEG_INFINITY,
+            lost_bound: None,
+            is_over: false,
+            held: vec![(0, 0.0); integers.len()],
+            stage_order,
+            order: Vec::with_capacity(integers.len()),
+            integers,
+            declared,
+        }
+    }
+
+    /// Sets the number of local solves per node on problems that are not convex QPs.
+    pub fn with_starts(mut self, starts: usize) -> Self {
+        self.relaxation.starts = starts;
+        self
+    }
+
+    pub fn class(&self) -> ProblemClass {
+        self.relaxation.class()
+    }
+}
