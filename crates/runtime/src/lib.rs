@@ -13,8 +13,6 @@ extern crate std;
 
 // Each module uses only those above it.
 pub mod tables;
-#[macro_use]
-mod unrolled;
 
 mod nudge;
 mod project;

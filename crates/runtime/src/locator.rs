@@ -1,18 +1,20 @@
 //! Finds where a state lies: in which leaf of the proof, and in which cell of the advice.
 
-use fearless_simd::Simd;
+use fearless_simd::{Simd, dispatch};
+use surefoot_proof::plan::vector_level;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 
 use crate::nudge;
 use crate::project::Projector;
-use crate::tables::{Cell, Place, ProvedLeaf, Trees};
+use crate::tables::{Cell, ProvedLeaf, Trees};
 
 pub struct Locator {
     trees: Trees,
     /// `[1, state]`, in the problem's own values.
     lifted: Vec<f64>,
+    is_in_domain: bool,
     /// Each parameter's origin and unit. Empty if our values are the user's.
     conversions: Vec<(f64, f64)>,
     scratch: Vec<f64>,
@@ -38,6 +40,7 @@ impl Locator {
             conversions: converted.map(|&index| (problem.origin(index), problem.unit(index))).collect(),
             scratch: lifted.clone(),
             lifted,
+            is_in_domain: false,
             trees,
         })
     }
@@ -46,24 +49,25 @@ impl Locator {
     #[inline(always)]
     pub fn read(&mut self, state: &[f64]) -> Option<&[f64]> {
         let own = &mut self.lifted[1..];
-        let mut is_state = state.len() == own.len();
-        for (own, &value) in own.iter_mut().zip(state) {
-            (*own, is_state) = (value, is_state && value.is_finite());
+        if state.len() != own.len() {
+            return None;
         }
+        own.copy_from_slice(state);
         own.iter_mut().zip(&self.conversions).for_each(|(value, (origin, unit))| *value = *value / unit - origin);
-        is_state.then_some(own)
+        self.is_in_domain = self.trees.domain.contains(own);
+        (self.is_in_domain || own.iter().all(|value| value.is_finite())).then_some(own)
     }
 
-    /// Where that state lies. One that misses the domain by rounding alone is moved into it, and so is one that
-    /// misses a proved leaf if it `wants_leaf`.
+    /// Where that state of so many `dimensions` lies. One that misses the domain by rounding alone is moved into it, and
+    /// so is one that misses a proved leaf if it `wants_leaf`.
     #[inline(always)]
-    pub fn locate(&mut self, wants_leaf: bool) -> Location<'_> {
-        let Self { trees, lifted, scratch, .. } = self;
-        let mut found = look_up(trees, lifted);
-        if found.is_none() {
-            nudge::onto_box(&trees.domain, &mut lifted[1..]);
-            found = look_up(trees, lifted);
-        }
+    pub fn locate(&mut self, simd: impl Simd, dimensions: usize, wants_leaf: bool) -> Location<'_> {
+        let (trees, lifted, scratch) = (&self.trees, &mut self.lifted[..=dimensions], &mut self.scratch);
+        let found = if self.is_in_domain || nudge::into_domain(&trees.domain, &mut lifted[1..]) {
+            Some((trees.proof.locate(simd, lifted), trees.advice.leaf_near(simd, lifted)))
+        } else {
+            None
+        };
         let proved_subtree = match found {
             Some((place, _)) if trees.proof.is_marked(place.node) => Some(place.node),
             Some((place, _)) if wants_leaf => nudge::into_marked(&trees.domain, &trees.proof, place, lifted, scratch),
@@ -76,21 +80,9 @@ impl Locator {
     pub fn project(&mut self, deadline: &mut Deadline) -> Option<Location<'_>> {
         let Self { trees, lifted, projector, .. } = self;
         let leaf = projector.as_mut()?.project(&trees.domain, &trees.proof, lifted, deadline)?;
-        let cell = look_up(trees, lifted).map(|(_, cell)| cell);
+        let cell = Some(dispatch!(vector_level(), simd => trees.advice.leaf_near(simd, lifted)));
         Some(Location { lifted, cell, proved_subtree: Some(leaf), trees })
     }
-}
-
-/// `None` outside the domain.
-fn look_up<'a>(trees: &'a Trees, lifted: &[f64]) -> Option<(Place, &'a Cell)> {
-    #[inline(always)]
-    fn descend<'a, S: Simd>(simd: S, trees: &'a Trees, lifted: &[f64]) -> Option<(Place, &'a Cell)> {
-        if !trees.domain.contains(&lifted[1..]) {
-            return None;
-        }
-        Some((trees.proof.locate(simd, lifted), trees.advice.leaf_near(simd, lifted)))
-    }
-    unrolled!(simd, lifted => descend(simd, trees, lifted))
 }
 
 impl Location<'_> {

@@ -12,14 +12,15 @@ const ROUNDING: f64 = 1e-9;
 /// A state in a corner has several planes to cross.
 const MAX_CROSSINGS: usize = 4;
 
-/// Puts each parameter that is barely outside the box on it.
-pub fn onto_box(domain: &Domain, state: &mut [f64]) {
+/// Puts each parameter that is barely outside the box on it. Returns whether the state is in the domain then.
+pub fn into_domain(domain: &Domain, state: &mut [f64]) -> bool {
     for ((value, &lower), &upper) in state.iter_mut().zip(&domain.lower).zip(&domain.upper) {
         let within = value.max(lower).min(upper);
         if (within - *value).abs() <= ROUNDING {
             *value = within;
         }
     }
+    domain.contains(state)
 }
 
 /// Moves `lifted` from `place` into a marked subtree and returns that, or leaves it as it is. `moved` is as long.

@@ -1,6 +1,8 @@
 //! One control step.
 
+use fearless_simd::{Level, Simd, dispatch};
 use surefoot_proof::gate::{Answer, Guarantee, Plan, Status};
+use surefoot_proof::plan::vector_level;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
@@ -35,35 +37,53 @@ pub struct Runtime {
     sources: Sources,
     work: Work,
     problem: Problem,
+    vectors: Level,
 }
 
 impl Runtime {
     /// Answers a state of the user's. In a loop, that is the state one step after the last.
-    #[inline]
     pub fn step(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
-        let Self { locator, sources, work, .. } = self;
-        work.begin();
-        if let Some(state) = locator.read(state) {
-            // The proof of the run goes first. Its plan is for this very state, so that must not be moved.
-            let has_fallback = work.fall_back(state, Source::Shift as usize);
-            let location = locator.locate(!has_fallback);
-            if location.is_proved() {
-                work.gate.note_proved_leaf();
-            }
-            sources.ask_in_turn(&location, work, &mut deadline);
-
-            if work.gate.is_empty()
-                && let Some(nearby) = locator.project(&mut deadline)
-            {
-                work.begin();
-                work.gate.note_projection();
-                sources.ask_in_turn(&nearby, work, &mut deadline);
-            }
-        }
+        self.work.begin();
+        // The commonest sizes get code of their own, in which each product with the state is unrolled.
+        dispatch!(self.vectors, simd => match state.len() {
+            2 => self.plan_for(simd, &state[..2], &mut deadline),
+            3 => self.plan_for(simd, &state[..3], &mut deadline),
+            4 => self.plan_for(simd, &state[..4], &mut deadline),
+            _ => self.plan_for(simd, state, &mut deadline),
+        });
+        let Self { sources, work, .. } = self;
         let last_plan = &mut work.last_plan;
         let Answer { status, proof, gap, source, plan } =
             work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.remember(published)));
         Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)) }
+    }
+
+    /// Offers the gate all that this step can find.
+    #[inline(always)]
+    fn plan_for(&mut self, simd: impl Simd, given: &[f64], deadline: &mut Deadline) {
+        let Self { locator, sources, work, .. } = self;
+        let Some(state) = locator.read(given) else { return };
+        // The proof of the run goes first. Its plan is for this very state, so that must not be moved.
+        let has_fallback = work.fall_back(state, Source::Shift as usize);
+        let location = locator.locate(simd, given.len(), !has_fallback);
+        if location.is_proved() {
+            work.gate.note_proved_leaf();
+        }
+        sources.ask_in_turn(simd, &location, work, deadline);
+        if work.gate.is_empty() {
+            self.plan_nearby(deadline);
+        }
+    }
+
+    /// The same for the nearest proved state within the sensor tolerance.
+    #[cold]
+    fn plan_nearby(&mut self, deadline: &mut Deadline) {
+        let Self { locator, sources, work, .. } = self;
+        if let Some(location) = locator.project(deadline) {
+            work.begin();
+            work.gate.note_projection();
+            dispatch!(self.vectors, simd => sources.ask_in_turn(simd, &location, work, deadline));
+        }
     }
 
     /// With those of the sources in `order` that can serve this predictor.
@@ -79,7 +99,7 @@ impl Runtime {
             improves: setup.improves,
         };
         let locator = Locator::new(problem, setup.trees, setup.sensor_tolerance)?;
-        Ok(Self { locator, sources, work, problem: problem.clone() })
+        Ok(Self { locator, sources, work, problem: problem.clone(), vectors: vector_level() })
     }
 
     pub fn problem(&self) -> &Problem {

@@ -184,6 +184,9 @@ impl Gate {
 
     #[inline(always)]
     fn judge<S: Simd>(&mut self, simd: S, check: usize, kind: Kind) -> Verdict {
+        if self.run_proof.is_some() {
+            self.publisher.flush(self.trial.get_mut());
+        }
         let check = &self.checks[check];
         let holds = check.passes(simd, &mut self.trial)
             && (!self.publisher.make_exact(self.trial.get_mut()) || passes_again(check, &mut self.trial));

@@ -56,6 +56,11 @@ impl Publisher {
         self.actions.iter().zip(&self.action).rev().for_each(|(action, &before)| plan[action.index] = before);
     }
 
+    /// A proof of the run takes what is negligible for zero, so the robot must get zero.
+    pub fn flush(&self, plan: &mut [f64]) {
+        self.actions.iter().for_each(|action| plan[action.index] = flushed(plan[action.index]));
+    }
+
     /// A plan may overstep a bound by its tolerance, and an actuator's command must not. So this puts the actions
     /// within their bounds, and rounds all to the user's coordinates. Returns whether that may have changed the plan.
     #[inline(always)]
@@ -64,8 +69,8 @@ impl Publisher {
         let mut has_moved = !self.origins.is_empty();
         for action in &self.actions {
             let value = &mut plan[action.index];
-            if !(action.lower..=action.upper).contains(value) || flushed(*value) != *value {
-                (*value, has_moved) = (flushed(*value).max(action.lower).min(action.upper), true);
+            if !(action.lower..=action.upper).contains(value) {
+                (*value, has_moved) = (value.max(action.lower).min(action.upper), true);
             }
         }
         has_moved

@@ -26,6 +26,7 @@ impl Values {
         &self.data[self.start..][..self.count]
     }
 
+    #[inline(always)]
     pub fn get_mut(&mut self) -> &mut [f64] {
         &mut self.data[self.start..][..self.count]
     }

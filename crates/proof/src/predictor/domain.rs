@@ -59,6 +59,8 @@ pub struct Domain {
     pub upper: Vec<f64>,
     pub discrete: Vec<bool>,
     pub cuts: Vec<Cut>,
+    /// The axes that are `discrete`.
+    pub discrete_axes: Vec<usize>,
 }
 
 impl Domain {
@@ -79,6 +81,11 @@ impl Domain {
             upper: variables().map(|v| if v.integer { v.upper.floor() } else { v.upper }).collect(),
             discrete: variables().map(|variable| variable.integer).collect(),
             cuts,
+            discrete_axes: variables()
+                .enumerate()
+                .filter(|(_, variable)| variable.integer)
+                .map(|(axis, _)| axis)
+                .collect(),
         }
     }
 
@@ -89,8 +96,7 @@ impl Domain {
     /// Each combination of the discrete parameters needs leaves of its own, and a tree is grown only for so many.
     pub fn has_too_many_combinations(&self) -> bool {
         const MOST: f64 = 4096.0;
-        let discrete = (0..self.dimensions()).filter(|&axis| self.discrete[axis]);
-        discrete.map(|axis| self.upper[axis] - self.lower[axis] + 1.0).product::<f64>() > MOST
+        self.discrete_axes.iter().map(|&axis| self.upper[axis] - self.lower[axis] + 1.0).product::<f64>() > MOST
     }
 
     /// The largest magnitude of a parameter, with a floor that keeps multiples of it from vanishing.
@@ -102,7 +108,7 @@ impl Domain {
     pub fn contains(&self, state: &[f64]) -> bool {
         let axes = state.iter().zip(&self.lower[..state.len()]).zip(&self.upper[..state.len()]);
         axes.fold(true, |all, ((value, lower), upper)| all & (value >= lower) & (value <= upper))
-            && state.iter().zip(&self.discrete).all(|(value, &discrete)| !discrete || value.fract() == 0.0)
+            && self.discrete_axes.iter().all(|&axis| state[axis].fract() == 0.0)
             && self.cuts.iter().all(|cut| cut.holds(state))
     }
 

@@ -12,6 +12,7 @@ pub struct ShiftedPlan {
     admission: Admission,
     assumptions: Vec<Assumption>,
     parameters: Vec<usize>,
+    actions: Vec<usize>,
     /// What each variable is put within before it is judged: its bounds, or a parameter's measured value.
     ranges: Vec<(f64, f64)>,
     /// The plan that was published last, if that was admitted.
@@ -31,6 +32,7 @@ impl ShiftedPlan {
             admission: Admission::new(problem, &certificate.allowances),
             assumptions: predictor.plant.iter().flat_map(Assumption::of_plant).collect(),
             parameters: problem.parameters.clone(),
+            actions: problem.actions.clone(),
             ranges: problem.variables.iter().map(|variable| (variable.lower, variable.upper)).collect(),
             last: plan.clone(),
             has_last: false,
@@ -55,7 +57,8 @@ impl RunProof for ShiftedPlan {
 
     fn admits(&mut self, plan: &[f64]) -> bool {
         put_within(&self.ranges, plan, &mut self.judged);
-        self.admission.admits(&self.judged)
+        // The robot gets the actions as they are.
+        self.actions.iter().all(|&index| self.judged[index] == plan[index]) && self.admission.admits(&self.judged)
     }
 
     fn go_on_from(&mut self, published: Published) {

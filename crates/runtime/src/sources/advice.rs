@@ -1,5 +1,6 @@
 //! Solves the advised modes that their laws have neither settled nor ruled out.
 
+use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
 use super::shape::{Next, PlanSource};
@@ -20,7 +21,8 @@ impl PlanSource for Advice {
         at.cell.is_some_and(|cell| (0..cell.candidates.len()).any(|position| is_promising(position, work)))
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         for (position, candidate) in at.cell.iter().flat_map(|cell| &cell.candidates).enumerate() {
             if is_promising(position, work) && !work.gate.is_optimal() {
                 work.modes.solve(candidate, at.lifted, &[], &mut work.gate, deadline);

@@ -32,9 +32,9 @@ impl PlanSource for Law {
     }
 
     #[inline(always)]
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    fn offer(&mut self, simd: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let (candidates, lifted) = (at.cell.map_or(&[][..], |cell| &cell.candidates), at.lifted);
-        let least = unrolled!(simd, lifted => compare(simd, candidates, lifted, work, deadline));
+        let least = compare(simd, candidates, lifted, work, deadline);
         Next::answer_if(least >= work.gate.to_beat() && work.has_advice_held(at))
     }
 }

@@ -1,5 +1,6 @@
 //! Solves with the integers of the proved leaf, which are known to have a plan.
 
+use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
@@ -24,7 +25,8 @@ impl PlanSource for Leaf {
         at.is_proved() && !work.gate.is_solved()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         if let Some((leaf, path)) = at.leaf()
             && let Some(candidate) = &leaf.candidate
         {

@@ -43,6 +43,7 @@ macro_rules! sources {
             #[inline(always)]
             pub fn ask_in_turn(
                 &mut self,
+                simd: impl fearless_simd::Simd,
                 at: &crate::locator::Location,
                 work: &mut crate::work::Work,
                 deadline: &mut surefoot_solve::Deadline,
@@ -51,7 +52,7 @@ macro_rules! sources {
                     work.gate.source = source as usize;
                     let calls = &mut self.counts[source as usize].calls;
                     let next = match source {
-                        $(Source::$variant => shape::ask(&mut self.$file, calls, at, work, deadline),)*
+                        $(Source::$variant => shape::ask(simd, &mut self.$file, calls, at, work, deadline),)*
                     };
                     if next == shape::Next::Answer {
                         return;

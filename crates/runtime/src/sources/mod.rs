@@ -24,6 +24,8 @@ sources! {
     Leaf = leaf::Leaf,
     /// The plan that the proof of the leaf gives.
     Witness = witness::Witness,
+    /// A solve without the rows that integers switch.
+    Relaxation = relaxation::Relaxation,
     /// A first schedule, rounded from the relaxation.
     Rounding = rounding::Rounding,
     /// Branch and bound.

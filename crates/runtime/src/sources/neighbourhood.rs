@@ -3,6 +3,7 @@
 //! Freeing a few steps in a row flips or slides a run of a schedule, and freeing two such stretches moves
 //! work from one time to another. That finds good plans long before a depth-first search does.
 
+use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
 use surefoot_solve::noise::{SEED, xorshift};
 use surefoot_solve::Deadline;
@@ -56,7 +57,8 @@ impl PlanSource for Neighbourhood {
         work.searches.phase == Phase::Open && work.gate.has_plan()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let Work { searches, gate, .. } = work;
         // It starts alike at every state, so that an answer depends on its own state alone.
         (self.moves, self.width, self.noise) = (0, FIRST_WIDTH, SEED);

@@ -1,5 +1,6 @@
 //! Plans that need no solver, for the states that no proof covers. No deadline stops them, so they go before the solves.
 
+use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
 use surefoot_proof::predictor::Wish;
 use surefoot_proof::prelude::*;
@@ -31,7 +32,8 @@ impl PlanSource for Recipe {
         at.cell.is_some() && work.gate.promise().is_none()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
         let first = if work.last_plan.as_ref().is_some_and(|last| last.is_known) { self.favourite } else { 0 };
         let mut in_turn = [first].into_iter().chain((0..self.list.len()).filter(|&position| position != first));
         let passes = |&position: &usize| {

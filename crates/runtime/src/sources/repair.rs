@@ -1,5 +1,6 @@
 //! Mends a shifted plan that has not passed, without a solver.
 
+use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
 use crate::last_plan::Standing;
@@ -21,7 +22,8 @@ impl PlanSource for Repair {
         work.last_plan.as_ref().is_some_and(|last| last.standing == Standing::Refused)
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
         work.last_plan.iter_mut().for_each(|last| last.offer_mended(at.state(), &mut work.gate));
         Next::AskOn
     }

@@ -1,5 +1,6 @@
 //! A first plan for a schedule of discrete actions. A dive takes many nodes where the relaxation is weak, so this rounds it.
 
+use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
 use surefoot_solve::presolve::Role;
 use surefoot_solve::search::roles;
@@ -48,7 +49,8 @@ impl PlanSource for Rounding {
         !work.gate.has_plan() && work.wants_search(at)
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let Work { searches, gate, .. } = work;
         searches.solve_root(at.lifted, gate, deadline);
         // The last try keeps as much of the nearest schedule as the rows allow.

@@ -2,6 +2,7 @@
 //!
 //! It stands on the list twice: it has a head start on the neighbourhoods, and goes on after them.
 
+use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
 use crate::searches::Phase;
@@ -26,7 +27,8 @@ impl PlanSource for Search {
         work.wants_search(at) && work.searches.phase != Phase::Ended
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let Work { searches, gate, .. } = work;
         searches.solve_root(at.lifted, gate, deadline);
         match searches.phase {

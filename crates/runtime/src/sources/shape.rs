@@ -1,5 +1,6 @@
 //! What every source does.
 
+use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
 use crate::locator::Location;
@@ -16,8 +17,8 @@ pub trait PlanSource: Sized {
     /// Whether it is worth a call, given what the sources before it have found.
     fn applies(&self, at: &Location, work: &Work) -> bool;
 
-    /// Offers its plans to the gate.
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next;
+    /// Offers its plans to the gate. Only the source that settles most steps is worth inlining into the step.
+    fn offer(&mut self, simd: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next;
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,6 +38,7 @@ impl Next {
 /// Calls a source if it applies, and counts that.
 #[inline(always)]
 pub fn ask<S: PlanSource>(
+    simd: impl Simd,
     source: &mut Option<S>,
     calls: &mut u64,
     at: &Location,
@@ -48,7 +50,7 @@ pub fn ask<S: PlanSource>(
         return Next::AskOn;
     };
     *calls += 1;
-    let next = source.offer(at, work, deadline);
+    let next = source.offer(simd, at, work, deadline);
     // The optimum waits only for a recipe, which may yet show that the state was promised a plan.
     Next::answer_if(next == Next::Answer || work.gate.is_optimal() && work.gate.promise().is_some())
 }

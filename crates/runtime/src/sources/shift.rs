@@ -1,5 +1,6 @@
 //! The last plan, moved on by a step. Under a proof of the run, the gate has that already.
 
+use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
 use surefoot_proof::plan;
 use surefoot_proof::predictor::Rule;
@@ -28,7 +29,8 @@ impl PlanSource for Shift {
         work.last_plan.as_ref().is_some_and(|last| last.is_known) && !work.gate.is_optimal()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
         let Some(last) = &mut work.last_plan else { return Next::AskOn };
         if last.standing == Standing::Unmade {
             self.0.apply(&last.values, at.state(), &mut last.guess);

@@ -1,6 +1,7 @@
 //! Solves with the integers of the last plan, as far as they still fit. Where the advice is in doubt, that is the better
 //! guess, and time may allow only one.
 
+use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
@@ -30,7 +31,8 @@ impl PlanSource for Warm {
         work.guess().is_some() && work.wants_search(at) && !at.is_trusted()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         if let Some(last) = &work.last_plan
             && !deadline.expired()
             && let Some(search) = work.searches.nearby(at.lifted)

@@ -1,5 +1,6 @@
 //! The plan that the proof of a leaf promises. No deadline stops it.
 
+use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
@@ -24,7 +25,8 @@ impl PlanSource for Witness {
         at.is_proved() && !work.gate.is_solved()
     }
 
-    fn offer(&mut self, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
         if let Some((leaf, path)) = at.leaf() {
             work.witness.apply(&leaf.witness, path, at.lifted, &mut self.plan);
             if !work.gate.offer_copy(&self.plan, Claim::Witness) {

@@ -155,15 +155,15 @@ impl<L> FlatTree<L> {
 
     #[inline(always)]
     fn descend<S: Simd>(&self, simd: S, mut node: usize, lifted: &[f64], aim: Aim) -> Place {
-        let mut near = None;
+        let (entries, planes, mut near) = (&self.entries[..], &self.planes[..], None);
         loop {
-            let entry = &self.entries[node];
+            let entry = &entries[node];
             if aim == Aim::Mark && entry.is_marked {
                 break;
             }
             // A jump for each side lets the processor run ahead, where a selection would make it wait.
             if entry.count == 1 {
-                let plane = &self.planes[entry.first as usize * lifted.len()..][..lifted.len()];
+                let plane = &planes[entry.first as usize * lifted.len()..][..lifted.len()];
                 let (excess, doubt) = (unrolled_excess(simd, plane, lifted), f64::from(entry.doubt));
                 if excess > doubt {
                     node = entry.outside as usize;
@@ -215,7 +215,7 @@ impl<L> FlatTree<L> {
         Some((plane, sign * (2.0 * excess(plane, lifted).abs() + CLEARANCE * f64::from(entry.doubt))))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn leaf(&self, node: usize) -> &L {
         &self.leaves[self.entries[node].first as usize]
     }

@@ -61,6 +61,20 @@ impl Search {
         self.relaxation.take_active_set(&other.relaxation);
     }
 
+    /// At the root: the optimum without any row that an integer switches, and with the integers of `plan`. Where that is
+    /// a plan, it is the best. `None` if some integers do more than switch rows.
+    pub fn unswitched_optimum(&mut self, plan: &[f64], lifted: &[f64], deadline: &mut Deadline) -> Option<&[f64]> {
+        (self.relaxation.relaxed.is_empty() && self.relaxation.bounding.is_some()).then_some(())?;
+        let estimate = self.relaxation.estimate(&self.node, f64::INFINITY, deadline);
+        let is_solved = matches!(estimate, Estimate::AtLeast(_))
+            && self.relaxation.solve(lifted, &self.node, estimate, deadline) == Outcome::Solved;
+        self.best.copy_from_slice(&self.relaxation.values);
+        for &index in self.integers.iter().filter(|index| !self.parameters.contains(index)) {
+            self.best[index] = plan[index];
+        }
+        is_solved.then_some(&self.best)
+    }
+
     /// Goes back to the root of the same state, and keeps the solver's active set.
     pub fn begin_again(&mut self, lifted: &[f64]) {
         (self.found, self.best_cost, self.depth, self.is_over) = (false, f64::INFINITY, 0, false);
