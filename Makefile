@@ -32,6 +32,8 @@ lint: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES)
 	cargo fmt --all --check
 	tests/system/dependencies
+	tests/system/imports
+	cargo check --locked --package surefoot-without-std --features alone
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --all-targets --no-default-features -- -D warnings
 	$(VENV)/bin/ruff check .

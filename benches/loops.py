@@ -1,4 +1,4 @@
-"""Measures late runs, searches under a deadline and coverage, and prints those tables of docs/performance.md."""
+"""Measures late runs, searches under a deadline, coverage and the worth of each source, and prints those tables."""
 
 import argparse
 import json
@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import worth
 from product import ROOT, WORK, Product, output
 from states import column
 from tables import figure, table
 
-PARTS = ["late", "searches", "coverage", "parameters", "shards"]
+PARTS = ["late", "searches", "coverage", "parameters", "shards", "worth"]
 PLANTS = ROOT / "benches" / "plants"
 DEADLINES_US = {
     **dict.fromkeys(["warehouse", "quadrotor_delay", "two_robots", "overtake", "gearbox", "buck"], 1000),
@@ -130,6 +131,8 @@ def main() -> None:
     if "shards" in parts:
         header = "shards,unsharded s,all shards s,slowest shard s,merge s,efficiency"
         table("Shards", header, shard_rows(product, ROOT / "benches" / "problems" / "inertial_whole.toml"))
+    if "worth" in parts:
+        worth.measure(product)
 
 
 if __name__ == "__main__":

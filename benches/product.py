@@ -81,7 +81,7 @@ class Product:
 
     def steps(self, tree: Path, runs: list[Array], *flags: object) -> Timings:
         rows = [line.split() for line in output(self.step, tree, write_runs(runs), *flags).splitlines()]
-        times, statuses, costs = zip(*rows, strict=True)
+        times, statuses, costs, _gaps = zip(*rows, strict=True)
         return Timings(np.array(times, dtype=float) / 1e3, np.array(costs, dtype=float), list(statuses))
 
     def instructions(self, tree: Path, runs: list[Array], *flags: object) -> float:

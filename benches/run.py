@@ -1,4 +1,4 @@
-"""Measures Surefoot and its peers, and prints the tables of docs/performance.md."""
+"""Measures Surefoot and its peers, and prints the tables that docs/performance.md draws on."""
 
 import argparse
 import collections

@@ -24,11 +24,19 @@ def test_steps_and_arrays_equal_solve(rover, command, kind, flags, deadline_us):
     together = kind(rover).step(np.asfortranarray(states), deadline_us)
     assert len(together) == 100 and {"safe"} < set(together.status)
     for row, (step, answer) in enumerate(zip(steps, expected, strict=True)):
-        for key in ("status", "objective", "values", "proof", "gap"):
+        for key in ("status", "objective", "values", "proof", "gap", "source"):
             assert getattr(step, key) == answer[key]
         assert (None if step.action is None else step.action.tolist()) == answer["action"]
         assert (together.status[row], together.proof[row] or None) == (answer["status"], answer["proof"])
+        assert (together.source[row] or None) == answer["source"]
         np.testing.assert_array_equal(together.action[row], answer["action"] or [np.nan] * 2)
+
+
+def test_a_source_can_be_switched_off(rover):
+    usual, other = (surefoot.Controller(rover, without=names).step([0.8, 0.8, 0, 0]) for names in ([], ["law"]))
+    assert (usual.source, other.source) == ("law", "advice") and np.allclose(usual.action, other.action)
+    with pytest.raises(surefoot.InputError, match="no `magic`"):
+        surefoot.Loop(rover, without=["magic"])
 
 
 def test_a_state_may_come_in_any_form(rover):

@@ -54,6 +54,7 @@ fn a_loop_answers_from_its_last_plan_where_a_row_gives_it_no_time() {
 fn inspect_says_whether_the_loop_is_proved_and_z3_agrees() {
     let bench = with_tree(CART);
     assert_eq!(bench.json("inspect p.tree")["closed_loop"], json!({ "proved": true, "not_promised": [] }));
+    assert!(bench.json("inspect p.tree")["assumptions"].to_string().contains("`x` is measured to within 0.01"));
     assert!(bench.run("verify p.tree --smt").contains("confirms the closed loop"));
 
     let mut forged = surefoot::Predictor::load(bench.path("p.tree")).unwrap().contents().clone();

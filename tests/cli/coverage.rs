@@ -31,7 +31,8 @@ fn share_with_no_time(bench: &Bench, count: usize) -> f64 {
     });
     for answer in &at_once {
         let values: Vec<f64> = problem.variables.iter().map(|v| answer["values"][&v.name].as_f64().unwrap()).collect();
-        assert!(answer["status"] == "witness" && answer["proof"] == "leaf" && violation(problem, &values) <= 1e-6);
+        assert!(answer["status"] == "witness" && violation(problem, &values) <= 1e-6);
+        assert_eq!(answer["proof"], if answer["source"] == "recipe" { "recipe" } else { "leaf" });
     }
     at_once.len() as f64 / searched.len() as f64
 }

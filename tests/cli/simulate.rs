@@ -21,6 +21,18 @@ fn assert_close(found: &[f64], expected: &[f64]) {
 }
 
 #[test]
+fn the_summary_counts_the_wins_of_each_source() {
+    let bench = Bench::with_predictor("rover");
+    let wins = |flags: &str, source: &str| {
+        bench.json(&format!("simulate p.tree --runs 2 --steps 5 {flags}"))["sources"][source]["wins"].clone()
+    };
+    assert_eq!([wins("", "law"), wins("--without law", "law")], [10, 0]);
+    assert!(bench.run("simulate p.tree --runs 2 --steps 5").contains("law won 10 of 10 calls"));
+    let (status, message) = bench.failure("simulate p.tree --without lawn");
+    assert!(status == 2 && message.contains("no `lawn` to switch off"), "{message}");
+}
+
+#[test]
 fn every_rover_run_arrives_without_touching_anything() {
     let bench = Bench::with_predictor("rover");
     for noise in ["", " --extreme"] {

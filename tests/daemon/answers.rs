@@ -14,7 +14,7 @@ fn a_state_in_any_json_shape_gets_the_action_of_solve() {
     assert_close(&answer["action"], &expected);
     assert_eq!(
         answer,
-        json!({ "seq": 7, "status": "certified", "action": answer["action"], "valid_for_ms": 250, "proof": "leaf", "gap": answer["gap"] })
+        json!({ "seq": 7, "status": "certified", "action": answer["action"], "valid_for_ms": 250, "proof": "leaf", "gap": answer["gap"], "source": "law" })
     );
     for payload in [json!(STATE), json!({ "state": { "vy_0": 0, "vx_0": 0, "py_0": STATE[1], "px_0": STATE[0] } })] {
         robot.put("robot/state", payload.to_string());
@@ -37,6 +37,17 @@ fn with_no_time_the_witness_answers_and_the_miss_is_counted() {
     let robot = daemon.robot();
     assert_eq!(robot.ask(1, &STATE)["status"], "witness");
     eventually("the miss is counted", || robot.status()["deadline_misses"] == 1);
+}
+
+#[test]
+fn the_status_counts_each_source_and_one_that_is_off_is_never_called() {
+    let daemon = Site::new(json!({ "control": { "without": ["law"] } })).start();
+    let robot = daemon.robot();
+    let answer = robot.ask(1, &STATE);
+    assert_eq!(answer["source"], "advice");
+    assert_close(&answer["action"], &daemon.action_for(&STATE));
+    eventually("the win is counted", || robot.status()["sources"]["advice"] == json!({ "calls": 1, "wins": 1 }));
+    assert_eq!(robot.status()["sources"]["law"], json!({ "calls": 0, "wins": 0 }));
 }
 
 #[test]

@@ -57,6 +57,8 @@ fn a_mistake_is_named_with_its_file_and_place() {
         (json!({ "diagnostics": {} }), "[diagnostics]: `topic` needs a [ros2] table"),
         (json!({ "period_us": 100 }), "must not be longer than `period_us`"),
         (json!({ "control": { "sensor_tolerance": [0.1] } }), "1 values for 4 parameters"),
+        (json!({ "control": { "without": ["witness"] } }), "cannot name `shift` or `witness`"),
+        (json!({ "control": { "without": ["magic"] } }), "no `magic` to switch off"),
         (json!({ "realtime": { "priority": 100 } }), "from 1 to 99"),
         (json!({ "zenoh": { "listen": ["127.0.0.1:7447"] } }), "write tcp/HOST:PORT"),
         (json!({ "zenoh": { "listen": [] } }), "nothing could reach the daemon"),

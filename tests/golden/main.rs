@@ -4,6 +4,11 @@
 #[rustfmt::skip]
 #[expect(clippy::unnecessary_operation)]
 mod program;
+#[cfg(feature = "synth")]
+#[path = "bdb0adb/program.rs"]
+#[rustfmt::skip]
+#[expect(clippy::unnecessary_operation)]
+mod second_program;
 
 use std::path::Path;
 use std::process::Command;
@@ -94,6 +99,13 @@ fn configs_and_the_recording_still_open() {
 fn a_program_for_the_first_api_still_runs() {
     // At rest and 2.5 m short of its goal, the cart pulls away as hard as it can.
     assert!(program::run(&format!("{FOLDER}/cart.tree")).unwrap().iter().all(|thrust| (thrust - 1.0).abs() < 1e-6));
+}
+
+#[cfg(feature = "synth")]
+#[test]
+fn a_program_for_the_second_api_still_runs() {
+    let scratch = tempfile::tempdir().unwrap();
+    assert_eq!(second_program::run("tests/golden/bdb0adb".as_ref(), scratch.path()), Ok(()));
 }
 
 #[test]

@@ -3,5 +3,6 @@
 
 mod files;
 mod shifted;
+mod sources;
 mod workflow;
 mod z3;

@@ -53,14 +53,14 @@ impl Promise {
     }
 
     /// As in JSON.
-    pub fn fields(&self) -> [(&'static str, Value); 2] {
+    pub fn fields(&self) -> [(&'static str, Value); 3] {
         let mut closed_loop = json!({ "proved": self.closed_loop.is_ok() });
         if let Err(reason) = &self.closed_loop {
             closed_loop["reason"] = json!(reason);
         }
         closed_loop["not_promised"] = self.not_promised.iter().map(|(name, _)| json!(name)).collect();
-        closed_loop["assumptions"] = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
-        [("closed_loop", closed_loop), ("warnings", json!(self.warnings))]
+        let assumptions = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
+        [("closed_loop", closed_loop), ("assumptions", assumptions), ("warnings", json!(self.warnings))]
     }
 }
 

@@ -1,7 +1,6 @@
 //! Whole syntheses, against enumeration and known optima.
 
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 

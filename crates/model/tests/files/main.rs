@@ -50,3 +50,4 @@ fn bounds_of(problem: &Problem, name: &str) -> (f64, f64) {
     let variable = problem.variables.iter().find(|variable| variable.name == name).expect(name);
     (variable.lower, variable.upper)
 }
+mod stages;

@@ -1,5 +1,6 @@
 //! The checker's arithmetic against rationals and brute force.
 
+use crate::prelude::*;
 use dashu::rational::RBig;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

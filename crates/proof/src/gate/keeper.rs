@@ -25,6 +25,8 @@ pub struct Gate {
     pub trial: Values,
     /// The number of the source that the next offers come from.
     pub source: usize,
+    /// The position of each parameter in a plan, and the value that it must have there.
+    state: Vec<(usize, f64)>,
     best: Kept,
     /// The best plan that the proof of the run refuses. It is published only for want of any other.
     spare: Kept,
@@ -92,6 +94,7 @@ impl Gate {
         Self {
             trial: Values::new(count),
             source: 0,
+            state: problem.parameters.iter().map(|&index| (index, f64::NAN)).collect(),
             best: Kept::new(count),
             spare: Kept::new(count),
             promise: None,
@@ -124,6 +127,12 @@ impl Gate {
         (self.promise, self.search, self.is_projected) = (None, None, false);
     }
 
+    /// Says which state the next offers must be plans for.
+    #[inline(always)]
+    pub fn expect_state(&mut self, state: &[f64]) {
+        self.state.iter_mut().zip(state).for_each(|((_, expected), &value)| *expected = value);
+    }
+
     /// Says that the plans are for a state near the measured one. No proof speaks of that.
     pub fn note_projection(&mut self) {
         self.is_projected = true;
@@ -135,6 +144,7 @@ impl Gate {
         if let Some(plan) = self.run_proof.as_mut().and_then(|proof| proof.fall_back(state)) {
             self.trial.get_mut().copy_from_slice(plan);
             self.source = source;
+            self.expect_state(state);
             if self.judge_slowly(ANY_PLAN, Kind::Fallback) {
                 self.promise = Some(Guarantee::Loop);
             }
@@ -187,8 +197,9 @@ impl Gate {
         if self.run_proof.is_some() {
             self.publisher.flush(self.trial.get_mut());
         }
-        let check = &self.checks[check];
-        let holds = check.passes(simd, &mut self.trial)
+        let (check, plan) = (&self.checks[check], self.trial.get());
+        let holds = self.state.iter().all(|&(index, expected)| plan[index] == expected)
+            && check.passes(simd, &mut self.trial)
             && (!self.publisher.make_exact(self.trial.get_mut()) || passes_again(check, &mut self.trial));
         let objective = self.objective.value(simd, &mut self.trial);
         let refused = Verdict { passed: false, cost: self.sign * objective };

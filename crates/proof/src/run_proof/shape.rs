@@ -1,10 +1,12 @@
 //! What every proof of the whole run does: it admits a plan or refuses it, falls back, and lists its assumptions.
 
+use core::panic::{RefUnwindSafe, UnwindSafe};
+
 use super::assumption::Assumption;
 
 /// A step calls [`Self::fall_back`], then [`Self::admits`] for any plans, then [`Self::go_on_from`]. None allocates.
 /// States and plans are in the problem's own values.
-pub trait RunProof: Send + Sync {
+pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Begins a step. Gives a plan that keeps the promise, if the last step published one that was admitted and the
     /// world has kept the assumptions since.
     fn fall_back(&mut self, state: &[f64]) -> Option<&[f64]>;

@@ -56,10 +56,11 @@ pub fn closed(model: &ControlModel, margins: &Margins) -> Vec<String> {
     let more = if stage.drive.is_some() { ", together with a shorter `time_step` and `look_ahead`" } else { "" };
     let warning = |between: &String| {
         format!(
-            "{causes} close the gap between {between}, though the robot would fit; they shrink with less noise and disturbance{more}"
+            "{causes} close the passage between {between}, though the robot would fit; they shrink with less noise and disturbance{more}"
         )
     };
-    let more = gaps.len().checked_sub(MOST_NAMED + 1).map(|more| format!("{causes} close {} more such gaps", more + 1));
+    let more =
+        gaps.len().checked_sub(MOST_NAMED + 1).map(|more| format!("{causes} close {} more such passages", more + 1));
     gaps.iter().take(MOST_NAMED).map(warning).chain(more).collect()
 }
 

@@ -1,0 +1,138 @@
+//! Which source answers a step, its counts, and its off switch.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use surefoot::{
+    Clock, Controller, Count, Deadline, Guarantee, Improve, Loop, Model, Options, Predictor, Source, Status,
+    SynthesisOptions, synthesise,
+};
+use surefoot_testing::{generated, reference};
+
+const STEPS: usize = 12;
+
+/// A store that a switched pump fills and a load drains. Its relaxation is weak, and its plans end anywhere.
+fn pump(horizon: usize) -> Model {
+    Model::parse(&format!(
+        "horizon = {horizon}\nstates.level = {{ min = 0, max = 10 }}\ninputs.pump = {{ binary = true }}\n\
+         dynamics.next.level = '0.93*level + 1.7*pump - 0.31'\ncost.stage = '(level - 5)^2 + 0.1*pump'"
+    ))
+    .unwrap()
+}
+
+/// A predictor with nothing proved and nothing advised.
+fn bare(model: &Model) -> Predictor {
+    let mut options = SynthesisOptions::default();
+    options.budget = Duration::ZERO;
+    synthesise(model, &options, &AtomicBool::new(false), |_| {}).unwrap().predictor().clone()
+}
+
+fn shipped(name: &str) -> Predictor {
+    Predictor::load(format!("predictors/{name}.tree")).unwrap()
+}
+
+fn without(names: &[&str]) -> Options {
+    let mut options = Options::default();
+    options.without = names.iter().map(|name| name.to_string()).collect();
+    options
+}
+
+/// The counts of a run in which the plant does as the model says. The first step gets time enough for a plan.
+fn run(predictor: &Predictor, start: &[f64], iterations: u64, options: &Options) -> BTreeMap<Source, Count> {
+    let (mut control, plant) = (Loop::new(predictor, options).unwrap(), predictor.contents().plant.as_ref().unwrap());
+    let (mut state, mut stage, mut named) = (start.to_vec(), vec![0.0; plant.variables.len()], Vec::new());
+    for allowed in [5000].into_iter().chain([iterations; STEPS]) {
+        let step = control.step_until(&state, Deadline::After(allowed));
+        assert_eq!(step.source.is_some(), step.plan.is_some());
+        let Some(plan) = step.plan else { break };
+        named.extend(step.source);
+        plant.advance(&mut state, plan.action, &mut stage);
+    }
+    let counts: BTreeMap<Source, Count> = control.take_counts().collect();
+    for (source, count) in &counts {
+        assert_eq!(count.wins as usize, named.iter().filter(|&name| name == source).count(), "{source:?}");
+    }
+    assert!(control.take_counts().all(|(_, count)| count == Count::default()));
+    counts
+}
+
+#[test]
+fn each_source_of_a_loop_answers_where_it_is_meant_to_unless_it_is_off() {
+    let (rover, wheeled, pump) = (shipped("rover"), shipped("wheeled"), bare(&pump(30)));
+    let (at_rest, near_the_goal) = (vec![0.8, 0.8, 0.0, 0.0], vec![0.05, 0.06, 0.0, 0.0]);
+    let parked = vec![0.5, 0.5, 0.7, 0.7];
+    let cases = [
+        (Source::Law, &rover, &at_rest, 1000, &[][..]),
+        (Source::Shift, &rover, &near_the_goal, 0, &[]),
+        (Source::Witness, &rover, &at_rest, 0, &[]),
+        (Source::Advice, &rover, &at_rest, 1000, &["law"]),
+        (Source::Leaf, &rover, &at_rest, 1000, &["law", "advice", "warm"]),
+        (Source::Relaxation, &wheeled, &parked, 1000, &["warm", "leaf"]),
+        (Source::Repair, &pump, &vec![2.0], 0, &[]),
+        (Source::Warm, &pump, &vec![2.0], 100, &[]),
+        (Source::Rounding, &pump, &vec![2.0], 5000, &["search", "neighbourhood"]),
+        (Source::Search, &pump, &vec![2.0], 5000, &["warm", "rounding"]),
+        (Source::Neighbourhood, &pump, &vec![2.0], 5000, &["search"]),
+    ];
+    for (source, predictor, start, iterations, others) in cases {
+        let counts = run(predictor, start, iterations, &without(others));
+        assert!(counts[&source].wins > 0 && counts[&source].calls > 0, "{source:?}: {counts:?}");
+        let counts = run(predictor, start, iterations, &without(&[others, &[source.as_str()]].concat()));
+        assert_eq!(counts[&source], Count::default(), "{source:?}");
+    }
+}
+
+#[test]
+fn with_any_heuristic_off_an_unhurried_step_still_ends_at_the_optimum() {
+    let model = pump(6);
+    let verified = synthesise(&model, &SynthesisOptions::default(), &AtomicBool::new(false), |_| {}).unwrap();
+    let sources = Source::ALL.iter().filter(|&&source| source != Source::Search).map(|source| source.as_str());
+    for name in sources.chain(["doubted-modes", "usual-rows"]) {
+        let mut options = without(&[name]);
+        options.improve = Improve::Always;
+        let mut control = Loop::from_verified(&verified, &options).unwrap();
+        for state in generated::states(&model.problem, 8, 0) {
+            let found = control.step(&state, None).plan.unwrap().objective;
+            let optimum = reference::optimum(&model.problem, &state).unwrap();
+            assert!((found - optimum).abs() < 1e-6 * (1.0 + optimum), "without {name}: {found} for {optimum}");
+        }
+    }
+}
+
+#[test]
+fn a_step_claims_no_proof_whose_plan_is_switched_off() {
+    let (rover, state) = (shipped("rover"), [0.8, 0.8, 0.0, 0.0]);
+    let mut controller = Controller::new(&rover, &without(&["witness"])).unwrap();
+    let step = controller.step(&state, None);
+    assert_eq!((step.status, step.proof), (Status::Searched, None));
+
+    let mut control = Loop::new(&rover, &without(&["shift"])).unwrap();
+    let action = control.step(&state, None).plan.unwrap().action.to_vec();
+    assert_eq!(control.step(&[0.8, 0.8, 0.2 * action[0], 0.2 * action[1]], None).proof, Some(Guarantee::Leaf));
+}
+
+#[test]
+fn an_unknown_name_is_refused_with_the_known_ones() {
+    let error = Controller::new(&shipped("inertial"), &without(&["magic"])).err().unwrap().to_string();
+    assert!(error.contains("no `magic`") && error.contains("neighbourhood") && error.contains("usual-rows"), "{error}");
+}
+
+#[test]
+fn the_step_keeps_to_the_clock_that_it_is_given() {
+    struct Ticks(Cell<u64>);
+    impl Clock for Ticks {
+        fn is_up(&self) -> bool {
+            self.0.replace(self.0.get().saturating_sub(1)) == 0
+        }
+        fn time_left(&self) -> Option<Duration> {
+            None
+        }
+    }
+    let mut controller = Controller::new(&shipped("inertial"), &Options::default()).unwrap();
+    for (ticks, source) in [(0, Source::Witness), (1000, Source::Law)] {
+        let step = controller.step_until(&[0.4, 0.03, 0.0, 0.0], Deadline::On(&Ticks(Cell::new(ticks))));
+        assert_eq!(step.source, Some(source));
+    }
+}
