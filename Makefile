@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz test-systemd test-arm64 test-install test-slurm test-ros soak
+.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz mutants test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -64,6 +64,9 @@ deb:
 
 fuzz:
 	tests/fuzz/run
+
+mutants:
+	tests/system/mutants
 
 test-systemd:
 	tests/system/systemd
