@@ -96,3 +96,6 @@ impl PreciseSum {
         (2.0 * self.operations * f64::EPSILON).powi(2) * self.size
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -51,6 +51,9 @@ mod stored;
 #[doc(hidden)]
 pub mod gate;
 
+#[cfg(test)]
+mod fixtures;
+
 pub use checker::VerifyError;
 pub use error::Error;
 #[cfg(feature = "std")]

@@ -9,6 +9,7 @@ use super::budget::Budget;
 use super::interval::Interval;
 use super::polytope::Polytope;
 use crate::predictor::Cut;
+use crate::prelude::*;
 
 #[test]
 fn intervals_hold_the_exact_result() {

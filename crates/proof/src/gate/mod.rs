@@ -6,6 +6,8 @@ mod keeper;
 mod labels;
 mod objective;
 mod publisher;
+#[cfg(test)]
+mod tests;
 
 pub use claim::{Claim, SearchReport};
 pub use keeper::{Answer, Gate, Verdict};

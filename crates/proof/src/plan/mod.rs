@@ -6,6 +6,8 @@ mod lanes;
 mod precise;
 mod rows;
 mod shift;
+#[cfg(test)]
+mod tests;
 mod values;
 
 pub use admission::Admission;

@@ -1,0 +1,59 @@
+//! Short ways for the unit tests to write problems, and exact answers to compare with.
+
+use dashu::rational::RBig;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use crate::prelude::*;
+use crate::problem::{Condition, Polynomial, Problem, Row, Term, Variable};
+
+pub const FREE: f64 = f64::INFINITY;
+
+/// Each is a coefficient and its factors.
+pub type Terms<'a> = &'a [(f64, &'a [usize])];
+
+pub fn seeded(seed: u64) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+pub fn exactly(value: f64) -> RBig {
+    RBig::try_from(value).unwrap()
+}
+
+pub fn polynomial(terms: Terms) -> Polynomial {
+    Polynomial::from_terms(terms.iter().map(|&(coefficient, factors)| Term { coefficient, factors: factors.to_vec() }))
+}
+
+pub fn exact_value(body: &Polynomial, values: &[f64]) -> RBig {
+    let product = |term: &Term| term.factors.iter().fold(exactly(term.coefficient), |a, &i| a * exactly(values[i]));
+    body.terms.iter().fold(RBig::ZERO, |sum, term| sum + product(term))
+}
+
+pub fn when(variable: usize, value: bool) -> Condition {
+    Condition { variable, value }
+}
+
+/// Continuous variables with these bounds.
+pub fn problem_of(bounds: &[(f64, f64)]) -> Problem {
+    let mut problem = Problem::default();
+    bounds.iter().for_each(|&(lower, upper)| _ = problem.add_variable(lower, upper, false));
+    problem
+}
+
+impl Problem {
+    pub(crate) fn add_variable(&mut self, lower: f64, upper: f64, integer: bool) -> usize {
+        self.variables.push(Variable { name: format!("v{}", self.variables.len()), lower, upper, integer });
+        self.variables.len() - 1
+    }
+
+    pub(crate) fn add_row(&mut self, lower: f64, terms: Terms, upper: f64) -> &mut Row {
+        self.rows.push(Row {
+            name: format!("r{}", self.rows.len()),
+            body: polynomial(terms),
+            lower,
+            upper,
+            condition: None,
+        });
+        self.rows.last_mut().unwrap()
+    }
+}

@@ -1,0 +1,4 @@
+mod admission;
+mod check;
+mod precise;
+mod shift;
