@@ -60,7 +60,8 @@ impl PlanCheck {
         linear.iter().for_each(|row| bounds.limit_rounding(row, |_| None));
         let widen = |row: &Row| Row { lower: row.lower - tolerance, upper: row.upper + tolerance, ..row.clone() };
         let as_row = |(index, variable): (usize, &Variable)| {
-            let (lower, upper) = (variable.lower, variable.upper);
+            let most = largest_value(problem, index);
+            let (lower, upper) = (variable.lower.max(-most), variable.upper.min(most));
             Row { name: String::new(), body: algebra::variable(index), lower, upper, condition: None }
         };
         let with_tolerance = |row: Row| (row, tolerance);
@@ -185,13 +186,18 @@ fn bounds_less_constant(row: &Row, known: &[Option<f64>]) -> Option<[f64; 2]> {
     (constant.error() <= MODE_SHARE * CHECK_ROUNDING).then(|| [row.lower, row.upper].map(less))
 }
 
+/// As a bound, this turns away values that are infinite, or would be in the user's units.
+fn largest_value(problem: &Problem, index: usize) -> f64 {
+    f64::MAX / (2.0 * problem.unit(index)).max(1.0)
+}
+
 impl Bounds {
     fn of(problem: &Problem, tolerance: impl Fn(usize) -> f64) -> Self {
         let zeros = vec![0.0; padded(problem.variables.len())];
         let (mut lower, mut upper) = (zeros.clone(), zeros);
         for (index, variable) in problem.variables.iter().enumerate() {
-            // Rounded inward. Finite bounds also turn away values that are infinite, or would be in the user's units.
-            let most = f64::MAX / (2.0 * problem.unit(index)).max(1.0);
+            // Rounded inward.
+            let most = largest_value(problem, index);
             lower[index] = (variable.lower - tolerance(index)).next_up().min(variable.lower).max(-most);
             upper[index] = (variable.upper + tolerance(index)).next_down().max(variable.upper).min(most);
         }

@@ -145,3 +145,14 @@ fn the_objective_is_the_models_and_must_be_finite() {
         assert_eq!(gate.offer_copy(&[-1.0; 19], Claim::Iterate), !has_root);
     }
 }
+
+#[test]
+fn a_value_that_would_overflow_in_the_users_unit_is_not_published() {
+    let mut problem = problem_of(&[(-FREE, FREE)]);
+    (problem.actions, problem.units.variables) = (vec![0], vec![1024.0]);
+    let mut gate = Gate::new(&problem, TOLERANCE, None);
+    assert_eq!(
+        [1e304, -1e304, 2e305, -2e305].map(|x| gate.offer_copy(&[x], Claim::Solved)),
+        [true, true, false, false]
+    );
+}
