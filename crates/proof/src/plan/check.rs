@@ -88,6 +88,20 @@ impl PlanCheck {
             (known[index], bounds.lower[index], bounds.upper[index]) = (Some(value.into()), value.into(), value.into());
         }
         let (mut rows, mut other) = (Vec::<Row>::new(), Vec::new());
+        let is_set = |index: usize| {
+            let Variable { lower, upper, .. } = problem.variables[index];
+            known[index].is_some_and(|value| (lower..=upper).contains(&value))
+        };
+        if !problem.integers().into_iter().all(is_set) {
+            // No plan keeps this row.
+            rows.push(Row {
+                name: String::new(),
+                body: Polynomial::default(),
+                lower: 1.0,
+                upper: 1.0,
+                condition: None,
+            });
+        }
         let binds = |row: &&Row| row.condition.is_none_or(|c| known[c.variable] == Some(c.value.into()));
         for row in problem.rows.iter().filter(binds) {
             let mut terms = row.body.substitute(|index| known[index]).terms;

@@ -156,3 +156,12 @@ fn a_value_that_would_overflow_in_the_users_unit_is_not_published() {
         [true, true, false, false]
     );
 }
+
+#[test]
+fn a_mode_that_does_not_fit_the_integers_has_no_law() {
+    for (mode, value, passes) in [(&[1][..], 1.0, true), (&[2], 2.0, false), (&[-1], -1.0, false), (&[], 0.5, false)] {
+        let mut gate = gate();
+        gate.add_mode(&problem(), &[1.0; 3], mode);
+        assert_eq!(offer_law(&mut gate, &[-5.0, 0.0, value], 0, true).passed, passes, "{mode:?}");
+    }
+}
