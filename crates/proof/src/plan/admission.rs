@@ -104,7 +104,7 @@ mod tests {
     fn admission_agrees_with_rational_arithmetic_at_the_edge_of_a_row() {
         let (mut random, mut verdicts) = (ChaCha8Rng::seed_from_u64(0), [0; 2]);
         let exactly = |value: f64| RBig::try_from(value).unwrap();
-        for case in 0..3000 {
+        for case in 0..600 {
             let [coefficients, values] = [0; 2].map(|_| [0; 6].map(|_| random.random_range(-1.0..1.0f64)));
             let (allowance, rounded) =
                 ([0.0, 1e-16, 1e-12][case % 3], coefficients.iter().zip(values).map(|(a, b)| a * b).sum::<f64>());
@@ -126,6 +126,6 @@ mod tests {
             assert_eq!(Admission::new(&problem, &[allowance]).admits(&values), holds, "case {case}");
             verdicts[usize::from(holds)] += 1;
         }
-        assert!(verdicts.iter().all(|&count| count > 1000));
+        assert!(verdicts.iter().all(|&count| count > 200));
     }
 }

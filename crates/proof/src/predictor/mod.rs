@@ -5,6 +5,8 @@ mod contents;
 mod domain;
 mod recipe;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod validate;
 

@@ -9,6 +9,8 @@ mod dyadic;
 mod form;
 mod goals;
 mod scope;
+#[cfg(test)]
+mod tests;
 mod transition;
 
 pub use dyadic::Dyadic;

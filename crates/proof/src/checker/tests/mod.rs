@@ -1,0 +1,5 @@
+mod bernstein;
+mod claims;
+mod intervals;
+mod leaves;
+mod polytopes;
