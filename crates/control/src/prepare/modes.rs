@@ -106,7 +106,7 @@ impl<'a> ModeTable<'a> {
                 sides.sort_unstable();
                 let law = self.by_sides.entry((candidate.mode, sides)).or_insert_with(|| {
                     let law = Law::new(self.problem, reduced, &lifted, &solver)?;
-                    Some(self.laws.store(&law))
+                    self.laws.store(&law, &self.problem.parameters)
                 });
                 candidate.laws.extend(law.filter(|law| !candidate.laws.contains(law)));
             }

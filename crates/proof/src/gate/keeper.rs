@@ -177,6 +177,7 @@ impl Gate {
     }
 
     /// The same for a law's plan, which lacks the integers of its mode. It is that mode's optimum if it passes.
+    /// That a law copies the state was checked when it was stored.
     #[inline(always)]
     pub fn offer_law<S: Simd>(&mut self, simd: S, mode: usize, is_unbeatable: bool) -> Verdict {
         let claim = if is_unbeatable { Claim::Unbeatable } else { Claim::Solved };
@@ -189,7 +190,8 @@ impl Gate {
 
     #[inline(never)]
     fn judge_slowly(&mut self, check: usize, kind: Kind) -> bool {
-        dispatch!(vector_level(), simd => self.judge(simd, check, kind)).passed
+        self.state.iter().all(|&(index, expected)| self.trial.get()[index] == expected)
+            && dispatch!(vector_level(), simd => self.judge(simd, check, kind)).passed
     }
 
     #[inline(always)]
@@ -197,9 +199,8 @@ impl Gate {
         if self.run_proof.is_some() {
             self.publisher.flush(self.trial.get_mut());
         }
-        let (check, plan) = (&self.checks[check], self.trial.get());
-        let holds = self.state.iter().all(|&(index, expected)| plan[index] == expected)
-            && check.passes(simd, &mut self.trial)
+        let check = &self.checks[check];
+        let holds = check.passes(simd, &mut self.trial)
             && (!self.publisher.make_exact(self.trial.get_mut()) || passes_again(check, &mut self.trial));
         let objective = self.objective.value(simd, &mut self.trial);
         let refused = Verdict { passed: false, cost: self.sign * objective };

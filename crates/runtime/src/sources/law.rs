@@ -21,6 +21,7 @@ pub struct Law;
 
 impl PlanSource for Law {
     const IS_SOLVER: bool = true;
+    const OFFERS_ONLY_LAWS: bool = true;
 
     fn new(_: &Setup) -> Option<Self> {
         Some(Self)

@@ -48,7 +48,6 @@ macro_rules! sources {
                 work: &mut crate::work::Work,
                 deadline: &mut surefoot_solve::Deadline,
             ) {
-                work.gate.expect_state(at.state());
                 for &source in &self.order {
                     work.gate.source = source as usize;
                     let calls = &mut self.counts[source as usize].calls;

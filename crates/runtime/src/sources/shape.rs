@@ -10,6 +10,8 @@ use crate::work::Work;
 pub trait PlanSource: Sized {
     /// A solver is not asked past the deadline, nor once the optimum is known.
     const IS_SOLVER: bool;
+    /// The gate needs the state for any plan but a law's, and copying it would slow the quickest steps by a twentieth.
+    const OFFERS_ONLY_LAWS: bool = false;
 
     /// `None` if it has nothing to give with this predictor and these settings.
     fn new(setup: &Setup) -> Option<Self>;
@@ -50,6 +52,9 @@ pub fn ask<S: PlanSource>(
         return Next::AskOn;
     };
     *calls += 1;
+    if !S::OFFERS_ONLY_LAWS {
+        work.gate.expect_state(at.state());
+    }
     let next = source.offer(simd, at, work, deadline);
     // The optimum waits only for a recipe, which may yet show that the state was promised a plan.
     Next::answer_if(next == Next::Answer || work.gate.is_optimal() && work.gate.promise().is_some())

@@ -25,7 +25,14 @@ pub struct StoredLaw {
 }
 
 impl Laws {
-    pub fn store(&mut self, law: &Law) -> StoredLaw {
+    /// `None` unless its plan has the very state at the positions of the `parameters`, which the gate relies on.
+    pub fn store(&mut self, law: &Law, parameters: &[usize]) -> Option<StoredLaw> {
+        let copies = |(&row, own): (&usize, usize)| {
+            law.plan.row(row).enumerate().all(|(column, entry)| entry == f64::from(column == own))
+        };
+        if !parameters.iter().zip(1..).all(copies) {
+            return None;
+        }
         let mut append = |columns: &[Lanes]| {
             self.columns.extend_from_slice(columns);
             self.columns.len() as u32
@@ -33,13 +40,13 @@ impl Laws {
         let [multipliers, plan, end] = [&[], law.multipliers.columns(), law.plan.columns()].map(&mut append);
         let first_side = self.sides.len() as u32;
         self.sides.extend_from_slice(&law.sides);
-        StoredLaw {
+        Some(StoredLaw {
             multipliers,
             plan,
             end,
             sides: (first_side, self.sides.len() as u32),
             is_unbeatable: law.is_unbeatable,
-        }
+        })
     }
 
     pub fn numbers(&self) -> usize {

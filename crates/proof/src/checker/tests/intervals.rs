@@ -32,7 +32,7 @@ fn wide_intervals_give_the_range_of_their_results_and_little_more() {
         assert_spans(a.power(2), &mut first.clone().map(|x| x * x));
         assert_spans(a.divided_by(-0.5), &mut first.clone().map(|x| -2 * x));
         assert!(a.power(3).low <= a.low.powi(3) && a.power(3).high >= a.high.powi(3));
-        assert_eq!(a.magnitude(), first.clone().map(i32::abs).max().unwrap().into());
+        assert_eq!(a.magnitude(), f64::from(first.clone().map(i32::abs).max().unwrap()));
         for second in ranges.clone() {
             let (b, pairs) = (interval(&second), first.clone().flat_map(|x| second.clone().map(move |y| (x, y))));
             assert_spans(a + b, &mut pairs.clone().map(|(x, y)| x + y));

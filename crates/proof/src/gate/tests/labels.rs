@@ -1,8 +1,8 @@
 //! What an answer may say of itself.
 
-use super::{conclude, costing, gate, offer_law, problem};
+use super::{conclude, costing, gate, gate_of, offer_law, problem};
 use crate::checker::TOLERANCE;
-use crate::gate::{Claim, Gate, Guarantee, SearchReport, Status};
+use crate::gate::{Claim, Guarantee, SearchReport, Status};
 use crate::prelude::*;
 
 const FINISHED: SearchReport = SearchReport { is_exact: true, bound: 4.0, is_complete: true, allowed_gap: 0.0 };
@@ -85,8 +85,9 @@ fn a_search_certifies_only_a_cost_that_its_bound_meets() {
         for sign in [1.0, -1.0] {
             let mut problem = problem();
             problem.cost.maximise = sign < 0.0;
-            let mut gate = Gate::new(&problem, TOLERANCE, None);
+            let mut gate = gate_of(&problem, TOLERANCE, None);
             gate.note_proved_leaf();
+            gate.expect_state(&[-9.0]);
             gate.offer_copy(&[-9.0, sign * cost, 0.0], Claim::Witness);
             gate.report_search(search);
             let status = if is_certified { Status::Certified } else { Status::Witness };

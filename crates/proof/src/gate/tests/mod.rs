@@ -12,6 +12,7 @@ use crate::fixtures::{FREE, polynomial, problem_of};
 use crate::plan::vector_level;
 use crate::prelude::*;
 use crate::problem::Problem;
+use crate::run_proof::RunProof;
 
 /// A plan is a state, an action that is at least the state, and a binary. It costs the action.
 fn problem() -> Problem {
@@ -22,8 +23,15 @@ fn problem() -> Problem {
     problem
 }
 
+/// It expects the state −5.
+fn gate_of(problem: &Problem, tolerance: f64, run_proof: Option<Box<dyn RunProof>>) -> Gate {
+    let mut gate = Gate::new(problem, tolerance, run_proof);
+    gate.expect_state(&[-5.0]);
+    gate
+}
+
 fn gate() -> Gate {
-    Gate::new(&problem(), TOLERANCE, None)
+    gate_of(&problem(), TOLERANCE, None)
 }
 
 /// For the state −5.

@@ -1,9 +1,9 @@
 //! Which plan is published, and as what numbers.
 
-use super::{conclude, costing, gate, offer_law, problem};
+use super::{conclude, costing, gate, gate_of, offer_law, problem};
 use crate::checker::TOLERANCE;
 use crate::fixtures::{FREE, exact_value, polynomial, problem_of};
-use crate::gate::{Claim, Gate, Status};
+use crate::gate::{Claim, Status};
 use crate::prelude::*;
 use crate::problem::{Expression, Operation};
 
@@ -26,7 +26,7 @@ fn no_claim_gets_a_wrong_plan_published_or_leaves_a_label_behind() {
 #[test]
 fn only_a_witness_gets_the_looser_tolerance_of_its_proof() {
     for (tolerance, leeway) in [(0.0, 0.0), (TOLERANCE, 0.0), (1e-4, 1e-4 - 1e-7)] {
-        let mut gate = Gate::new(&problem(), tolerance, None);
+        let mut gate = gate_of(&problem(), tolerance, None);
         for claim in CLAIMS {
             let edge = -5.0 - 9e-7 - if claim == Claim::Witness { leeway } else { 0.0 };
             assert!(gate.offer_copy(&costing(edge + 1e-9), claim) && !gate.offer_copy(&costing(edge - 1e-9), claim));
@@ -39,7 +39,7 @@ fn the_cheapest_plan_is_published_with_its_source_whatever_the_trial_holds_then(
     for (maximise, best, source) in [(false, 1.0, 1), (true, 3.0, 2)] {
         let mut problem = problem();
         problem.cost.maximise = maximise;
-        let mut gate = Gate::new(&problem, TOLERANCE, None);
+        let mut gate = gate_of(&problem, TOLERANCE, None);
         for (source, action) in [2.0, 1.0, 3.0, 1.0, 3.0].into_iter().enumerate() {
             gate.source = source;
             assert!(gate.offer_copy(&costing(action), Claim::Iterate));
@@ -71,7 +71,7 @@ fn a_guess_wins_no_tie() {
 fn a_law_is_checked_in_its_own_mode() {
     let (mut problem, scales) = (problem(), [1.0; 3]);
     problem.add_row(-FREE, &[(1.0, &[1]), (5.0, &[2])], 6.0);
-    let mut gate = Gate::new(&problem, 1e-3, None);
+    let mut gate = gate_of(&problem, 1e-3, None);
     [0, 1].into_iter().for_each(|value| gate.add_mode(&problem, &scales, &[value]));
     let plans = [[-5.0, 2.0, 0.0], [-5.0, 2.0, 1.0], [-5.0, 1.0, 1.0], [-5.0, -5.0 - 1e-7, 0.0]];
     assert_eq!(plans.map(|plan| offer_law(&mut gate, &plan, 0, false).passed), [true, false, false, false]);
@@ -84,8 +84,10 @@ fn an_action_is_put_within_its_bounds_and_checked_again() {
     let mut problem = problem();
     problem.add_row(0.0, &[(100.0, &[1]), (-100.0, &[0])], 0.0);
     for bound in [-8.0f64, 8.0] {
-        let (mut gate, over) = (Gate::new(&problem, TOLERANCE, None), bound + bound.signum() * 5e-7);
+        let (mut gate, over) = (gate_of(&problem, TOLERANCE, None), bound + bound.signum() * 5e-7);
+        gate.expect_state(&[over]);
         assert!(!gate.offer_copy(&[over, over, 0.0], Claim::Solved));
+        gate.expect_state(&[bound]);
         assert!(gate.offer_copy(&[bound, bound + bound.signum() * 5e-9, 0.0], Claim::Solved));
         assert_eq!(conclude(&mut gate).3, Some(bound));
     }
@@ -103,7 +105,7 @@ fn an_action_next_to_its_bound_reads_as_the_bound_if_that_passes() {
     }
     let mut steep = problem();
     steep.add_row(-FREE, &[(2f64.powi(30), &[1])], near * 2f64.powi(30));
-    let mut gate = Gate::new(&steep, TOLERANCE, None);
+    let mut gate = gate_of(&steep, TOLERANCE, None);
     assert!(gate.offer_copy(&costing(near), Claim::Solved));
     assert_eq!(conclude(&mut gate).3, Some(near));
 }
@@ -114,8 +116,11 @@ fn what_is_checked_is_what_the_user_gets_in_their_coordinates() {
     // Doubles near this origin are a quarter apart.
     let origin = 2f64.powi(50);
     (problem.origins, problem.units.variables) = (vec![0.0, origin, 0.0], vec![0.5, 4.0, 1.0]);
-    let mut gate = Gate::new(&problem, TOLERANCE, None);
-    assert!(!gate.offer_copy(&[0.3, 0.3, 0.0], Claim::Solved) && gate.offer_copy(&[0.4, 0.4, 1.0], Claim::Solved));
+    let mut gate = gate_of(&problem, TOLERANCE, None);
+    for (state, passes) in [(0.3, false), (0.4, true)] {
+        gate.expect_state(&[state]);
+        assert_eq!(gate.offer_copy(&[state, state, 1.0], Claim::Solved), passes);
+    }
     let plan = gate.conclude(|own| assert_eq!(own.unwrap(), [0.4, 0.5, 1.0])).plan.unwrap();
     assert_eq!(
         (plan.values, plan.action[0], plan.objective),
@@ -136,7 +141,7 @@ fn the_objective_is_the_models_and_must_be_finite() {
             problem.cost.polynomial.terms.extend(polynomial(&[(11.0, &[]), (2.0, &[1, 9]), (1.0, &[2, 2, 2])]).terms);
         }
         problem.cost.smooth = has_root.then(|| root.clone());
-        let mut gate = Gate::new(&problem, TOLERANCE, None);
+        let mut gate = gate_of(&problem, TOLERANCE, None);
         assert!(gate.offer_copy(&values, Claim::Iterate));
         assert_eq!(
             gate.to_beat(),
@@ -150,7 +155,7 @@ fn the_objective_is_the_models_and_must_be_finite() {
 fn a_value_that_would_overflow_in_the_users_unit_is_not_published() {
     let mut problem = problem_of(&[(-FREE, FREE)]);
     (problem.actions, problem.units.variables) = (vec![0], vec![1024.0]);
-    let mut gate = Gate::new(&problem, TOLERANCE, None);
+    let mut gate = gate_of(&problem, TOLERANCE, None);
     assert_eq!(
         [1e304, -1e304, 2e305, -2e305].map(|x| gate.offer_copy(&[x], Claim::Solved)),
         [true, true, false, false]
@@ -163,5 +168,14 @@ fn a_mode_that_does_not_fit_the_integers_has_no_law() {
         let mut gate = gate();
         gate.add_mode(&problem(), &[1.0; 3], mode);
         assert_eq!(offer_law(&mut gate, &[-5.0, 0.0, value], 0, true).passed, passes, "{mode:?}");
+    }
+}
+
+#[test]
+fn a_plan_for_another_state_does_not_pass() {
+    let mut gate = gate();
+    for (state, passes) in [(-5.0, true), (-5.0f64.next_up(), false), (f64::NAN, false)] {
+        gate.expect_state(&[state]);
+        assert_eq!(gate.offer_copy(&costing(0.0), Claim::Solved), passes);
     }
 }

@@ -1,6 +1,6 @@
 //! The gate with a proof of the whole run.
 
-use super::{conclude, costing, problem};
+use super::{conclude, costing, gate_of, problem};
 use crate::checker::TOLERANCE;
 use crate::gate::{Claim, Gate, Guarantee, Status};
 use crate::predictor::{Certificate, Contents, Rule};
@@ -40,7 +40,7 @@ impl RunProof for Climb {
 
 /// It has published an action of 2, and been told the next state.
 fn climbing() -> Gate {
-    let mut gate = Gate::new(&problem(), TOLERANCE, Some(Box::new(Climb::default())));
+    let mut gate = gate_of(&problem(), TOLERANCE, Some(Box::new(Climb::default())));
     gate.fall_back(&[-5.0], 0);
     gate.offer_copy(&costing(2.0), Claim::Solved);
     assert_eq!(conclude(&mut gate), (Status::Searched, None, None, Some(2.0)));
@@ -88,7 +88,7 @@ fn a_plan_that_is_not_admitted_lends_the_fallback_no_label() {
 
 #[test]
 fn a_plan_that_is_not_admitted_is_a_last_resort_and_starts_no_run() {
-    let mut gate = Gate::new(&problem(), TOLERANCE, Some(Box::new(Climb::default())));
+    let mut gate = gate_of(&problem(), TOLERANCE, Some(Box::new(Climb::default())));
     for action in [-1.0, -2.0, -1.5, -6.0] {
         assert!(!gate.offer_copy(&costing(action), Claim::Iterate));
     }
@@ -131,7 +131,7 @@ fn the_shifted_plan_admits_only_plans_for_the_measured_state_with_their_very_act
 
 #[test]
 fn the_shifted_plan_says_loop_only_while_each_step_is_admitted() {
-    let mut gate = Gate::new(&problem(), TOLERANCE, Some(Box::new(shifted_plan())));
+    let mut gate = gate_of(&problem(), TOLERANCE, Some(Box::new(shifted_plan())));
     // The first of these passes the check, but takes more than the allowance.
     for (action, next) in [(-5.0 - 1e-7, None), (2.0, Some(3.0))] {
         gate.fall_back(&[-5.0], 0);
