@@ -8,6 +8,8 @@ use surefoot_solve::sweep::Sweep;
 pub struct LastPlan {
     pub values: Vec<f64>,
     pub is_known: bool,
+    /// The recipe that last gave this run a plan. The next state is near, so it is tried first.
+    pub recipe: usize,
     /// The same a step later, unless the `standing` is [`Standing::Unmade`].
     pub guess: Vec<f64>,
     pub standing: Standing,
@@ -31,13 +33,16 @@ impl LastPlan {
         let order: Vec<usize> = choices.chain(problem.unknowns()).collect();
         let (values, guess) = (vec![0.0; count], vec![0.0; count]);
         let (sweep, slacks) = (Sweep::new(problem, &order), slacks(problem));
-        Self { values, is_known: false, guess, standing: Standing::Unmade, sweep, slacks }
+        Self { values, is_known: false, recipe: 0, guess, standing: Standing::Unmade, sweep, slacks }
     }
 
     #[inline]
     pub fn remember(&mut self, published: Option<&[f64]>) {
         self.is_known = published.is_some();
-        published.into_iter().for_each(|plan| self.values.copy_from_slice(plan));
+        match published {
+            Some(plan) => self.values.copy_from_slice(plan),
+            None => self.recipe = 0,
+        }
     }
 
     pub fn has_slacks(&self) -> bool {

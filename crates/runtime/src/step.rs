@@ -27,6 +27,7 @@ pub struct Step<'a> {
     /// What promised this state a plan, if anything did.
     pub proof: Option<Guarantee>,
     /// The most by which the cost can exceed the optimum, relative to the cost. `None` if no bound is known.
+    /// With [`Status::Projected`], both are those of the state that the plan is for.
     pub gap: Option<f64>,
     /// What made the plan.
     pub source: Option<Source>,
@@ -71,13 +72,13 @@ impl Runtime {
         }
         sources.ask_in_turn(simd, &location, work, deadline);
         if work.gate.is_empty() {
-            self.plan_nearby(deadline);
+            self.plan_projected(deadline);
         }
     }
 
     /// The same for the nearest proved state within the sensor tolerance.
     #[cold]
-    fn plan_nearby(&mut self, deadline: &mut Deadline) {
+    fn plan_projected(&mut self, deadline: &mut Deadline) {
         let Self { locator, sources, work, .. } = self;
         if let Some(location) = locator.project(deadline) {
             work.begin();

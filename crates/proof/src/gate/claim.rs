@@ -22,7 +22,7 @@ pub enum Claim {
 pub struct SearchReport {
     /// Whether its problem is convex. Otherwise its bound and its end say nothing.
     pub is_exact: bool,
-    /// The least cost of any plan that it has found or has yet to look at.
+    /// A lower bound on the optimum.
     pub bound: f64,
     /// Whether it has looked at them all.
     pub is_complete: bool,

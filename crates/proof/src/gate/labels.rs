@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Status {
-    /// The state was promised a plan; a solver finished, and its plan passed the check.
+    /// The state was promised a plan; a solver finished, and no plan that it found is cheaper than this one.
     Certified,
-    /// The state was promised a plan; the solver was late or failed, so the plan is the witness or a better iterate.
+    /// The state was promised a plan; no solver finished, so the plan is a witness, a shift, a recipe's or an iterate.
     Witness,
     /// No proof here; a search or a loop found a plan in time, and it passed the check.
     Searched,

@@ -1,4 +1,6 @@
 //! The sources of plans, and the order in which a step asks them. A new one takes a file here and a line below.
+//!
+//! The file has the name that answers show. Preparation then drops or moves those that the settings ask it to.
 
 mod count;
 #[macro_use]

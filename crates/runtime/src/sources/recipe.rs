@@ -15,8 +15,6 @@ use crate::work::Work;
 pub struct Recipe {
     sweep: Sweep,
     list: Vec<Vec<Wish>>,
-    /// The one that last gave this run a plan. The next state is near, so it is tried first.
-    favourite: usize,
 }
 
 impl PlanSource for Recipe {
@@ -24,7 +22,7 @@ impl PlanSource for Recipe {
 
     fn new(setup: &Setup) -> Option<Self> {
         let (problem, recipes) = (&setup.predictor.problem, &setup.predictor.recipes);
-        let new = || Self { sweep: Sweep::new(problem, &recipes.order), list: recipes.list.clone(), favourite: 0 };
+        let new = || Self { sweep: Sweep::new(problem, &recipes.order), list: recipes.list.clone() };
         (!recipes.list.is_empty()).then(new)
     }
 
@@ -34,13 +32,15 @@ impl PlanSource for Recipe {
 
     #[inline(never)]
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
-        let first = if work.last_plan.as_ref().is_some_and(|last| last.is_known) { self.favourite } else { 0 };
+        let first = work.last_plan.as_ref().map_or(0, |last| last.recipe);
         let mut in_turn = [first].into_iter().chain((0..self.list.len()).filter(|&position| position != first));
         let passes = |&position: &usize| {
             self.sweep.follow(&self.list[position], at.state(), work.gate.trial.get_mut())
                 && work.gate.offer(Claim::Recipe)
         };
-        self.favourite = in_turn.find(passes).unwrap_or(first);
+        if let Some((position, last)) = in_turn.find(passes).zip(work.last_plan.as_mut()) {
+            last.recipe = position;
+        }
         Next::AskOn
     }
 }
