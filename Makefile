@@ -31,6 +31,7 @@ test-python: build wheel
 lint: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES)
 	cargo fmt --all --check
+	rustfmt --check --edition 2024 crates/runtime/src/sources/*.rs # A macro declares these, so cargo does not find them.
 	tests/system/dependencies
 	tests/system/imports
 	cargo check --locked --package surefoot-without-std --features alone

@@ -3,13 +3,13 @@
 //! All laws come before any solve, since one mode's plan often shows that the others need none.
 
 use fearless_simd::Simd;
-use surefoot_solve::dense::keeps_positive;
 use surefoot_solve::Deadline;
+use surefoot_solve::dense::keeps_positive;
 
-use crate::tables::Candidate;
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
 use crate::setup::Setup;
+use crate::tables::Candidate;
 use crate::work::Work;
 
 /// A mode that cannot improve on the plan in hand by this share is not solved.
@@ -42,7 +42,13 @@ impl PlanSource for Law {
 
 /// Notes the floor of each candidate, and returns the least.
 #[inline(always)]
-fn compare<S: Simd>(simd: S, candidates: &[Candidate], lifted: &[f64], work: &mut Work, deadline: &mut Deadline) -> f64 {
+fn compare<S: Simd>(
+    simd: S,
+    candidates: &[Candidate],
+    lifted: &[f64],
+    work: &mut Work,
+    deadline: &mut Deadline,
+) -> f64 {
     let mut least = f64::INFINITY;
     for (position, candidate) in candidates.iter().enumerate() {
         if position % UNTIMED_CANDIDATES == 0 && deadline.expired() {

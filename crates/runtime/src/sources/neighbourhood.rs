@@ -5,12 +5,12 @@
 
 use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
-use surefoot_solve::noise::{SEED, xorshift};
 use surefoot_solve::Deadline;
+use surefoot_solve::noise::{SEED, xorshift};
 
-use crate::searches::{Phase, visit};
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
+use crate::searches::{Phase, visit};
 use crate::setup::Setup;
 use crate::work::Work;
 

@@ -4,8 +4,8 @@ use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
 use surefoot_proof::predictor::Wish;
 use surefoot_proof::prelude::*;
-use surefoot_solve::sweep::Sweep;
 use surefoot_solve::Deadline;
+use surefoot_solve::sweep::Sweep;
 
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;

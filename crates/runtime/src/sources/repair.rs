@@ -3,8 +3,8 @@
 use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
-use crate::last_plan::Standing;
 use super::shape::{Next, PlanSource};
+use crate::last_plan::Standing;
 use crate::locator::Location;
 use crate::setup::Setup;
 use crate::work::Work;

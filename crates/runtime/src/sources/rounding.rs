@@ -2,13 +2,13 @@
 
 use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
+use surefoot_solve::Deadline;
 use surefoot_solve::presolve::Role;
 use surefoot_solve::search::roles;
-use surefoot_solve::Deadline;
 
-use crate::searches::{Phase, visit};
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
+use crate::searches::{Phase, visit};
 use crate::setup::Setup;
 use crate::work::Work;
 
@@ -35,8 +35,9 @@ impl PlanSource for Rounding {
         let (stages, roles, count) = (problem.stages(), roles(problem), problem.variables.len());
         let (mut is_scheduled, are_followers) = (vec![false; count], stages.are_followers());
         let priced = problem.cost.polynomial.variables().filter(|&index| !are_followers[index]);
-        let is_head =
-            |&index: &usize| problem.is_choice(index) && roles[index] == Role::Free && stages.followers[index].is_some();
+        let is_head = |&index: &usize| {
+            problem.is_choice(index) && roles[index] == Role::Free && stages.followers[index].is_some()
+        };
         let mut chains: Vec<Vec<usize>> = Vec::new();
         for head in problem.actions.iter().copied().chain(priced).filter(is_head) {
             let is_new = |&index: &usize| !core::mem::replace(&mut is_scheduled[index], true);

@@ -5,9 +5,9 @@
 use fearless_simd::Simd;
 use surefoot_solve::Deadline;
 
-use crate::searches::Phase;
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
+use crate::searches::Phase;
 use crate::setup::Setup;
 use crate::work::Work;
 

@@ -8,8 +8,8 @@ use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 
-use crate::last_plan::Standing;
 use super::shape::{Next, PlanSource};
+use crate::last_plan::Standing;
 use crate::locator::Location;
 use crate::setup::Setup;
 use crate::work::Work;
@@ -53,7 +53,11 @@ fn by_stages(problem: &Problem) -> Vec<Rule> {
         }
         let source = follower.unwrap_or(index);
         let constant = problem.own_value(index, problem.user_value(source, 0.0));
-        Rule::Affine { constant, last: vec![(source, problem.unit(source) / problem.unit(index))], measured: Vec::new() }
+        Rule::Affine {
+            constant,
+            last: vec![(source, problem.unit(source) / problem.unit(index))],
+            measured: Vec::new(),
+        }
     };
     problem.stages().followers.into_iter().enumerate().map(rule).collect()
 }

@@ -5,9 +5,9 @@ use fearless_simd::Simd;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
-use crate::searches::visit;
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
+use crate::searches::visit;
 use crate::setup::Setup;
 use crate::work::Work;
 
