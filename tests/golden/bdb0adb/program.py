@@ -23,7 +23,7 @@ TANK = {
 def follow_a_stored_loop():
     predictor = surefoot.Predictor.load(HERE / "late_steps.tree")
     assert predictor.summary().closed_loop.proved and predictor.summary()["format"] == 2
-    assert str(surefoot.verify(predictor, surefoot.Model.load(HERE / "late_steps.toml"))).startswith("verified")
+    assert surefoot.verify(predictor, surefoot.Model.load(HERE / "late_steps.toml")).closed_loop.proved
     assert bytes(pickle.loads(pickle.dumps(predictor))) == (HERE / "late_steps.tree").read_bytes()
     assert surefoot.Predictor.from_bytes(bytes(predictor)).action_names == ["u"]
 
@@ -53,7 +53,7 @@ def design_and_try():
     predictor.save(SCRATCH / "tank.tree")
     assert isinstance(predictor.verify(model), surefoot.Report) and predictor.summary().whole_domain_proved
     assert "<html" in predictor.html(SCRATCH / "tank.html")
-    assert surefoot.evaluate(predictor, [[8], [1]], improve="never").states == 2
+    assert surefoot.evaluate(predictor, [[8], [1]], improve="never").statuses["certified"] == 2
     with pytest.raises(surefoot.CheckError):
         predictor.verify(surefoot.Model.from_dict(TANK | {"horizon": 3}))
 
