@@ -283,10 +283,16 @@ impl Config {
         let Self { control, realtime, .. } = self;
         let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
+        // The other two give the plans that the proofs promise.
+        let optional = crate::Source::ALL.iter().map(|source| source.as_str());
+        let switches: Vec<&str> = optional
+            .filter(|name| !["shift", "witness"].contains(name))
+            .chain(["doubted-modes", "usual-rows"])
+            .collect();
         let rules: [(bool, &str); 17] = [
             (
-                control.without.iter().all(|name| name != "shift" && name != "witness"),
-                "[control] `without` cannot name `shift` or `witness`, which give the plans that the proofs promise",
+                control.without.iter().all(|name| switches.contains(&name.as_str())),
+                &format!("[control] `without` may name only {}", switches.join(", ")),
             ),
             ((0.0..=1.0).contains(&control.gap), "[control] `gap` must be from 0 to 1"),
             (self.state.timeout_ms.is_some() && !self.state.hold, "[state] needs `timeout_ms`, and cannot `hold`"),

@@ -26,7 +26,7 @@ fn the_summary_counts_the_wins_of_each_source() {
     let wins = |flags: &str, source: &str| {
         bench.json(&format!("simulate p.tree --runs 2 --steps 5 {flags}"))["sources"][source]["wins"].clone()
     };
-    assert_eq!([wins("", "law"), wins("--without law", "law")], [10, 0]);
+    assert_eq!([wins("--seed 0", "law"), wins("--without law", "law")], [10, 0]);
     assert!(bench.run("simulate p.tree --runs 2 --steps 5").contains("law won 10 of 10 calls"));
     let (status, message) = bench.failure("simulate p.tree --without lawn");
     assert!(status == 2 && message.contains("no `lawn` to switch off"), "{message}");

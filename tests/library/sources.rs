@@ -74,7 +74,7 @@ fn each_source_of_a_loop_answers_where_it_is_meant_to_unless_it_is_off() {
         (Source::Warm, &pump, &vec![2.0], 100, &[]),
         (Source::Rounding, &pump, &vec![2.0], 5000, &["search", "neighbourhood"]),
         (Source::Search, &pump, &vec![2.0], 5000, &["warm", "rounding"]),
-        (Source::Neighbourhood, &pump, &vec![2.0], 5000, &["search"]),
+        (Source::Neighbourhood, &pump, &vec![2.0], 5000, &["warm"]),
     ];
     for (source, predictor, start, iterations, others) in cases {
         let counts = run(predictor, start, iterations, &without(others));
