@@ -25,7 +25,7 @@ fn the_domain_is_the_box_less_what_its_rows_cut_off() {
         [true, false, true, false]
     );
     assert!(open.contains(&[-8.0, 1.0]) && open.contains(&[4.0, 3.0]));
-    for outside in [[-8.1, 1.0], [4.1, 1.0], [0.0, 0.0], [0.0, 4.0], [0.0, 1.5], [f64::NAN, 1.0]] {
+    for outside in [[-8.1, 1.0], [4.1, 1.0], [0.0, 0.0], [0.0, 4.0], [4.1, 4.0], [0.0, 1.5], [f64::NAN, 1.0]] {
         assert!(!open.contains(&outside), "{outside:?}");
     }
     assert_eq!((open.dimensions(), open.extent(0), open.extent(1)), (2, 8.0, 3.0));

@@ -83,3 +83,16 @@ fn a_cut_that_misses_a_vertex_by_less_than_rounding_is_on_its_true_side() {
         }
     }
 }
+
+#[test]
+fn a_box_of_one_point_is_kept_or_lost_whole() {
+    assert_vertices(&[2.0], &[2.0], &[Cut::axis(1, 0, 2.0)], vec![vec![2.0]]);
+    assert_vertices(&[2.0], &[2.0], &[Cut::axis(1, 0, 2f64.next_down())], Vec::new());
+}
+
+#[test]
+fn a_cut_without_a_slope_keeps_everything_or_nothing() {
+    let flat = |offset: f64| [Cut { normal: vec![0.0], offset }];
+    assert_vertices(&[0.0], &[1.0], &flat(0.0), vec![vec![0.0], vec![1.0]]);
+    assert_vertices(&[0.0], &[1.0], &flat(-5e-324), Vec::new());
+}

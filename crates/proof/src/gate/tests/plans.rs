@@ -179,3 +179,12 @@ fn a_plan_for_another_state_does_not_pass() {
         assert_eq!(gate.offer_copy(&costing(0.0), Claim::Solved), passes);
     }
 }
+
+#[test]
+fn a_cost_may_leave_out_the_first_variables() {
+    let mut problem = problem_of(&[(-9.0, 9.0); 9]);
+    problem.cost.polynomial = polynomial(&[(3.0, &[8])]);
+    let mut gate = gate_of(&problem, TOLERANCE, None);
+    assert!(gate.offer_copy(&[2.0; 9], Claim::Iterate));
+    assert_eq!(gate.to_beat(), 6.0);
+}

@@ -4,6 +4,7 @@ use rand::Rng;
 
 use crate::fixtures::{FREE, exact_value, exactly, problem_of, seeded, when};
 use crate::plan::Admission;
+use crate::prelude::*;
 use crate::problem::algebra;
 
 #[test]
@@ -75,4 +76,27 @@ fn an_equality_that_holds_only_when_rounded_is_not_admitted() {
     problem.add_row(1.0, &[(1.0, &[0]), (1.0, &[1])], 1.0);
     let mut admission = Admission::new(&problem, &[0.0]);
     assert_eq!([0.0, 1e-20, -1e-20].map(|small| admission.admits(&[1.0, small])), [true, false, false]);
+}
+
+/// A plain sum drops each term after the first.
+#[test]
+fn terms_that_rounding_drops_still_count() {
+    for (count, large) in [(2, 1.0), (40, 1.0), (40, 2f64.powi(70))] {
+        let (mut problem, mut values) = (problem_of(&[]), vec![0.49 * f64::EPSILON * large; count]);
+        values[0] = large;
+        values.iter().for_each(|&value| _ = problem.add_variable(0.0, value, false));
+        let allowance = 0.4 * (count - 1) as f64 * f64::EPSILON * large;
+        problem.add_row(-FREE, &[], large).body = algebra::linear((0..count).map(|index| (index, 1.0)), 0.0);
+        assert_eq!(
+            [allowance, 1.25 * allowance].map(|by| Admission::new(&problem, &[by]).admits(&values)),
+            [false, true]
+        );
+    }
+}
+
+#[test]
+fn a_row_that_is_broken_by_a_subnormal_is_not_admitted() {
+    let mut problem = problem_of(&[(0.0, 0.0)]);
+    problem.add_row(1e-310, &[(0.5, &[0])], FREE);
+    assert!(!Admission::new(&problem, &[0.0]).admits(&[0.0]));
 }

@@ -105,12 +105,12 @@ fn the_check_of_a_mode_is_stricter_for_small_rows() {
 
 #[test]
 fn a_row_is_dropped_only_if_the_bounds_imply_it() {
-    // The body lies between −13 and −1, and between 1 and 13 with the other sign.
+    // The body lies between −14 and −1, and between 1 and 14 with the other sign.
     for sign in [1.0, -1.0] {
         for (inset, holds) in [(-1.0, true), (0.0, true), (1e-6, false), (0.5, false)] {
-            for (plan, end) in [([1.0, 5.0], -13.0), ([4.0, 3.0], -1.0)] {
-                let mut problem = problem_of(&[(1.0, 4.0), (3.0, 5.0)]);
-                let (lower, upper) = if (end == -13.0) == (sign > 0.0) {
+            for (plan, end) in [([0.5, 5.0], -14.0), ([4.0, 3.0], -1.0)] {
+                let mut problem = problem_of(&[(0.5, 4.0), (3.0, 5.0)]);
+                let (lower, upper) = if (end == -14.0) == (sign > 0.0) {
                     (sign * end + inset, FREE)
                 } else {
                     (-FREE, sign * end - inset)
@@ -252,4 +252,35 @@ fn a_law_is_refused_if_a_value_would_overflow_in_the_users_unit() {
     problem.units.variables = vec![1024.0];
     let check = PlanCheck::for_mode(&problem, &[1.0], &[]);
     assert_eq!([1e304, -1e304, 2e305, -2e305].map(|x| passes(&check, &[x])), [true, true, false, false]);
+}
+
+#[test]
+fn a_large_row_that_the_bounds_all_but_imply_is_kept() {
+    let mut problem = problem_of(&[(-1e7, 1e7); 2]);
+    problem.add_row(-2e7 + 1e-6, &[(1.0, &[0]), (1.0, &[1])], 2e7 - 1e-6);
+    for end in [-1e7, 1e7] {
+        let mut one_sided = problem.clone();
+        let row = &mut one_sided.rows[0];
+        *(if end < 0.0 { &mut row.upper } else { &mut row.lower }) *= FREE;
+        assert!(!passes(&PlanCheck::for_mode(&one_sided, &[1.0; 2], &[]), &[end; 2]), "{end}");
+    }
+}
+
+/// The bound on the error of this big-M's sum is some 1e-8, and the tolerance of the row is 1e-9.
+#[test]
+fn the_doubt_in_a_modes_constant_counts_against_the_plan() {
+    let mut problem = problem_of(&[(-9.0, 9.0)]);
+    (0..2).for_each(|_| _ = problem.add_variable(0.0, 1.0, true));
+    problem.add_row(-FREE, &[(1.0, &[0]), (1e21, &[1]), (-1e21, &[2])], 1.0);
+    let check = PlanCheck::for_mode(&problem, &[1.0; 3], &[1, 1]);
+    assert_eq!([1.0 - 1e-7, 1.0].map(|x| passes(&check, &[x, 1.0, 1.0])), [true, false]);
+}
+
+#[test]
+fn a_product_is_not_taken_for_its_first_factor() {
+    let mut problem = problem_of(&[(-9.0, 9.0); 2]);
+    problem.add_row(-FREE, &[(1.0, &[0, 1])], 3.0);
+    for check in both_checks(&problem, &[]) {
+        assert_eq!([1.5, 2.0].map(|y| passes(&check, &[2.0, y])), [true, false]);
+    }
 }

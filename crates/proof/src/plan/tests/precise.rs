@@ -34,6 +34,10 @@ fn the_doubt_grows_with_the_number_of_terms() {
         values[0] = large;
         assert_eq!(holds(row, 1e-6, &values), truth);
     }
+    let (large, step) = (2f64.powi(70), 2f64.powi(18));
+    let mut values = [0.49 * step; 81];
+    (values[0], row.upper) = (large, large + 39.0 * step);
+    assert!(!holds(row, 1e-6, &values));
 }
 
 /// Each factor is rounded down by nearly half a step.

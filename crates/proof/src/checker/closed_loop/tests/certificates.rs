@@ -8,9 +8,10 @@ use crate::plant::{Layout, Role};
 use crate::predictor::Move::{Bound, Choose, Each};
 use crate::predictor::{Certificate, ClosedLoop, Contents, Rule, Weight};
 use crate::prelude::*;
+use crate::run_proof::{Assumption, Published, RunProof, ShiftedPlan};
 
 /// x moves to x + u, which the plan keeps within ±0.5, and is pushed by up to 0.25. It must stay within ±0.75.
-fn verdict(forge: impl FnOnce(&mut Contents, &mut Certificate)) -> Result<usize, VerifyError> {
+fn sound() -> (Contents, Certificate) {
     let mut problem = problem_of(&[(-1.0, 1.0); 2]);
     (problem.parameters, problem.actions) = (vec![0], vec![1]);
     problem.add_row(-0.5, &[(1.0, &[0]), (1.0, &[1])], 0.5);
@@ -18,7 +19,7 @@ fn verdict(forge: impl FnOnce(&mut Contents, &mut Certificate)) -> Result<usize,
     let mut plant = plant_of(layout, &[(Role::State(0), 0)], &[&[(1.0, &[0]), (1.0, &[1])]]);
     (plant.disturbance[0], plant.variables[0].lower, plant.variables[0].upper) = (0.25, -0.75, 0.75);
     let shift = vec![Rule::Measured, Rule::Affine { constant: 0.0, last: Vec::new(), measured: vec![(0, -1.0)] }];
-    let mut contents = Contents { plant: Some(plant), shift, ..Contents::blank(problem, TOLERANCE) };
+    let contents = Contents { plant: Some(plant), shift, ..Contents::blank(problem, TOLERANCE) };
     let by_row = |upper: bool| Bound(vec![Weight { row: 0, upper, weight: 1.0 }]);
     let (state, plain) = (vec![Each, by_row(true), by_row(false)], || Bound(Vec::new()));
     let arguments = vec![
@@ -28,7 +29,11 @@ fn verdict(forge: impl FnOnce(&mut Contents, &mut Certificate)) -> Result<usize,
         state,
         vec![Each, plain(), plain()],
     ];
-    let mut certificate = Certificate { allowances: vec![0.0; 3], arguments };
+    (contents, Certificate { allowances: vec![0.0; 3], arguments })
+}
+
+fn verdict(forge: impl FnOnce(&mut Contents, &mut Certificate)) -> Result<usize, VerifyError> {
+    let (mut contents, mut certificate) = sound();
     forge(&mut contents, &mut certificate);
     contents.closed_loop = Some(ClosedLoop::Certificate(certificate));
     check(&contents, TOLERANCE, Budget::for_file(0))
@@ -100,4 +105,20 @@ fn origins_take_from_a_rows_allowance_and_integers_have_none() {
         [8e-7 - 6.0 * f64::EPSILON * (1e8 + 4.0), 8e-7, 0.0, 0.0, 1e-6]
     );
     assert_eq!(most.map(|about| allowance_of(&problem, about)), [Some(1), Some(9), Some(10), Some(2), None]);
+}
+
+#[test]
+fn the_proved_loop_keeps_its_promise_under_the_worst_pushes_that_it_assumes() {
+    let (contents, certificate) = sound();
+    let mut proof = ShiftedPlan::new(&contents, &certificate);
+    assert!(proof.assumptions().contains(&Assumption::Disturbance { name: "v0".into(), bound: 0.25 }));
+    let mut plan = vec![1.0, -0.5];
+    assert!(proof.fall_back(&plan[..1]).is_none() && proof.admits(&plan));
+    proof.go_on_from(Published::Admitted(&plan));
+    for push in [0.25, -0.25, -0.25, 0.25] {
+        let state = plan[0] + plan[1] + push;
+        plan = proof.fall_back(&[state]).unwrap().to_vec();
+        assert!(state.abs() <= 0.75 && plan == [state, -state]);
+        proof.go_on_from(Published::Fallback);
+    }
 }
