@@ -9,12 +9,13 @@ import states
 from product import ROOT, WORK, Array, Product, output, write_runs
 from tables import table
 
-# Without the others a step would lose a proof, or its only way to the optimum.
+# Without the other sources a step would lose a proof, or its only way to the optimum.
 SWITCHES = ["law", "repair", "recipe", "warm", "advice", "relaxation", "rounding", "neighbourhood"]
 SWITCHES += ["doubted-modes", "usual-rows"]
 BUDGETS = [0, 30, 100, 1000, 10_000]
 PLANTS = [f"benches/plants/{name}.toml" for name in ("buck", "gearbox", "heatpump", "microgrid", "two_robots")]
 PLANTS += ["benches/plants/warehouse.toml", "benches/plants/valve_tanks.toml", "config/wheeled.toml"]
+PLANTS += ["tests/cases/models/house.toml"]
 UNRELATED = ["benches/searches/fuel_cell.toml", "benches/problems/cart_pole.toml"]
 UNRELATED_STATES = 120
 
