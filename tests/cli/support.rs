@@ -49,7 +49,7 @@ impl Bench {
     pub fn with_small_tree(model: &str) -> Self {
         let bench = Self::new();
         bench.write("model.toml", model);
-        bench.run("resynth model.toml -o p.tree --budget 4");
+        bench.run("resynth model.toml -o p.tree --budget 1.5");
         bench
     }
 

@@ -148,6 +148,8 @@ pub fn run(args: &Args) -> Result<()> {
         Err(Error::Failed(reason.replace(char::is_control, " ")).about(&args.model))
     } else if summary.proved_leaves == 0
         && summary.finished
+        // With more time, recipes might yet be found.
+        && began.elapsed() < args.budget
         && predictor.recipes.list.is_empty()
         && verified.closed_loop().is_err()
     {
