@@ -110,8 +110,7 @@ class Bench:
         race = Race(self.product)
         for model in self.models(ROOT / "benches" / "searches"):
             tree = self.tree(model, "--budget", "0")
-            names = [each["name"] for each in self.product.inspect(tree)["parameters"]]
-            points = np.array([states.column(model.with_suffix(".csv"), name) for name in names], dtype=float).T
+            points = states.listed(self.product, tree, model.with_suffix(".csv"))
             race.run(Course(model.stem, tree, self.lp(model), [points], ["--alone"]), with_cold=False)
         race.print("The search")
 

@@ -68,6 +68,11 @@ def simulated(product: Product, tree: Path, *flags: object) -> tuple[list[Array]
     ], summary
 
 
+def listed(product: Product, tree: Path, table: Path) -> Array:
+    """The states in a CSV file, with their values in the predictor's order."""
+    return np.array([column(table, each["name"]) for each in product.inspect(tree)["parameters"]], dtype=float).T
+
+
 def column(path: Path, name: str) -> list[str]:
     with path.open() as file:
         return [row[name] for row in csv.DictReader(file)]

@@ -27,8 +27,7 @@ def course(product: Product, model: Path, is_loop: bool) -> list[object]:
     if is_loop:
         runs = states.simulated(product, tree, "--runs", 4, "--steps", 50, "--deadline-us", 20_000)[0]
         return [tree, write_runs(runs)]
-    names = [each["name"] for each in product.inspect(tree)["parameters"]]
-    points = np.array([states.column(model.with_suffix(".csv"), name) for name in names], dtype=float).T
+    points = states.listed(product, tree, model.with_suffix(".csv"))
     return [tree, write_runs([points[:UNRELATED_STATES]]), "--alone"]
 
 
