@@ -85,6 +85,7 @@ pub struct Command<'a> {
     pub action: &'a [f64],
     pub proof: Option<Guarantee>,
     pub gap: Option<f64>,
+    pub cost: Option<f64>,
     pub source: Option<surefoot_control::Source>,
     /// The state that was solved, and the time that its deadline counts from.
     pub solved: Option<(&'a [f64], Instant)>,
@@ -269,10 +270,10 @@ impl Cycle {
         self.change_due = order.next_change;
     }
 
-    fn command(&self, seq: Option<u64>, Order { status, proof, gap, source, .. }: Order) -> Command<'_> {
+    fn command(&self, seq: Option<u64>, Order { status, proof, gap, cost, source, .. }: Order) -> Command<'_> {
         let heading =
             Some(self.state[self.rules.parameters]).filter(|heading| heading.is_finite()).zip(self.arrivals[STATE]);
-        Command { seq, status, action: &self.action, proof, gap, source, solved: None, timing: None, heading }
+        Command { seq, status, action: &self.action, proof, gap, cost, source, solved: None, timing: None, heading }
     }
 }
 
@@ -284,6 +285,7 @@ impl Rules {
             action: &self.safe_action,
             proof: None,
             gap: None,
+            cost: None,
             source: None,
             solved: None,
             timing: None,

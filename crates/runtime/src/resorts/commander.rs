@@ -43,6 +43,8 @@ pub struct Order<'a, T> {
     pub proof: Option<Guarantee>,
     /// See [`Step`](crate::Step).
     pub gap: Option<f64>,
+    /// The objective of a new plan.
+    pub cost: Option<f64>,
     /// What made the plan, be it new or held.
     pub source: Option<Source>,
     /// When to ask [`Commander::without_state`], if no state has come by then.
@@ -75,7 +77,7 @@ pub struct Commander<T> {
 impl<'a, T> Order<'a, T> {
     /// With no plan behind it.
     pub fn unplanned(status: Status, action: &'a [f64]) -> Self {
-        Self { status, action, proof: None, gap: None, source: None, next_change: None }
+        Self { status, action, proof: None, gap: None, cost: None, source: None, next_change: None }
     }
 }
 
@@ -116,7 +118,8 @@ impl<T: Time> Commander<T> {
         if let Some(plan) = step.plan {
             self.hold.remember(plan.values);
             (self.planned, self.source) = (Some((now, 0)), step.source);
-            return Order { proof, gap, ..self.send_held(status, 0) };
+            let cost = Some(plan.objective);
+            return Order { proof, gap, cost, ..self.send_held(status, 0) };
         }
         self.planned.iter_mut().for_each(|(_, answers)| *answers += 1);
         let is_held = |step: &usize| {
