@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
+use serde_json::Number;
 
 use super::{Defect, Header, Rejection, expect_count};
 
@@ -22,6 +23,37 @@ pub fn read_state(payload: &[u8], names: &[String], values: &mut [f64]) -> Resul
         Defect::Malformed.because(cause.to_string().chars().take(MAX_CAUSE_CHARACTERS).collect::<String>())
     })?;
     complete.map(|()| header)
+}
+
+pub fn read_attachment(bytes: &[u8]) -> Option<Header> {
+    #[derive(Deserialize)]
+    struct Attachment {
+        seq: Option<Whole>,
+        stamp_ns: Option<Whole>,
+    }
+    let Attachment { seq, stamp_ns } = serde_json::from_slice(bytes).ok()?;
+    Some(Header { seq: seq.map(u64::from), stamp_ns: stamp_ns.map(u64::from), publisher: None })
+}
+
+/// A number that is not negative, rounded: many languages have only floats, or compute a time as one.
+#[derive(Deserialize)]
+#[serde(try_from = "Number")]
+struct Whole(u64);
+
+impl TryFrom<Number> for Whole {
+    type Error = String;
+
+    fn try_from(number: Number) -> Result<Self, String> {
+        let rounded =
+            number.as_f64().filter(|float| (0.0..u64::MAX as f64).contains(float)).map(|float| float.round() as u64);
+        number.as_u64().or(rounded).map(Self).ok_or_else(|| format!("{number} is not from 0 to 2^64"))
+    }
+}
+
+impl From<Whole> for u64 {
+    fn from(whole: Whole) -> Self {
+        whole.0
+    }
 }
 
 /// Whether well-formed JSON also held a value for each name.
@@ -54,8 +86,8 @@ impl<'de> Visitor<'de> for Envelope<'_> {
         let (mut header, mut unread, mut complete) = (Header::default(), Some(self.0), None);
         while let Some(key) = entries.next_key()? {
             match key {
-                EnvelopeKey::Seq => header.seq = entries.next_value()?,
-                EnvelopeKey::StampNs => header.stamp_ns = entries.next_value()?,
+                EnvelopeKey::Seq => header.seq = entries.next_value::<Option<Whole>>()?.map(u64::from),
+                EnvelopeKey::StampNs => header.stamp_ns = entries.next_value::<Option<Whole>>()?.map(u64::from),
                 EnvelopeKey::State => {
                     let state = unread.take().ok_or_else(|| de::Error::duplicate_field("state"))?;
                     complete = Some(entries.next_value_seed(state)?);

@@ -73,12 +73,11 @@ impl Format {
 }
 
 /// What a message says about itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Header {
     pub seq: Option<u64>,
     /// When it was measured, since the Unix epoch.
     pub stamp_ns: Option<u64>,
-    #[serde(skip)]
     pub publisher: Option<[u8; 16]>,
 }
 
@@ -193,9 +192,11 @@ impl Decoder {
         }
         // Other software may attach what it likes, so an unknown attachment is no defect.
         let outer = attachment
-            .and_then(|bytes| ros::read_rmw_attachment(bytes).or_else(|| serde_json::from_slice(bytes).ok()))
+            .and_then(|bytes| ros::read_rmw_attachment(bytes).or_else(|| json::read_attachment(bytes)))
             .unwrap_or_default();
-        Ok(Header { seq: inner.seq.or(outer.seq), stamp_ns: inner.stamp_ns.or(outer.stamp_ns), ..outer })
+        // Zero is what a stamp is when nobody has set it.
+        let stamp_ns = inner.stamp_ns.into_iter().chain(outer.stamp_ns).find(|&stamp| stamp > 0);
+        Ok(Header { seq: inner.seq.or(outer.seq), stamp_ns, ..outer })
     }
 }
 
@@ -271,14 +272,14 @@ impl Encoder {
         }
     }
 
-    pub fn encode(&self, message: &ActionMessage<'_>, now_ns: u64) -> Vec<u8> {
+    pub fn encode(&self, message: &ActionMessage<'_>, stamp_ns: u64) -> Vec<u8> {
         match self {
             Self::Json => json::write(message),
             Self::Packed => packed::write(message.action),
             Self::Zenoh => packed::write_counted(message.action),
             Self::MultiArray => ros::write_array(message.action),
             Self::Vectors { components, frame_id } => {
-                ros::write_vectors(frame_id.as_deref().map(|frame| (now_ns, frame)), components, message.action)
+                ros::write_vectors(frame_id.as_deref().map(|frame| (stamp_ns, frame)), components, message.action)
             }
         }
     }

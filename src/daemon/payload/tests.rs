@@ -86,6 +86,43 @@ fn an_attachment_supplies_what_the_payload_lacks() {
     assert_eq!(header(b"someone else's"), Header { seq: Some(3), ..Header::default() });
 }
 
+/// The header that `fields` give in a payload, and in an attachment.
+fn headers(fields: &str) -> [Option<Header>; 2] {
+    let read = |payload: &str, attachment: &str| {
+        decoder(Format::Json, &[]).decode(payload.as_bytes(), Some(attachment.as_bytes()), &mut [0.0; 2]).ok()
+    };
+    [read(&format!(r#"{{{fields},"state":[1,2]}}"#), ""), read("[1,2]", &format!("{{{fields}}}"))]
+}
+
+#[test]
+fn a_seq_or_a_stamp_may_be_written_as_a_float() {
+    for (fields, seq, stamp_ns) in [
+        (r#""seq":7.0,"stamp_ns":1.7e18"#, 7, 1_700_000_000_000_000_000),
+        (r#""seq":1e3,"stamp_ns":299999999.99999994"#, 1000, 300_000_000),
+        (r#""seq":18446744073709551615,"stamp_ns":1700000000000000001"#, u64::MAX, 1_700_000_000_000_000_001),
+    ] {
+        assert_eq!(headers(fields), [Some(Header { seq: Some(seq), stamp_ns: Some(stamp_ns), publisher: None }); 2]);
+    }
+    for fields in [r#""seq":-1"#, r#""stamp_ns":-0.5"#, r#""stamp_ns":2e19"#, r#""seq":"7""#] {
+        assert_eq!(headers(fields), [None, Some(Header::default())], "{fields}");
+    }
+}
+
+#[test]
+fn a_stamp_of_zero_is_no_stamp() {
+    for fields in [r#""stamp_ns":0"#, r#""stamp_ns":0.0"#] {
+        assert_eq!(headers(fields), [Some(Header::default()); 2]);
+    }
+    for (decoder, mut payload) in every_format([0.25, -3.0]) {
+        if matches!(decoder.layout, StateLayout::Odometry(_) | StateLayout::JointState(_)) {
+            payload[4..12].fill(0);
+        }
+        for attachment in [br#"{"stamp_ns":0}"#.to_vec(), rmw_attachment(1, 0, [7; 16])] {
+            assert_eq!(decoder.decode(&payload, Some(&attachment), &mut [0.0; 2]).unwrap().stamp_ns, None);
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
