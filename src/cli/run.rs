@@ -18,7 +18,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     // The one thing that this part of zenoh warns of at start is that gossip is off, as we mean it to be.
-    logging::start("warn,surefoot=info,zenoh::net::routing::hat::peer=error");
+    let _log = logging::start("warn,surefoot=info,zenoh::net::routing::hat::peer=error");
     if !args.check {
         return daemon::run(&args.config);
     }

@@ -15,6 +15,7 @@ mod counters;
 pub mod cycle;
 mod exchange;
 mod freshness;
+mod log_queue;
 pub mod logging;
 mod mailbox;
 mod monitor;
@@ -32,6 +33,7 @@ mod threads;
 mod warnings;
 mod wiring;
 
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -89,8 +91,13 @@ pub fn run(path: &Path) -> Result<()> {
 fn stop_on_panic(requests: Arc<Requests>) {
     let print = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        print(panic);
-        if std::thread::current().name() != Some("reload") {
+        let thread = std::thread::current();
+        let trace = Some(Backtrace::capture()).filter(|trace| trace.status() == BacktraceStatus::Captured);
+        let trace = trace.map(|trace| trace.to_string()).unwrap_or_default();
+        if !logging::print(format!("thread '{}' {panic}\n{trace}", thread.name().unwrap_or("unnamed"))) {
+            print(panic);
+        }
+        if thread.name() != Some("reload") {
             requests.panicked.store(true, Ordering::Release);
             requests.stop.notify_one();
         }

@@ -1,6 +1,8 @@
 //! What systemd and an operator see. tests/system/systemd tries the unit under systemd itself.
 
 use std::fs;
+use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Write};
+use std::os::fd::AsRawFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
@@ -166,4 +168,42 @@ fn a_socket_in_the_runtime_folder_is_open_to_other_users() {
         .start_with(|command| _ = command.env("RUNTIME_DIRECTORY", folder.path()));
     assert_eq!(socket.metadata().unwrap().permissions().mode() & 0o777, 0o666);
     assert_eq!(Robot::on(client(&endpoint)).ask(1, &STATE)["status"], "certified");
+}
+
+fn full_pipe() -> (PipeReader, PipeWriter) {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    // SAFETY: this request takes no argument, and the descriptor is open.
+    let capacity = unsafe { libc::fcntl(writer.as_raw_fd(), libc::F_GETPIPE_SZ) };
+    writer.write_all(&vec![b'\n'; capacity as usize]).unwrap();
+    (reader, writer)
+}
+
+#[test]
+fn a_log_that_nobody_reads_stops_neither_the_status_nor_the_switch_nor_sigterm() {
+    let ((_unread, stderr), site) = (full_pipe(), Site::new(json!({ "enable": { "key": "robot/enable" } })));
+    let (systemd, port) = (UnixDatagram::bind(site.path("notify")).unwrap(), free_port());
+    let mut daemon =
+        Process(site.command(port).env("NOTIFY_SOCKET", site.path("notify")).stderr(stderr).spawn().unwrap());
+    assert!(next_notification(&systemd, PATIENCE).unwrap().contains("READY=1"));
+    let robot = Robot::on(client(&format!("tcp/127.0.0.1:{port}")));
+    for is_on in [true, false, true] {
+        robot.put("robot/enable", is_on.to_string());
+        eventually("it has switched", || robot.status()["disabled"] == !is_on);
+    }
+    robot.ask_until_certified(1, &STATE);
+    assert!(daemon.terminate().success());
+}
+
+#[test]
+fn a_fatal_error_follows_the_last_lines_and_ends_the_daemon_even_if_nobody_reads_it() {
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = Site::new(json!({}));
+    let fail = |stderr| Process(site.command(taken.local_addr().unwrap().port()).stderr(stderr).spawn().unwrap());
+    let (_unread, stderr) = full_pipe();
+    assert_eq!(fail(stderr).exit_status().code(), Some(1));
+
+    let (reader, stderr) = std::io::pipe().unwrap();
+    let _daemon = fail(stderr);
+    let lines: Vec<String> = BufReader::new(reader).lines().map(Result::unwrap).collect();
+    assert!(lines[0].contains("listening on") && lines[lines.len() - 1].starts_with("error: "), "{lines:?}");
 }
