@@ -246,7 +246,7 @@ async fn open(settings: Settings, priority: Option<u8>) -> Result<Session> {
     }
     let (opened, session) = oneshot::channel();
     spawn("open", move || {
-        if let Some(Err(denial)) = priority.map(|priority| realtime::raise_priority("zenoh", priority)) {
+        if let Err(denial) = realtime::prepare_network_thread(priority) {
             tracing::warn!("{denial}");
         }
         _ = opened.send(zenoh::open(settings.into_config()).wait().map_err(failed("cannot open the zenoh session")));
