@@ -249,7 +249,7 @@ async fn open(settings: Settings, priority: Option<u8>) -> Result<Session> {
         if let Err(denial) = realtime::prepare_network_thread(priority) {
             tracing::warn!("{denial}");
         }
-        _ = opened.send(zenoh::open(settings.into_config()).wait().map_err(failed("cannot open the zenoh session")));
+        _ = opened.send(settings.open().map_err(failed("cannot open the zenoh session")));
     })?;
     session.await.unwrap_or_else(|_| Err(Error::Failed("zenoh panicked while opening its session".into())))
 }

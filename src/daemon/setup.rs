@@ -42,12 +42,7 @@ impl Setup {
 
     pub fn warn_of_hazards(&self) {
         self.timing_hazards().iter().for_each(|hazard| tracing::warn!("{hazard}"));
-        for exposure in self.settings.exposures() {
-            tracing::warn!(
-                "{exposure} reaches beyond loopback without authentication: anyone on that network can send \
-                 states and actions; use mutual TLS"
-            );
-        }
+        self.settings.exposures().iter().for_each(|exposure| tracing::warn!("{exposure}"));
     }
 
     /// What in the config does not fit the model's step.

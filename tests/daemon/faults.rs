@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
+use zenoh::Wait;
 
 use crate::harness::*;
 
@@ -57,12 +58,18 @@ fn garbage_is_counted_and_leaves_no_trace() {
 }
 
 #[test]
-fn a_message_beyond_the_transport_limit_is_never_assembled() {
+fn a_message_beyond_the_transport_limit_is_never_assembled_and_its_link_is_kept() {
     let daemon = Site::new(json!({})).start();
-    daemon.robot().put("robot/state", vec![b' '; 8 << 20]);
     let robot = daemon.robot();
+    // If the link closed, this token would go with it.
+    let _token = robot.session.liveliness().declare_token("robot/alive").wait().unwrap();
+    let watcher = daemon.robot();
+    let tokens = watcher.session.liveliness().declare_subscriber("robot/alive").history(true).wait().unwrap();
+    tokens.recv_timeout(PATIENCE).unwrap().unwrap();
+    robot.put("robot/state", vec![b' '; 8 << 20]);
     assert_eq!(robot.ask(1, &STATE)["status"], "certified");
-    assert_eq!(sum(&robot.status()["dropped"]), 0);
+    assert_eq!(sum(&watcher.status()["dropped"]), 0);
+    assert!(tokens.is_empty());
 }
 
 #[test]
@@ -92,7 +99,7 @@ fn sigterm_sends_the_safe_action_last() {
 }
 
 /// Relays one connection to `port`. It reads nothing from there while `freezer` is locked.
-fn relay(port: u16, freezer: Arc<Mutex<()>>) -> String {
+pub fn relay(port: u16, freezer: Arc<Mutex<()>>) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("tcp/{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {

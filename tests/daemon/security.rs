@@ -57,3 +57,21 @@ fn only_the_sensor_can_send_states_and_only_the_daemon_actions() {
     status.args(["status", "--timeout-ms", "60000", "--connect", &format!("tls/127.0.0.1:{}", daemon.port)]);
     assert!(output_of(status.arg("--zenoh-config").arg(daemon.site.path("operator.json5"))).contains("certified"));
 }
+
+#[test]
+fn connecting_without_verifying_the_name_is_warned_of() {
+    for (suffix, verifies, warns) in [
+        ("", true, false),
+        ("", false, true),
+        ("#verify_name_on_connect=false", true, true),
+        ("#verify_name_on_connect=true", false, false),
+    ] {
+        let endpoint = format!("tls/127.0.0.1:PORT{suffix}");
+        let site = Site::new(json!({ "zenoh": { "listen": null, "connect": [endpoint], "config": "zenoh.json5" } }));
+        let settings = json!({ "transport": { "link": { "tls": { "verify_name_on_connect": verifies } } } });
+        fs::write(site.path("zenoh.json5"), settings.to_string()).unwrap();
+        let output = site.command(free_port()).arg("--check").output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!((output.status.success(), message.contains("public authorities")), (true, warns), "{endpoint}");
+    }
+}

@@ -2,15 +2,21 @@
 
 use std::net::SocketAddr;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use surefoot_proof::error::{Error, Result};
+use zenoh::{Session, Wait};
 
 use super::without_source_places;
 use crate::daemon::config::{Network, SessionRole};
 
 pub const DEFAULT_ENDPOINT: &str = "tcp/127.0.0.1:7447";
+pub const OPEN_TO_ALL: &str = "reaches beyond loopback without authentication: anyone on that network can send states and actions; use mutual TLS";
+/// A router sleeps on opening. Routers take 100 ms to work out their routes, and without those nobody could reach
+/// a daemon that has said it is ready.
+const ROUTING_DELAY_MS: u32 = 150;
+const LONGEST_RETRY: Duration = Duration::from_millis(500);
 /// zenoh reassembles no message beyond this, whatever `max_payload_bytes` says.
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
 const TLS_FILES: [&str; 5] =
@@ -34,6 +40,9 @@ impl Settings {
         let joins = !settings.endpoints("connect").is_empty() || settings.get("mode") == json!(SessionRole::Client);
         settings.prefer("listen/endpoints", if joins { json!([]) } else { json!([DEFAULT_ENDPOINT]) })?;
         settings.reach_behind_router()?;
+        if settings.role() == SessionRole::Router {
+            settings.prefer("scouting/delay", json!(ROUTING_DELAY_MS))?;
+        }
         settings.prefer("connect/timeout_ms", json!(-1))?;
         settings.prefer("connect/exit_on_failure", json!(false))?;
         // Each action is a batch of its own, so a burst needs many; a frozen peer is not waited for.
@@ -41,7 +50,27 @@ impl Settings {
         settings.prefer("transport/link/tx/batch_size", json!(8192))?;
         settings.prefer("transport/link/tx/queue/congestion_control/drop/wait_before_drop", json!(100))?;
         settings.refuse_hazards().map_err(|cause| Error::Input(format!("[zenoh]: {cause}")))?;
+        settings.forward_without_waiting()?;
         Ok(settings)
+    }
+
+    /// The threads that take in states also pass on what clients send to each other, and must not wait for that.
+    fn forward_without_waiting(&mut self) -> Result<()> {
+        let mut rules = self.get("qos/network").as_array().cloned().unwrap_or_default();
+        // Replies take the QoS of their query.
+        let messages = ["put", "delete", "query"];
+        rules
+            .push(json!({ "messages": messages, "flows": ["ingress"], "overwrite": { "congestion_control": "drop" } }));
+        self.set("qos/network", json!(rules))?;
+        // Long queues make up for the short waits, which are in µs.
+        for priority in
+            ["control", "interactive_high", "interactive_low", "data_high", "data", "data_low", "background"]
+        {
+            self.prefer(&format!("transport/link/tx/queue/size/{priority}"), json!(16))?;
+        }
+        self.prefer("transport/link/tx/queue/congestion_control/drop/max_wait_before_drop_fragments", json!(5_000))?;
+        // Declarations cannot be dropped, so a link that has no room for them is closed.
+        self.prefer("transport/link/tx/queue/congestion_control/block/wait_before_close", json!(50_000))
     }
 
     /// A router passes nothing from one of its peers to another, which it expects to find each other by scouting.
@@ -84,7 +113,7 @@ impl Settings {
         if listening.is_empty() { self.endpoints("connect") } else { listening }
     }
 
-    /// The endpoints through which someone unknown, on another machine, could send states.
+    /// A warning for each way in which someone unknown could send states.
     pub fn exposures(&self) -> Vec<String> {
         let mutual = self.get("transport/link/tls/enable_mtls") == json!(true);
         let open = |key: &'static str| self.endpoints(key).into_iter().filter(|endpoint| !is_local(endpoint));
@@ -93,9 +122,22 @@ impl Settings {
             endpoint.starts_with("tls/") && mutual
         };
         let listening = open("listen").filter(|endpoint| !authenticated(endpoint));
-        let connecting = open("connect").filter(|endpoint| !endpoint.starts_with("tls/"));
+        let connecting = self.endpoints("connect").into_iter().filter(|endpoint| is_plain_and_remote(endpoint));
         let scouting = (self.get("scouting/multicast/enabled") == json!(true)).then(|| "multicast scouting".into());
-        listening.chain(connecting).chain(scouting).collect()
+        let nameless = self.endpoints("connect").into_iter().filter(|endpoint| self.skips_name_check(endpoint));
+        let nameless = nameless.map(|endpoint| {
+            format!(
+                "the name of {endpoint} is not verified, and zenoh also trusts the public authorities: anyone with \
+                 a web site's certificate can pose as it; leave `verify_name_on_connect` on"
+            )
+        });
+        listening.chain(connecting).chain(scouting).map(|way| format!("{way} {OPEN_TO_ALL}")).chain(nameless).collect()
+    }
+
+    fn skips_name_check(&self, endpoint: &str) -> bool {
+        let is_off = self.get("transport/link/tls/verify_name_on_connect") == json!(false);
+        let says = |value: bool| endpoint.contains(&format!("verify_name_on_connect={value}"));
+        endpoint.starts_with("tls/") && (is_off || says(false)) && !says(true)
     }
 
     pub fn endpoints(&self, key: &str) -> Vec<String> {
@@ -104,6 +146,27 @@ impl Settings {
         let listed = endpoints.get(mode.as_str().unwrap_or("peer")).unwrap_or(&endpoints);
         let text = |endpoint: &Value| endpoint.as_str().map_or_else(|| endpoint.to_string(), String::from);
         listed.as_array().into_iter().flatten().map(text).collect()
+    }
+
+    /// With time to wait, zenoh's client spends all of it on its first endpoint. With none it tries each in turn,
+    /// so the waiting is done here. Once open, it does try them all when its link breaks.
+    pub fn open(mut self) -> zenoh::Result<Session> {
+        if self.role() != SessionRole::Client || self.endpoints("connect").len() < 2 {
+            return zenoh::open(self.0).wait();
+        }
+        let timeout = self.get("connect/timeout_ms");
+        let milliseconds = timeout.get("client").unwrap_or(&timeout).as_i64().unwrap_or(0);
+        let (start, patience) =
+            (Instant::now(), u64::try_from(milliseconds).map_or(Duration::MAX, Duration::from_millis));
+        self.0.insert_json5("connect/timeout_ms", "0")?;
+        loop {
+            match zenoh::open(self.0.clone()).wait() {
+                Err(cause) if start.elapsed() < patience && cause.to_string().contains("Unable to connect") => {
+                    std::thread::sleep(LONGEST_RETRY.min(patience.saturating_sub(start.elapsed())));
+                }
+                outcome => return outcome,
+            }
+        }
     }
 
     pub fn into_config(self) -> zenoh::Config {
@@ -135,7 +198,7 @@ impl Settings {
         settings.prefer("transport/link/rx/max_message_size", json!(MAX_MESSAGE_BYTES))?;
         settings.prefer(
             "connect/retry",
-            json!({ "period_init_ms": 50, "period_max_ms": 500, "period_increase_factor": 2 }),
+            json!({ "period_init_ms": 50, "period_max_ms": LONGEST_RETRY.as_millis() as u64, "period_increase_factor": 2 }),
         )?;
         Ok(settings)
     }
@@ -198,6 +261,10 @@ fn protocol_and_address(endpoint: &str) -> Option<(&str, &str)> {
     endpoint.split(['?', '#']).next()?.split_once('/')
 }
 
+pub fn is_plain_and_remote(endpoint: &str) -> bool {
+    !is_local(endpoint) && !endpoint.starts_with("tls/") && !endpoint.starts_with("quic/")
+}
+
 fn is_local(endpoint: &str) -> bool {
     protocol_and_address(endpoint).is_some_and(|(protocol, address)| {
         protocol == "unixsock-stream"
@@ -217,6 +284,28 @@ mod tests {
         assert_eq!(settings.get("scouting/multicast/enabled"), false);
         assert_eq!(settings.get("scouting/gossip/enabled"), false);
         assert_eq!(settings.get("transport/link/rx/max_message_size"), 1 << 20);
+    }
+
+    #[test]
+    fn as_a_router_the_daemon_sleeps_only_until_it_has_routes() {
+        let network = Network { connect: Some(vec!["tcp/127.0.0.1:1".into()]), ..Network::default() };
+        let settings = Settings::for_daemon(&network).unwrap();
+        assert_eq!((settings.role(), settings.get("scouting/delay")), (SessionRole::Router, json!(150)));
+    }
+
+    #[test]
+    fn no_wait_for_a_frozen_link_is_long_and_a_users_own_rules_stay() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("zenoh.json5");
+        let rule = json!({ "id": "own", "messages": ["put"], "overwrite": { "priority": "data_low" } });
+        std::fs::write(&file, json!({ "qos": { "network": [rule] } }).to_string()).unwrap();
+        let settings = Settings::for_daemon(&Network { config: Some(file), ..Network::default() }).unwrap();
+        let rules = settings.get("qos/network");
+        assert_eq!([&rules[0]["id"], &rules[1]["overwrite"]["congestion_control"]], ["own", "drop"]);
+        for wait in ["block/wait_before_close", "drop/max_wait_before_drop_fragments", "drop/wait_before_drop"] {
+            let microseconds = settings.get(&format!("transport/link/tx/queue/congestion_control/{wait}"));
+            assert!(microseconds.as_u64().unwrap() <= 50_000, "{wait}");
+        }
     }
 
     #[test]
