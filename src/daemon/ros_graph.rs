@@ -24,6 +24,34 @@ pub enum Role {
     Subscriber,
 }
 
+/// What decides whether a DDS reader hears a writer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Qos {
+    pub is_reliable: bool,
+    /// Transient-local, as opposed to volatile.
+    pub is_latched: bool,
+}
+
+impl Qos {
+    pub fn hears(self, writer: Self) -> bool {
+        (writer.is_reliable || !self.is_reliable) && (writer.is_latched || !self.is_latched)
+    }
+}
+
+impl std::fmt::Display for Qos {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let reliability = if self.is_reliable { "reliable" } else { "best-effort" };
+        write!(formatter, "{reliability}, {}", if self.is_latched { "transient-local" } else { "volatile" })
+    }
+}
+
+/// If `token` is a bridge's for a topic that it reads from DDS: that bridge's id, and the QoS that it reads with.
+pub fn bridge_reader(token: &str) -> Option<(&str, Qos)> {
+    let ["@", bridge, "@ros2_lv", "MP", _, _, qos] = token.split('/').collect::<Vec<_>>()[..] else { return None };
+    let [_, reliability, durability, ..] = qos.split(':').collect::<Vec<_>>()[..] else { return None };
+    Some((bridge, Qos { is_reliable: reliability == "1", is_latched: !matches!(durability, "" | "0") }))
+}
+
 /// The package, the name and the RIHS01 hash of a message type.
 fn message_type(format: Format) -> Option<(&'static str, &'static str, &'static str)> {
     Some(match format {

@@ -93,9 +93,9 @@ impl Service {
         };
         let control = control.spawn(&config.realtime)?;
 
-        let latched = subscribe(&session, &config, &wiring, &exchange, control.thread()).await?;
+        let switch = subscribe(&session, &config, &wiring, &exchange, control.thread(), &outlet.clock).await?;
         monitor.warnings.network =
-            Lookout::new(&session, &wiring, outlet.clone(), role).await?.spawn(latched, exchange.clone())?;
+            Lookout::new(&session, &wiring, outlet.clone(), role).await?.spawn(switch, exchange.clone())?;
         let (asked, queries) = mpsc::channel(MAX_WAITING_QUERIES);
         let queryable =
             session.declare_queryable(status_key(&config.name)).callback(move |query| _ = asked.try_send(query));
@@ -151,8 +151,9 @@ impl Service {
 
     fn round(&mut self, now: Instant) {
         self.monitor.round(now);
-        self.bulletins
-            .publish(&self.exchange, now, || self.monitor.report(self.recorder.as_ref().map(Recorder::report)));
+        self.bulletins.publish(&self.exchange, &self.outlet.clock, now, || {
+            self.monitor.report(self.recorder.as_ref().map(Recorder::report))
+        });
     }
 
     /// Checks the new predictor on a thread of its own, and hands it to the control thread.

@@ -4,6 +4,7 @@ mod answers;
 mod config;
 mod faults;
 mod harness;
+mod network;
 mod peers;
 mod recording;
 mod reload;

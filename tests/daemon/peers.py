@@ -144,7 +144,7 @@ def bridge(session, state):
     sample = exchange(session, messages, "bot/joint_states", "bot/cmd_vel")
     stamped = ROS.deserialize_cdr(sample.payload.to_bytes(), "geometry_msgs/msg/TwistStamped")
     assert stamped.header.frame_id == "base"
-    assert abs(stamped.header.stamp.sec - time.time()) < PATIENCE
+    assert stamped.header.stamp.sec in (joints.header.stamp.sec, 0), "the robot's clock, or none under load"
     yield stamped.twist.linear.x, stamped.twist.linear.y
 
 

@@ -10,6 +10,7 @@ use zenoh::qos::Priority;
 
 use super::announcements::Announcements;
 use super::outlet::Channel;
+use super::robot_clock::RobotClock;
 use super::wall_clock_ns;
 use crate::daemon::config::Config;
 use crate::daemon::exchange::{Exchange, Path};
@@ -57,7 +58,7 @@ impl Bulletins {
         Ok(bulletins)
     }
 
-    pub fn publish(&mut self, exchange: &Exchange, now: Instant, report: impl FnOnce() -> Report) {
+    pub fn publish(&mut self, exchange: &Exchange, clock: &RobotClock, now: Instant, report: impl FnOnce() -> Report) {
         let now_ns = wall_clock_ns();
         if let Some((channel, frame_id)) = &self.plan {
             let news = |path: &mut Option<Path>| {
@@ -65,7 +66,7 @@ impl Bulletins {
             };
             if let Some(points) = exchange.path.visit(news).flatten() {
                 let step_ns = exchange.counters.step_ns.load(Ordering::Relaxed);
-                channel.put(ros_reports::path(now_ns, step_ns, frame_id, &points), now_ns, || None);
+                channel.put(ros_reports::path(clock.stamp(now, now_ns), step_ns, frame_id, &points), now_ns, || None);
             }
         }
         if let Some(channel) = self.diagnostics.as_ref().filter(|_| now >= self.due) {

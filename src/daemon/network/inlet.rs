@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use zenoh::sample::{Sample, SampleKind};
 
+use super::robot_clock::RobotClock;
 use super::wall_clock_ns;
 use crate::daemon::cycle::{Reading, STATE};
 use crate::daemon::exchange::{Delivery, Exchange};
@@ -25,6 +26,7 @@ pub struct Receiver {
     pub freshness: Mutex<Freshness>,
     pub exchange: Arc<Exchange>,
     pub control_thread: Thread,
+    pub clock: Arc<RobotClock>,
 }
 
 /// Switches the daemon on or off. What cannot be read may have meant to stop it, and does.
@@ -33,7 +35,10 @@ pub fn receive_switch(sample: &Sample, exchange: &Exchange, control_thread: &Thr
     if let Err(rejection) = &flag {
         tracing::warn!("a message on `{}` disables the daemon, because {}", sample.key_expr(), rejection.cause);
     }
-    let is_enabled = flag.unwrap_or(false);
+    set_switch(flag.unwrap_or(false), exchange, control_thread);
+}
+
+pub fn set_switch(is_enabled: bool, exchange: &Exchange, control_thread: &Thread) {
     if exchange.enabled.swap(is_enabled, Ordering::AcqRel) != is_enabled {
         tracing::info!("{}", if is_enabled { "enabled" } else { "disabled: sending the safe action, then nothing" });
     }
@@ -85,6 +90,9 @@ impl Receiver {
         // Held until the reading is in place, so that readings arrive in the order that was checked.
         let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
         freshness.admit(header, arrival, wall_clock_ns())?;
+        if self.source == STATE {
+            self.clock.set(header.stamp_ns.unwrap_or_else(wall_clock_ns), arrival);
+        }
         self.exchange.counters.received[self.source].add();
         let reading = Reading { seq: header.seq, stamp_ns: header.stamp_ns, arrival, values };
         let displaced = self.exchange.readings[self.source].replace(Some(Delivery { reading, is_new: true }));

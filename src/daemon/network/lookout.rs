@@ -7,24 +7,23 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use surefoot_proof::error::Result;
-use zenoh::qos::CongestionControl;
 use zenoh::sample::SampleKind;
 use zenoh::{Session, Wait};
 
+use super::bridge::{self, NodeTopic};
+use super::latched::Latched;
 use super::outlet::Outlet;
-use super::subscriptions::Latched;
-use super::{commanders_key, failed};
+use super::settings::{OPEN_TO_ALL, is_plain_and_remote};
+use super::{ask_for_json, commanders_key, failed};
 use crate::daemon::config::{Convention, SessionRole};
 use crate::daemon::exchange::Exchange;
-use crate::daemon::ros_graph::Topic;
+use crate::daemon::ros_graph::{Topic, bridge_reader};
 use crate::daemon::threads::spawn;
 use crate::daemon::wiring::Wiring;
 
 const ROUND: Duration = Duration::from_secs(1);
 /// Of each kind.
 const MAX_TOKENS: usize = 256;
-/// Where a bridge lists the ROS 2 nodes that it has found.
-const BRIDGED_NODES: &str = "@/*/ros2/node/**";
 
 pub type Findings = Arc<Mutex<Vec<String>>>;
 type Tokens = Arc<Mutex<BTreeSet<String>>>;
@@ -36,19 +35,18 @@ pub struct Lookout {
     role: SessionRole,
     commanders: Tokens,
     topics: Vec<(Topic, Tokens)>,
+    /// So many of the first `topics` are subscribed to.
+    incoming: usize,
+    /// The ROS 2 publishers that a bridge did not hear at the last round.
+    unheard: BTreeSet<String>,
+    /// The routers and peers that have said where they listen.
+    inspected: BTreeSet<String>,
 }
 
+/// What a zenoh router or peer says of itself, if its admin space is on.
 #[derive(Deserialize)]
-struct BridgedNode {
-    publishers: Vec<BridgedTopic>,
-    subscribers: Vec<BridgedTopic>,
-}
-
-#[derive(Deserialize)]
-struct BridgedTopic {
-    name: String,
-    #[serde(rename = "type")]
-    type_name: String,
+struct Neighbour {
+    locators: Vec<String>,
 }
 
 impl Lookout {
@@ -59,25 +57,84 @@ impl Lookout {
             topics.push((topic, users));
         }
         let commanders = follow(session, format!("{}/*/*", commanders_key(&action_key))).await?;
-        Ok(Self { session: session.clone(), action_key, outlet, role, commanders, topics })
+        Ok(Self {
+            session: session.clone(),
+            action_key,
+            outlet,
+            role,
+            commanders,
+            topics,
+            incoming: wiring.incoming().filter(|address| address.topic.is_some()).count(),
+            unheard: BTreeSet::new(),
+            inspected: BTreeSet::new(),
+        })
     }
 
-    pub fn spawn(self, latched: Vec<Latched>, exchange: Arc<Exchange>) -> Result<Findings> {
+    pub fn spawn(mut self, switch: Option<Arc<Latched>>, exchange: Arc<Exchange>) -> Result<Findings> {
         let findings = Findings::default();
         let shared = findings.clone();
         spawn("lookout", move || {
             loop {
-                latched.iter().for_each(|input| input.fetch(&self.session));
                 std::thread::sleep(ROUND);
                 // zenoh logs an error if it is asked about a session that has closed.
                 if exchange.stop.load(Ordering::Acquire) {
                     break;
                 }
-                let found = [self.of_links(), self.of_rivals(), self.of_types()].concat();
+                let found =
+                    [self.of_qos(switch.as_deref()), self.of_links(), self.of_rivals(), self.of_types()].concat();
                 *shared.lock().unwrap_or_else(PoisonError::into_inner) = found;
+                self.warn_of_open_neighbours();
             }
         })?;
         Ok(findings)
+    }
+
+    /// Like the daemon's own open endpoints, these may be meant, so they are only logged, and once.
+    fn warn_of_open_neighbours(&mut self) {
+        let info = self.session.info();
+        let routers = info.routers_zid().wait().map(|id| format!("@/{id}/router"));
+        let mut keys: BTreeSet<String> =
+            routers.chain(info.peers_zid().wait().map(|id| format!("@/{id}/peer"))).collect();
+        keys.retain(|key| {
+            self.inspected.contains(key) || {
+                let Some(neighbour) = ask_for_json::<Neighbour>(&self.session, key).pop() else { return false };
+                if let Some(open) = neighbour.locators.iter().find(|locator| is_plain_and_remote(locator)) {
+                    tracing::warn!("the daemon's router or peer listens on {open}, which {OPEN_TO_ALL}");
+                }
+                true
+            }
+        });
+        self.inspected = keys;
+    }
+
+    /// A bridge reads a topic with the QoS of the first publisher that it met, whatever the later ones have.
+    fn of_qos(&mut self, switch: Option<&Latched>) -> Vec<String> {
+        let (mut found, mut unheard) = (Vec::new(), BTreeSet::new());
+        for (topic, users) in &self.topics[..self.incoming] {
+            for (id, reader) in listed(users).iter().filter_map(|token| bridge_reader(token)) {
+                for writer in bridge::writers(&self.session, id, topic) {
+                    let fault = if !reader.hears(writer.qos) {
+                        // What cannot be heard may be meant to stop the daemon, and does.
+                        if let Some(switch) = switch.filter(|_| !self.unheard.contains(&writer.id)) {
+                            switch.disable_if_on(&topic.key());
+                        }
+                        unheard.insert(writer.id);
+                        "does not hear"
+                    } else if writer.qos.is_latched && !reader.is_latched {
+                        "latches nothing of"
+                    } else {
+                        continue;
+                    };
+                    found.push(format!(
+                        "the bridge reads `{}` as {reader}, so it {fault} a {} publisher; give them all one QoS",
+                        topic.ros_name(),
+                        writer.qos
+                    ));
+                }
+            }
+        }
+        self.unheard = unheard;
+        found
     }
 
     fn of_links(&self) -> Vec<String> {
@@ -119,15 +176,11 @@ impl Lookout {
     }
 
     /// A bridge announces only the type that it met first, which may be the daemon's own.
-    fn bridged_topics(&self) -> Vec<BridgedTopic> {
+    fn bridged_topics(&self) -> Vec<NodeTopic> {
         if self.topics.iter().all(|(topic, _)| topic.convention() != Convention::Bridge) {
             return Vec::new();
         }
-        let replies = self.session.get(BRIDGED_NODES).congestion_control(CongestionControl::Drop).timeout(ROUND).wait();
-        let samples = replies.into_iter().flatten().filter_map(|reply| reply.into_result().ok());
-        let nodes =
-            samples.filter_map(|sample| serde_json::from_slice::<BridgedNode>(&sample.payload().to_bytes()).ok());
-        nodes.flat_map(|node| node.publishers.into_iter().chain(node.subscribers)).collect()
+        bridge::topics(&self.session)
     }
 }
 

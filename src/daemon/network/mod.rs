@@ -1,17 +1,28 @@
 //! The daemon's traffic over zenoh.
 
 pub mod announcements;
+mod bridge;
 pub mod bulletins;
+mod heard;
 pub mod inlet;
+mod latched;
 pub mod lookout;
 pub mod outlet;
+pub mod robot_clock;
 pub mod robot_link;
 pub mod settings;
 pub mod subscriptions;
 
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use serde::de::DeserializeOwned;
 use surefoot_proof::error::Error;
+use zenoh::qos::CongestionControl;
+use zenoh::query::{ConsolidationMode, QueryTarget, ReplyKeyExpr};
+use zenoh::sample::Sample;
+use zenoh::{Session, Wait};
+
+const QUERY_PATIENCE: Duration = Duration::from_secs(1);
 
 pub fn status_key(name: &str) -> String {
     format!("surefoot/{name}/status")
@@ -28,6 +39,21 @@ pub fn commanders_key(action_key: &str) -> String {
 
 pub fn wall_clock_ns() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64)
+}
+
+/// Every answer that comes in time.
+fn ask(session: &Session, selector: &str) -> Vec<Sample> {
+    let query = session.get(selector).accept_replies(ReplyKeyExpr::Any);
+    let query = query.target(QueryTarget::All).consolidation(ConsolidationMode::None);
+    let replies = query.congestion_control(CongestionControl::Drop).timeout(QUERY_PATIENCE).wait();
+    replies.into_iter().flatten().filter_map(|reply| reply.into_result().ok()).collect()
+}
+
+fn ask_for_json<T: DeserializeOwned>(session: &Session, selector: &str) -> Vec<T> {
+    ask(session, selector)
+        .iter()
+        .filter_map(|sample| serde_json::from_slice(&sample.payload().to_bytes()).ok())
+        .collect()
 }
 
 /// Turns an error of zenoh into ours, after saying what was being done.

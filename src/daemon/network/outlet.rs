@@ -1,6 +1,8 @@
 //! From a command to zenoh's send queue, without ever waiting for a subscriber.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use surefoot_control::{Guarantee, Source};
 use surefoot_proof::error::Result;
@@ -9,6 +11,7 @@ use zenoh::pubsub::Publisher;
 use zenoh::qos::{CongestionControl, Priority};
 use zenoh::{Session, Wait};
 
+use super::robot_clock::RobotClock;
 use super::{failed, wall_clock_ns};
 use crate::daemon::cycle::Command;
 use crate::daemon::payload::{ActionMessage, Encoder, rmw_attachment};
@@ -24,6 +27,7 @@ pub struct Channel {
 
 pub struct Outlet {
     pub channel: Channel,
+    pub clock: Arc<RobotClock>,
     encoder: Encoder,
     valid_for_ms: u32,
 }
@@ -68,7 +72,13 @@ impl Outlet {
             Encoder::MultiArray | Encoder::Vectors { .. } => Encoding::APPLICATION_CDR,
         };
         let channel = Channel::declare(session, &wiring.outlet, encoding, Priority::RealTime, rmw_id).await?;
-        Ok(Self { channel, encoder: wiring.encoder.clone(), valid_for_ms: wiring.rules.valid_for.as_millis() as u32 })
+        let clock = Arc::new(RobotClock::new(Instant::now()));
+        Ok(Self {
+            channel,
+            clock,
+            encoder: wiring.encoder.clone(),
+            valid_for_ms: wiring.rules.valid_for.as_millis() as u32,
+        })
     }
 
     /// Whether zenoh took it.
@@ -84,7 +94,7 @@ impl Outlet {
             source: source.map(Source::as_str),
         };
         let now_ns = wall_clock_ns();
-        self.channel.put(self.encoder.encode(&message, now_ns), now_ns, || {
+        self.channel.put(self.encoder.encode(&message, self.clock.stamp(Instant::now(), now_ns)), now_ns, || {
             (!matches!(self.encoder, Encoder::Json)).then(|| message.attachment())
         })
     }
