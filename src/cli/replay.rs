@@ -10,12 +10,12 @@ use surefoot_control::{Options, Order, Status};
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
-use super::output::tally;
+use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
 use crate::daemon::cycle::Policy;
 use crate::daemon::policy::{LoadedPolicy, Tuning, last_resorts, model_of};
-use crate::daemon::recording::{self, Item, Step};
+use crate::daemon::recording::{self, Condition, Item, Step};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,7 +36,7 @@ pub struct Args {
     /// The loosest proof tolerance to accept
     #[arg(long, value_name = "TOLERANCE", default_value_t = Options::default().max_tolerance, value_parser = non_negative)]
     max_tolerance: f64,
-    /// Exit with 1 if any step differs
+    /// Exit with 1 if any step differs, or a file is damaged
     #[arg(long)]
     check: bool,
     /// Print one JSON object
@@ -54,6 +54,8 @@ struct Comparison {
     /// Counts by "recorded -> replayed".
     status_changes: BTreeMap<String, u64>,
     differences: Vec<Difference>,
+    /// What is wrong with each file that could not be read in full.
+    damaged: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -82,6 +84,8 @@ struct Replay<'a> {
     fingerprint: String,
     /// Stands for the time zero of the recordings.
     epoch: Instant,
+    /// Why the first step of this file that could not be compared was passed over.
+    unfit_step: Option<String>,
     comparison: Comparison,
 }
 
@@ -95,26 +99,50 @@ pub fn run(args: &Args) -> Result<()> {
         current: None,
         last_sequence: 0,
         epoch: Instant::now(),
+        unfit_step: None,
         comparison: Comparison::default(),
     };
     for path in &args.recordings {
         for file in recording::files_at(path)? {
-            if path.is_dir() && file.metadata().is_ok_and(|found| found.len() == 0) {
-                note!("note: {} is empty, and is skipped", file.display());
-            } else if !recording::read(&file, |item| replay.take(item, &file))? {
-                note!("note: {} was not closed; it is read as far as it goes", file.display());
-            }
+            replay.read(&file, path.is_dir())?;
         }
     }
     let comparison = replay.comparison;
+    if comparison.steps == 0 && !comparison.damaged.is_empty() {
+        return Err(Error::Input(comparison.damaged.join("\n")));
+    }
+    comparison.damaged.iter().for_each(|damage| warn(damage));
     say!("{}", if args.json { json!(comparison).to_string() } else { describe(&comparison) })?;
     if args.check && comparison.differing > 0 {
         return Err(Error::Failed(format!("{} of {} steps differ", comparison.differing, comparison.steps)));
+    }
+    if args.check && !comparison.damaged.is_empty() {
+        return Err(Error::Failed("the steps that could be read agree, but not all could be read".into()));
     }
     Ok(())
 }
 
 impl Replay<'_> {
+    /// A fault of the file is noted, so that the other files are still read.
+    fn read(&mut self, file: &Path, is_in_folder: bool) -> Result<()> {
+        let damage = match recording::read(file, |item| self.take(item, file))? {
+            Condition::Whole => None,
+            Condition::Damaged(cause) => Some(cause),
+            Condition::Empty if !is_in_folder => Some("it is empty, or ends before its first step".into()),
+            Condition::Empty => {
+                note!("note: {} is empty, and is skipped", file.display());
+                None
+            }
+            Condition::Cut { at } => {
+                note!("note: {} was not closed; it is read as far as it goes, to byte {at}", file.display());
+                None
+            }
+        };
+        let fault = damage.or(self.unfit_step.take());
+        self.comparison.damaged.extend(fault.map(|cause| format!("{}: {cause}", file.display())));
+        Ok(())
+    }
+
     fn take(&mut self, item: Item, file: &Path) -> Result<()> {
         match item {
             Item::Tuning(tuning) if self.current.as_ref().is_some_and(|(current, _)| *current == tuning) => {}
@@ -127,7 +155,9 @@ impl Replay<'_> {
                 self.current = Some((tuning, policy.map_err(|error| error.about(&self.args.predictor))?));
             }
             Item::Step { sequence, time_ns, step } => {
-                self.compare(sequence, time_ns, &step).map_err(|cause| Error::in_file(file, cause))?;
+                if let Err(cause) = self.compare(sequence, time_ns, &step) {
+                    self.unfit_step.get_or_insert(format!("message {sequence}: {cause}"));
+                }
             }
         }
         Ok(())
@@ -214,6 +244,9 @@ fn describe(comparison: &Comparison) -> String {
     lines.push(format!("{} of {} steps differ", comparison.differing, comparison.steps));
     if comparison.cut_short > 0 {
         lines.push(format!("{} more differ because the deadline had cut a step short", comparison.cut_short));
+    }
+    if !comparison.damaged.is_empty() {
+        lines.push(format!("files that could not be read in full: {}", comparison.damaged.len()));
     }
     lines.push(format!("largest difference in an action: {:.3e}", comparison.largest_difference));
     let changes = comparison.status_changes.iter().map(|(change, &count)| (change.as_str(), count));

@@ -199,6 +199,9 @@ pub struct Recording {
     pub folder: PathBuf,
     #[serde(default = "default_max_megabytes")]
     pub max_megabytes: u32,
+    /// Whether each step holds the rest of its plan.
+    #[serde(default)]
+    pub plans: bool,
 }
 
 fn default_deadline_us() -> u32 {

@@ -19,7 +19,7 @@ use super::network::outlet::Outlet;
 use super::payload::Defect;
 use super::policy::LoadedPolicy;
 use super::realtime;
-use super::recording::RecordingQueue;
+use super::recording::{RecordingQueue, Sent};
 
 /// The thread wakes at least this often, to show the watchdog that it is alive.
 const HEARTBEAT: Duration = Duration::from_millis(50);
@@ -150,8 +150,8 @@ impl ControlThread {
             counters.note_stray(state.iter().copied().enumerate().find(is_stray));
         }
         if let Some(recording) = &mut self.recording {
-            let is_cut_short = latency.is_some_and(|latency| latency >= self.rules.solver_time());
-            recording.record(command, latency, is_cut_short, policy.fingerprint.as_str());
+            let cut_short = latency.is_some_and(|latency| latency >= self.rules.solver_time());
+            recording.record(&Sent { command, policy, latency, cut_short });
         }
         self.show_plan();
         self.policy

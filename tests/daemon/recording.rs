@@ -1,5 +1,8 @@
 //! MCAP recording and `replay`.
 
+mod damage;
+mod disk;
+
 use std::fs;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
@@ -27,18 +30,99 @@ fn drive(robot: &Robot, steps: u64) -> Vec<Value> {
     (1..=steps).map(|seq| robot.ask(seq, &[0.02 + 1e-5 * seq as f64, 0.03, 0.0, 0.0])).collect()
 }
 
+/// The schema and the steps of a closed file, by the Python package, which checks the one against the other.
+fn read_by_python(file: &Path) -> (Value, Vec<Value>) {
+    let script = "import json, sys, jsonschema, mcap.reader\n\
+        reader = mcap.reader.make_reader(open(sys.argv[1], 'rb'), validate_crcs=True)\n\
+        summary, steps = reader.get_summary(), [json.loads(message.data) for _, _, message in reader.iter_messages()]\n\
+        assert summary.statistics.message_count == len(steps) and summary.schemas[1].name == 'surefoot.Step.v2'\n\
+        schema = json.loads(summary.schemas[1].data)\n\
+        jsonschema.validate(steps, {'items': schema})\n\
+        print(json.dumps([schema, steps]))";
+    serde_json::from_str(&output_of(python().args(["-c", script]).arg(file))).unwrap()
+}
+
+/// The rules of Lichtblick's `parseJsonSchema`, which refuses the whole topic for one field that breaks them.
+fn assert_lichtblick_takes(schema: &Value) {
+    assert!(schema["oneOf"].is_null() && schema["contentEncoding"].is_null(), "{schema}");
+    match schema["type"].as_str() {
+        Some("boolean" | "string" | "number" | "integer") => {}
+        Some("object") => schema["properties"].as_object().unwrap().values().for_each(assert_lichtblick_takes),
+        Some("array") if schema["items"]["type"] != "array" => assert_lichtblick_takes(&schema["items"]),
+        _ => panic!("Lichtblick refuses {schema}"),
+    }
+}
+
+/// Lichtblick does not offer a field that the schema lacks.
+fn assert_declared(value: &Value, schema: &Value) {
+    assert!(schema.is_object(), "{value} is not in the schema");
+    value
+        .as_object()
+        .into_iter()
+        .flatten()
+        .for_each(|(name, field)| assert_declared(field, &schema["properties"][name]));
+}
+
+fn rover() -> Site {
+    Site::with_predictor("rover", json!({ "recording": { "folder": "recording", "plans": true } }))
+}
+
+#[test]
+fn a_step_holds_its_proof_source_cost_gap_and_plan_in_a_schema_that_lichtblick_takes() {
+    let mut daemon = rover().start();
+    let state = [0.8, 0.8, 0.0, 0.0];
+    let answer = daemon.robot().ask(1, &state);
+    daemon.process.terminate();
+    let (schema, steps) = read_by_python(&daemon.site.path("recording/robot-00000001.mcap"));
+    assert_lichtblick_takes(&schema);
+    steps.iter().for_each(|step| assert_declared(step, &schema));
+    let (step, last) = (&steps[0], steps.last().unwrap());
+    for field in ["proof", "source", "gap"] {
+        assert!(!step[field].is_null() && step[field] == answer[field], "{field} of {step} and {answer}");
+    }
+    let number = |value: &Value| value.as_f64().unwrap();
+    assert!(
+        (number(&step["cost"]) - number(&solved(&daemon.site.path("robot.tree"), &state)["objective"])).abs() < 1e-6
+    );
+
+    // Each planned speed follows from the action before it, so the two series are in step.
+    let (actions, speeds) = (step["plan"]["action"]["ax"].as_array().unwrap(), &step["plan"]["state"]["vx"]);
+    assert_eq!((actions.len(), speeds.as_array().unwrap().len()), (4, 5));
+    let mut speed = 0.0;
+    for (ahead, action) in [&step["action"]["ax"]].into_iter().chain(actions).enumerate() {
+        speed += 0.2 * number(action);
+        assert!((number(&speeds[ahead]) - speed).abs() < 1e-6 && (ahead > 0 || speed != 0.0), "{step}");
+    }
+    assert_eq!(last.as_object().unwrap().keys().collect::<Vec<_>>(), ["status", "predictor", "action"]);
+    output_of(replay(&daemon.site.path("robot.tree"), &daemon.site).arg("--check"));
+}
+
+#[cfg(feature = "synth")]
+#[test]
+fn plans_follow_a_reload_to_a_longer_horizon() {
+    let mut daemon = rover().start();
+    let (robot, site) = (daemon.robot(), &daemon.site);
+    robot.ask(1, &[0.8, 0.8, 0.0, 0.0]);
+    let model = fs::read_to_string(repository("config/rover.toml")).unwrap().replace("horizon = 5", "horizon = 8");
+    fs::write(site.path("longer.toml"), model).unwrap();
+    output_of(surefoot().current_dir(site.path("")).args("resynth longer.toml --budget 0 -o robot.tree".split(' ')));
+    daemon.process.signal(libc::SIGHUP);
+    eventually("it is reloaded", || robot.status()["reloads"]["accepted"] == 1);
+    robot.ask(2, &[0.8, 0.8, 0.0, 0.0]);
+    daemon.process.terminate();
+    let (_, steps) = read_by_python(&daemon.site.path("recording/robot-00000001.mcap"));
+    let lengths: Vec<_> = steps[..2].iter().map(|step| step["plan"]["action"]["ay"].as_array().map(Vec::len)).collect();
+    assert_eq!(lengths, [Some(4), Some(7)]);
+}
+
 #[test]
 fn the_mcap_package_reads_what_was_sent_and_replay_agrees() {
     let mut daemon = site().start();
     let answers = drive(&daemon.robot(), 20);
     daemon.process.terminate();
-    let script = "import json, sys, jsonschema, mcap.reader\n\
-        reader = mcap.reader.make_reader(open(sys.argv[1], 'rb'), validate_crcs=True)\n\
-        assert reader.get_summary().statistics.message_count == 21\n\
-        for schema, _, message in reader.iter_messages(): \
-            jsonschema.validate(json.loads(message.data), json.loads(schema.data)); print(message.data.decode())";
-    let printed = output_of(python().args(["-c", script]).arg(daemon.site.path("recording/robot-00000001.mcap")));
-    let steps: Vec<Value> = printed.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let (schema, steps) = read_by_python(&daemon.site.path("recording/robot-00000001.mcap"));
+    assert_lichtblick_takes(&schema);
+    assert!(steps.len() == 21 && steps.iter().all(|step| step["plan"].is_null()));
     for (step, answer) in steps.iter().zip(&answers) {
         assert_eq!((&step["seq"], &step["state"]["py_0"]), (&answer["seq"], &json!(0.03)));
         assert_eq!(json!([step["action"]["ax_0"], step["action"]["ay_0"]]), answer["action"]);
@@ -143,9 +227,7 @@ fn the_file_of_a_killed_daemon_is_closed_at_the_next_start_and_an_empty_one_stop
     assert_eq!(replayed(&next.path("robot.tree"), &next)["steps"], 19);
     let next = next.start();
     eventually("it is closed", || next.log().contains("left open"));
-    let script = "import sys, mcap.reader\nreader = mcap.reader.make_reader(open(sys.argv[1], 'rb'), validate_crcs=True)\n\
-        print(reader.get_summary().statistics.message_count, len(list(reader.iter_messages())))";
-    assert_eq!(output_of(python().args(["-c", script]).arg(file)), "19 19\n");
+    assert_eq!(read_by_python(&file).1.len(), 19);
     assert_eq!(replayed(&next.site.path("robot.tree"), &next.site)["steps"], 19);
 }
 

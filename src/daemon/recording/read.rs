@@ -1,81 +1,111 @@
-//! Streams the steps out of recordings, also out of one that a crash cut short.
+//! Streams the steps out of recordings, also out of one that is cut short or damaged.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
-use mcap::McapError;
 use mcap::records::Record;
-use mcap::sans_io::linear_reader::{LinearReadEvent, LinearReader, LinearReaderOptions};
 use surefoot_proof::error::{Error, Result};
 
-use super::{SCHEMA, Step, TUNING_KEY};
+use super::TUNING_KEY;
+use super::scan::{Findings, Refusal, scan};
+use super::step::{READABLE_SCHEMAS, Step};
 use crate::daemon::policy::Tuning;
-
-const MAX_RECORD_BYTES: usize = 16 << 20;
 
 pub enum Item {
     /// The settings under which the steps that follow were recorded.
     Tuning(Tuning),
     /// `sequence` counts the steps of one run of the daemon from 1.
-    Step { sequence: u32, time_ns: u64, step: Step },
+    Step { sequence: u32, time_ns: u64, step: Box<Step> },
+}
+
+/// What reading a file has shown of it.
+pub enum Condition {
+    Whole,
+    /// It was not closed, and has no step after this byte.
+    Cut {
+        at: u64,
+    },
+    /// It was cut before it said what it holds.
+    Empty,
+    /// Some or all of it could not be read, for this cause.
+    Damaged(String),
 }
 
 /// The file itself, or a folder's recordings in order.
 pub fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
-    if !path.is_dir() {
+    let failed = |cause| Error::in_file(path, unreadable(&cause));
+    if !path.metadata().map_err(failed)?.is_dir() {
         return Ok(vec![path.into()]);
     }
     let listed = path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut files: Vec<PathBuf> = listed.map_err(|cause| Error::in_file(path, format!("cannot read it: {cause}")))?;
+    let mut files: Vec<PathBuf> = listed.map_err(failed)?;
     files.retain(|file| file.extension().is_some_and(|extension| extension == "mcap"));
     files.sort();
     if files.is_empty() { Err(Error::in_file(path, "the folder holds no .mcap file")) } else { Ok(files) }
 }
 
-/// Passes each item to `visit`, and returns whether the file was closed properly.
-pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<bool> {
-    let unreadable = |cause| Error::in_file(path, format!("cannot read it: {cause}"));
-    let damaged = |cause: McapError| Error::in_file(path, format!("it is not a readable MCAP file: {cause}"));
-    let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
-    let mut reader =
-        LinearReader::new_with_options(LinearReaderOptions::default().with_record_length_limit(MAX_RECORD_BYTES));
-    let (mut schemas, mut channels, mut complete) = (HashSet::new(), HashSet::new(), true);
-    while let Some(event) = reader.next_event() {
-        let record = match event {
-            Ok(LinearReadEvent::ReadRequest(wanted)) => {
-                let count = file.read(reader.insert(wanted.min(MAX_RECORD_BYTES))).map_err(unreadable)?;
-                reader.notify_read(count);
-                continue;
-            }
-            Ok(LinearReadEvent::Record { opcode, data }) => mcap::parse_record(opcode, data).map_err(damaged)?,
-            Err(McapError::UnexpectedEof) if !channels.is_empty() => {
-                complete = false;
-                break;
-            }
-            Err(cause) => return Err(damaged(cause)),
-        };
+fn unreadable(cause: &io::Error) -> String {
+    let is_denied = cause.kind() == io::ErrorKind::PermissionDenied;
+    let advice = "; only root can read what the systemd unit records, so copy that out with `sudo tar`";
+    format!("cannot read it: {cause}{}", if is_denied { advice } else { "" })
+}
+
+/// Passes each item that can be read to `visit`, and fails only if that does.
+pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Condition> {
+    let (mut reader, mut outcome) = (Reader::default(), Ok(()));
+    let take = |record: Record<'_>| {
+        outcome = reader.item(record)?.map_or(Ok(()), &mut visit);
+        if outcome.is_ok() { Ok(()) } else { Err(Refusal::Stop) }
+    };
+    let findings = File::open(path).and_then(|file| scan(BufReader::new(file), take));
+    outcome?;
+    let is_recording = reader.channels.values().any(|&has_steps| has_steps);
+    Ok(match findings {
+        Err(cause) => Condition::Damaged(unreadable(&cause)),
+        Ok(Findings { damage: Some(damage), .. }) => Condition::Damaged(damage),
+        Ok(Findings { cut_at: Some(_), .. }) if reader.channels.is_empty() => Condition::Empty,
+        Ok(_) if !is_recording => Condition::Damaged(format!(
+            "it holds no {} messages, so it is no recording of this daemon",
+            READABLE_SCHEMAS.join(" or ")
+        )),
+        Ok(Findings { cut_at, .. }) => cut_at.map_or(Condition::Whole, |at| Condition::Cut { at }),
+    })
+}
+
+#[derive(Default)]
+struct Reader {
+    /// Those that are of steps.
+    schemas: HashSet<u16>,
+    /// Whether each has steps. A file that was merged with others has more.
+    channels: HashMap<u16, bool>,
+}
+
+impl Reader {
+    fn item(&mut self, record: Record<'_>) -> Result<Option<Item>, String> {
         match record {
-            Record::Schema { header, .. } if header.name == SCHEMA => _ = schemas.insert(header.id),
-            Record::Channel(channel) if schemas.contains(&channel.schema_id) && channels.insert(channel.id) => {
-                let tuning = channel.metadata.get(TUNING_KEY).and_then(|text| serde_json::from_str(text).ok());
-                visit(Item::Tuning(tuning.ok_or_else(|| Error::in_file(path, "its control settings are damaged"))?))?;
+            Record::Schema { header, .. } if READABLE_SCHEMAS.contains(&header.name.as_str()) => {
+                self.schemas.insert(header.id);
+                Ok(None)
             }
-            Record::Message { header, data } if channels.contains(&header.channel_id) => {
-                let step = serde_json::from_slice(&data).map_err(|cause| {
-                    Error::in_file(path, format!("message {} is damaged: {cause}", header.sequence))
-                })?;
-                visit(Item::Step { sequence: header.sequence, time_ns: header.log_time, step })?;
+            Record::Channel(channel) if !self.channels.contains_key(&channel.id) => {
+                let tuning = self.schemas.contains(&channel.schema_id).then(|| {
+                    let text = channel.metadata.get(TUNING_KEY).map_or("", String::as_str);
+                    serde_json::from_str(text).map_err(|cause| format!("its control settings are unreadable: {cause}"))
+                });
+                let tuning = tuning.transpose()?;
+                self.channels.insert(channel.id, tuning.is_some());
+                Ok(tuning.map(Item::Tuning))
             }
-            _ => {}
+            Record::Message { header, data } => match (self.channels.get(&header.channel_id), header.sequence) {
+                (None, sequence) => Err(format!("message {sequence} is of no known channel")),
+                (Some(false), _) => Ok(None),
+                (Some(true), sequence) => serde_json::from_slice(&data)
+                    .map(|step| Some(Item::Step { sequence, time_ns: header.log_time, step }))
+                    .map_err(|cause| format!("message {sequence} is no step: {cause}")),
+            },
+            _ => Ok(None),
         }
     }
-    if channels.is_empty() {
-        return Err(Error::in_file(
-            path,
-            format!("it holds no {SCHEMA} messages, so it is no recording of this daemon"),
-        ));
-    }
-    Ok(complete)
 }

@@ -1,145 +1,148 @@
 //! Numbered MCAP files, of which the oldest are deleted to stay within a size.
-//!
-//! Files have no chunks and are flushed with each batch, so a crash loses only that batch.
 
-use std::collections::BTreeMap;
 use std::error::Error;
-use std::fs::{self, File};
-use std::io::{self, BufWriter};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
 
-use mcap::records::MessageHeader;
-use serde_json::{Map, Value, json};
+use mcap::McapResult;
+use serde_json::{Value, json};
 
-use super::{SCHEMA, Step, TUNING_KEY, repair};
+use super::queue::Message;
+use super::segment::{Channel, Segment, sync_entry};
+use super::{TUNING_KEY, repair};
 use crate::daemon::config::{Config, Recording};
-use crate::daemon::wiring::Wiring;
 
 /// The budget is spent in this many files, so that deleting one keeps most of the history.
 const FILES: u64 = 8;
 const MAX_FILE_BYTES: u64 = 64_000_000;
-const MESSAGE_OVERHEAD: u64 = 31;
-/// The header, the channel, the statistics and the footer.
-const FILE_OVERHEAD: u64 = 4096;
 
 pub struct Segments {
     folder: PathBuf,
     name: String,
     budget: u64,
-    schema: String,
-    metadata: BTreeMap<String, String>,
+    channel: Channel,
     open: Option<Segment>,
-    sequence: u32,
-}
-
-struct Segment {
-    writer: mcap::Writer<BufWriter<File>>,
-    path: PathBuf,
-    channel: u16,
-    bytes: u64,
-    has_flushed: bool,
-}
-
-pub fn write_options() -> mcap::WriteOptions {
-    mcap::WriteOptions::new().library("surefoot").use_chunks(false).disable_seeking(true)
+    /// The steps in the files before the open one.
+    written_before: u64,
+    /// Files that may lack their end. Each new file shows that the disk has room, and is a time to try them again.
+    left_open: Vec<PathBuf>,
 }
 
 impl Segments {
-    pub fn new(settings: &Recording, config: &Config, wiring: &Wiring) -> Self {
-        let numbers = |names: &[String]| -> Map<String, Value> {
-            names.iter().map(|name| (name.clone(), json!({ "type": "number" }))).collect()
-        };
-        let schema = json!({ "type": "object", "properties": {
-            "seq": { "type": ["integer", "null"] },
-            "status": { "type": "string" },
-            "state": { "type": ["object", "null"], "properties": numbers(&wiring.parameter_names) },
-            "action": { "type": "object", "properties": numbers(&wiring.action_names) },
-            "latency_us": { "type": ["number", "null"] },
-            "predictor": { "type": "string" },
-            "cut_short": { "type": "boolean" },
-            "off_period": { "type": "boolean" },
-        }});
+    pub fn new(settings: &Recording, config: &Config, schema: &Value) -> Self {
         Self {
             folder: settings.folder.clone(),
             name: config.name.clone(),
             budget: u64::from(settings.max_megabytes) * 1_000_000,
-            schema: schema.to_string(),
-            metadata: [(TUNING_KEY.into(), json!(config.control.tuning()).to_string())].into(),
+            channel: Channel {
+                topic: format!("/surefoot/{}/step", config.name),
+                schema: schema.to_string(),
+                metadata: [(TUNING_KEY.into(), json!(config.control.tuning()).to_string())].into(),
+            },
             open: None,
-            sequence: 0,
+            written_before: 0,
+            left_open: Vec::new(),
         }
     }
 
+    /// It falls when someone deletes the open file.
+    pub fn written(&self) -> u64 {
+        self.written_before + self.open.as_ref().map_or(0, |segment| segment.flushed)
+    }
+
     /// After an error, the next call begins a new file.
-    pub fn append(&mut self, steps: impl Iterator<Item = (u64, Step)>) -> Result<(), String> {
-        self.write(steps).map_err(|cause| {
-            // A full disk must not collect one empty file for each try.
-            if let Some(segment) = self.open.take().filter(|segment| !segment.has_flushed) {
-                _ = fs::remove_file(&segment.path);
-            }
+    pub fn append(&mut self, messages: impl Iterator<Item = Message>, is_last: bool) -> Result<(), String> {
+        let outcome = self.write(messages).and_then(|()| if is_last { self.close() } else { Ok(()) });
+        outcome.map_err(|cause| {
+            self.abandon();
             let source = cause.source().map(|source| format!(": {source}")).unwrap_or_default();
             format!("{}: {cause}{source}", self.folder.display())
         })
     }
 
     /// Closes the files that an earlier run of this daemon left open.
-    pub fn repair_earlier(&self) {
-        for (_, _, path) in self.own_files().unwrap_or_default() {
-            match repair::close(&path) {
-                Ok(true) => tracing::info!("closed {}, which an earlier run left open", path.display()),
-                Ok(false) => {}
-                Err(cause) => tracing::warn!("cannot close {}, so it stays as it is: {cause}", path.display()),
+    pub fn repair_earlier(&mut self) {
+        self.left_open = self.own_files().unwrap_or_default().into_iter().map(|(.., path)| path).collect();
+        self.repair();
+    }
+
+    fn repair(&mut self) {
+        self.left_open.retain(|path| match repair::close(path) {
+            Ok(true) => {
+                tracing::info!("closed {}, which was left open", path.display());
+                false
             }
-        }
+            Ok(false) => false,
+            Err(cause) => {
+                tracing::warn!("cannot close {}, so it stays as it is: {cause}", path.display());
+                // More room may help, but nothing helps a damaged file.
+                cause.kind() != io::ErrorKind::InvalidData
+            }
+        });
     }
 
     fn file_bytes(&self) -> u64 {
         (self.budget / FILES).min(MAX_FILE_BYTES)
     }
 
-    fn write(&mut self, steps: impl Iterator<Item = (u64, Step)>) -> Result<(), Box<dyn Error>> {
-        let limit = self.file_bytes();
-        for (time, step) in steps {
-            let message = serde_json::to_vec(&step)?;
-            let bytes = message.len() as u64 + MESSAGE_OVERHEAD;
-            if let Some(mut full) = self.open.take_if(|segment| segment.bytes + bytes > limit) {
-                full.writer.finish()?;
-                full.writer.into_inner().into_inner()?.sync_all()?;
+    fn write(&mut self, messages: impl Iterator<Item = Message>) -> McapResult<()> {
+        if self.open.as_ref().is_some_and(|segment| !segment.is_in_place()) {
+            self.close()?;
+        }
+        for Message { sequence, time_ns, step } in messages {
+            let message = step.to_json();
+            if self.open.as_ref().is_some_and(|segment| segment.size_with(&message) > self.file_bytes()) {
+                self.close()?;
             }
             let segment = match &mut self.open {
                 Some(segment) => segment,
                 None => self.open.insert(self.begin()?),
             };
-            self.sequence = self.sequence.wrapping_add(1);
-            let header = MessageHeader {
-                channel_id: segment.channel,
-                sequence: self.sequence,
-                log_time: time,
-                publish_time: time,
-            };
-            segment.writer.write_to_known_channel(&header, &message)?;
-            segment.bytes += bytes;
+            segment.write(sequence, time_ns, &message)?;
         }
-        if let Some(segment) = &mut self.open {
-            segment.writer.flush()?;
-            segment.has_flushed = true;
+        let Some(segment) = &mut self.open else { return Ok(()) };
+        let is_new = segment.flushed == 0;
+        segment.flush()?;
+        if is_new {
+            self.repair();
         }
         Ok(())
     }
 
-    fn begin(&self) -> Result<Segment, Box<dyn Error>> {
+    fn begin(&self) -> McapResult<Segment> {
+        let missing: Vec<&Path> =
+            self.folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists()).collect();
         fs::create_dir_all(&self.folder)?;
-        let path = self.folder.join(format!("{}-{:08}.mcap", self.name, self.make_room()?));
-        let file = File::create_new(&path)?;
-        // Keeps another daemon from repairing it. Not every file system has locks.
-        _ = file.try_lock();
+        missing.into_iter().for_each(sync_entry);
+        Segment::create(self.folder.join(format!("{}-{:08}.mcap", self.name, self.make_room()?)), &self.channel)
+    }
 
-        let mut writer = write_options().create(BufWriter::with_capacity(1 << 16, file))?;
-        let schema = writer.add_schema(SCHEMA, "jsonschema", self.schema.as_bytes())?;
-        let channel = writer.add_channel(schema, &format!("/surefoot/{}/step", self.name), "json", &self.metadata)?;
-        // The summary repeats the schema and the channel.
-        let described = self.schema.len() + self.metadata.values().map(String::len).sum::<usize>();
-        Ok(Segment { writer, path, channel, bytes: FILE_OVERHEAD + 2 * described as u64, has_flushed: false })
+    fn close(&mut self) -> McapResult<()> {
+        self.open.as_mut().map_or(Ok(()), Segment::finish)?;
+        self.release();
+        Ok(())
+    }
+
+    fn abandon(&mut self) {
+        let Some(segment) = self.release() else { return };
+        if segment.flushed == 0 {
+            // A full disk must not collect one empty file for each try.
+            _ = fs::remove_file(&segment.path);
+        } else {
+            self.left_open.push(segment.path.clone());
+        }
+        segment.abandon();
+    }
+
+    /// Takes the open file, and counts its steps if they still exist.
+    fn release(&mut self) -> Option<Segment> {
+        let segment = self.open.take()?;
+        if segment.is_deleted() {
+            tracing::warn!("{} was deleted, and its {} steps are lost", segment.path.display(), segment.flushed);
+        } else {
+            self.written_before += segment.flushed;
+        }
+        Some(segment)
     }
 
     /// Deletes this daemon's oldest files until one more fits, and returns the next number.
