@@ -11,6 +11,7 @@ mod pipes;
 mod promise;
 mod quartic;
 mod simulate;
+mod slurm;
 mod solve;
 mod support;
 mod synthesis;

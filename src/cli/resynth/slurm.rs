@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -43,6 +44,8 @@ impl<'a> Cluster<'a> {
         sbatch_options: &'a [String],
     ) -> Result<Self> {
         files::ensure_writable(output)?;
+        // Before the folder is made, which would stand in the way of a smaller count.
+        check_array_size(shards)?;
         let absolute = |path: &Path| std::path::absolute(path).map_err(|cause| Error::in_file(path, cause));
         let folder = PathBuf::from([absolute(output)?.as_os_str(), ".shards".as_ref()].join("".as_ref()));
         let program =
@@ -142,7 +145,7 @@ impl<'a> Cluster<'a> {
 
     /// After any other error the jobs run on, and the same command finds them.
     fn cancel(&self, cause: &str) -> Error {
-        Error::Failed(match answer(Command::new("scancel").args(["--me", "--name", &self.name])) {
+        Error::Failed(match answer(slurm("scancel").args(["--me", "--name", &self.name])) {
             Ok(_) => format!("{cause}; the jobs are cancelled, and the same command goes on"),
             Err(error) => format!("{cause}; the jobs named {} may still run, since {error}", self.name),
         })
@@ -150,7 +153,9 @@ impl<'a> Cluster<'a> {
 
     /// The state of each shard that is waiting or running.
     fn queue(&self) -> Result<BTreeMap<u32, String>> {
-        let listing = answer(Command::new("squeue").args([
+        let listing = answer(slurm("squeue").args([
+            // Without it, jobs in a hidden partition are not listed.
+            "--all",
             "--me",
             "--noheader",
             "--array",
@@ -177,14 +182,53 @@ impl<'a> Cluster<'a> {
         if shards.is_empty() {
             return Ok(());
         }
-        let mut sbatch = Command::new("sbatch");
+        let mut sbatch = slurm("sbatch");
         // Ours come last, so that they win.
         sbatch.args(self.sbatch_options).arg("--chdir").arg(&self.folder).args(["--job-name", &self.name]);
         let array: Vec<String> = shards.iter().map(u32::to_string).collect();
-        // Slurm would read a `%` in the folder's name as a pattern, so the script opens its log itself.
-        sbatch.args(["--output=/dev/null", "--array", &array.join(",")]);
+        sbatch.arg("--output").arg(log_pattern(&self.folder)).args(["--open-mode=append", "--array", &array.join(",")]);
         answer(sbatch.arg(self.folder.join("shard.sh")).args(&self.arguments)).map(drop)
     }
+}
+
+/// Where Slurm says why it ended a job, such as for its time limit: in the shard's log, if that can be named.
+///
+/// Slurm reads the whole path as a pattern, even the folder of a relative one. A backslash turns patterns off.
+fn log_pattern(folder: &Path) -> PathBuf {
+    let bytes = folder.as_os_str().as_bytes();
+    let (special, name) = if bytes.contains(&b'\\') { (b'\\', "slurm.log") } else { (b'%', "shard-%a.log") };
+    let escaped = bytes.iter().flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == special)));
+    PathBuf::from(OsString::from_vec(escaped.collect())).join(name)
+}
+
+/// sbatch's own refusal names neither the limit nor the remedy. It still comes if the limits cannot be read.
+fn check_array_size(shards: u32) -> Result<()> {
+    let config = answer(slurm("scontrol").args(["show", "config"])).unwrap_or_default().replace(' ', "");
+    // An index must be below MaxArraySize, and ours begin at 1.
+    let limits = [("MaxArraySize", 1), ("max_array_tasks", 0)].into_iter().filter_map(|(name, unused)| {
+        let value = config.split(['\n', ',']).find_map(|setting| setting.split_once(&format!("{name}=")))?.1;
+        let value: u32 = value.parse().ok()?;
+        Some((value.saturating_sub(unused), name, value))
+    });
+    match limits.min().filter(|&(most, ..)| shards > most) {
+        None => Ok(()),
+        Some((most, name, value)) => Err(Error::Input(format!(
+            "--slurm {shards}: this cluster's {name} is {value}, which allows at most {most} shards; \
+             use fewer with more CPUs each, or run each with --shard and join them with `surefoot merge`"
+        ))),
+    }
+}
+
+/// A command of Slurm's, without the variables that would hide our jobs from it or pass another job's CPUs on.
+fn slurm(program: &str) -> Command {
+    let mut command = Command::new(program);
+    for (name, _) in std::env::vars_os() {
+        let starts = |start: &&str| name.as_bytes().starts_with(start.as_bytes());
+        if ["SQUEUE_", "SCANCEL_", "SLURM_CPUS_PER_TASK"].iter().any(starts) {
+            command.env_remove(name);
+        }
+    }
+    command
 }
 
 fn answer(command: &mut Command) -> Result<String> {
@@ -196,4 +240,15 @@ fn answer(command: &mut Command) -> Result<String> {
     let [text, complaint] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).trim().to_owned());
     if output.status.success() { Ok(text) } else { Err(Error::Failed(format!("`{program}` failed: {complaint}"))) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_is_never_read_as_a_pattern() {
+        assert_eq!(log_pattern("/a%j".as_ref()), Path::new("/a%%j/shard-%a.log"));
+        assert_eq!(log_pattern(r"/b\c%j".as_ref()), Path::new(r"/b\\c%j/slurm.log"));
+    }
 }
