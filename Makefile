@@ -15,7 +15,7 @@ demo: build
 
 # The tests synthesise predictors, which takes minutes without optimisation.
 test: $(VENV)/installed
-	.ci/install $(BUILD_PACKAGES) chromium openssl
+	.ci/install $(BUILD_PACKAGES) chromium openssl strace
 	cargo test --release --locked --workspace --exclude surefoot-python
 	$(MAKE) test-python
 

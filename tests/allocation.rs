@@ -102,7 +102,7 @@ fn recipes_allocate_nothing() {
 fn a_loop_and_its_last_resorts_allocate_nothing() {
     use surefoot::{Loop, Model, Simulation, SimulationOptions};
     use surefoot_control::Deadline;
-    use surefoot_control::{LastResorts, SafeValue};
+    use surefoot_control::{Knowledge, LastResorts, SafeValue};
     use surefoot_proof::predictor::Contents;
 
     let mut statuses = HashSet::new();
@@ -113,7 +113,8 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         "benches/plants/gearbox",
         "benches/plants/buck",
     ] {
-        let Model { problem, plant, .. } = Model::load(format!("{}/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let Model { problem, plant, successors, .. } =
+            Model::load(format!("{}/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
         let law =
             surefoot_model::laws::of_state(&problem, plant.as_ref(), &format!("-sin({})", problem.variables[0].name));
         let safe = vec![SafeValue::Formula(law.unwrap()); problem.actions.len()];
@@ -130,12 +131,12 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         let (step, start) = (Duration::from_secs(1), Instant::now());
         let resorts = LastResorts { hold_steps: 1, step: Some(step), plays_out: true, safe };
         let mut commander =
-            Loop::new(&predictor, &Options::default()).unwrap().with_last_resorts(plant.as_ref(), resorts);
+            Loop::new(&predictor, &Options::default()).unwrap().with_last_resorts(plant.as_ref(), &successors, resorts);
         for (count, state) in (0..).zip(&states) {
             let before = CALLS.get();
             let deadline = if count % 4 == 3 { Deadline::On(&start) } else { Deadline::Never };
             let status = commander.command(state, start + count * step, deadline).status;
-            commander.without_state(start + (count + 1) * step);
+            commander.without_state(start + (count + 1) * step, |_| Knowledge::Reckoned);
             assert_eq!(CALLS.get(), before, "{name} allocated for {status} at step {count}");
             statuses.insert(status);
         }

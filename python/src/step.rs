@@ -27,6 +27,7 @@ pub struct Step {
     verdict: Verdict,
     /// The action, then every variable. Empty without a plan.
     numbers: Vec<f64>,
+    clipped: Vec<usize>,
     names: Arc<Names>,
 }
 
@@ -58,6 +59,7 @@ impl Step {
         Self {
             verdict: Verdict { status: step.status, proof: step.proof, source: step.source, objective, gap: step.gap },
             numbers: step.plan.map_or_else(Vec::new, |plan| [plan.action, plan.values].concat()),
+            clipped: step.clipped.to_vec(),
             names: names.clone(),
         }
     }
@@ -151,6 +153,12 @@ impl Step {
     #[getter]
     fn gap(&self) -> Option<f64> {
         self.verdict.gap
+    }
+
+    /// The parameters that only the cost uses, and that were a little outside their ranges and put on them.
+    #[getter]
+    fn clipped(&self) -> Vec<&str> {
+        self.clipped.iter().map(|&position| &self.names.parameters[position][..]).collect()
     }
 
     /// Every variable of the plan by name, or None without a plan.

@@ -117,10 +117,12 @@ impl<C: Control> Stepper<C> {
     fn step_each<'py>(&self, table: &Bound<'py, PyArray2<f64>>, time: Option<Duration>) -> PyResult<Bound<'py, PyAny>> {
         let (py, rows, width) = (table.py(), table.shape()[0], self.names.actions);
         let (states, length) = (table.to_vec()?, self.names.parameters.len().max(1));
-        let (codes, numbers) = self.elsewhere(py, move |control, leash| {
+        let (codes, numbers, clipped) = self.elsewhere(py, move |control, leash| {
             let (mut codes, mut numbers) = (Vec::with_capacity(3 * rows), Vec::with_capacity((2 + width) * rows));
-            for state in states.chunks_exact(length) {
+            let mut clipped = Vec::new();
+            for (row, state) in states.chunks_exact(length).enumerate() {
                 let step = control.answer(state, Deadline::On(&leash.watch(time)?));
+                clipped.extend(step.clipped.iter().map(|&position| (row, position)));
                 let (proof, source) = (step.proof.map(|proof| proof as u8), step.source.map(|source| source as u8));
                 codes.extend([step.status as u8, proof.map_or(0, |code| 1 + code), source.map_or(0, |code| 1 + code)]);
                 numbers.extend([step.plan.map_or(f64::NAN, |plan| plan.objective), step.gap.unwrap_or(f64::NAN)]);
@@ -129,11 +131,13 @@ impl<C: Control> Stepper<C> {
                     None => numbers.extend(std::iter::repeat_n(f64::NAN, width)),
                 }
             }
-            Ok((codes, numbers))
+            Ok((codes, numbers, clipped))
         })?;
         let codes = PyArray1::from_vec(py, codes).reshape([rows, 3])?;
-        py.import("surefoot.results")?
-            .call_method1("Steps", (codes, PyArray1::from_vec(py, numbers).reshape([rows, 2 + width])?))
+        let numbers = PyArray1::from_vec(py, numbers).reshape([rows, 2 + width])?;
+        let named = |(row, position): (usize, usize)| (row, &self.names.parameters[position]);
+        let clipped: Vec<_> = clipped.into_iter().map(named).collect();
+        py.import("surefoot.results")?.call_method1("Steps", (codes, numbers, clipped))
     }
 
     fn elsewhere<T: Send + 'static>(

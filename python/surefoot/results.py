@@ -1,6 +1,7 @@
 """Plain results, which own their data."""
 
 import json
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -43,8 +44,9 @@ class Report(dict[str, Any]):
 class Steps:
     """The answers to an array of states, one row for each. What a step lacks is NaN, or an empty string."""
 
-    def __init__(self, codes: NDArray[np.uint8], numbers: Array) -> None:
+    def __init__(self, codes: NDArray[np.uint8], numbers: Array, clipped: Sequence[tuple[int, str]] = ()) -> None:
         self._codes = codes
+        self._clipped = clipped
         self.objective: Array = numbers[:, 0]
         self.gap: Array = numbers[:, 1]
         self.action: Array = numbers[:, 2:]
@@ -63,6 +65,14 @@ class Steps:
     def source(self) -> NDArray[np.str_]:
         """As `Step.source`."""
         return SOURCES[self._codes[:, 2]]
+
+    @cached_property
+    def clipped(self) -> list[list[str]]:
+        """As `Step.clipped`."""
+        names: list[list[str]] = [[] for _ in range(len(self))]
+        for row, name in self._clipped:
+            names[row].append(name)
+        return names
 
     def __len__(self) -> int:
         return len(self._codes)

@@ -35,7 +35,7 @@ struct Moment {
 }
 
 pub fn run() -> Result<()> {
-    logging::start("error");
+    let _log = logging::start("error");
     let began = Instant::now();
     let predictor = Predictor::from_bytes(PREDICTOR)?;
     let model = Model::of_predictor(predictor.contents())?;

@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use surefoot_control::{Options, Order, Status};
-use surefoot_proof::Predictor;
+use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
+use surefoot_proof::{Predictor, Verified};
 
 use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
-use crate::daemon::cycle::Policy;
-use crate::daemon::policy::{LoadedPolicy, Tuning, last_resorts, model_of};
+use crate::daemon::policy::{Policy, Tuning, last_resorts, model_of};
 use crate::daemon::recording::{self, Condition, Item, Step};
 
 #[derive(clap::Args)]
@@ -76,8 +76,11 @@ struct Outcome {
 
 struct Replay<'a> {
     args: &'a Args,
-    predictor: Predictor,
-    current: Option<(Tuning, LoadedPolicy)>,
+    verified: Verified,
+    model: Model,
+    /// The last state that was compared, moved on by its recorded action.
+    expected: Option<Vec<f64>>,
+    current: Option<(Tuning, Policy)>,
     last_sequence: u32,
     /// After a step that was cut short the recorded loop has another plan, until so many more steps have agreed.
     parted_for: usize,
@@ -95,7 +98,9 @@ pub fn run(args: &Args) -> Result<()> {
         args,
         fingerprint: predictor.fingerprint(),
         parted_for: 0,
-        predictor,
+        verified: predictor.verify(args.max_tolerance).map_err(|error| Error::from(error).about(&args.predictor))?,
+        model: model_of(&predictor),
+        expected: None,
         current: None,
         last_sequence: 0,
         epoch: Instant::now(),
@@ -147,11 +152,11 @@ impl Replay<'_> {
         match item {
             Item::Tuning(tuning) if self.current.as_ref().is_some_and(|(current, _)| *current == tuning) => {}
             Item::Tuning(tuning) => {
-                let model = model_of(&self.predictor);
+                let model = &self.model;
                 let safe = vec![SafeEntry::Number(0.0); model.problem.actions.len()];
                 let resorts =
-                    last_resorts(&model, &tuning, false, &safe).map_err(|cause| Error::in_file(file, cause))?;
-                let policy = LoadedPolicy::new(&self.predictor, &model, &tuning, self.args.max_tolerance, resorts);
+                    last_resorts(model, &tuning, false, &safe).map_err(|cause| Error::in_file(file, cause))?;
+                let policy = Policy::new(&self.verified, model, &tuning, resorts);
                 self.current = Some((tuning, policy.map_err(|error| error.about(&self.args.predictor))?));
             }
             Item::Step { sequence, time_ns, step } => {
@@ -166,23 +171,35 @@ impl Replay<'_> {
     fn compare(&mut self, sequence: u32, time_ns: u64, step: &Step) -> Result<(), String> {
         let Some((tuning, policy)) = &mut self.current else { return Ok(()) };
         let follows = sequence == std::mem::replace(&mut self.last_sequence, sequence).wrapping_add(1);
-        if !follows || step.state.is_none() && step.status == Status::Safe {
+        let is_unplanned = step.status == Status::Safe || step.status == Status::Held && step.source.is_none();
+        if !follows || step.state.is_none() && is_unplanned {
             policy.commander.reset();
             self.parted_for = 0;
         }
         let Some(state) = &step.state else { return Ok(()) };
         let problem = policy.commander.problem();
-        let state = in_order(state, &problem.names(&problem.parameters), "parameter")?;
+        let state = with_histories(state, &self.model, self.expected.as_deref().filter(|_| follows));
+        let state = in_order(&state, &policy.parameter_names, "parameter")?;
         let recorded = in_order(&step.action, &problem.names(&problem.actions), "action")?;
+        if let Some(plant) = &self.model.plant {
+            plant.advance(self.expected.insert(state.clone()), &recorded, &mut vec![0.0; plant.variables.len()]);
+        }
         let deadline = self.args.deadline_us.map(|limit| Instant::now() + Duration::from_micros(limit.into()));
         let arrival_ns = time_ns.saturating_sub((1e3 * step.latency_us.unwrap_or(0.0)) as u64);
-        let arrival = self.epoch.checked_add(Duration::from_nanos(arrival_ns)).unwrap_or(self.epoch);
-        if step.off_period {
+        let time = step.simulated_s.and_then(|time| Duration::try_from_secs_f64(time).ok());
+        let arrival = self.epoch.checked_add(time.unwrap_or(Duration::from_nanos(arrival_ns))).unwrap_or(self.epoch);
+        if !tuning.is_loop {
+            policy.commander.forget_shift();
+        } else if (step.off_period || step.lapse.is_some()) && step.proof.as_deref() != Some("loop") {
             policy.commander.doubt_loop();
         }
-        let Order { status, action: replayed, .. } = policy.decide(&state, arrival, deadline);
+        let Order { status, action: replayed, source, .. } =
+            policy.commander.command(&state, arrival, (&deadline).into());
+        // Whether the safe action has to wait for a minimum time depends on the config.
+        let status = if is_unplanned && source.is_none() { step.status } else { status };
 
-        let outcome = |status, action| Outcome { status, action: (status != Status::Safe).then_some(action) };
+        let is_compared = |status: Status| status != Status::Safe && !(is_unplanned && source.is_none());
+        let outcome = |status, action| Outcome { status, action: is_compared(status).then_some(action) };
         let (recorded, replayed) = (outcome(step.status, recorded), outcome(status, replayed.to_vec()));
         let pairs = recorded.action.iter().flatten().zip(replayed.action.iter().flatten());
         let distance = pairs.map(|(old, new)| (old - new).abs()).fold(0.0, f64::max);
@@ -218,6 +235,16 @@ impl Replay<'_> {
         }
         Ok(())
     }
+}
+
+/// A longer minimum time looks further back than the recording does. The steps before tell, or else it was as before.
+fn with_histories(recorded: &Map<String, Value>, model: &Model, expected: Option<&[f64]>) -> Map<String, Value> {
+    let (mut state, names, mut later) = (recorded.clone(), model.parameter_names(), json!(0.0));
+    for position in model.plant.as_ref().map_or(0..0, |plant| plant.histories()) {
+        let guess = expected.map_or(later, |expected| json!(expected[position]));
+        later = state.entry(&names[position]).or_insert(guess).clone();
+    }
+    state
 }
 
 fn in_order(recorded: &Map<String, Value>, names: &[String], kind: &str) -> Result<Vec<f64>, String> {

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use surefoot_control::Guarantee;
 use surefoot_proof::error::Result;
 
+use crate::daemon::policy::proof_in_words;
 use crate::daemon::{self, Setup, logging};
 
 #[derive(clap::Args)]
@@ -24,18 +26,20 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let setup = Setup::load(&args.config)?;
     setup.warn_of_hazards();
+    let (policy, require) = (&setup.pilot.policy, &setup.config.control.require);
+    let verdict = match policy.proof() {
+        Some(Guarantee::Loop) => "and the proof holds",
+        Some(_) => "and the proof holds, but only of single steps",
+        None => "but the predictor proves nothing",
+    };
+    let unproved = |reason: &String| format!("not proved: {}", reason.escape_debug());
     let mut lines = vec![
-        format!("{}: the config is valid and the proof holds", args.config.display()),
-        format!("predictor  {}", setup.policy.fingerprint),
-        format!(
-            "loop       {}",
-            setup
-                .policy
-                .unproved_loop
-                .as_ref()
-                .map_or("proved".into(), |reason| format!("not proved: {}", reason.escape_debug()))
-        ),
+        format!("{}: the config is valid {verdict}", args.config.display()),
+        format!("predictor  {}", policy.fingerprint),
+        format!("proof      {}", proof_in_words(policy.proof())),
+        format!("loop       {}", policy.unproved_loop.as_ref().map_or("proved".into(), unproved)),
     ];
+    lines.extend(require.iter().map(|requirement| format!("requires   {requirement}")));
     lines.push(match setup.wiring.rules.step {
         Some(step) => format!(
             "timing     the model's time_step needs a state every {step:?}, within {}%",
@@ -49,6 +53,7 @@ pub fn run(args: &Args) -> Result<()> {
     let filled: Vec<&str> =
         setup.wiring.rules.remembered.iter().map(|entry| &setup.wiring.parameter_names[entry.position][..]).collect();
     lines.extend((!filled.is_empty()).then(|| format!("fills in   {}", filled.join(", "))));
+    lines.extend(setup.history.as_ref().map(|file| format!("history    kept in {}", file.path().display())));
     lines.push(format!("sends      {} to {}", setup.wiring.output_names.join(", "), setup.wiring.outlet.key));
     say!("{}", lines.join("\n"))
 }

@@ -40,7 +40,7 @@ pub struct Args {
     /// Switch off these sources of plans, to see what they are worth
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     without: Vec<String>,
-    /// Answer `projected` when a proved state is this near: one number, or one per parameter
+    /// Answer `projected` when a state with a plan is this near: one number, or one per parameter
     #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = non_negative)]
     sensor_tolerance: Vec<f64>,
     #[command(flatten)]
@@ -110,8 +110,11 @@ pub fn run(args: &Args) -> Result<()> {
             Stepper::Alone(controller) => controller.step(&state, deadline),
         };
         let nanoseconds = began.elapsed().as_nanos() as u64;
-        let line =
-            if args.json { as_json(step, &variables, nanoseconds) } else { as_csv(step, actions.len(), nanoseconds) };
+        let line = if args.json {
+            as_json(step, &parameters, &variables, nanoseconds)
+        } else {
+            as_csv(step, actions.len(), nanoseconds)
+        };
         say!("{line}")?;
     }
     if bad_rows > 0 {
@@ -139,7 +142,7 @@ fn csv_header(actions: &[String]) -> String {
     names.iter().map(|name| output::csv_text(name)).collect::<Vec<_>>().join(",")
 }
 
-fn as_json(step: Step, variables: &[String], nanoseconds: u64) -> String {
+fn as_json(step: Step, parameters: &[String], variables: &[String], nanoseconds: u64) -> String {
     let named = |values: &[f64]| {
         variables.iter().cloned().zip(values.iter().map(|&value| Value::from(value))).collect::<Map<_, _>>()
     };
@@ -151,6 +154,7 @@ fn as_json(step: Step, variables: &[String], nanoseconds: u64) -> String {
         "proof": step.proof,
         "gap": step.gap,
         "source": step.source,
+        "clipped": step.clipped.iter().map(|&position| &parameters[position]).collect::<Vec<_>>(),
         "solve_ns": nanoseconds,
     });
     line.to_string()

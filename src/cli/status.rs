@@ -10,6 +10,7 @@ use surefoot_proof::error::{Error, Result};
 use super::output::tally;
 use crate::daemon::Settings;
 use crate::daemon::config::{Config, is_name_character};
+use crate::daemon::policy::proof_in_words;
 use crate::daemon::report::{self, Latency, Report};
 
 #[derive(clap::Args)]
@@ -61,7 +62,9 @@ fn describe(report: &Report) -> String {
     let mut rows = vec![
         ("daemon", format!("{}, version {}, up for {:.0} s", report.name, report.version, report.uptime_s)),
         ("predictor", report.predictor.clone()),
+        ("proof", proof_in_words(report.proof).into()),
     ];
+    rows.extend((!report.require.is_empty()).then(|| ("requires", report.require.join(", "))));
     for input in &report.inputs {
         let condition = if input.silent { "SILENT" } else { "alive" };
         rows.push(("input", format!("{}: {condition}, {} received", input.key, input.received)));

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use surefoot_proof::plant::{Drive, turned};
 
-use super::cycle::Command;
+use super::machine::Command;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Actuation {

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use surefoot_control::{Backend, Improve, Options};
 use surefoot_model::text;
 use surefoot_proof::error::{Error, Result};
+use surefoot_report::requirement::Requirement;
 
 use super::payload::Format;
 use super::policy::Tuning;
@@ -15,6 +16,7 @@ use super::policy::Tuning;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_PAYLOAD_BYTES: usize = 1 << 19;
 const MAX_SPIN_US: u32 = 100_000;
+const MAX_STOP_MS: u32 = 600_000;
 const MIN_PERIOD_US: u32 = 50;
 /// From a microsecond to a day.
 const STEP_MS: std::ops::RangeInclusive<f64> = 1e-3..=8.64e7;
@@ -63,6 +65,22 @@ pub struct Control {
     pub timing_tolerance: f64,
     /// The first values of the parameters that the daemon fills in.
     pub start: BTreeMap<String, f64>,
+    /// Where those are kept over a restart.
+    pub history: Option<PathBuf>,
+    #[serde(deserialize_with = "requirements")]
+    pub require: Vec<Requirement>,
+    pub simulated_time: bool,
+    pub stop_ms: u32,
+}
+
+/// As `verify --require` takes them, or a list of such.
+fn requirements<'de, D: serde::Deserializer<'de>>(given: D) -> Result<Vec<Requirement>, D::Error> {
+    let given = toml::Value::deserialize(given)?;
+    let items = given.as_array().map_or(std::slice::from_ref(&given), Vec::as_slice);
+    let texts: Vec<String> =
+        items.iter().map(|item| item.as_str().map_or_else(|| item.to_string(), String::from)).collect();
+    let each = texts.iter().flat_map(|text| text.split(',')).map(|word| word.trim().parse());
+    each.collect::<Result<_, String>>().map_err(serde::de::Error::custom)
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -235,6 +253,10 @@ impl Default for Control {
             max_tolerance: options.max_tolerance,
             timing_tolerance: 0.1,
             start: BTreeMap::new(),
+            history: None,
+            require: Vec::new(),
+            simulated_time: false,
+            stop_ms: 3000,
         }
     }
 }
@@ -269,7 +291,11 @@ impl Config {
             config.name = stem.replace(|character| !is_name_character(character), "_");
         }
         let recording = config.recording.as_mut().map(|recording| &mut recording.folder);
-        for relative in [Some(&mut config.predictor), config.zenoh.config.as_mut(), recording].into_iter().flatten() {
+        for relative in
+            [Some(&mut config.predictor), config.zenoh.config.as_mut(), config.control.history.as_mut(), recording]
+                .into_iter()
+                .flatten()
+        {
             *relative = path.with_file_name("").join(&relative);
         }
         match config.first_defect() {
@@ -287,12 +313,10 @@ impl Config {
         let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
         // The other two give the plans that the proofs promise.
-        let optional = crate::Source::ALL.iter().map(|source| source.as_str());
-        let switches: Vec<&str> = optional
-            .filter(|name| !["shift", "witness"].contains(name))
-            .chain(["doubted-modes", "usual-rows"])
-            .collect();
-        let rules: [(bool, &str); 17] = [
+        let switches: Vec<&str> =
+            surefoot_control::switches().filter(|name| !["shift", "witness"].contains(name)).collect();
+        let rules: [(bool, &str); 18] = [
+            (control.stop_ms <= MAX_STOP_MS, &format!("[control] `stop_ms` must be at most {MAX_STOP_MS}")),
             (
                 control.without.iter().all(|name| switches.contains(&name.as_str())),
                 &format!("[control] `without` may name only {}", switches.join(", ")),

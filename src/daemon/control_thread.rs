@@ -5,20 +5,19 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::thread::{self, JoinHandle};
+use std::thread::{self, JoinHandle, Thread};
 use std::time::{Duration, Instant};
 
-use surefoot_control::{Guarantee, Status};
+use surefoot_control::Guarantee;
 use surefoot_proof::error::{Error, Result};
 
 use super::actuation::Actuator;
 use super::config::Realtime;
-use super::cycle::{Command, Cycle, Intake, Rules, STATE};
 use super::exchange::{Delivery, Exchange};
+use super::machine::{Clock, Command, Intake, Machine, Outcome, Phase};
 use super::network::outlet::Outlet;
 use super::payload::Defect;
-use super::policy::LoadedPolicy;
-use super::realtime;
+use super::realtime::{self, Spin};
 use super::recording::{RecordingQueue, Sent};
 
 /// The thread wakes at least this often, to show the watchdog that it is alive.
@@ -26,8 +25,7 @@ const HEARTBEAT: Duration = Duration::from_millis(50);
 const STACK_BYTES: usize = 4 << 20;
 
 pub struct ControlThread {
-    pub rules: Rules,
-    pub policy: Box<LoadedPolicy>,
+    pub machine: Machine,
     pub exchange: Arc<Exchange>,
     pub outlet: Arc<Outlet>,
     pub actuator: Actuator,
@@ -35,6 +33,16 @@ pub struct ControlThread {
     pub plan_axes: Vec<usize>,
     pub latencies_ns: rtrb::Producer<u64>,
     pub recording: Option<RecordingQueue>,
+    /// The thread that keeps the history over a restart, if there is one.
+    pub historian: Option<Thread>,
+}
+
+struct SystemClock;
+
+impl Clock for SystemClock {
+    fn now(&self) -> Instant {
+        Instant::now()
+    }
 }
 
 impl ControlThread {
@@ -43,8 +51,11 @@ impl ControlThread {
         let settings = settings.clone();
         let (report, denials) = crossbeam::channel::bounded(1);
         let thread = thread::Builder::new().name("control".into()).stack_size(STACK_BYTES).spawn(move || {
-            _ = report.send(realtime::prepare_control_thread(&settings));
-            self.run(Duration::from_micros(settings.spin_us.into()));
+            let mut denials = realtime::prepare_control_thread(&settings);
+            let (spin, warning) = Spin::for_control_thread(&settings);
+            denials.extend(warning);
+            _ = report.send(denials);
+            self.run(spin);
         });
         let thread = thread.map_err(|cause| Error::Failed(format!("cannot start the control thread: {cause}")))?;
         for denial in denials.recv().unwrap_or_default() {
@@ -53,55 +64,55 @@ impl ControlThread {
         Ok(thread)
     }
 
-    fn run(mut self, spin: Duration) {
-        let mut cycle = Cycle::new(self.rules.clone(), Instant::now());
-        let (mut spin_until, rules) = (Instant::now(), self.rules.clone());
-        let mut was_enabled = self.exchange.enabled.load(Ordering::Acquire);
-        while !self.exchange.stop.load(Ordering::Acquire) {
-            self.swap_policy();
-            let is_enabled = self.exchange.enabled.load(Ordering::Acquire);
-            if was_enabled && !is_enabled {
-                self.policy.commander.reset();
-                self.send(&rules.safe_command(), Instant::now());
+    fn run(mut self, mut spin: Spin) {
+        let (mut spin_until, mut reloads, mut unkept) = (Instant::now(), 0, None);
+        while self.machine.phase() != Phase::Stopped {
+            reloads += u64::from(self.take_reload());
+            self.machine.switch(self.exchange.enabled.load(Ordering::Acquire), Instant::now());
+            if self.exchange.stop.load(Ordering::Acquire) {
+                self.machine.stop(Instant::now());
             }
-            if !(std::mem::replace(&mut was_enabled, is_enabled) && is_enabled) {
-                cycle.idle(&mut *self.policy, Instant::now());
+            self.take_readings();
+            let (outcome, now) = (self.machine.poll(&SystemClock), Instant::now());
+            match outcome {
+                Outcome::Nothing => {}
+                Outcome::Withdrawn => self.exchange.counters.dropped[Defect::Stale as usize].add(),
+                Outcome::Send => {
+                    self.send(now);
+                    unkept = Some(now);
+                    if self.machine.command().solved.is_some() {
+                        spin_until = now + spin.allowance();
+                    }
+                }
             }
-            let now = self.take_readings(&mut cycle);
-            if is_enabled && self.answer(&mut cycle, now) {
-                spin_until = now + spin;
+            unkept.take_if(|sent| self.keep_past(*sent));
+            self.show_condition(reloads, now);
+            if self.machine.phase() != Phase::Stopped {
+                self.wait(
+                    spin_until,
+                    self.machine.next_due(now).map_or(now + HEARTBEAT, |due| due.min(now + HEARTBEAT)),
+                );
             }
-            let counters = &self.exchange.counters;
-            counters.silent_sources.store(cycle.silent_sources(now), Ordering::Relaxed);
-            counters
-                .step_ns
-                .store(self.policy.commander.step().map_or(0, |step| step.as_nanos() as u64), Ordering::Relaxed);
-            counters.heartbeats.add();
-            self.wait(spin_until, if is_enabled { cycle.next_due(now).min(now + HEARTBEAT) } else { now + HEARTBEAT });
         }
-        if was_enabled {
-            self.policy.commander.reset();
-            self.send(&rules.safe_command(), Instant::now());
+        while unkept.is_some_and(|sent| !self.keep_past(sent)) {
+            thread::sleep(Duration::from_millis(1));
         }
     }
 
-    fn swap_policy(&mut self) {
-        self.exchange.retired_policy.visit(|retired| {
-            if let Some(mut next) = self.exchange.next_policy.take() {
-                next.commander.take_over(&self.policy.commander);
-                *retired = Some(std::mem::replace(&mut self.policy, next));
-            }
-        });
+    /// Returns whether there was a new predictor.
+    fn take_reload(&mut self) -> bool {
+        self.exchange.retired_pilot.visit(|retired| *retired = retired.take().or_else(|| self.machine.take_retired()));
+        let next = self.machine.can_reload().then(|| self.exchange.next_pilot.take()).flatten();
+        next.map(|pilot| self.machine.reload(pilot)).is_some()
     }
 
-    /// Returns a time that is not before the arrival of any reading taken.
-    fn take_readings(&self, cycle: &mut Cycle) -> Instant {
+    fn take_readings(&mut self) {
         let counters = &self.exchange.counters;
         // The state is taken first, so that every input sent before it is taken with it.
-        for (source, newest) in self.exchange.readings.iter().enumerate() {
+        for (feed, newest) in self.exchange.readings.iter().enumerate() {
             let take = |delivery: &mut Option<Delivery>| {
                 let Delivery { reading, is_new } = delivery.as_mut()?;
-                std::mem::take(is_new).then(|| cycle.accept(source, reading, Instant::now()))
+                std::mem::take(is_new).then(|| self.machine.accept(feed, reading, Instant::now()))
             };
             match newest.visit(take).flatten() {
                 Some(Intake::Superseding) => counters.superseded.add(),
@@ -109,64 +120,68 @@ impl ControlThread {
                 Some(Intake::Taken) | None => {}
             }
         }
-        Instant::now()
     }
 
-    /// Sends what is due, and returns whether that was the answer to a state.
-    fn answer(&mut self, cycle: &mut Cycle, now: Instant) -> bool {
-        let Some(command) = cycle.poll(&mut *self.policy, now) else { return false };
-        // The process may have stood still in the middle of the solve.
-        let longest = self.rules.sources[STATE].timeout.max(2 * self.rules.deadline);
-        if command.solved.is_some_and(|(_, start)| start.elapsed() > longest) {
-            self.exchange.counters.dropped[Defect::Stale as usize].add();
-            self.policy.commander.reset();
-            cycle.retract();
-            return false;
-        }
-        self.send(&command, now);
-        command.solved.is_some()
-    }
-
-    fn send(&mut self, command: &Command<'_>, now: Instant) {
-        let (counters, policy) = (&self.exchange.counters, &self.policy);
+    fn send(&mut self, now: Instant) {
+        let (counters, command, pilot) = (&self.exchange.counters, self.machine.command(), self.machine.pilot());
         counters.count_action(command.status);
         counters.loop_proofs.add_many((command.proof == Some(Guarantee::Loop)).into());
-        let action = self.actuator.outputs(command, |parameter| policy.planned(parameter, 1), now);
-        if !self.outlet.send(&Command { action, ..*command }) {
+        let action = self.actuator.outputs(&command, |parameter| pilot.policy.commander.planned(parameter, 1), now);
+        if !self.outlet.send(&Command { action, ..command }) {
             counters.send_failures.add();
         }
         let latency = command.solved.map(|(_, start)| start.elapsed());
         if let Some(latency) = latency {
-            counters.count_latency(latency, self.rules.deadline);
+            counters.count_latency(latency, pilot.rules.deadline);
             _ = self.latencies_ns.push(latency.as_nanos() as u64);
         }
-        command.timing.into_iter().for_each(|(timing, fits)| counters.count_timing(timing, fits));
-        if let Some((state, _)) = command.solved.filter(|_| command.status == Status::Safe) {
-            let problem = policy.commander.problem();
-            let is_stray = |&(position, value): &(usize, f64)| {
-                let (lower, upper) = problem.user_bounds(problem.parameters[position]);
-                !(lower..=upper).contains(&value)
-            };
-            counters.note_stray(state.iter().copied().enumerate().find(is_stray));
-        }
+        command.timing.into_iter().for_each(|timing| counters.count_timing(timing, command.lapse));
         if let Some(recording) = &mut self.recording {
-            let cut_short = latency.is_some_and(|latency| latency >= self.rules.solver_time());
-            recording.record(&Sent { command, policy, latency, cut_short });
+            let cut_short = latency.is_some_and(|latency| latency >= pilot.rules.solver_time());
+            recording.record(&Sent { command: &command, policy: &pilot.policy, latency, cut_short });
         }
         self.show_plan();
-        self.policy
-            .commander
-            .take_counts()
-            .for_each(|(source, count)| self.exchange.counters.count_source(source, count));
+        self.machine.take_counts().for_each(|(source, count)| counters.count_source(source, count));
+    }
+
+    /// Hands over what a restart is to go on from. False if that has to be tried again.
+    fn keep_past(&self, sent: Instant) -> bool {
+        let Some(historian) = self.historian.as_ref().filter(|_| !self.machine.is_simulated()) else { return true };
+        let past = self.machine.pilot().memory.past_or_start();
+        let is_kept = self.exchange.past.visit(|kept| {
+            for (kept, renewed) in kept.iter_mut() {
+                kept.copy_from(past);
+                *renewed = Some(sent);
+            }
+        });
+        historian.unpark();
+        is_kept.is_some()
+    }
+
+    fn show_condition(&mut self, reloads: u64, now: Instant) {
+        let (counters, is_disabled) = (&self.exchange.counters, self.machine.phase() == Phase::Disabled);
+        let breaks_interlock =
+            !is_disabled && self.machine.pilot().memory.past().is_some() && self.machine.breaks_interlock(now);
+        self.exchange.condition.visit(|condition| {
+            for condition in condition.iter_mut() {
+                condition.follow(&self.machine);
+                (condition.reloads, condition.breaks_interlock) = (reloads, breaks_interlock);
+            }
+        });
+        counters.silent_feeds.store(self.machine.silent_feeds(now), Ordering::Relaxed);
+        let step = self.machine.pilot().rules.step.unwrap_or_default();
+        counters.step_ns.store(step.as_nanos() as u64, Ordering::Relaxed);
+        counters.heartbeats.add();
     }
 
     fn show_plan(&self) {
         if self.plan_axes.is_empty() {
             return;
         }
+        let commander = &self.machine.pilot().policy.commander;
         let point = |ahead: usize| {
             let along =
-                |axis: usize| self.plan_axes.get(axis).map_or(Some(0.0), |&state| self.policy.planned(state, ahead));
+                |axis: usize| self.plan_axes.get(axis).map_or(Some(0.0), |&state| commander.planned(state, ahead));
             Some([along(0)?, along(1)?, along(2)?])
         };
         self.exchange.path.visit(|path| {

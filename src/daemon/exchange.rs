@@ -2,23 +2,31 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
+use super::condition::Condition;
 use super::counters::Counters;
-use super::cycle::Reading;
+use super::machine::{Past, Pilot, Reading};
 use super::mailbox::Mailbox;
-use super::policy::LoadedPolicy;
 
 pub struct Exchange {
-    /// The newest reading of each source.
+    /// The newest reading of each feed.
     pub readings: Vec<Mailbox<Delivery>>,
-    pub next_policy: Mailbox<Box<LoadedPolicy>>,
-    /// The policy that was replaced comes back here, to be freed on another thread.
-    pub retired_policy: Mailbox<Box<LoadedPolicy>>,
+    pub next_pilot: Mailbox<Box<Pilot>>,
+    /// One that was replaced comes back here, to be freed on another thread.
+    pub retired_pilot: Mailbox<Box<Pilot>>,
+    pub condition: Mailbox<Condition>,
+    /// What a restart is to go on from, and when its action was last sent. Empty if nothing is kept.
+    pub past: Mailbox<(Past, Option<Instant>)>,
+    pub history_trouble: Mailbox<String>,
+    /// The robot is to be brought to rest.
     pub stop: AtomicBool,
+    /// That is done, or given up.
+    pub has_ended: AtomicBool,
     pub enabled: AtomicBool,
     /// The points of the newest plan, if the config asks for them. Empty without a plan.
     pub path: Mailbox<Path>,
-    /// The `frame_id` that each source last had.
+    /// The `frame_id` that each feed last had.
     pub frames: Vec<Mutex<Vec<u8>>>,
     pub counters: Counters,
 }
@@ -36,16 +44,20 @@ pub struct Path {
 }
 
 impl Exchange {
-    pub fn new(sources: usize, is_enabled: bool) -> Self {
+    pub fn new(feeds: usize, is_enabled: bool) -> Self {
         Self {
-            readings: (0..sources).map(|_| Mailbox::empty()).collect(),
-            next_policy: Mailbox::empty(),
-            retired_policy: Mailbox::empty(),
+            readings: (0..feeds).map(|_| Mailbox::empty()).collect(),
+            next_pilot: Mailbox::empty(),
+            retired_pilot: Mailbox::empty(),
+            condition: Mailbox::empty(),
+            past: Mailbox::empty(),
+            history_trouble: Mailbox::empty(),
+            has_ended: AtomicBool::new(false),
             stop: AtomicBool::new(false),
             enabled: AtomicBool::new(is_enabled),
             path: Mailbox::empty(),
-            frames: (0..sources).map(|_| Mutex::default()).collect(),
-            counters: Counters::new(sources),
+            frames: (0..feeds).map(|_| Mutex::default()).collect(),
+            counters: Counters::new(feeds),
         }
     }
 }

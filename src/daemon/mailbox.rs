@@ -17,6 +17,14 @@ impl<T> Mailbox<T> {
         std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), value)
     }
 
+    /// For the other threads too.
+    pub fn copy(&self) -> Option<T>
+    where
+        T: Clone,
+    {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
     /// For the control thread, above all. Does nothing if another thread is at the mailbox.
     pub fn visit<R>(&self, action: impl FnOnce(&mut Option<T>) -> R) -> Option<R> {
         self.0.try_lock().ok().map(|mut content| action(&mut content))

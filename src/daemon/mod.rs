@@ -2,21 +2,24 @@
 //!
 //! ```text
 //! zenoh's thread                             control thread
-//! inlet -> payload -> freshness --newest--> cycle -> policy -> outlet
-//!                                             |
-//!                          service, monitor <-+-> recording
+//! inlet -> payload -> freshness --newest--> machine -> outlet
+//!                                              |
+//!                           service, monitor <-+-> recording, history
 //! ```
-//! `payload`, `freshness` and `cycle` are pure: they are given the time and do no I/O.
+//! `payload` and `machine` are pure: they are given the time and do no I/O.
 
 mod actuation;
+#[cfg(test)]
+mod allocations;
+mod condition;
 pub mod config;
 mod control_thread;
 mod counters;
-pub mod cycle;
 mod exchange;
-mod freshness;
+mod history;
 mod log_queue;
 pub mod logging;
+mod machine;
 mod mailbox;
 mod monitor;
 mod network;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use hdrhistogram::Histogram;
 use sd_notify::NotifyState;
 use surefoot_control::{Source, Status};
+use surefoot_report::requirement::Requirement;
 
 use super::exchange::Exchange;
 use super::payload::Defect;
@@ -27,12 +28,12 @@ pub struct Monitor {
     started: Instant,
     backlog: rtrb::Consumer<u64>,
     latencies: Histogram<u64>,
-    /// Whether each source was silent at the last round.
+    /// Whether each feed was silent at the last round.
     silent: Vec<bool>,
     drops: [Digest; Defect::ALL.len()],
     misses: Digest,
     watchdog: Option<Watchdog>,
-    pub predictor: String,
+    require: Vec<String>,
     pub reloads: Reloads,
     pub warnings: Warnings,
 }
@@ -64,7 +65,7 @@ impl Monitor {
     pub fn new(
         name: &str,
         wiring: &Wiring,
-        predictor: &str,
+        require: &[Requirement],
         exchange: Arc<Exchange>,
         backlog: rtrb::Consumer<u64>,
     ) -> Self {
@@ -86,10 +87,15 @@ impl Monitor {
                 last_ping: started,
                 heartbeats: 0,
             }),
-            predictor: predictor.into(),
+            require: require.iter().map(Requirement::to_string).collect(),
             reloads: Reloads::default(),
             warnings: Warnings::new(wiring, started),
         }
+    }
+
+    /// The hash of the one in force.
+    pub fn predictor(&self) -> String {
+        self.exchange.condition.copy().map(|condition| condition.predictor).unwrap_or_default()
     }
 
     pub fn round(&mut self, now: Instant) {
@@ -118,8 +124,8 @@ impl Monitor {
     }
 
     fn log_reception(&mut self) {
-        for (source, (key, was_silent)) in self.keys.iter().zip(&mut self.silent).enumerate() {
-            let is_silent = self.exchange.counters.is_silent(source);
+        for (feed, (key, was_silent)) in self.keys.iter().zip(&mut self.silent).enumerate() {
+            let is_silent = self.exchange.counters.is_silent(feed);
             if std::mem::replace(was_silent, is_silent) && !is_silent {
                 tracing::info!("receiving `{key}`");
             }
@@ -131,7 +137,7 @@ impl Monitor {
         for (index, (defect, digest)) in Defect::ALL.into_iter().zip(&mut self.drops).enumerate() {
             if let Some(count) = digest.news(counters.dropped[index].get(), now) {
                 let example = counters.examples[index].pop();
-                let example = example.map(|(source, cause)| format!("; one on `{}`: {cause}", self.keys[source]));
+                let example = example.map(|(feed, cause)| format!("; one on `{}`: {cause}", self.keys[feed]));
                 tracing::warn!("messages dropped as {}: {count}{}", defect.as_str(), example.unwrap_or_default());
             }
         }
@@ -146,17 +152,19 @@ impl Monitor {
         let max = counters.max_latency_ns.load(Ordering::Relaxed);
         let at = |quantile| self.latencies.value_at_quantile(quantile).min(max) as f64 / 1e3;
         let latency = || Latency { p50: at(0.5), p99: at(0.99), p999: at(0.999), max: max as f64 / 1e3 };
-        let input = |(source, key): (usize, &String)| InputReport {
+        let input = |(feed, key): (usize, &String)| InputReport {
             key: key.clone(),
-            received: counters.received[source].get(),
-            silent: counters.is_silent(source),
+            received: counters.received[feed].get(),
+            silent: counters.is_silent(feed),
         };
         let dropped = Defect::ALL.map(|defect| (defect.as_str().into(), counters.dropped[defect as usize].get()));
         Report {
             name: self.name.clone(),
             version: env!("CARGO_PKG_VERSION").into(),
             uptime_s: self.started.elapsed().as_secs_f64(),
-            predictor: self.predictor.clone(),
+            predictor: self.predictor(),
+            proof: self.exchange.condition.copy().and_then(|condition| condition.proof),
+            require: self.require.clone(),
             reloads: self.reloads.clone(),
             inputs: self.keys.iter().enumerate().map(input).collect(),
             actions: Status::ALL.map(|status| (status.as_str().into(), counters.actions[status as usize].get())).into(),

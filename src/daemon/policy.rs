@@ -1,15 +1,17 @@
 //! A checked predictor at work in the daemon.
 
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use surefoot_control::{Backend, Commander, Improve, LastResorts, Loop, Options, Order, SafeValue};
+use surefoot_control::{Backend, Commander, Guarantee, Improve, LastResorts, Loop, Options, SafeValue};
 use surefoot_model::{Model, laws};
-use surefoot_proof::Predictor;
-use surefoot_proof::error::{Error, Result};
+use surefoot_proof::error::Result;
+use surefoot_proof::plant::Plant;
+use surefoot_proof::{Predictor, Verified};
+use surefoot_report::promise::Promise;
 
 use super::config::SafeEntry;
-use super::cycle::{Policy, Timing};
 
 /// What, beside the predictor and the deadline, decides the action. A recording stores it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,32 +32,19 @@ pub struct Tuning {
     pub is_loop: bool,
 }
 
-pub struct LoadedPolicy {
+pub struct Policy {
     pub commander: Commander,
     pub fingerprint: String,
     /// Why the closed loop is not proved, if it is not.
     pub unproved_loop: Option<String>,
-    /// The share of a step by which the timing may be off.
-    pub timing_tolerance: f64,
-    /// For each parameter, the variables that hold it at each step of a plan.
-    courses: Vec<Vec<usize>>,
-    is_loop: bool,
+    pub proved_leaves: usize,
+    pub parameter_names: Arc<[String]>,
 }
 
 /// How long a step of the model is, if that is known.
 pub fn step_length(model: &Model, step_ms: Option<f64>) -> Option<Duration> {
     let seconds = step_ms.map(|step| step / 1e3).or(model.plant.as_ref().and_then(laws::stated_time_step));
     Duration::try_from_secs_f64(seconds?).ok().filter(|step| !step.is_zero())
-}
-
-/// For each parameter, the variables that hold it at each step of a plan, as far as they are known.
-pub fn courses(model: &Model) -> Vec<Vec<usize>> {
-    let stages = model.problem.stages();
-    let course = |(&parameter, &successor): (&usize, &Option<usize>)| {
-        let later = successor.filter(|&next| next != parameter).into_iter().flat_map(|next| stages.chain(next));
-        [parameter].into_iter().chain(later).collect()
-    };
-    model.problem.parameters.iter().zip(&model.successors).map(course).collect()
 }
 
 /// The last resorts of a config, for a predictor's model.
@@ -90,64 +79,46 @@ pub fn model_of(predictor: &Predictor) -> Model {
         .unwrap_or_else(|_| Model::of_problem(predictor.contents().problem.clone()))
 }
 
-impl LoadedPolicy {
-    /// Checks the proof.
-    pub fn new(
-        predictor: &Predictor,
-        model: &Model,
-        tuning: &Tuning,
-        max_tolerance: f64,
-        resorts: LastResorts,
-    ) -> Result<Self> {
-        let mut options = Options::default();
-        (options.backend, options.improve, options.max_tolerance) = (tuning.solver, tuning.improve, max_tolerance);
-        (options.gap, options.without) = (tuning.gap, tuning.without.clone());
-        options.sensor_tolerance.clone_from(&tuning.sensor_tolerance);
-        let verified = predictor.verify(max_tolerance).map_err(Error::from)?;
-        let control = Loop::from_verified(&verified, &options)?;
-        Ok(Self {
-            commander: control.with_last_resorts(model.plant.as_ref(), resorts),
-            fingerprint: predictor.fingerprint(),
-            unproved_loop: verified.closed_loop().err().map(String::from),
-            timing_tolerance: 0.0,
-            courses: courses(model),
-            is_loop: tuning.is_loop,
-        })
-    }
-
-    /// What the plan in effect expects of a parameter, so many steps after the action that was sent last.
-    pub fn planned(&self, parameter: usize, ahead: usize) -> Option<f64> {
-        let (values, step) = self.commander.plan_in_effect()?;
-        Some(values[*self.courses.get(parameter)?.get(step + ahead)?])
+/// The sensor tolerance for a model, whose histories may be longer or shorter than those that it was written for.
+pub fn fitted_tolerance(given: &[f64], model: &Model) -> Vec<f64> {
+    let (histories, count) = (model.plant.as_ref().map_or(0..0, Plant::histories), model.problem.parameters.len());
+    let after = given.len().checked_sub(count - histories.end).filter(|&after| after >= histories.start);
+    match after.filter(|&after| !given.is_empty() && given[histories.start..after].iter().all(|&size| size == 0.0)) {
+        Some(after) => [&given[..histories.start], &vec![0.0; histories.len()], &given[after..]].concat(),
+        None => given.to_vec(),
     }
 }
 
-impl Policy for LoadedPolicy {
-    fn decide(&mut self, state: &[f64], measured: Instant, deadline: Option<Instant>) -> Order<'_> {
-        if !self.is_loop {
-            self.commander.forget_shift();
+impl Policy {
+    pub fn new(verified: &Verified, model: &Model, tuning: &Tuning, resorts: LastResorts) -> Result<Self> {
+        let mut options = Options::default();
+        (options.backend, options.improve, options.gap) = (tuning.solver, tuning.improve, tuning.gap);
+        // The check of the proof has had its say.
+        (options.max_tolerance, options.without) = (f64::INFINITY, tuning.without.clone());
+        options.sensor_tolerance = fitted_tolerance(&tuning.sensor_tolerance, model);
+        let control = Loop::from_verified(verified, &options)?;
+        Ok(Self {
+            commander: control.with_last_resorts(model.plant.as_ref(), &model.successors, resorts),
+            fingerprint: verified.predictor().fingerprint(),
+            unproved_loop: Promise::of(verified).closed_loop.err(),
+            proved_leaves: verified.proved_leaves(),
+            parameter_names: model.parameter_names().into(),
+        })
+    }
+
+    /// The strongest that the predictor has.
+    pub fn proof(&self) -> Option<Guarantee> {
+        match self.unproved_loop {
+            None => Some(Guarantee::Loop),
+            Some(_) => (self.proved_leaves > 0).then_some(Guarantee::Leaf),
         }
-        self.commander.command(state, measured, (&deadline).into())
     }
+}
 
-    fn keeps_time(&mut self, Timing { interval, age }: Timing) -> bool {
-        let fits = |step: Duration| interval.abs_diff(step).max(age).div_duration_f64(step) <= self.timing_tolerance;
-        let is_timely = self.commander.step().is_none_or(fits);
-        if !is_timely {
-            self.commander.doubt_loop();
-        }
-        is_timely
-    }
-
-    fn hear(&mut self, state: &[f64], measured: Instant) {
-        self.commander.hear(state, measured);
-    }
-
-    fn without_state(&mut self, now: Instant) -> Order<'_> {
-        self.commander.without_state(now)
-    }
-
-    fn predict(&mut self, state: &mut [f64], action: &[f64]) {
-        self.commander.predict(state, action);
+pub fn proof_in_words(proof: Option<Guarantee>) -> &'static str {
+    match proof {
+        Some(Guarantee::Loop) => "of the closed loop: from a first plan on, the constraints hold",
+        Some(_) => "of single steps only: a state in a proved leaf has a plan, but the next state may have none",
+        None => "none: each plan is checked, but no state is promised one",
     }
 }

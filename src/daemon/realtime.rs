@@ -140,7 +140,6 @@ pub struct Spin {
 
 impl Spin {
     /// For the calling thread, once it has been prepared. With a warning if it must not spin at all.
-    #[expect(dead_code, reason = "the control thread is yet to ask")]
     pub fn for_control_thread(settings: &Realtime) -> (Self, Option<String>) {
         let (wanted, control) = (Duration::from_micros(settings.spin_us.into()), Scheduling::of_this_thread());
         Self::new(wanted, &control, NETWORK.get().unwrap_or(&control), Throttle::of_this_machine())
@@ -158,7 +157,6 @@ impl Spin {
     }
 
     /// How long the calling thread may spin from now. It neither allocates nor waits.
-    #[expect(dead_code, reason = "the control thread is yet to ask")]
     pub fn allowance(&mut self) -> Duration {
         self.allowance_at(|| (Instant::now(), cpu_time()))
     }

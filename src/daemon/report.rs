@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use surefoot_control::Count;
+use surefoot_control::{Count, Guarantee};
 use surefoot_proof::error::{Error, Result};
 use zenoh::Wait;
 use zenoh::query::{ConsolidationMode, QueryTarget};
@@ -20,6 +20,12 @@ pub struct Report {
     pub uptime_s: f64,
     /// The SHA-256 of the predictor file in use.
     pub predictor: String,
+    /// The strongest that it has: `loop` or `leaf`.
+    #[serde(default)]
+    pub proof: Option<Guarantee>,
+    /// As in the config.
+    #[serde(default)]
+    pub require: Vec<String>,
     pub reloads: Reloads,
     pub inputs: Vec<InputReport>,
     /// By status.
@@ -89,7 +95,7 @@ pub struct RecordingReport {
 /// The reports of the daemons whose name matches `name`, in order of name.
 pub fn fetch(settings: Settings, name: &str, timeout: Duration) -> Result<Vec<Report>> {
     let place = settings.endpoints("connect").join(", ");
-    let session = zenoh::open(settings.into_config()).wait().map_err(failed(&format!("cannot connect to {place}")))?;
+    let session = settings.open().map_err(failed(&format!("cannot connect to {place}")))?;
     let key = status_key(name);
     let query = session.get(&key).target(QueryTarget::All).consolidation(ConsolidationMode::None).timeout(timeout);
     let mut reports = Vec::new();

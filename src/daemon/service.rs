@@ -7,6 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use sd_notify::NotifyState;
+use surefoot_control::{Knowledge, Status};
 use surefoot_proof::error::{Error, Result};
 use tokio::sync::{Notify, mpsc, oneshot};
 use zenoh::bytes::Encoding;
@@ -15,10 +16,12 @@ use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
 use super::actuation::Actuator;
+use super::condition::Condition;
 use super::config::{Config, Realtime};
 use super::control_thread::ControlThread;
-use super::cycle::Command;
 use super::exchange::Exchange;
+use super::history::{self, Resumed};
+use super::machine::{Command, Machine, Pilot};
 use super::monitor::Monitor;
 use super::network::announcements::Announcements;
 use super::network::bulletins::Bulletins;
@@ -41,6 +44,9 @@ const GRACE: Duration = Duration::from_secs(1);
 const LATENCY_BACKLOG: usize = 8192;
 const MAX_WAITING_QUERIES: usize = 16;
 
+/// A predictor's hash, and why its loop is not proved, if it is not.
+type Reloaded = (String, Option<String>);
+
 /// Requests that come faster than they are served merge into one.
 #[derive(Default)]
 pub struct Requests {
@@ -54,7 +60,10 @@ pub struct Service {
     wiring: Wiring,
     exchange: Arc<Exchange>,
     outlet: Arc<Outlet>,
+    /// What is sent last if the control thread cannot: the safe action, with every interlock taken to apply.
+    blind_action: Vec<f64>,
     control: JoinHandle<()>,
+    historian: Option<JoinHandle<()>>,
     monitor: Monitor,
     bulletins: Bulletins,
     recorder: Option<Recorder>,
@@ -65,7 +74,7 @@ pub struct Service {
 
 impl Service {
     /// When this returns, states are being answered.
-    pub async fn start(Setup { config, wiring, settings, policy }: Setup) -> Result<Self> {
+    pub async fn start(Setup { config, wiring, settings, mut pilot, history }: Setup) -> Result<Self> {
         let exchange =
             Arc::new(Exchange::new(wiring.inlets.len(), config.enable.as_ref().is_none_or(|enable| enable.at_start)));
         let (latencies_ns, backlog) = rtrb::RingBuffer::new(LATENCY_BACKLOG);
@@ -74,16 +83,19 @@ impl Service {
         let (role, listening) = (settings.role(), settings.endpoints("listen"));
         let session = open(settings, config.realtime.network_priority).await?;
         share_sockets(&listening);
-        let mut monitor = Monitor::new(&config.name, &wiring, policy.fingerprint.as_str(), exchange.clone(), backlog);
+        let mut monitor = Monitor::new(&config.name, &wiring, &config.control.require, exchange.clone(), backlog);
+        monitor.warnings.note_proof(pilot.policy.unproved_loop.clone());
         let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
         let (recorder, recording) = recording.transpose()?.unzip();
         let announcements = Announcements::new(&config.name, &wiring, &session.zid().to_string());
         let outlet = Arc::new(Outlet::declare(&session, &wiring, announcements.rmw_id(&wiring.outlet)).await?);
         let bulletins = Bulletins::declare(&session, &config, &wiring, &announcements, &exchange).await?;
-        let rules = wiring.rules.clone();
+        let blind_action = pilot.policy.commander.release(|_| Knowledge::Outdated).action.to_vec();
+        let machine = start_machine(pilot, history.as_ref(), &exchange);
+        let historian = history.map(|file| file.keep(exchange.clone())).transpose()?;
         let control = ControlThread {
-            rules,
-            policy,
+            machine,
+            historian: historian.as_ref().map(|historian| historian.thread().clone()),
             exchange: exchange.clone(),
             outlet: outlet.clone(),
             actuator: Actuator::new(&wiring.actuation, wiring.action_names.len()),
@@ -104,12 +116,26 @@ impl Service {
         for key in announcements.tokens {
             tokens.push(session.liveliness().declare_token(key).await.map_err(failed("cannot declare a token"))?);
         }
-        Ok(Self { config, wiring, exchange, outlet, control, monitor, bulletins, recorder, queries, tokens, session })
+        Ok(Self {
+            config,
+            wiring,
+            exchange,
+            outlet,
+            blind_action,
+            control,
+            historian,
+            monitor,
+            bulletins,
+            recorder,
+            queries,
+            tokens,
+            session,
+        })
     }
 
     pub fn announce_ready(&self) {
         let (state, action) = (&self.wiring.inlets[0].address.key, &self.wiring.outlet.key);
-        let status = format!("ready: `{state}` to `{action}` with predictor {:.12}", self.monitor.predictor);
+        let status = format!("ready: `{state}` to `{action}` with predictor {:.12}", self.monitor.predictor());
         tracing::info!("{status}");
         notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
     }
@@ -150,6 +176,7 @@ impl Service {
     }
 
     fn round(&mut self, now: Instant) {
+        self.exchange.retired_pilot.replace(None);
         self.monitor.round(now);
         self.bulletins.publish(&self.exchange, &self.outlet.clock, now, || {
             self.monitor.report(self.recorder.as_ref().map(Recorder::report))
@@ -157,19 +184,25 @@ impl Service {
     }
 
     /// Checks the new predictor on a thread of its own, and hands it to the control thread.
-    fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<String>>) {
+    fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<Reloaded>>) {
         notify(&[NotifyState::Reloading]);
         let (config, wiring, realtime) = (self.config.clone(), self.wiring.clone(), self.config.realtime.clone());
         let (exchange, control, on_failure) = (self.exchange.clone(), self.control.thread().clone(), finished.clone());
         let swap = move || {
-            let policy = setup::replacement(&path, &config, &wiring)?;
-            let fingerprint = policy.fingerprint.as_str().to_owned();
-            exchange.next_policy.replace(Some(policy));
-            while exchange.retired_policy.replace(None).is_none() && !exchange.stop.load(Ordering::Acquire) {
+            let pilot = setup::replacement(&path, &config, &wiring)?;
+            let reloaded = (pilot.policy.fingerprint.clone(), pilot.policy.unproved_loop.clone());
+            let taken = || exchange.condition.copy().map(|condition| condition.reloads);
+            let before = taken();
+            exchange.next_pilot.replace(Some(pilot));
+            while taken() == before && !exchange.stop.load(Ordering::Acquire) {
                 control.unpark();
                 thread::sleep(Duration::from_millis(1));
+                exchange.retired_pilot.replace(None);
             }
-            Ok(fingerprint)
+            control.unpark();
+            thread::sleep(Duration::from_millis(1));
+            exchange.retired_pilot.replace(None);
+            Ok(reloaded)
         };
         let reload = spawn("reload", move || {
             let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(swap));
@@ -181,13 +214,14 @@ impl Service {
         }
     }
 
-    fn end_reload(&mut self, outcome: Result<String>) {
-        let Monitor { reloads, predictor, .. } = &mut self.monitor;
+    fn end_reload(&mut self, outcome: Result<Reloaded>) {
+        let predictor = self.monitor.predictor();
+        let Monitor { reloads, warnings, .. } = &mut self.monitor;
         reloads.error = outcome.as_ref().err().map(Error::to_string);
         let status = match outcome {
-            Ok(fingerprint) => {
+            Ok((predictor, unproved_loop)) => {
                 reloads.accepted += 1;
-                *predictor = fingerprint;
+                warnings.note_proof(unproved_loop);
                 tracing::info!("reloaded: now running predictor {predictor:.12}");
                 format!("reloaded predictor {predictor:.12}")
             }
@@ -201,16 +235,21 @@ impl Service {
     }
 
     async fn stop(self) -> Result<()> {
-        notify(&[NotifyState::Stopping]);
+        let patience = self.wiring.rules.stop_time + GRACE;
+        notify(&[NotifyState::Stopping, NotifyState::ExtendTimeoutUsec((patience + 3 * GRACE).as_micros() as u32)]);
         self.exchange.stop.store(true, Ordering::Release);
         self.control.thread().unpark();
-        // The control thread sends the safe action itself, so that no plan can follow it.
-        if !finishes(&self.control).await || self.control.join().is_err() {
-            let (command, mut actuator) = (
-                self.wiring.rules.safe_command(),
-                Actuator::new(&self.wiring.actuation, self.wiring.action_names.len()),
-            );
+        // The control thread brings the robot to rest and sends the safe action itself, so that no plan can follow it.
+        let has_finished = finishes_within(&self.control, patience).await;
+        if !has_finished || self.control.join().is_err() {
+            let command = Command::unplanned(Status::Safe, &self.blind_action);
+            let mut actuator = Actuator::new(&self.wiring.actuation, self.wiring.action_names.len());
             self.outlet.send(&Command { action: actuator.outputs(&command, |_| None, Instant::now()), ..command });
+        }
+        self.exchange.has_ended.store(true, Ordering::Release);
+        if let Some(historian) = &self.historian {
+            historian.thread().unpark();
+            finishes(historian).await;
         }
         let (session, tokens) = (self.session, self.tokens);
         let closing = spawn("close", move || {
@@ -232,9 +271,27 @@ fn settle_memory(settings: &Realtime) {
     }
 }
 
+/// It goes on from the history of an earlier run, if there is one.
+fn start_machine(pilot: Box<Pilot>, history: Option<&history::File>, exchange: &Exchange) -> Machine {
+    let start = pilot.memory.past_or_start().clone();
+    let mut machine = Machine::new(pilot, exchange.enabled.load(Ordering::Acquire), Instant::now());
+    match history.map_or(Ok(None), |file| file.read(&start)) {
+        Ok(Some(Resumed { past, renewed_for, renewed })) => machine.resume(&past, renewed_for, renewed.elapsed()),
+        Ok(None) => {}
+        Err(error) => tracing::warn!("the minimum times start anew: {error}"),
+    }
+    exchange.past.replace(history.map(|_| (start, None)));
+    exchange.condition.replace(Some(Condition::of(&machine)));
+    machine
+}
+
 async fn finishes(thread: &JoinHandle<()>) -> bool {
+    finishes_within(thread, GRACE).await
+}
+
+async fn finishes_within(thread: &JoinHandle<()>, patience: Duration) -> bool {
     let start = Instant::now();
-    while !thread.is_finished() && start.elapsed() < GRACE {
+    while !thread.is_finished() && start.elapsed() < patience {
         tokio::time::sleep(Duration::from_millis(1)).await;
     }
     thread.is_finished()

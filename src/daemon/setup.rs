@@ -1,23 +1,26 @@
 //! Everything that can be checked before the daemon touches the network, at start and at reload.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use surefoot_model::Model;
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
 use super::config::Config;
-use super::cycle::STATE;
+use super::history;
+use super::machine::{Pilot, Remembered, STATE};
 use super::network::settings::Settings;
-use super::policy::{LoadedPolicy, last_resorts, model_of};
+use super::policy::{Policy, fitted_tolerance, last_resorts, model_of};
 use super::warnings::OFF_PERIOD;
-use super::wiring::Wiring;
+use super::wiring::{self, Wiring};
 
 pub struct Setup {
     pub config: Config,
     pub wiring: Wiring,
     pub settings: Settings,
-    pub policy: Box<LoadedPolicy>,
+    pub pilot: Box<Pilot>,
+    /// `None` if there is nothing to keep over a restart.
+    pub history: Option<history::File>,
 }
 
 impl Setup {
@@ -31,13 +34,14 @@ impl Setup {
         let model = model_of(predictor);
         let wiring = Wiring::new(&config, &model).map_err(|cause| Error::in_file(path, cause))?;
         let (tolerances, parameters) = (config.control.sensor_tolerance.len(), wiring.parameter_names.len());
-        if tolerances != 0 && tolerances != parameters {
+        if tolerances != 0 && fitted_tolerance(&config.control.sensor_tolerance, &model).len() != parameters {
             let cause = format!("[control] `sensor_tolerance` has {tolerances} values for {parameters} parameters");
             return Err(Error::in_file(path, cause));
         }
         let settings = Settings::for_daemon(&config.zenoh).map_err(|error| error.about(path))?;
-        let policy = checked_policy(&config, path, predictor, &model)?;
-        Ok(Self { config, wiring, settings, policy })
+        let pilot = checked_pilot(&config, path, predictor, &model, &wiring)?;
+        let history = history::File::new(history_path(&config, path), &model, &pilot);
+        Ok(Self { config, wiring, settings, pilot, history })
     }
 
     pub fn warn_of_hazards(&self) {
@@ -49,15 +53,18 @@ impl Setup {
     fn timing_hazards(&self) -> Vec<String> {
         let (rules, mut hazards) = (&self.wiring.rules, Vec::new());
         let Some(step) = rules.step else { return hazards };
-        let slack = step.mul_f64(self.config.control.timing_tolerance);
+        let slack = rules.slack();
         if let Some(period) = rules.period.filter(|period| period.abs_diff(step) > slack) {
             hazards.push(format!("`period_us` is {period:?}, but the model's `time_step` is {step:?}: {OFF_PERIOD}"));
         }
-        let timeout = rules.sources[STATE].timeout;
-        if rules.period.is_none() && timeout <= step {
+        let timeout = rules.feeds[STATE].timeout;
+        if rules.period.is_none() && timeout <= step && !rules.has_simulated_time {
             hazards.push(format!(
                 "[state] `timeout_ms` is {timeout:?}, so states that are one `time_step` of {step:?} apart time out"
             ));
+        }
+        if timeout > step && rules.valid_for < step && !rules.has_simulated_time {
+            hazards.push(format!("[action] `valid_for_ms` is shorter than the model's `time_step` of {step:?}"));
         }
         if rules.period.is_none() && rules.deadline > step {
             hazards.push(format!("`deadline_us` is longer than the model's `time_step` of {step:?}"));
@@ -66,46 +73,74 @@ impl Setup {
     }
 }
 
-fn checked_policy(config: &Config, path: &Path, predictor: &Predictor, model: &Model) -> Result<Box<LoadedPolicy>> {
+/// The unit's own folder is the only one that it may write to.
+fn history_path(config: &Config, path: &Path) -> PathBuf {
+    let of_unit = std::env::var_os("STATE_DIRECTORY").and_then(|folders| std::env::split_paths(&folders).next());
+    let folder = of_unit.unwrap_or_else(|| path.with_file_name(""));
+    config.control.history.clone().unwrap_or_else(|| folder.join(format!("{}.history", config.name)))
+}
+
+/// Checks the proof, and that it is what the config requires.
+fn checked_pilot(
+    config: &Config,
+    path: &Path,
+    predictor: &Predictor,
+    model: &Model,
+    wiring: &Wiring,
+) -> Result<Box<Pilot>> {
     let (control, tuning) = (&config.control, config.control.tuning());
     let resorts = last_resorts(model, &tuning, control.play_out, &config.action.safe);
     let resorts = resorts.map_err(|cause| Error::in_file(path, cause))?;
-    let policy = LoadedPolicy::new(predictor, model, &tuning, control.max_tolerance, resorts);
-    let mut policy = Box::new(policy.map_err(|error| error.about(&config.predictor))?);
-    policy.timing_tolerance = control.timing_tolerance;
-    Ok(policy)
+    let about = |error: Error| error.about(&config.predictor);
+    let verified = predictor.verify(control.max_tolerance).map_err(|error| about(error.into()))?;
+    let unmet =
+        |cause: String| Error::in_file(path, format!("[control] `require`: {}: {cause}", config.predictor.display()));
+    control.require.iter().try_for_each(|requirement| requirement.check(&verified)).map_err(unmet)?;
+    if wiring.rules.is_strict && wiring.rules.step.is_none() {
+        return Err(unmet("the proof rests on the length of a step, which is unknown; set [control] `step_ms`".into()));
+    }
+    let policy = Policy::new(&verified, model, &tuning, resorts).map_err(about)?;
+    Ok(Box::new(Pilot::new(policy, model, wiring.rules.clone())))
 }
 
 /// The predictor that the file at `path` names now, checked for use under the `running` config.
-pub fn replacement(path: &Path, running: &Config, wiring: &Wiring) -> Result<Box<LoadedPolicy>> {
+pub fn replacement(path: &Path, running: &Config, wiring: &Wiring) -> Result<Box<Pilot>> {
     let edited = Config::load(path)?;
     let config = Config { predictor: edited.predictor.clone(), ..running.clone() };
     if edited != config {
         tracing::warn!("{} has changes that need a restart; a reload takes only the predictor", path.display());
     }
     let predictor = Predictor::load(&config.predictor)?;
-    let problem = &predictor.contents().problem;
+    successor(&config, path, &predictor, wiring)
+}
+
+/// A predictor that can take the place of the one that `running` was made for. Only its histories may differ.
+pub fn successor(config: &Config, path: &Path, predictor: &Predictor, running: &Wiring) -> Result<Box<Pilot>> {
     let incompatible = |cause: String| Error::Failed(format!("{}: {cause}", config.predictor.display()));
+    let model = model_of(predictor);
     for (kind, new, old) in [
-        ("parameters", problem.names(&problem.parameters), &wiring.parameter_names),
-        ("actions", problem.names(&problem.actions), &wiring.action_names),
+        ("parameters", wiring::without_histories(&model), &running.lasting_names),
+        ("actions", model.action_names(), &running.action_names),
     ] {
         if new != *old {
             return Err(incompatible(format!("its {kind} are {}, not {}", new.join(", "), old.join(", "))));
         }
     }
     // The safe action must lie within the new bounds too.
-    let model = model_of(&predictor);
-    let new = Wiring::new(&config, &model).map_err(incompatible)?;
-    let geometry =
-        |wiring: &Wiring| wiring.actuation.drive.map(|drive| (drive.position, drive.velocity, drive.look_ahead));
-    let memory = |wiring: &Wiring| {
-        (!wiring.rules.remembered.is_empty()).then(|| (wiring.rules.remembered.clone(), wiring.rules.step))
+    let new = Wiring::new(config, &model).map_err(incompatible)?;
+    let fixed = |wiring: &Wiring| {
+        let drive = wiring.actuation.drive.map(|drive| (drive.position, drive.velocity, drive.look_ahead));
+        let name = |entry: &Remembered| wiring.parameter_names[entry.position].clone();
+        let filled: Vec<String> =
+            wiring.rules.remembered.iter().map(name).filter(|name| wiring.lasting_names.contains(name)).collect();
+        let heard: Vec<Vec<String>> = wiring.inlets.iter().map(|inlet| inlet.decoder.names().to_vec()).collect();
+        let shown = (wiring.actuation.outputs.clone(), wiring.plan.as_ref().map(|(_, axes)| axes.clone()));
+        (drive, (!filled.is_empty()).then_some(wiring.rules.step), filled, heard, shown)
     };
-    if geometry(&new) != geometry(wiring) || memory(&new) != memory(wiring) {
+    if fixed(&new) != fixed(running) {
         return Err(incompatible(
-            "its drive, or the states that the daemon fills in, differ; that takes a restart".into(),
+            "its drive, or what the daemon reads or fills in, differs; that takes a restart".into(),
         ));
     }
-    checked_policy(&config, path, &predictor, &model)
+    checked_pilot(config, path, predictor, &model, &new)
 }

@@ -7,29 +7,36 @@ use std::time::{Duration, Instant};
 
 use surefoot_control::Status;
 
+use super::condition::Condition;
 use super::counters::Counters;
 use super::exchange::Exchange;
+use super::machine::Lapse;
 use super::network::lookout::Findings;
 use super::wiring::Wiring;
 
 pub const OFF_PERIOD: &str = "the plans are for another period, and the loop's proof does not apply";
+const NO_PROOF: &str = "the loop's proof does not apply";
+const CHANGING_OVER: &str = "the reloaded predictor has had no plan yet, so the one before it still answers";
+const NO_WAY: &str = "no action was found that surely keeps all the interlocks";
 /// How long an input may go unheard, or the safe action be sent, without a warning.
 const PATIENCE: Duration = Duration::from_secs(2);
-/// The timing is judged by so many of the latest rounds that had a state,
+/// The run is judged by so many of the latest rounds that had a state,
 const TIMING_SAMPLES: usize = 9;
-/// and is off if so many of them were.
+/// and keeps losing the proof if so many of them showed a lapse.
 const OFF_SAMPLES: usize = 3;
 
 pub struct Warnings {
     keys: Vec<String>,
-    parameter_names: Vec<String>,
+    /// Whether any predictor of this run has had the loop's proof, and why the present one lacks it.
+    has_had_proof: bool,
+    unproved_loop: Option<String>,
     is_heard: Vec<bool>,
     started: Instant,
     pub network: Findings,
-    /// The counts of timed and off-period states at the last round.
+    /// The counts of timed states and of lapses at the last round.
     timed: (u64, u64),
-    /// The interval, the age, and whether a state was off.
-    timings: VecDeque<(Duration, Duration, bool)>,
+    /// The interval, and whether a state showed a lapse.
+    timings: VecDeque<(Duration, bool)>,
     /// The count of actions from plans when it last rose, that of safe ones then, and the time.
     planned: (u64, u64, Instant),
     /// By a name for the trouble that stays while its figures change.
@@ -40,7 +47,8 @@ impl Warnings {
     pub fn new(wiring: &Wiring, started: Instant) -> Self {
         Self {
             keys: wiring.inlets.iter().map(|inlet| inlet.address.key.to_string()).collect(),
-            parameter_names: wiring.parameter_names.clone(),
+            has_had_proof: false,
+            unproved_loop: None,
             is_heard: vec![false; wiring.inlets.len()],
             started,
             network: Findings::default(),
@@ -49,6 +57,12 @@ impl Warnings {
             planned: (0, 0, started),
             current: BTreeMap::new(),
         }
+    }
+
+    /// For each predictor that is loaded.
+    pub fn note_proof(&mut self, unproved_loop: Option<String>) {
+        self.has_had_proof |= unproved_loop.is_none();
+        self.unproved_loop = unproved_loop;
     }
 
     pub fn list(&self) -> Vec<String> {
@@ -63,21 +77,29 @@ impl Warnings {
     }
 
     pub fn update(&mut self, exchange: &Exchange, now: Instant) {
-        let counters = &exchange.counters;
+        let (counters, Some(condition)) = (&exchange.counters, exchange.condition.copy()) else { return };
         let mut found = BTreeMap::new();
-        for (source, key) in self.keys.iter().enumerate() {
-            self.is_heard[source] |= !counters.is_silent(source);
-            if counters.received[source].get() == 0 && now >= self.started + PATIENCE {
-                found.insert(format!("unheard {source}"), format!("`{key}` has never been heard, so there is no plan"));
-            } else if self.is_heard[source] && counters.is_silent(source) {
-                found.insert(format!("silent {source}"), format!("`{key}` is silent: sending the safe action"));
+        for (feed, key) in self.keys.iter().enumerate() {
+            self.is_heard[feed] |= !counters.is_silent(feed);
+            if counters.received[feed].get() == 0 && now >= self.started + PATIENCE {
+                found.insert(format!("unheard {feed}"), format!("`{key}` has never been heard, so there is no plan"));
+            } else if self.is_heard[feed] && counters.is_silent(feed) {
+                found.insert(format!("silent {feed}"), format!("`{key}` is silent: sending the safe action"));
             }
         }
         if !exchange.enabled.load(Ordering::Relaxed) {
             self.timings.clear();
         }
-        found.extend(self.of_timing(counters).map(|text| ("timing".into(), text)));
-        found.extend(self.of_safe_spell(exchange, now).map(|text| ("safe".into(), text)));
+        found.extend(self.of_lapses(counters, &condition));
+        found.extend(self.of_safe_spell(exchange, &condition, now).map(|text| ("safe".into(), text)));
+        let lost = self.unproved_loop.as_ref().filter(|_| self.has_had_proof);
+        let others = [
+            lost.map(|reason| format!("a reload has lost the proof of the closed loop: {}", reason.escape_debug())),
+            condition.is_changing_over.then(|| CHANGING_OVER.into()),
+            condition.breaks_interlock.then(|| NO_WAY.into()),
+            exchange.history_trouble.copy(),
+        ];
+        found.extend(others.into_iter().flatten().map(|text| (text.clone(), text)));
         found.extend(self.of_frames(exchange).map(|text| ("frames".into(), text)));
         found.extend(
             self.network.lock().unwrap_or_else(PoisonError::into_inner).iter().map(|text| (text.clone(), text.clone())),
@@ -88,44 +110,57 @@ impl Warnings {
         self.current = found;
     }
 
-    fn of_timing(&mut self, counters: &Counters) -> Option<String> {
+    /// With a name for the kind of lapse.
+    fn of_lapses(&mut self, counters: &Counters, condition: &Condition) -> Option<(String, String)> {
         let nanoseconds = |count: &std::sync::atomic::AtomicU64| Duration::from_nanos(count.load(Ordering::Relaxed));
-        let (timed, off) = (counters.timed.get(), counters.off_period.get());
-        let before = std::mem::replace(&mut self.timed, (timed, off));
+        let (timed, lapses) = (counters.timed.get(), counters.lapses.get());
+        let before = std::mem::replace(&mut self.timed, (timed, lapses));
         if timed > before.0 {
-            self.timings.push_front((
-                nanoseconds(&counters.interval_ns),
-                nanoseconds(&counters.age_ns),
-                off > before.1,
-            ));
+            self.timings.push_front((nanoseconds(&counters.interval_ns), lapses > before.1));
             self.timings.truncate(TIMING_SAMPLES);
         }
-        let off: Vec<_> = self.timings.iter().filter(|timing| timing.2).collect();
-        let (&&(interval, age, _), step) =
-            (off.first().filter(|_| off.len() >= OFF_SAMPLES)?, nanoseconds(&counters.step_ns));
-        let fault = if age > interval.abs_diff(step) {
-            format!("are {age:.1?} old at their tick")
-        } else {
-            format!("come {interval:.1?} apart")
+        let keeps_lapsing = self.timings.iter().filter(|timing| timing.1).count() >= OFF_SAMPLES;
+        let is_frozen = matches!(condition.lapse.0, Some(Lapse::Frozen(_))) && self.timings.front()?.1;
+        let (lapse, name) = (condition.lapse.0.filter(|_| keeps_lapsing || is_frozen)?, &condition.lapse.1);
+        let step = nanoseconds(&counters.step_ns);
+        let text = match lapse {
+            Lapse::Interval(interval) => {
+                format!("states come {interval:.1?} apart, but the model's `time_step` is {step:?}: {OFF_PERIOD}")
+            }
+            Lapse::Late(age) => {
+                format!("states are {age:.1?} old when they are answered, and `time_step` is {step:?}: {NO_PROOF}")
+            }
+            Lapse::Outrun => {
+                "states come faster than their stamps say; a simulator needs [control] `simulated_time = true`".into()
+            }
+            Lapse::Frozen(_) => format!(
+                "the state stays the same though the model says that `{name}` must move, so its sensor may hang: {NO_PROOF}"
+            ),
+            Lapse::Strayed(_) => format!(
+                "`{name}` is further from what the model expects than its `noise`, `disturbance` or `rate` allow: {NO_PROOF}"
+            ),
+            Lapse::OtherAction => format!("last resorts keep going out between the plans: {NO_PROOF}"),
+            Lapse::NotAdmitted => {
+                format!("a parameter is outside its range, or a plan is on its very limits: {NO_PROOF}")
+            }
         };
-        Some(format!("states {fault}, but the model's `time_step` is {step:?}: {OFF_PERIOD}"))
+        Some((lapse.as_str().into(), text))
     }
 
-    fn of_safe_spell(&mut self, exchange: &Exchange, now: Instant) -> Option<String> {
+    fn of_safe_spell(&mut self, exchange: &Exchange, condition: &Condition, now: Instant) -> Option<String> {
         let counters = &exchange.counters;
         let safe = counters.actions[Status::Safe as usize].get();
         let planned = counters.actions.iter().map(|count| count.get()).sum::<u64>() - safe;
         // A silent input has a warning of its own.
         let is_excused =
-            !exchange.enabled.load(Ordering::Relaxed) || counters.silent_sources.load(Ordering::Relaxed) != 0;
+            !exchange.enabled.load(Ordering::Relaxed) || counters.silent_feeds.load(Ordering::Relaxed) != 0;
         if planned != self.planned.0 || safe == self.planned.1 || is_excused {
             self.planned = (planned, safe, now);
         }
         let spell = Some(now - self.planned.2).filter(|spell| *spell >= PATIENCE)?;
-        let value = f64::from_bits(counters.stray_value.load(Ordering::Relaxed));
-        let cause = match self.parameter_names.get(counters.stray_parameter.load(Ordering::Relaxed)) {
-            Some(name) => format!("`{name}` is {value}, outside the model's range"),
-            None => "the states have no plan; try one with `surefoot solve`".into(),
+        let cause = match &condition.stray {
+            (Some(value), name) => format!("`{name}` is {value}, outside the model's range"),
+            (None, _) => "the states have no plan; try one with `surefoot solve`".into(),
         };
         Some(format!("only the safe action has been sent for {} s: {cause}", spell.as_secs()))
     }

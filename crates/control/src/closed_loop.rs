@@ -84,9 +84,14 @@ impl Loop {
         self.0.take_counts()
     }
 
-    /// Adds what the daemon does without a new plan. With a `plant`, the formulas of the safe action follow the
-    /// predicted state during silence.
-    pub fn with_last_resorts(self, plant: Option<&Plant>, resorts: LastResorts) -> Commander<Instant> {
-        Commander::new(self.0.runtime, plant, resorts)
+    /// Adds what the daemon does without a new plan. The `plant` and the `successors` are those of the predictor's model.
+    #[doc(hidden)]
+    pub fn with_last_resorts(
+        self,
+        plant: Option<&Plant>,
+        successors: &[Option<usize>],
+        resorts: LastResorts,
+    ) -> Commander<Instant> {
+        Commander::new(self.0.runtime, plant, successors, resorts)
     }
 }

@@ -16,13 +16,18 @@ mod closed_loop;
 pub use closed_loop::Loop;
 pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
+#[doc(hidden)]
+pub use prepare::switches;
 pub use surefoot_proof::gate::{Guarantee, Plan, Status};
 pub use surefoot_proof::{Error, Predictor, Verified};
-pub use surefoot_runtime::resorts::{LastResorts, SafeValue};
+#[doc(hidden)]
+pub use surefoot_runtime::resorts::{Knowledge, LastResorts, SafeValue};
 pub use surefoot_runtime::{Count, Source, Step};
 pub use surefoot_solve::{Clock, Deadline};
 
 /// A loop with its last resorts, from [`Loop::with_last_resorts`].
+#[doc(hidden)]
 pub type Commander = surefoot_runtime::resorts::Commander<std::time::Instant>;
 /// An action of a [`Commander`], and where it came from.
+#[doc(hidden)]
 pub type Order<'a> = surefoot_runtime::resorts::Order<'a, std::time::Instant>;

@@ -72,6 +72,7 @@ fn in_plant(stored: &Plant, given: &Plant) -> Option<String> {
         .or(requirement.map(|requirement| format!("the constraint {}", quoted(&requirement.label))))
         .or(first_of(&[
             ("the time step", stored.time_step != given.time_step),
+            ("the interlocks", stored.interlocks != given.interlocks),
             ("the noise", stored.noise != given.noise),
             ("the disturbance", stored.disturbance != given.disturbance),
             ("the rates of the parameters", stored.parameter_steps != given.parameter_steps),

@@ -8,5 +8,6 @@ pub mod coverage;
 pub mod first_plan;
 
 pub mod promise;
+pub mod requirement;
 
 pub mod findings;

@@ -14,6 +14,7 @@ extern crate std;
 // Each module uses only those above it.
 pub mod tables;
 
+mod nearest;
 mod nudge;
 mod project;
 mod witness;

@@ -2,8 +2,8 @@
 
 use fearless_simd::{Simd, dispatch};
 use surefoot_proof::plan::vector_level;
+use surefoot_proof::predictor::Contents;
 use surefoot_proof::prelude::*;
-use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 
 use crate::nudge;
@@ -17,6 +17,9 @@ pub struct Locator {
     is_in_domain: bool,
     /// Each parameter's origin and unit. Empty if our values are the user's.
     conversions: Vec<(f64, f64)>,
+    /// The parameters that only the cost uses, and those of them that have been put within their ranges.
+    priced: Vec<usize>,
+    pub clipped: Vec<usize>,
     scratch: Vec<f64>,
     projector: Option<Projector>,
 }
@@ -32,17 +35,20 @@ pub struct Location<'a> {
 }
 
 impl Locator {
-    pub fn new(problem: &Problem, trees: Trees, sensor_tolerance: &[f64]) -> Result<Self, String> {
+    pub fn new(predictor: &Contents, trees: Trees, sensor_tolerance: Option<Vec<f64>>) -> Self {
+        let problem = &predictor.problem;
         let lifted = vec![1.0; 1 + problem.parameters.len()];
         let converted = problem.parameters.iter().filter(|_| !problem.is_plain());
-        Ok(Self {
-            projector: Projector::new(problem, sensor_tolerance, &trees.proof)?,
+        Self {
+            projector: sensor_tolerance.map(|tolerance| Projector::new(tolerance, &trees.proof)),
+            priced: (0..problem.parameters.len()).filter(|&position| predictor.is_only_priced(position)).collect(),
+            clipped: Vec::with_capacity(problem.parameters.len()),
             conversions: converted.map(|&index| (problem.origin(index), problem.unit(index))).collect(),
             scratch: lifted.clone(),
             lifted,
             is_in_domain: false,
             trees,
-        })
+        }
     }
 
     /// Takes a state of the user's, and returns it in our values. `None` if it has the wrong length or is not finite.
@@ -54,8 +60,20 @@ impl Locator {
         }
         own.copy_from_slice(state);
         own.iter_mut().zip(&self.conversions).for_each(|(value, (origin, unit))| *value = *value / unit - origin);
-        self.is_in_domain = self.trees.domain.contains(own);
+        self.clipped.clear();
+        self.is_in_domain =
+            self.trees.domain.contains(own) || nudge::clip(&self.trees.domain, &self.priced, own, &mut self.clipped);
         (self.is_in_domain || own.iter().all(|value| value.is_finite())).then_some(own)
+    }
+
+    pub fn lifted(&self) -> &[f64] {
+        &self.lifted
+    }
+
+    /// Takes a state in our values.
+    pub fn move_to<'a>(&mut self, state: impl IntoIterator<Item = &'a f64>) {
+        self.lifted[1..].iter_mut().zip(state).for_each(|(own, &value)| *own = value);
+        self.is_in_domain = self.trees.domain.contains(&self.lifted[1..]);
     }
 
     /// Where that state of so many `dimensions` lies. One that misses the domain by rounding alone is moved into it, and

@@ -1,14 +1,18 @@
 //! Moves a state that misses the box or a proved leaf by rounding alone, as a loop that rides a limit
 //! does half the time. The step then answers for the moved state, which the proof covers exactly.
+//! What only the cost uses may be moved much further.
 
 use fearless_simd::dispatch;
 use surefoot_proof::plan::vector_level;
 use surefoot_proof::predictor::Domain;
+use surefoot_proof::prelude::*;
 
 use crate::tables::{FlatTree, Place};
 
 /// The most by which a parameter is moved, once for the box and once for a leaf.
 const ROUNDING: f64 = 1e-9;
+/// The share of its range's width by which a parameter that only the cost uses may miss that range.
+const CLIPPED: f64 = 0.1;
 /// A state in a corner has several planes to cross.
 const MAX_CROSSINGS: usize = 4;
 
@@ -21,6 +25,22 @@ pub fn into_domain(domain: &Domain, state: &mut [f64]) -> bool {
         }
     }
     domain.contains(state)
+}
+
+/// Puts the `priced` parameters that are a little outside their ranges on them, and lists those. Returns whether that
+/// has brought the state into the domain.
+#[cold]
+pub fn clip(domain: &Domain, priced: &[usize], state: &mut [f64], clipped: &mut Vec<usize>) -> bool {
+    for &position in priced {
+        let (lower, upper) = (domain.lower[position], domain.upper[position]);
+        let within = state[position].max(lower).min(upper);
+        let distance = (within - state[position]).abs();
+        if distance > ROUNDING && distance <= CLIPPED * (upper - lower) + ROUNDING {
+            state[position] = within;
+            clipped.push(position);
+        }
+    }
+    !clipped.is_empty() && domain.contains(state)
 }
 
 /// Moves `lifted` from `place` into a marked subtree and returns that, or leaves it as it is. `moved` is as long.

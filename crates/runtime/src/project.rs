@@ -1,8 +1,7 @@
 //! Finds the nearest proved state within the sensor tolerance of a state that has no plan.
 
-use surefoot_proof::predictor::Domain;
+use surefoot_proof::predictor::{Contents, Domain};
 use surefoot_proof::prelude::*;
-use surefoot_proof::problem::Problem;
 
 use crate::tables::{FlatTree, excess};
 use surefoot_solve::active_set::ActiveSet;
@@ -27,29 +26,39 @@ pub struct Projector {
     best: Vec<f64>,
 }
 
+/// The user's sensor tolerance in our values. `None` for an empty one.
+pub fn own_tolerance(predictor: &Contents, tolerance: &[f64]) -> Result<Option<Vec<f64>>, String> {
+    let (problem, dimensions) = (&predictor.problem, predictor.problem.parameters.len());
+    if tolerance.is_empty() {
+        return Ok(None);
+    }
+    if tolerance.len() != dimensions || !tolerance.iter().all(|entry| entry.is_finite() && *entry >= 0.0) {
+        return Err(format!("the sensor tolerance needs {dimensions} numbers, one per parameter, none negative"));
+    }
+    // An interlock holds for what was measured.
+    let own = |(position, &index): (usize, &usize)| {
+        let is_interlocking = predictor.plant.as_ref().is_some_and(|plant| plant.is_interlocking(position));
+        if problem.variables[index].integer || is_interlocking {
+            0.0
+        } else {
+            tolerance[position] / problem.unit(index)
+        }
+    };
+    Ok(Some(problem.parameters.iter().enumerate().map(own).collect()))
+}
+
 impl Projector {
-    /// `None` for an empty `tolerance`.
-    pub fn new<L>(problem: &Problem, tolerance: &[f64], tree: &FlatTree<L>) -> Result<Option<Self>, String> {
-        let dimensions = problem.parameters.len();
-        if tolerance.is_empty() {
-            return Ok(None);
-        }
-        if tolerance.len() != dimensions || !tolerance.iter().all(|entry| entry.is_finite() && *entry >= 0.0) {
-            return Err(format!("the sensor tolerance needs {dimensions} numbers, one per parameter, none negative"));
-        }
+    pub fn new<L>(tolerance: Vec<f64>, tree: &FlatTree<L>) -> Self {
+        let dimensions = tolerance.len();
         let rows = padded(dimensions + tree.longest_path());
-        Ok(Some(Self {
-            tolerance: tolerance
-                .iter()
-                .zip(&problem.parameters)
-                .map(|(size, &index)| if problem.variables[index].integer { 0.0 } else { size / problem.unit(index) })
-                .collect(),
+        Self {
+            tolerance,
             qp: Qp::with_capacity(dimensions, rows),
             solver: ActiveSet::with_capacity(dimensions, rows),
             pending: Vec::with_capacity(tree.nodes()),
             normal: vec![0.0; dimensions],
             best: vec![0.0; dimensions],
-        }))
+        }
     }
 
     /// Moves `lifted` to the nearest state in a marked leaf, and returns that leaf's node.

@@ -1,7 +1,7 @@
 //! One control step.
 
 use fearless_simd::{Level, Simd, dispatch};
-use surefoot_proof::gate::{Answer, Guarantee, Plan, Status};
+use surefoot_proof::gate::{Answer, Claim, Guarantee, Plan, Status};
 use surefoot_proof::plan::vector_level;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
@@ -10,6 +10,8 @@ use surefoot_solve::Deadline;
 use crate::last_plan::LastPlan;
 use crate::locator::Locator;
 use crate::mode_solver::ModeSolver;
+use crate::nearest::Nearest;
+use crate::project;
 use crate::searches::Searches;
 use crate::setup::Setup;
 use crate::sources::{Count, Source, Sources};
@@ -31,10 +33,15 @@ pub struct Step<'a> {
     pub gap: Option<f64>,
     /// What made the plan.
     pub source: Option<Source>,
+    /// The positions of the parameters that only the cost uses, and that the plan takes at the end of their ranges
+    /// since they were a little beyond.
+    pub clipped: &'a [usize],
 }
 
 pub struct Runtime {
     locator: Locator,
+    /// `None` without a sensor tolerance.
+    nearest: Option<Nearest>,
     sources: Sources,
     work: Work,
     problem: Problem,
@@ -52,11 +59,12 @@ impl Runtime {
             4 => self.plan_for(simd, &state[..4], &mut deadline),
             _ => self.plan_for(simd, state, &mut deadline),
         });
-        let Self { sources, work, .. } = self;
+        let Self { locator, sources, work, .. } = self;
         let last_plan = &mut work.last_plan;
         let Answer { status, proof, gap, source, plan } =
             work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.remember(published)));
-        Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)) }
+        let clipped = if plan.is_some() { &locator.clipped[..] } else { &[] };
+        Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)), clipped }
     }
 
     /// Offers the gate all that this step can find.
@@ -76,14 +84,22 @@ impl Runtime {
         }
     }
 
-    /// The same for the nearest proved state within the sensor tolerance.
+    /// The same for a state within the sensor tolerance: the nearest proved one, or else a near one that has a plan.
     #[cold]
     fn plan_projected(&mut self, deadline: &mut Deadline) {
-        let Self { locator, sources, work, .. } = self;
+        let Self { locator, nearest: Some(nearest), sources, work, .. } = self else { return };
+        work.begin();
+        work.gate.note_projection();
         if let Some(location) = locator.project(deadline) {
-            work.begin();
-            work.gate.note_projection();
             dispatch!(self.vectors, simd => sources.ask_in_turn(simd, &location, work, deadline));
+        } else if let Some((plan, state)) = nearest.find(locator.lifted(), deadline) {
+            work.gate.source = Source::Search as usize;
+            work.gate.expect_state(state);
+            work.gate.offer_copy(plan, Claim::Guess);
+            locator.move_to(state);
+            dispatch!(self.vectors, simd => {
+                sources.ask_in_turn(simd, &locator.locate(simd, state.len(), false), work, deadline)
+            });
         }
     }
 
@@ -99,12 +115,34 @@ impl Runtime {
             searches: Searches::new(problem, &setup.scales, setup.gap, setup.has_usual_rows),
             improves: setup.improves,
         };
-        let locator = Locator::new(problem, setup.trees, setup.sensor_tolerance)?;
-        Ok(Self { locator, sources, work, problem: problem.clone(), vectors: vector_level() })
+        let tolerance = project::own_tolerance(setup.predictor, setup.sensor_tolerance)?;
+        let nearest = tolerance.as_ref().map(|tolerance| Nearest::new(problem, &setup.scales, tolerance));
+        let locator = Locator::new(setup.predictor, setup.trees, tolerance);
+        Ok(Self { locator, nearest, sources, work, problem: problem.clone(), vectors: vector_level() })
     }
 
     pub fn problem(&self) -> &Problem {
         &self.problem
+    }
+
+    /// As in the last [`Step`] that had a plan.
+    pub fn clipped(&self) -> &[usize] {
+        &self.locator.clipped
+    }
+
+    /// Makes a plan in the user's coordinates the last one of a loop, if it could have been published here.
+    pub fn adopt(&mut self, plan: &[f64]) -> bool {
+        self.reset();
+        self.work.begin();
+        let Self { locator, work: Work { gate, last_plan: Some(last), .. }, problem, .. } = self else { return false };
+        let own = plan.iter().enumerate().map(|(index, &value)| problem.own_value(index, value));
+        last.guess.iter_mut().zip(own).for_each(|(guess, value)| *guess = value);
+        locator.move_to(problem.parameters.iter().map(|&index| &last.guess[index]));
+        gate.fall_back(&locator.lifted()[1..], Source::Shift as usize);
+        gate.expect_state(&locator.lifted()[1..]);
+        let has_passed = gate.offer_copy(&last.guess, Claim::Guess);
+        gate.conclude(|published| last.remember(published));
+        has_passed
     }
 
     /// Keeps the last plan as a guess only, because the next state is not one step after it.

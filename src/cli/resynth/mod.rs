@@ -47,7 +47,7 @@ pub struct Args {
     #[arg(long, default_value_t = 1e-4, value_parser = non_negative)]
     gap: f64,
     /// Go on until this share of the feasible states has a plan with no solver, even where that is dear
-    #[arg(long, value_name = "SHARE", value_parser = super::require::share)]
+    #[arg(long, value_name = "SHARE", value_parser = surefoot_report::requirement::share)]
     coverage: Option<f64>,
     /// Keep the file within this size, by giving up what pays least
     #[arg(long, value_name = "MB", value_parser = non_negative)]

@@ -33,7 +33,9 @@ impl RemotePilot {
         let period = Duration::try_from_secs_f64(seconds_per_step.unwrap_or(0.0)).ok();
         let period = period.filter(|period| period.as_secs() <= 86_400);
         let period = period.ok_or_else(|| refusal("--real-time")("the time step is over a day".into()))?;
-        Ok(Self { link: RobotLink::connect(config, model)?, period, due: Instant::now() })
+        let mut link = RobotLink::connect(config, model)?;
+        link.is_real_time = !period.is_zero();
+        Ok(Self { link, period, due: Instant::now() })
     }
 }
 

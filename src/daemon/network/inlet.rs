@@ -12,20 +12,21 @@ use zenoh::sample::{Sample, SampleKind};
 
 use super::robot_clock::RobotClock;
 use super::wall_clock_ns;
-use crate::daemon::cycle::{Reading, STATE};
 use crate::daemon::exchange::{Delivery, Exchange};
-use crate::daemon::freshness::Freshness;
+use crate::daemon::machine::STATE;
+use crate::daemon::machine::freshness::Freshness;
 use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame};
 use crate::daemon::wiring::Inlet;
 
 pub struct Receiver {
-    pub source: usize,
+    pub feed: usize,
     pub inlet: Inlet,
     pub max_payload_bytes: usize,
     /// zenoh may call from several threads. The control thread never takes this lock.
     pub freshness: Mutex<Freshness>,
     pub exchange: Arc<Exchange>,
     pub control_thread: Thread,
+    pub has_simulated_time: bool,
     pub clock: Arc<RobotClock>,
 }
 
@@ -59,7 +60,7 @@ impl Receiver {
                 Defect::WrongFrame.because(format!("its frame is `{}`, not `{expected}`", shown.escape_ascii()))
             );
         }
-        shown.clone_into(&mut self.exchange.frames[self.source].lock().unwrap_or_else(PoisonError::into_inner));
+        shown.clone_into(&mut self.exchange.frames[self.feed].lock().unwrap_or_else(PoisonError::into_inner));
         Ok(())
     }
 
@@ -69,7 +70,7 @@ impl Receiver {
         }
         match self.deliver(sample) {
             Ok(()) => self.control_thread.unpark(),
-            Err(rejection) => self.exchange.counters.reject(self.source, rejection),
+            Err(rejection) => self.exchange.counters.reject(self.feed, rejection),
         }
     }
 
@@ -89,14 +90,14 @@ impl Receiver {
         self.inlet.look_ahead(&mut values);
         // Held until the reading is in place, so that readings arrive in the order that was checked.
         let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
-        freshness.admit(header, arrival, wall_clock_ns())?;
-        if self.source == STATE {
-            self.clock.set(header.stamp_ns.unwrap_or_else(wall_clock_ns), arrival);
+        let reading = freshness.admit(header, values, arrival, wall_clock_ns())?;
+        let stamp = header.stamp_ns.or_else(|| (!self.has_simulated_time).then(wall_clock_ns));
+        if let Some(stamp) = stamp.filter(|_| self.feed == STATE) {
+            self.clock.set(stamp, arrival);
         }
-        self.exchange.counters.received[self.source].add();
-        let reading = Reading { seq: header.seq, stamp_ns: header.stamp_ns, arrival, values };
-        let displaced = self.exchange.readings[self.source].replace(Some(Delivery { reading, is_new: true }));
-        if displaced.is_some_and(|delivery| delivery.is_new) && self.source == STATE {
+        self.exchange.counters.received[self.feed].add();
+        let displaced = self.exchange.readings[self.feed].replace(Some(Delivery { reading, is_new: true }));
+        if displaced.is_some_and(|delivery| delivery.is_new) && self.feed == STATE {
             self.exchange.counters.superseded.add();
         }
         Ok(())

@@ -61,7 +61,7 @@ impl Latched {
         subscriber.background().await.map_err(failed("cannot subscribe"))?;
         let (wake, woken) = crossbeam::channel::bounded(1);
         spawn("latched", move || {
-            while !exchange.stop.load(Ordering::Acquire) {
+            while !exchange.has_ended.load(Ordering::Acquire) {
                 cached.fetch(&asker);
                 if woken.recv_timeout(ROUND).is_err_and(|error| error.is_disconnected()) {
                     break;

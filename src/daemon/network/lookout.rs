@@ -77,7 +77,7 @@ impl Lookout {
             loop {
                 std::thread::sleep(ROUND);
                 // zenoh logs an error if it is asked about a session that has closed.
-                if exchange.stop.load(Ordering::Acquire) {
+                if exchange.has_ended.load(Ordering::Acquire) {
                     break;
                 }
                 let found =

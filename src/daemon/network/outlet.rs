@@ -13,8 +13,8 @@ use zenoh::{Session, Wait};
 
 use super::robot_clock::RobotClock;
 use super::{failed, wall_clock_ns};
-use crate::daemon::cycle::Command;
-use crate::daemon::payload::{ActionMessage, Encoder, rmw_attachment};
+use crate::daemon::machine::Command;
+use crate::daemon::payload::{ActionMessage, Encoder, Names, rmw_attachment};
 use crate::daemon::wiring::{Address, Wiring};
 
 /// A publisher that drops what a subscriber has no room for.
@@ -83,7 +83,7 @@ impl Outlet {
 
     /// Whether zenoh took it.
     pub fn send(&self, command: &Command<'_>) -> bool {
-        let Command { seq, status, action, proof, gap, source, .. } = *command;
+        let Command { seq, status, action, proof, gap, source, clipped, parameter_names, .. } = *command;
         let message = ActionMessage {
             seq,
             status: status.as_str(),
@@ -92,6 +92,7 @@ impl Outlet {
             proof: proof.map(Guarantee::as_str),
             gap,
             source: source.map(Source::as_str),
+            clipped: Names(clipped, parameter_names),
         };
         let now_ns = wall_clock_ns();
         self.channel.put(self.encoder.encode(&message, self.clock.stamp(Instant::now(), now_ns)), now_ns, || {

@@ -31,6 +31,8 @@ pub struct RobotLink {
     seq: u64,
     /// The simulated time, which moves on by a step with each state.
     clock_ns: u64,
+    /// Whether the states come by the clock. If not, each tells the daemon that time is simulated.
+    pub is_real_time: bool,
     _session: Session,
 }
 
@@ -69,7 +71,7 @@ impl RobotLink {
         let endpoints = Settings::for_daemon(&config.zenoh)?.meeting_points();
         let settings = Settings::for_client(&endpoints, config.zenoh.config.as_deref(), PATIENCE)?;
         let unreachable = format!("cannot reach a daemon at {}", endpoints.join(", "));
-        let session = zenoh::open(settings.into_config()).wait().map_err(failed(&unreachable))?;
+        let session = settings.open().map_err(failed(&unreachable))?;
         let (sender, actions) = channel::bounded(MAX_UNREAD_ACTIONS);
         let subscriber = session.declare_subscriber(wiring.outlet.key.clone());
         let subscriber = subscriber.callback(move |sample| _ = sender.try_send((Instant::now(), sample)));
@@ -88,6 +90,7 @@ impl RobotLink {
             actions,
             seq: wall_clock_ns() / 1000,
             clock_ns: wall_clock_ns(),
+            is_real_time: false,
             _session: session,
         })
     }
@@ -102,8 +105,8 @@ impl RobotLink {
         while self.actions.try_recv().is_ok() {}
         let sent = Instant::now();
         // The state goes last, so that it is solved with the other inputs of the same step.
-        for source in (0..self.publishers.len()).rev() {
-            self.publish(source, state)?;
+        for feed in (0..self.publishers.len()).rev() {
+            self.publish(feed, state)?;
         }
         loop {
             let (arrival, sample) = self
@@ -118,11 +121,11 @@ impl RobotLink {
         }
     }
 
-    fn publish(&self, source: usize, state: &[f64]) -> Result<()> {
-        let values: Vec<f64> = self.wiring.rules.sources[source].parameters.iter().map(|&index| state[index]).collect();
-        let stamp_ns = if self.wiring.inlets[source].max_age.is_some() { wall_clock_ns() } else { self.clock_ns };
-        let mut header = json!({ "seq": self.seq, "stamp_ns": stamp_ns });
-        let (payload, attachment) = match self.wiring.inlets[source].format {
+    fn publish(&self, feed: usize, state: &[f64]) -> Result<()> {
+        let values: Vec<f64> = self.wiring.rules.feeds[feed].parameters.iter().map(|&index| state[index]).collect();
+        let stamp_ns = if self.is_real_time { wall_clock_ns() } else { self.clock_ns };
+        let mut header = json!({ "seq": self.seq, "stamp_ns": stamp_ns, "simulated_time": !self.is_real_time });
+        let (payload, attachment) = match self.wiring.inlets[feed].format {
             Format::Packed => (packed::write(&values), Some(header.to_string())),
             Format::Zenoh => (packed::write_counted(&values), Some(header.to_string())),
             _ => {
@@ -130,7 +133,7 @@ impl RobotLink {
                 (header.to_string().into(), None)
             }
         };
-        self.publishers[source].put(payload).attachment(attachment).wait().map_err(failed("cannot send a state"))
+        self.publishers[feed].put(payload).attachment(attachment).wait().map_err(failed("cannot send a state"))
     }
 
     fn read(&self, sample: &Sample) -> Option<Answer> {

@@ -169,10 +169,6 @@ impl Settings {
         }
     }
 
-    pub fn into_config(self) -> zenoh::Config {
-        self.0
-    }
-
     fn from_file(file: Option<&Path>) -> Result<Self> {
         let mut settings = Self(zenoh::Config::default());
         if let Some(file) = file {

@@ -14,7 +14,7 @@ use super::latched::{Latched, Target};
 use super::robot_clock::RobotClock;
 use crate::daemon::config::Config;
 use crate::daemon::exchange::Exchange;
-use crate::daemon::freshness::{Freshness, SHORTEST_STALL};
+use crate::daemon::machine::freshness::{Freshness, SHORTEST_STALL};
 use crate::daemon::threads::spawn;
 use crate::daemon::wiring::Wiring;
 
@@ -35,16 +35,17 @@ pub async fn subscribe(
         let target = Target::Switch(exchange.clone(), control.clone());
         switch = Some(Latched::follow(session, address, target, exchange).await?);
     }
-    for (source, inlet) in wiring.inlets.iter().enumerate() {
+    for (feed, inlet) in wiring.inlets.iter().enumerate() {
         // Any later message replaces one that holds, whatever its stamp.
-        let timeout = if inlet.holds { Duration::ZERO } else { wiring.rules.sources[source].timeout };
+        let timeout = if inlet.holds { Duration::ZERO } else { wiring.rules.feeds[feed].timeout };
         let receiver = Arc::new(Receiver {
-            source,
+            feed,
             inlet: inlet.clone(),
             max_payload_bytes: config.max_payload_bytes,
             freshness: Mutex::new(Freshness::new(timeout, inlet.max_age)),
             exchange: exchange.clone(),
             control_thread: control.clone(),
+            has_simulated_time: wiring.rules.has_simulated_time,
             clock: clock.clone(),
         });
         if inlet.holds {
@@ -59,7 +60,7 @@ pub async fn subscribe(
     let pause = timed.iter().map(|(_, timeout)| SHORTEST_STALL.max(*timeout) / 4).fold(LONGEST_PULSE, Duration::min);
     let exchange = exchange.clone();
     spawn("pulse", move || {
-        while !exchange.stop.load(Ordering::Acquire) {
+        while !exchange.has_ended.load(Ordering::Acquire) {
             timed.iter().for_each(|(receiver, _)| receiver.pulse());
             thread::sleep(pause);
         }

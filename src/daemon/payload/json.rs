@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
-use serde_json::Number;
+use serde_json::{Number, Value};
 
 use super::{Defect, Header, Rejection, expect_count};
 
@@ -30,9 +30,15 @@ pub fn read_attachment(bytes: &[u8]) -> Option<Header> {
     struct Attachment {
         seq: Option<Whole>,
         stamp_ns: Option<Whole>,
+        simulated_time: Option<bool>,
     }
-    let Attachment { seq, stamp_ns } = serde_json::from_slice(bytes).ok()?;
-    Some(Header { seq: seq.map(u64::from), stamp_ns: stamp_ns.map(u64::from), publisher: None })
+    let Attachment { seq, stamp_ns, simulated_time } = serde_json::from_slice(bytes).ok()?;
+    Some(Header {
+        seq: seq.map(u64::from),
+        stamp_ns: stamp_ns.map(u64::from),
+        publisher: None,
+        is_simulated: simulated_time == Some(true),
+    })
 }
 
 /// A number that is not negative, rounded: many languages have only floats, or compute a time as one.
@@ -66,6 +72,7 @@ struct Envelope<'a>(State<'a>);
 enum EnvelopeKey {
     Seq,
     StampNs,
+    SimulatedTime,
     State,
     #[serde(other)]
     Other,
@@ -88,6 +95,7 @@ impl<'de> Visitor<'de> for Envelope<'_> {
             match key {
                 EnvelopeKey::Seq => header.seq = entries.next_value::<Option<Whole>>()?.map(u64::from),
                 EnvelopeKey::StampNs => header.stamp_ns = entries.next_value::<Option<Whole>>()?.map(u64::from),
+                EnvelopeKey::SimulatedTime => header.is_simulated = entries.next_value::<Value>()? == true,
                 EnvelopeKey::State => {
                     let state = unread.take().ok_or_else(|| de::Error::duplicate_field("state"))?;
                     complete = Some(entries.next_value_seed(state)?);

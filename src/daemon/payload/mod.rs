@@ -79,6 +79,8 @@ pub struct Header {
     /// When it was measured, since the Unix epoch.
     pub stamp_ns: Option<u64>,
     pub publisher: Option<[u8; 16]>,
+    /// The stamps are a simulator's, whatever the config says.
+    pub is_simulated: bool,
 }
 
 /// Why a message was dropped.
@@ -196,7 +198,12 @@ impl Decoder {
             .unwrap_or_default();
         // Zero is what a stamp is when nobody has set it.
         let stamp_ns = inner.stamp_ns.into_iter().chain(outer.stamp_ns).find(|&stamp| stamp > 0);
-        Ok(Header { seq: inner.seq.or(outer.seq), stamp_ns, ..outer })
+        Ok(Header {
+            seq: inner.seq.or(outer.seq),
+            stamp_ns,
+            is_simulated: inner.is_simulated || outer.is_simulated,
+            ..outer
+        })
     }
 }
 
@@ -219,6 +226,17 @@ pub struct ActionMessage<'a> {
     pub proof: Option<&'a str>,
     pub gap: Option<f64>,
     pub source: Option<&'a str>,
+    pub clipped: Names<'a>,
+}
+
+/// Some of a list of names, by their positions.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Names<'a>(pub &'a [usize], pub &'a [String]);
+
+impl Serialize for Names<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().filter_map(|&position| self.1.get(position)))
+    }
 }
 
 impl ActionMessage<'_> {

@@ -213,6 +213,7 @@ pub fn read_rmw_attachment(bytes: &[u8]) -> Option<Header> {
     let (seq, rest) = bytes.split_first_chunk()?;
     let (stamp_ns, rest) = rest.split_first_chunk()?;
     Some(Header {
+        is_simulated: false,
         seq: Some(u64::from_le_bytes(*seq)),
         stamp_ns: Some(u64::from_le_bytes(*stamp_ns)),
         publisher: Some(*rest.strip_prefix(&[16])?.first_chunk()?),

@@ -81,7 +81,7 @@ fn an_attachment_supplies_what_the_payload_lacks() {
     let header = |attachment: &[u8]| {
         decoder(Format::Json, &[]).decode(br#"{"seq":3,"state":[1,2]}"#, Some(attachment), &mut [0.0; 2]).unwrap()
     };
-    assert_eq!(header(br#"{"seq":9,"stamp_ns":4}"#), Header { seq: Some(3), stamp_ns: Some(4), publisher: None });
+    assert_eq!(header(br#"{"seq":9,"stamp_ns":4}"#), Header { seq: Some(3), stamp_ns: Some(4), ..Header::default() });
     assert_eq!(header(&rmw_attachment(9, 4, [7; 16])).publisher, Some([7; 16]));
     assert_eq!(header(b"someone else's"), Header { seq: Some(3), ..Header::default() });
 }
@@ -101,7 +101,10 @@ fn a_seq_or_a_stamp_may_be_written_as_a_float() {
         (r#""seq":1e3,"stamp_ns":299999999.99999994"#, 1000, 300_000_000),
         (r#""seq":18446744073709551615,"stamp_ns":1700000000000000001"#, u64::MAX, 1_700_000_000_000_000_001),
     ] {
-        assert_eq!(headers(fields), [Some(Header { seq: Some(seq), stamp_ns: Some(stamp_ns), publisher: None }); 2]);
+        assert_eq!(
+            headers(fields),
+            [Some(Header { seq: Some(seq), stamp_ns: Some(stamp_ns), ..Header::default() }); 2]
+        );
     }
     for fields in [r#""seq":-1"#, r#""stamp_ns":-0.5"#, r#""stamp_ns":2e19"#, r#""seq":"7""#] {
         assert_eq!(headers(fields), [None, Some(Header::default())], "{fields}");

@@ -11,7 +11,7 @@ use serde_json::{Map, Value};
 use super::step::{Facts, Plan, Sent, Step};
 use crate::daemon::counters::Counter;
 use crate::daemon::network::wall_clock_ns;
-use crate::daemon::policy::LoadedPolicy;
+use crate::daemon::policy::Policy;
 
 const WAITING_STEPS: usize = 2048;
 const WAITING_PLAN_NUMBERS: usize = 1 << 18;
@@ -32,6 +32,8 @@ struct Entry {
     facts: Facts,
     predictor: [u8; FINGERPRINT_CHARACTERS],
     has_plan: bool,
+    /// A reload may change them. The policy outlives this on the control thread, so that frees nothing.
+    parameters: Arc<[String]>,
 }
 
 /// The control thread's end.
@@ -48,7 +50,6 @@ pub struct RecordingQueue {
 pub struct Inbox {
     entries: Consumer<Entry>,
     numbers: Consumer<Option<f64>>,
-    parameters: Vec<String>,
     actions: Vec<String>,
 }
 
@@ -64,7 +65,7 @@ pub fn new(
     let (numbers, waiting_numbers) = touched_ring(WAITING_STEPS * (parameters.len() + actions.len() + 2) + for_plans);
     (
         RecordingQueue { entries, numbers, records_plans, sequence: 0, overflows },
-        Inbox { entries: waiting, numbers: waiting_numbers, parameters: parameters.into(), actions: actions.into() },
+        Inbox { entries: waiting, numbers: waiting_numbers, actions: actions.into() },
     )
 }
 
@@ -93,7 +94,8 @@ impl RecordingQueue {
         }
         let predictor = policy.fingerprint.as_bytes().first_chunk().copied().unwrap_or([b'0'; FINGERPRINT_CHARACTERS]);
         let (sequence, time_ns) = (self.sequence, wall_clock_ns());
-        _ = self.entries.push(Entry { sequence, time_ns, facts: Facts::of(sent), predictor, has_plan });
+        let parameters = policy.parameter_names.clone();
+        _ = self.entries.push(Entry { sequence, time_ns, facts: Facts::of(sent), predictor, has_plan, parameters });
     }
 }
 
@@ -102,9 +104,9 @@ fn series(values: impl Iterator<Item = f64>) -> impl Iterator<Item = Option<f64>
 }
 
 /// What is left of the plan in effect: a series for each parameter, then one for each action.
-fn plan_of(policy: &LoadedPolicy) -> impl Iterator<Item = Option<f64>> {
+fn plan_of(policy: &Policy) -> impl Iterator<Item = Option<f64>> {
     let (problem, (values, step)) = (policy.commander.problem(), policy.commander.plan_in_effect().unwrap_or_default());
-    let state = move |parameter| series((1..).map_while(move |ahead| policy.planned(parameter, ahead)));
+    let state = move |parameter| series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead)));
     let action =
         move |action: usize| series(problem.later_actions.iter().skip(step).map(move |later| values[later[action]]));
     (0..problem.parameters.len()).flat_map(state).chain((0..problem.actions.len()).flat_map(action))
@@ -116,15 +118,15 @@ impl Inbox {
     }
 
     pub fn take(&mut self) -> Option<Message> {
-        let Entry { sequence, time_ns, facts, predictor, has_plan } = self.entries.pop().ok()?;
+        let Entry { sequence, time_ns, facts, predictor, has_plan, parameters } = self.entries.pop().ok()?;
         let mut series = || iter::from_fn(|| self.numbers.pop().ok()?).map(Value::from).collect::<Vec<_>>();
         let [state, action]: [Map<_, _>; 2] =
-            [&self.parameters, &self.actions].map(|names| names.iter().cloned().zip(series()).collect());
+            [&parameters[..], &self.actions].map(|names| names.iter().cloned().zip(series()).collect());
         let mut courses = |names: &[String]| {
             let named = names.iter().map(|name| (name, series())).filter(|(_, values)| !values.is_empty());
             named.map(|(name, values)| (name.clone(), values.into())).collect()
         };
-        let plan = has_plan.then(|| Plan { state: courses(&self.parameters), action: courses(&self.actions) });
+        let plan = has_plan.then(|| Plan { state: courses(&parameters), action: courses(&self.actions) });
         let state = Some(state).filter(|state| !state.is_empty());
         let step = Step::new(facts, String::from_utf8_lossy(&predictor).into(), state, action, plan);
         Some(Message { sequence, time_ns, step })
@@ -133,36 +135,14 @@ impl Inbox {
 
 #[cfg(test)]
 mod tests {
-    use std::alloc::{GlobalAlloc, Layout, System};
-    use std::cell::Cell;
     use std::time::Instant;
 
+    use surefoot_control::{Deadline, Knowledge, Status};
+
     use super::*;
-    use crate::daemon::cycle::{Command, Policy};
+    use crate::daemon::allocations;
+    use crate::daemon::machine::Command;
     use crate::daemon::setup::Setup;
-
-    thread_local! {
-        static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-    }
-
-    struct Counting;
-
-    // SAFETY: every call goes unchanged to the system's allocator, and the counter needs no allocation.
-    unsafe impl GlobalAlloc for Counting {
-        unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-            ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-            // SAFETY: the caller's guarantees are passed on.
-            unsafe { System.alloc(layout) }
-        }
-
-        unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-            // SAFETY: the caller's guarantees are passed on.
-            unsafe { System.dealloc(pointer, layout) }
-        }
-    }
-
-    #[global_allocator]
-    static ALLOCATOR: Counting = Counting;
 
     fn rover() -> Setup {
         Setup::load(concat!(env!("CARGO_MANIFEST_DIR"), "/config/rover.daemon.toml").as_ref()).unwrap()
@@ -170,34 +150,41 @@ mod tests {
 
     #[test]
     fn a_held_step_holds_what_is_left_of_its_plan() {
-        let (Setup { wiring, mut policy, .. }, now) = (rover(), Instant::now());
+        let (Setup { wiring, pilot, .. }, now) = (rover(), Instant::now());
+        let mut policy = pilot.policy;
         let (mut queue, mut inbox) = new(&wiring.parameter_names, &wiring.action_names, true, Arc::default());
-        let mut plan = |policy: &LoadedPolicy| {
-            queue.record(&Sent { command: &wiring.rules.safe_command(), policy, latency: None, cut_short: false });
+        let mut plan = |policy: &Policy| {
+            queue.record(&Sent {
+                command: &Command::unplanned(Status::Safe, &[0.0; 2]),
+                policy,
+                latency: None,
+                cut_short: false,
+            });
             let Plan { state, action } = inbox.take().unwrap().step.plan.unwrap();
             [&state["px"], &action["ax"]].map(|series| series.as_array().unwrap().clone())
         };
-        policy.decide(&[0.8, 0.8, 0.0, 0.0], now, None);
+        policy.commander.command(&[0.8, 0.8, 0.0, 0.0], now, Deadline::Never);
         let [states, actions] = plan(&policy);
-        let held = policy.without_state(now + wiring.rules.step.unwrap()).action[0];
+        let held = policy.commander.without_state(now + wiring.rules.step.unwrap(), |_| Knowledge::Reckoned).action[0];
         assert!((held - actions[0].as_f64().unwrap()).abs() < 1e-9);
         assert_eq!(plan(&policy), [&states[1..], &actions[1..]]);
     }
 
     #[test]
     fn recording_allocates_nothing_and_a_full_queue_loses_whole_steps() {
-        let Setup { wiring, mut policy, .. } = rover();
+        let Setup { wiring, pilot, .. } = rover();
+        let mut policy = pilot.policy;
         let (state, now, overflows) = ([0.8, 0.8, 0.0, 0.0], Instant::now(), Arc::<Counter>::default());
-        policy.decide(&state, now, None);
+        policy.commander.command(&state, now, Deadline::Never);
         let (mut queue, mut inbox) = new(&wiring.parameter_names, &wiring.action_names, true, overflows.clone());
-        let command = Command { solved: Some((&state, now)), ..wiring.rules.safe_command() };
+        let command = Command { solved: Some((&state, now)), ..Command::unplanned(Status::Safe, &[0.0; 2]) };
         let sent = Sent { command: &command, policy: &policy, latency: None, cut_short: false };
 
-        let before = ALLOCATIONS.get();
+        let before = allocations::count();
         (0..WAITING_STEPS + 3).for_each(|_| queue.record(&sent));
-        assert_eq!((ALLOCATIONS.get(), overflows.get()), (before, 3));
+        assert_eq!((allocations::count(), overflows.get()), (before, 3));
         let first = inbox.take().unwrap().step;
-        assert!(ALLOCATIONS.get() > before && first.plan.is_some());
+        assert!(allocations::count() > before && first.plan.is_some());
         queue.record(&sent);
         let last = iter::from_fn(|| inbox.take()).last().unwrap();
         assert_eq!((last.sequence as usize, last.step.to_json()), (WAITING_STEPS + 4, first.to_json()));

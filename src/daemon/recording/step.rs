@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use surefoot_control::Status;
 
-use crate::daemon::cycle::Command;
-use crate::daemon::policy::LoadedPolicy;
+use crate::daemon::machine::{Command, Lapse};
+use crate::daemon::policy::Policy;
 
 /// The name of the schema, which holds the version of the format.
 pub const SCHEMA: &str = "surefoot.Step.v2";
@@ -18,7 +18,7 @@ pub const READABLE_SCHEMAS: [&str; 2] = [SCHEMA, "surefoot.Step.v1"];
 /// What the control thread knows of an action that it has sent.
 pub struct Sent<'a> {
     pub command: &'a Command<'a>,
-    pub policy: &'a LoadedPolicy,
+    pub policy: &'a Policy,
     pub latency: Option<Duration>,
     pub cut_short: bool,
 }
@@ -80,7 +80,11 @@ fields! { |sent|
     cut_short: bool, "boolean" = sent.cut_short;
     /// The state did not come one step after the last.
     #[serde(default)]
-    off_period: bool, "boolean" = sent.command.timing.is_some_and(|(_, fits)| !fits);
+    off_period: bool, "boolean" = sent.command.lapse.is_some_and(Lapse::is_of_timing);
+    /// The assumption of the loop's proof that was seen to fail.
+    lapse: Option<Cow<'static, str>>, "string" = sent.command.lapse.map(|lapse| lapse.as_str().into());
+    /// The plant's time, where that is not the clock's.
+    simulated_s: Option<f64>, "number" = sent.command.simulated.map(|time| time.as_secs_f64());
 }
 
 /// For each name, its values from the next step on.

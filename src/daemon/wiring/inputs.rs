@@ -4,11 +4,11 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use surefoot_model::Model;
-use surefoot_proof::plant::Drive;
+use surefoot_proof::plant::{Drive, Plant};
 
 use super::{Address, address, positions};
 use crate::daemon::config::{Config, Frame, Input};
-use crate::daemon::cycle::{STATE, Source};
+use crate::daemon::machine::{Feed, STATE};
 use crate::daemon::payload::{Decoder, Format};
 
 /// The state may supply this beside the parameters.
@@ -16,7 +16,7 @@ const HEADING: &str = "heading";
 /// The timeout of an input that holds.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// One bit of a word tells whether each is silent.
-const MAX_SOURCES: usize = 64;
+const MAX_FEEDS: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Inlet {
@@ -40,23 +40,23 @@ impl Inlet {
     }
 }
 
-pub fn wire(config: &Config, model: &Model, outlet: &Address) -> Result<(Vec<Inlet>, Vec<Source>), String> {
-    if config.further_inputs.len() >= MAX_SOURCES {
-        return Err(format!("there are over {} of [[input]]", MAX_SOURCES - 1));
+pub fn wire(config: &Config, model: &Model, outlet: &Address) -> Result<(Vec<Inlet>, Vec<Feed>), String> {
+    if config.further_inputs.len() >= MAX_FEEDS {
+        return Err(format!("there are over {} of [[input]]", MAX_FEEDS - 1));
     }
     let wire_one = |(index, input): (usize, &Input)| {
         let place = if index == STATE { "[state]".into() } else { format!("[[input]] {index}") };
-        let (inlet, source) =
+        let (inlet, feed) =
             wire_input(config, input, index == STATE, model).map_err(|cause| format!("{place}: {cause}"))?;
         if inlet.address.key.intersects(&outlet.key) {
             return Err(format!("{place}: `{}` would receive the daemon's own actions", inlet.address.key));
         }
-        Ok((inlet, source))
+        Ok((inlet, feed))
     };
     std::iter::once(&config.state).chain(&config.further_inputs).enumerate().map(wire_one).collect()
 }
 
-fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> Result<(Inlet, Source), String> {
+fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> Result<(Inlet, Feed), String> {
     if input.parameters.is_some() && !input.fields.is_empty() {
         return Err("give `parameters` or `fields`, not both".into());
     }
@@ -78,10 +78,7 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     }
     if is_state && input.parameters.is_none() && names.is_empty() {
         let elsewhere: Vec<String> = config.further_inputs.iter().flat_map(listed_names).collect();
-        let histories = model
-            .plant
-            .as_ref()
-            .map_or(0..0, |plant| plant.layout.states - plant.motion.histories..plant.layout.states);
+        let histories = model.plant.as_ref().map_or(0..0, Plant::histories);
         let is_sent = |(position, name): &(usize, &String)| !histories.contains(position) && !elsewhere.contains(name);
         names = all.iter().enumerate().filter(is_sent).map(|(_, name)| name.clone()).collect();
     }
@@ -104,10 +101,10 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         }
         all.push(HEADING.into());
     }
-    let source = Source { parameters: positions(&names, &all, "parameter")?, timeout };
+    let feed = Feed { parameters: positions(&names, &all, "parameter")?, timeout };
     let place = |position: usize| {
         let missing = || format!("it has the `{HEADING}` of a drive, so it must have `{}` too", all[position]);
-        source.parameters.iter().position(|&own| own == position).ok_or_else(missing)
+        feed.parameters.iter().position(|&own| own == position).ok_or_else(missing)
     };
     let with_places = |drive: Drive| {
         Ok::<_, String>((drive, [place(drive.position.0)?, place(drive.position.1)?, place(all.len() - 1)?]))
@@ -121,7 +118,7 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         frame_id: input.frame_id.as_ref().map(|frame| frame.trim_start_matches('/').into()),
         drive: drive.filter(|_| has_heading).map(with_places).transpose()?,
     };
-    Ok((inlet, source))
+    Ok((inlet, feed))
 }
 
 fn listed_names(input: &Input) -> Vec<String> {

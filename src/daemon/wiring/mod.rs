@@ -8,13 +8,14 @@ use std::time::Duration;
 
 pub use inputs::Inlet;
 use surefoot_model::Model;
+use surefoot_report::requirement::Requirement;
 use zenoh::key_expr::OwnedKeyExpr;
 
 use super::actuation::Actuation;
 use super::config::{Config, PlanOutput};
-use super::cycle::{Rules, STATE};
+use super::machine::{Rules, STATE};
 use super::payload::{Encoder, Format};
-use super::policy::{courses, step_length};
+use super::policy::step_length;
 use super::ros_graph::Topic;
 
 const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
@@ -22,7 +23,7 @@ const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
 #[derive(Clone, Debug)]
 pub struct Wiring {
     pub rules: Rules,
-    /// One for each of `rules.sources`.
+    /// One for each of `rules.feeds`.
     pub inlets: Vec<Inlet>,
     pub outlet: Address,
     pub actuation: Actuation,
@@ -32,6 +33,8 @@ pub struct Wiring {
     /// With the parameters that are its axes.
     pub plan: Option<(Address, Vec<usize>)>,
     pub parameter_names: Vec<String>,
+    /// Those that a reload may not change.
+    pub lasting_names: Vec<String>,
     pub action_names: Vec<String>,
     /// Of what is sent, which `actuation` makes of the actions.
     pub output_names: Vec<String>,
@@ -50,18 +53,21 @@ impl Wiring {
         let outlet =
             outgoing(config, config.action.key.as_deref(), config.action.topic.as_deref(), config.action.format);
         let outlet = outlet.map_err(within("action"))?;
-        let (inlets, sources) = inputs::wire(config, model, &outlet)?;
+        let (inlets, feeds) = inputs::wire(config, model, &outlet)?;
         let parameter_names = model.parameter_names();
-        let has_heading = sources[STATE].parameters.contains(&parameter_names.len());
+        let has_heading = feeds[STATE].parameters.contains(&parameter_names.len());
         let (actuation, output_names, encoder) = action::wire(config, model, has_heading).map_err(within("action"))?;
         let rules = Rules {
             deadline: Duration::from_micros(config.deadline_us.into()),
             period: config.period_us.map(|period| Duration::from_micros(period.into())),
-            parameters: parameter_names.len(),
-            remembered: remembered::wire(config, model, &sources)?,
+            remembered: remembered::wire(config, model, &feeds)?,
             step: step_length(model, config.control.step_ms),
-            sources,
+            feeds,
             safe_action,
+            timing_tolerance: config.control.timing_tolerance,
+            stop_time: Duration::from_millis(config.control.stop_ms.into()),
+            has_simulated_time: config.control.simulated_time,
+            is_strict: config.control.require.contains(&Requirement::ClosedLoop),
             valid_for: Duration::from_millis(config.valid_for_ms().into()),
         };
         let enable = config
@@ -81,6 +87,7 @@ impl Wiring {
                 .map(|plan| wire_plan(config, plan, model))
                 .transpose()
                 .map_err(within("plan"))?,
+            lasting_names: without_histories(model),
             action_names: model.action_names(),
             rules,
             inlets,
@@ -109,6 +116,13 @@ impl Wiring {
     }
 }
 
+/// The names of a model's parameters, but for the earlier values of inputs with a minimum time.
+pub fn without_histories(model: &Model) -> Vec<String> {
+    let mut names = model.parameter_names();
+    names.drain(model.plant.as_ref().map_or(0..0, |plant| plant.histories()));
+    names
+}
+
 fn wire_plan(config: &Config, plan: &PlanOutput, model: &Model) -> Result<(Address, Vec<usize>), String> {
     let drive = model.plant.as_ref().and_then(|plant| plant.motion.drive);
     let axes = match (&plan.axes, drive) {
@@ -124,7 +138,7 @@ fn wire_plan(config: &Config, plan: &PlanOutput, model: &Model) -> Result<(Addre
 /// The position of a parameter that a plan has later values of.
 fn planned_state(model: &Model, name: &String) -> Result<usize, String> {
     let position = positions([name], &model.parameter_names(), "parameter")?[0];
-    if courses(model)[position].len() < 2 {
+    if model.problem.courses(&model.successors)[position].len() < 2 {
         return Err(format!("the model plans no next value of `{name}`"));
     }
     Ok(position)

@@ -5,13 +5,12 @@ use surefoot_proof::plant::{Plant, Role};
 use surefoot_proof::problem::algebra;
 
 use crate::daemon::config::Config;
-use crate::daemon::cycle::{Remembered, Source};
+use crate::daemon::machine::{Feed, Remembered};
 
-pub fn wire(config: &Config, model: &Model, sources: &[Source]) -> Result<Vec<Remembered>, String> {
+pub fn wire(config: &Config, model: &Model, feeds: &[Feed]) -> Result<Vec<Remembered>, String> {
     let (names, problem, mut remembered) = (model.parameter_names(), &model.problem, Vec::new());
-    let supplies = |position: usize| {
-        sources.iter().flat_map(|source| &source.parameters).filter(|&&found| found == position).count()
-    };
+    let supplies =
+        |position: usize| feeds.iter().flat_map(|feed| &feed.parameters).filter(|&&found| found == position).count();
     for (position, name) in names.iter().enumerate() {
         match supplies(position) {
             0 => {}

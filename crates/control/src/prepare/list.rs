@@ -8,10 +8,14 @@ use crate::options::{Improve, Options};
 pub const DOUBTED_MODES: &str = "doubted-modes";
 pub const USUAL_ROWS: &str = "usual-rows";
 
+/// All that [`Options::without`] may name.
+pub fn switches() -> impl Iterator<Item = &'static str> {
+    Source::ALL.iter().map(|source| source.as_str()).chain([DOUBTED_MODES, USUAL_ROWS])
+}
+
 /// `improves` says whether a plan in a proved leaf is ever searched on from.
 pub fn of(options: &Options, improves: bool) -> Result<Vec<Source>, String> {
-    let names: Vec<&str> =
-        Source::ALL.iter().map(|source| source.as_str()).chain([DOUBTED_MODES, USUAL_ROWS]).collect();
+    let names: Vec<&str> = switches().collect();
     if let Some(unknown) = options.without.iter().find(|name| !names.contains(&name.as_str())) {
         return Err(format!("there is no `{}` to switch off, only {}", unknown.escape_debug(), names.join(", ")));
     }

@@ -4,6 +4,7 @@
 mod list;
 mod modes;
 
+pub use list::switches;
 use list::{DOUBTED_MODES, USUAL_ROWS};
 use modes::ModeTable;
 use surefoot_proof::error::{Error, Result};

@@ -119,6 +119,7 @@ impl ControlModel {
             regimes: self.dynamics.regimes.clone(),
             dead_zones: self.rules.dead_zones.clone(),
             requirements: self.rules.implied.iter().chain(&self.rules.constraints).map(requirement).collect(),
+            interlocks: self.rules.interlocks.iter().map(|rule| self.rules.implied.len() + rule).collect(),
             stage_cost: self.costs.stage.quantity(),
             scenario: self.scenario.clone(),
             motion: Motion {

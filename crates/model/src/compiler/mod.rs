@@ -8,6 +8,7 @@ mod cost;
 mod drive;
 mod dwell;
 mod dynamics;
+mod interlocks;
 mod margins;
 mod obstacle;
 mod overlap;

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use surefoot_proof::plant::{DeadZone, Kind, Logic, Role};
 use surefoot_proof::problem::{Polynomial, Term, algebra};
 
+use super::interlocks::{self, Restraint};
 use super::path::{self, ControlPoint, Paths};
 use super::stage::Stage;
 use super::{drive, dwell, obstacle};
@@ -52,6 +53,9 @@ pub struct Rules {
     /// Obstacles that need no rows, since the paths keep out of them.
     pub implied: Vec<Rule>,
     pub dead_zones: Vec<DeadZone>,
+    /// Positions among the constraints.
+    pub interlocks: Vec<usize>,
+    pub restraints: Vec<Restraint>,
     /// As for [`obstacle::Obstacles`].
     pub has_fine_seal: bool,
 }
@@ -95,8 +99,13 @@ impl Rules {
             paths.map_or(Ok(()), |paths| reader.extend_to_path(paths, entry))?;
         }
         for (label, entry) in Constraint::entries(root, "constraints")? {
-            reader.add(Kind::General, Constraint::read(&stage.scope, label, entry, &["steps"])?, entry)?;
+            let constraint = Constraint::read(&stage.scope, label, entry, &["steps", interlocks::KEY])?;
+            if interlocks::is_declared(entry, &constraint, stage)? {
+                reader.rules.interlocks.push(reader.rules.constraints.len());
+            }
+            reader.add(Kind::General, constraint, entry)?;
         }
+        interlocks::outrank_restraints(root, stage, &mut reader.rules)?;
         for (label, entry) in Constraint::entries(root, "terminal_constraints")? {
             let constraint = Constraint::read(&stage.scope, label, entry, &[])?;
             let rule = "a terminal constraint uses states, parameters and `previous` inputs";
@@ -155,7 +164,14 @@ impl Reader<'_> {
             [Role::Input(input), Role::PreviousInput(input)].map(|role| self.stage.layout.index(role));
         let side = |sign: f64| Logic::AtMost(algebra::linear([(now, sign), (previous, -sign)], -most));
         let label = format!("{}_rate", self.stage.variable(Role::Input(input)).name);
-        self.add(Kind::General, Constraint::hard(label, entry, Logic::all([side(1.0), side(-1.0)])), entry)
+        let limits = [1.0, -1.0].map(|sign| (side(sign), algebra::linear([(previous, 1.0)], sign * most)));
+        self.restrain(now, label, entry, limits.into())
+    }
+
+    fn restrain(&mut self, input: usize, label: String, entry: Node, limits: Vec<(Logic, Polynomial)>) -> Parsed<()> {
+        let logic = Logic::all(limits.iter().map(|(logic, _)| logic.clone()));
+        self.rules.restraints.push(Restraint { rule: self.rules.constraints.len(), input, limits });
+        self.add(Kind::General, Constraint::hard(label, entry, logic), entry)
     }
 
     fn actuator(&mut self, input: usize, entry: Node, time_step: f64) -> Parsed<()> {
@@ -166,7 +182,8 @@ impl Reader<'_> {
         for (key, value) in dwell::KEYS.into_iter().zip([false, true]) {
             let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
             if let Some(logic) = dwell.and_then(|dwell| dwell.keeps(value, self.stage.layout)) {
-                self.add(Kind::General, Constraint::hard(format!("{}_{key}", entry.key), entry, logic), entry)?;
+                let limit = (logic, algebra::constant(value.into()));
+                self.restrain(index, format!("{}_{key}", entry.key), entry, vec![limit])?;
             }
         }
         for (key, per_unit) in [("dead_zone", 1.0), ("min_impulse", time_step)] {

@@ -132,7 +132,7 @@ impl Scope {
     }
 
     /// Settles a comparison of constants or of one binary. A strict one of integers leaves out its boundary.
-    fn simplest(&self, comparison: Logic, strict: bool) -> Logic {
+    pub fn simplest(&self, comparison: Logic, strict: bool) -> Logic {
         let (Logic::AtMost(body) | Logic::Equal(body)) = &comparison else { return comparison };
         let binary = self.only_binary(body);
         if binary.is_none() && body.degree() > 0 {

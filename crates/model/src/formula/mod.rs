@@ -17,6 +17,6 @@ pub use clause::{Clause, Form};
 pub use conditions::Purpose;
 pub use operations::operands_moved;
 pub use scope::Scope;
-pub use strictness::{CLEAR_GAP, TOUCH, is_discrete, snapped};
+pub use strictness::{CLEAR_GAP, TOUCH, below_zero, is_discrete, snapped};
 pub use syntax::Formula;
 pub use value::{Peak, Value};

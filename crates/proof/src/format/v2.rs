@@ -30,6 +30,8 @@ const PROVENANCE: Tag = *b"made";
 const PLANT: Tag = *b"plnt";
 /// Left out if it says nothing.
 const MOTION: Tag = *b"move";
+/// Left out if there are none. A reader that did not enforce them must refuse the file.
+const INTERLOCKS: Tag = *b"LOCK";
 const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
@@ -63,6 +65,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
         if plant.motion != Motion::default() {
             write(MOTION, to_bincode(&plant::Motion::of(&plant.motion)));
         }
+        if !plant.interlocks.is_empty() {
+            write(INTERLOCKS, to_bincode(&plant.interlocks));
+        }
     }
     if let Some(quality) = &contents.quality {
         write(QUALITY, to_bincode(&closed_loop::Quality::of(quality)));
@@ -93,12 +98,13 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
     let (tolerance, proof) = sections.require::<(f64, v1::Tree<v1::Leaf>)>(PROOF)?;
     let blank = Contents::blank(problem, tolerance);
     let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();
+    let interlocks = sections.take::<Vec<usize>>(INTERLOCKS)?.unwrap_or_default();
     let contents = Contents {
         proof,
         advice: sections.take::<v1::Tree<v1::Advice>>(ADVICE)?.unwrap_or(blank.advice),
         provenance: sections.take::<v1::Provenance>(PROVENANCE)?.unwrap_or_default(),
         successors: sections.take::<Vec<Option<usize>>>(SUCCESSORS)?.unwrap_or_default(),
-        plant: sections.take::<plant::Plant>(PLANT)?.map(|plant| Plant { motion, ..plant }),
+        plant: sections.take::<plant::Plant>(PLANT)?.map(|plant| Plant { motion, interlocks, ..plant }),
         recipes: sections.take::<recipe::Recipes>(RECIPES)?.unwrap_or_default(),
         coverage: sections.take::<recipe::Coverage>(COVERAGE)?,
         quality: sections.take::<closed_loop::Quality>(QUALITY)?,

@@ -15,9 +15,9 @@ pub enum Status {
     Witness,
     /// No proof here; a search or a loop found a plan in time, and it passed the check.
     Searched,
-    /// No plan for this state; the plan is for a proved state within the sensor tolerance.
+    /// No plan for this state; the plan is for another within the sensor tolerance.
     Projected,
-    /// No new plan, so the next step of the last one. A single step never gives this; the daemon does.
+    /// No new plan, so the next step of the last one, or what a minimum time asks. A single step never gives this; the daemon does.
     Held,
     /// No plan.
     Safe,

@@ -57,6 +57,11 @@ impl Layout {
         variables.into_iter().all(|index| matches!(self.role(index), Role::State(_) | Role::Parameter(_)))
     }
 
+    /// Whether a variable is an input or a parameter. An interlock reads no other.
+    pub fn is_input_or_parameter(&self, index: usize) -> bool {
+        matches!(self.role(index), Role::Input(_) | Role::Parameter(_))
+    }
+
     /// Without the next parameters.
     pub fn count(&self) -> usize {
         self.index(Role::NextState(self.states))

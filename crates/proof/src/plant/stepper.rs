@@ -1,13 +1,12 @@
 //! One step of the plant, without disturbance. The daemon, the last resorts and the simulator all take it here.
 //!
 //! A *situation* is a value for everything that the controller is given, in the order of the problem's parameters.
-//! Situations and actions are in the user's coordinates, and NaN stands for what is not known. Nothing allocates:
-//! `stage` is room for the plant's variables.
+//! Situations and actions are in the user's coordinates, and NaN stands for what is not known. A step does not
+//! allocate: `stage` is room for the plant's variables.
 
 use super::{Plant, Role};
-#[cfg(not(feature = "std"))]
 use crate::prelude::*;
-use crate::problem::units;
+use crate::problem::{Polynomial, Term, units};
 
 /// What a plan may break a row by, so that riding a limit does not count as passing it.
 const TOLERANCE: f64 = 1e-6;
@@ -31,6 +30,16 @@ impl Plant {
                 _ => situation[position],
             };
         }
+    }
+
+    /// How far each state may be from its prediction a step later, if each is within `errors` of it now.
+    pub fn spread(&self, errors: &[f64]) -> Vec<f64> {
+        let of_law = |law: &Polynomial| {
+            let of_term = |term: &Term| Some(term.coefficient.abs() * errors.get(*term.factors.first()?)?);
+            law.terms.iter().filter_map(of_term).sum::<f64>()
+        };
+        let worst = |state: usize| self.regimes.iter().map(|regime| of_law(&regime.next[state])).fold(0.0, f64::max);
+        self.layout.states().map(|state| worst(state) + self.disturbance[state]).collect()
     }
 
     /// Writes the variables of the stage, counted from their origins. Those that are not given are zero.

@@ -1,6 +1,6 @@
 //! The plant as plain data.
 
-use core::ops::RangeInclusive;
+use core::ops::{Range, RangeInclusive};
 
 use super::layout::{Layout, Role};
 use super::logic::Logic;
@@ -32,6 +32,8 @@ pub struct Plant {
     pub regimes: Vec<Regime>,
     pub dead_zones: Vec<DeadZone>,
     pub requirements: Vec<Requirement>,
+    /// The positions of the requirements that hold of every action that is sent, with a plan or without.
+    pub interlocks: Vec<usize>,
     pub stage_cost: Quantity,
     pub scenario: Scenario,
     pub motion: Motion,
@@ -139,7 +141,34 @@ impl Plant {
             };
             Some([history, self.measurements.iter().position(|entry| entry.0 == Role::PreviousInput(input))?])
         };
-        (self.layout.states - self.motion.histories..self.layout.states).filter_map(twins).collect()
+        self.histories().filter_map(twins).collect()
+    }
+
+    /// The states that are earlier values of inputs with a least time on or off.
+    pub fn histories(&self) -> Range<usize> {
+        self.layout.states - self.motion.histories..self.layout.states
+    }
+
+    /// Whether the dynamics or their guards read a variable of the stage.
+    pub fn is_moved_by(&self, index: usize) -> bool {
+        let is_it = |other: usize| other == index;
+        self.regimes
+            .iter()
+            .any(|regime| regime.guard.reads(&is_it) || regime.next.iter().any(|next| next.variables().any(is_it)))
+    }
+
+    /// Whether a measurement is a parameter that nothing reads but the cost, with the prices of soft constraints.
+    pub fn is_only_priced(&self, position: usize) -> bool {
+        let Role::Parameter(parameter) = self.measurements[position].0 else { return false };
+        let own = [Role::Parameter, Role::NextParameter].map(|role| self.layout.index(role(parameter)));
+        let mut limits = self.requirements.iter().filter(|rule| rule.penalty.is_none() || rule.kind == Kind::Obstacle);
+        !self.is_moved_by(own[0]) && !limits.any(|rule| rule.logic.reads(&|index| own.contains(&index)))
+    }
+
+    /// Whether an interlock reads a measurement.
+    pub fn is_interlocking(&self, position: usize) -> bool {
+        let own = self.layout.index(self.measurements[position].0);
+        self.interlocks.iter().any(|&rule| self.requirements[rule].logic.reads(&|index| index == own))
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a plant must satisfy before anything indexes into it.
 
-use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Role};
+use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Requirement, Role};
 use crate::prelude::*;
 use crate::problem::Problem;
 use crate::problem::validate::{MAX_PARAMETERS, validate_origins, validate_variable};
@@ -34,6 +34,12 @@ impl Plant {
         let conditions = guards.chain(self.requirements.iter().map(|requirement| &requirement.logic));
         conditions.chain(&self.scenario.goal).try_for_each(|logic| self.validate_logic(logic))?;
         self.scenario.signals.iter().flatten().try_for_each(|signal| signal.validate(1))?;
+        let is_interlock = |rule: &Requirement| {
+            self.is_standing(rule) && !rule.logic.reads(&|index| !self.layout.is_input_or_parameter(index))
+        };
+        if !self.interlocks.iter().all(|&rule| self.requirements.get(rule).is_some_and(is_interlock)) {
+            return Err("has an interlock that is no hard constraint of inputs and parameters".into());
+        }
         self.validate_motion()?;
         self.stage_cost.validate(self.variables.len())
     }

@@ -62,6 +62,10 @@ impl Condition {
 }
 
 impl Row {
+    pub fn reads(&self, index: usize) -> bool {
+        self.body.variables().chain(self.condition.map(|condition| condition.variable)).any(|other| other == index)
+    }
+
     /// How far `values` break this row: 0 if it holds, infinite if it cannot be evaluated.
     pub fn violation(&self, values: &[f64]) -> f64 {
         if self.condition.is_some_and(|condition| !condition.holds(values)) {

@@ -47,6 +47,16 @@ impl Problem {
         stages
     }
 
+    /// For each parameter, the variables that hold it at each step of a plan, as far as its successor tells.
+    pub fn courses(&self, successors: &[Option<usize>]) -> Vec<Vec<usize>> {
+        let stages = self.stages();
+        let course = |(position, &parameter): (usize, &usize)| {
+            let next = successors.get(position).copied().flatten().filter(|&next| next != parameter);
+            [parameter].into_iter().chain(next.into_iter().flat_map(|next| stages.chain(next))).collect()
+        };
+        self.parameters.iter().enumerate().map(course).collect()
+    }
+
     /// The integer variables, discrete parameters included. A mode gives each a value, in this order.
     pub fn integers(&self) -> Vec<usize> {
         (0..self.variables.len()).filter(|&index| self.variables[index].integer).collect()

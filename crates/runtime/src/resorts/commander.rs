@@ -2,13 +2,15 @@
 
 use core::time::Duration;
 
-use surefoot_proof::gate::{Guarantee, Status};
+use surefoot_proof::gate::{Guarantee, Plan, Status};
 use surefoot_proof::plant::Plant;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 
 use super::hold::Hold;
+use super::reckoning::{Knowledge, Reckoning};
+use super::rulebook::Rulebook;
 use super::safe::{SafeAction, SafeValue};
 use super::time::Time;
 use crate::sources::{Count, Source};
@@ -16,8 +18,6 @@ use crate::step::Runtime;
 
 /// A state is missing once it is late by one part in so many of a step.
 const LATENESS: u32 = 10;
-/// The most steps that the state is predicted over at once.
-const MOST_PREDICTED: usize = 1000;
 
 /// What to do without a new plan.
 #[derive(Clone, Debug)]
@@ -47,6 +47,8 @@ pub struct Order<'a, T> {
     pub cost: Option<f64>,
     /// What made the plan, be it new or held.
     pub source: Option<Source>,
+    /// See [`Step`](crate::Step).
+    pub clipped: &'a [usize],
     /// When to ask [`Commander::without_state`], if no state has come by then.
     pub next_change: Option<T>,
 }
@@ -54,54 +56,54 @@ pub struct Order<'a, T> {
 /// Decides what is sent at each moment. `T` is the caller's kind of [`Time`].
 pub struct Commander<T> {
     control: Runtime,
-    hold: Hold,
-    /// What made the plan that is held.
-    source: Option<Source>,
-    safe: SafeAction,
     resorts: LastResorts,
-    plant: Option<Plant>,
-    /// Room for its variables.
-    stage: Vec<f64>,
-    /// When the state of the last plan was measured, and the answers since. `None` once the robot has left it.
-    planned: Option<(T, usize)>,
+    hold: Hold,
+    /// `None` once the robot has left the last plan.
+    held: Option<Held<T>>,
+    safe: SafeAction,
+    /// `None` without a plant.
+    rules: Option<Rulebook>,
+    reckoning: Reckoning<T>,
+    /// The action in force, and room for another.
     sent: Vec<f64>,
-    /// The step of the last plan that was sent. `None` if it was the safe action.
-    sent_step: Option<usize>,
-    /// The time that the safe action's state is for.
-    predicted_until: Option<T>,
-    /// What has been sent since then, each action weighed by its share of a step, and up to when.
-    applied: Vec<f64>,
-    applied_until: Option<T>,
+    spare: Vec<f64>,
+}
+
+/// How far the last plan has been followed.
+#[derive(Clone, Copy)]
+struct Held<T> {
+    /// When its state was measured.
+    since: T,
+    /// The states since then.
+    answers: usize,
+    /// The step of it that was sent last.
+    step: usize,
+    source: Option<Source>,
 }
 
 impl<'a, T> Order<'a, T> {
     /// With no plan behind it.
     pub fn unplanned(status: Status, action: &'a [f64]) -> Self {
-        Self { status, action, proof: None, gap: None, cost: None, source: None, next_change: None }
+        Self { status, action, proof: None, gap: None, cost: None, source: None, clipped: &[], next_change: None }
     }
 }
 
 impl<T: Time> Commander<T> {
-    /// With a `plant`, the formulas of the safe action follow the predicted state during silence.
-    pub fn new(control: Runtime, plant: Option<&Plant>, resorts: LastResorts) -> Self {
+    /// The `successors` say what a plan expects of the state. Only with a `plant` are the last resorts checked against
+    /// constraints, and does the safe action follow the state during silence.
+    pub fn new(control: Runtime, plant: Option<&Plant>, successors: &[Option<usize>], resorts: LastResorts) -> Self {
         let problem = control.problem();
-        let (hold, safe) = (Hold::new(problem), SafeAction::new(problem, resorts.safe.clone()));
         let actions = problem.actions.len();
-        let resorts = LastResorts { step: resorts.step.filter(|step| !step.is_zero()), ..resorts };
         Self {
+            hold: Hold::new(problem, plant, successors),
+            held: None,
+            safe: SafeAction::new(problem, resorts.safe.clone()),
+            rules: plant.map(Rulebook::new),
+            reckoning: Reckoning::new(problem.parameters.len(), actions, plant),
             sent: vec![0.0; actions],
-            sent_step: None,
+            spare: vec![0.0; actions],
+            resorts: LastResorts { step: resorts.step.filter(|step| !step.is_zero()), ..resorts },
             control,
-            hold,
-            source: None,
-            safe,
-            resorts,
-            plant: plant.cloned(),
-            stage: vec![0.0; plant.map_or(0, |plant| plant.variables.len())],
-            planned: None,
-            predicted_until: None,
-            applied: vec![0.0; actions],
-            applied_until: None,
         }
     }
 
@@ -112,51 +114,103 @@ impl<T: Time> Commander<T> {
 
     /// The action for a state that was measured at `now`.
     pub fn command(&mut self, state: &[f64], now: T, deadline: Deadline) -> Order<'_, T> {
+        self.held.iter_mut().for_each(|held| held.answers += 1);
         self.hear(state, now);
         let step = self.control.step(state, deadline);
         let (status, proof, gap) = (step.status, step.proof, step.gap);
-        if let Some(plan) = step.plan {
-            self.hold.remember(plan.values);
-            (self.planned, self.source) = (Some((now, 0)), step.source);
+        // The problem has rows for the interlocks, but the plant says what they are.
+        let situation = &self.reckoning.situation;
+        let is_allowed =
+            |plan: &Plan| self.rules.iter_mut().all(|rules| rules.keeps_interlocks(situation, plan.action));
+        if let Some(plan) = step.plan.filter(is_allowed) {
             let cost = Some(plan.objective);
-            return Order { proof, gap, cost, ..self.send_held(status, 0) };
+            self.hold.remember(plan.values);
+            self.held = Some(Held { since: now, answers: 0, step: 0, source: step.source });
+            self.sent.copy_from_slice(self.hold.at(0));
+            return Order { proof, gap, cost, clipped: self.control.clipped(), ..self.order_from_plan(status) };
         }
-        self.planned.iter_mut().for_each(|(_, answers)| *answers += 1);
-        let is_held = |step: &usize| {
-            self.resorts.hold_steps > 0 && *step <= self.resorts.hold_steps && self.hold.steps() > 1.max(*step)
-        };
+        self.control.interrupt_run();
+        let last = self.resorts.hold_steps;
         // A state comes about when a step begins, so it takes the nearest.
-        match self.step_at(now, |step| step / 2).filter(is_held) {
-            Some(step) => self.send_held(Status::Held, step),
-            None => self.send_safe(now),
-        }
+        let step = self.step_at(now, |step| step / 2).filter(|step| last > 0 && *step <= last && self.hold.steps() > 1);
+        self.resort_to(step, true, now)
     }
 
-    /// Gives the safe action a state that gets no plan, because another input is missing.
+    /// Takes note of a state that is not solved. The last plan is given up unless the state agrees with it.
     pub fn hear(&mut self, state: &[f64], now: T) {
-        self.safe.hear(state);
-        self.applied.fill(0.0);
-        (self.predicted_until, self.applied_until) = (Some(now), Some(now));
+        self.reckoning.hear(state, now);
+        let around = self.step_at(now, |_| Duration::ZERO).zip(self.step_at(now, |step| step - step / LATENESS));
+        if around.is_some_and(|(before, after)| !self.hold.agrees(state, [before, after])) {
+            self.held = None;
+        }
     }
 
-    /// Goes on braking where another commander, for the same parameters and actions, has left off.
-    pub fn take_over(&mut self, other: &Self) {
-        self.safe.take_over(&other.safe);
-        for (own, given) in [(&mut self.sent, &other.sent), (&mut self.applied, &other.applied)] {
-            own.iter_mut().zip(given).for_each(|(own, &value)| *own = value);
-        }
-        (self.predicted_until, self.applied_until) = (other.predicted_until, other.applied_until);
+    /// The action for when no state is solved. `known` is asked about each parameter.
+    pub fn without_state(&mut self, now: T, known: impl Fn(usize) -> Knowledge) -> Order<'_, T> {
+        self.reckon_until(now);
+        self.reckoning.learn(known);
+        self.control.interrupt_run();
+        let is_played = self.resorts.plays_out && self.resorts.step.is_some();
+        // A plan that has lost a step does not lead where it should.
+        let follows = |step: &usize| self.held.is_some_and(|held| *step <= held.step + 1);
+        let step = self.step_at(now, |step| step / LATENESS).filter(|step| is_played && follows(step));
+        self.resort_to(step, false, now)
     }
 
-    /// The action for when no usable state has come.
-    pub fn without_state(&mut self, now: T) -> Order<'_, T> {
-        self.predict_until(now);
-        let is_played =
-            |step: &usize| self.resorts.plays_out && self.resorts.step.is_some() && *step < self.hold.steps();
-        match self.step_at(now, |_| Duration::ZERO).filter(is_played) {
-            Some(step) => self.send_held(Status::Held, step),
-            None => self.send_safe(now),
+    /// The last action before the robot is left to others: the safe one, as it is without a state.
+    pub fn release(&mut self, known: impl Fn(usize) -> Knowledge) -> Order<'_, T> {
+        self.reset();
+        self.reckoning.learn(known);
+        self.write_safe();
+        Order::unplanned(Status::Safe, &self.sent)
+    }
+
+    /// Says that the robot has had `action` since a moment, and not what was ordered last.
+    pub fn overrule(&mut self, action: &[f64], since: T) {
+        self.reckon_until(since);
+        self.sent.copy_from_slice(action);
+        self.abandon_plan();
+    }
+
+    /// Whether the action in force keeps the interlocks, by what is `known` now.
+    pub fn keeps_interlocks(&mut self, known: impl Fn(usize) -> Knowledge) -> bool {
+        let Some(rules) = self.rules.as_mut().filter(|rules| !rules.plant.interlocks.is_empty()) else { return true };
+        self.reckoning.learn(known);
+        rules.keeps_interlocks(&self.reckoning.situation, &self.sent)
+    }
+
+    /// The action in force, changed no more than the interlocks ask. It ends the last plan.
+    pub fn interlock(&mut self, now: T) -> Order<'_, T> {
+        self.reckon_until(now);
+        self.abandon_plan();
+        self.rules.iter_mut().for_each(|rules| rules.enforce_interlocks(&self.reckoning.situation, &mut self.sent));
+        self.wait_for_minimum_times();
+        let next_change = self.next_reckoning(now).filter(|_| self.resorts.plays_out);
+        Order { next_change, ..Order::unplanned(Status::Held, &self.sent) }
+    }
+
+    /// Whether the action in force is from no plan, and its formulas ask for next to nothing.
+    pub fn is_at_rest(&self) -> bool {
+        self.held.is_none() && self.safe.is_idle(&self.sent)
+    }
+
+    /// Goes on where another commander, for the same actions, has left off. False if that follows a plan which is none
+    /// of this one's.
+    pub fn take_over(&mut self, other: &Self) -> bool {
+        let (own, theirs) = (self.control.problem(), other.problem());
+        let position_there = |position: usize| {
+            let name = &own.variables[own.parameters[position]].name;
+            theirs.parameter_variables().position(|parameter| parameter.name == *name)
+        };
+        self.reckoning.take_over(&other.reckoning, position_there);
+        self.sent.copy_from_slice(&other.sent);
+        let is_alike = own.variables.iter().map(|one| &one.name).eq(theirs.variables.iter().map(|one| &one.name));
+        self.abandon_plan();
+        if other.held.is_some() && is_alike && other.step() == self.step() && self.control.adopt(other.hold.values()) {
+            self.hold.remember(other.hold.values());
+            self.held = other.held;
         }
+        self.held.is_some() || other.held.is_none()
     }
 
     /// Makes the next state's answer independent of the last plan, which can still be held.
@@ -164,14 +218,9 @@ impl<T: Time> Commander<T> {
         self.control.reset();
     }
 
-    /// Withholds the proof of the loop from the next state, which is not one step after the last.
+    /// Withholds the proof of the loop from the next state, which does not follow from the last plan.
     pub fn doubt_loop(&mut self) {
         self.control.interrupt_run();
-    }
-
-    /// Moves a state on by a step of `action`, as the plant would. Without a plant it stays.
-    pub fn predict(&mut self, state: &mut [f64], action: &[f64]) {
-        self.plant.iter().for_each(|plant| plant.advance(state, action, &mut self.stage));
     }
 
     /// The calls and the wins of each source since this was last asked.
@@ -186,64 +235,97 @@ impl<T: Time> Commander<T> {
 
     /// The values of the plan that the last action came from, and its step there.
     pub fn plan_in_effect(&self) -> Option<(&[f64], usize)> {
-        Some((self.hold.values(), self.sent_step?))
+        Some((self.hold.values(), self.held?.step))
+    }
+
+    /// What that plan expects of a parameter, so many steps after that action.
+    pub fn planned(&self, parameter: usize, ahead: usize) -> Option<f64> {
+        self.hold.planned(parameter, self.held?.step + ahead)
+    }
+
+    /// When that plan would have been played to its end.
+    pub fn end_of_plan(&self) -> Option<T> {
+        self.held?.since.after(self.resorts.step?.checked_mul(self.hold.steps() as u32)?)
+    }
+
+    /// Follows the last plan no further.
+    pub fn abandon_plan(&mut self) {
+        self.control.reset();
+        self.held = None;
     }
 
     /// As before the first state.
     pub fn reset(&mut self) {
-        self.control.reset();
-        self.safe.forget();
-        (self.planned, self.sent_step, self.predicted_until) = (None, None, None);
+        self.abandon_plan();
+        self.reckoning.forget();
     }
 
     /// The step of the last plan that is due, counting each from `lead` before it begins.
     fn step_at(&self, now: T, lead: impl Fn(Duration) -> Duration) -> Option<usize> {
-        let (since, answers) = self.planned?;
+        let Held { since, answers, .. } = self.held?;
         let by_time = |step: Duration| now.since(since).saturating_add(lead(step)).as_nanos() / step.as_nanos();
         Some(self.resorts.step.map_or(answers, |step| by_time(step).try_into().unwrap_or(usize::MAX)))
     }
 
-    fn predict_until(&mut self, now: T) {
-        let Some(step) = self.resorts.step else { return };
-        for _ in 0..MOST_PREDICTED {
-            let next = self.predicted_until.and_then(|until| until.after(step));
-            let (Some(next), Some(since), true) = (next, self.applied_until, self.safe.follows_state()) else { return };
-            let share = next.min(now).since(since).div_duration_f64(step);
-            self.applied.iter_mut().zip(&self.sent).for_each(|(applied, sent)| *applied += share * sent);
-            self.applied_until = Some(next.min(now).max(since));
-            if next > now {
-                return;
-            }
-            // A law that went on braking for the last speed heard would drive the robot backward.
-            match &self.plant {
-                Some(plant) => plant.advance(&mut self.safe.state, &self.applied, &mut self.stage),
-                None => self.safe.forget(),
-            }
-            self.applied.fill(0.0);
-            self.predicted_until = Some(next);
-        }
-        self.safe.forget();
+    /// Whether what is sent without a plan depends on the state, and so goes stale.
+    fn follows_state(&self) -> bool {
+        self.safe.has_formulas() || self.rules.as_ref().is_some_and(Rulebook::has_minimum_times)
     }
 
-    fn send_held(&mut self, status: Status, step: usize) -> Order<'_, T> {
-        self.sent.iter_mut().zip(self.hold.at(step)).for_each(|(sent, &value)| *sent = value);
-        self.sent_step = Some(step);
-        let timing = self.planned.zip(self.resorts.step).filter(|_| self.resorts.plays_out);
-        let end = |((since, _), length): ((T, usize), Duration)| {
+    fn reckon_until(&mut self, now: T) {
+        if let Some(step) = self.resorts.step.filter(|_| self.follows_state()) {
+            self.reckoning.move_on(now, &self.sent, step, self.rules.as_ref().map(|rules| &rules.plant));
+        }
+    }
+
+    /// That step of the last plan if the model allows it, or else what the minimum times ask, or else the safe action.
+    fn resort_to(&mut self, step: Option<usize>, is_measured: bool, now: T) -> Order<'_, T> {
+        let Self { hold, rules, reckoning, .. } = self;
+        let is_allowed = |&step: &usize| {
+            step < hold.steps()
+                && rules.iter_mut().all(|rules| rules.allows(&reckoning.situation, hold.at(step), is_measured))
+        };
+        if let Some((held, step)) = self.held.as_mut().zip(step.filter(is_allowed)) {
+            held.step = step;
+            self.sent.copy_from_slice(self.hold.at(step));
+            return self.order_from_plan(Status::Held);
+        }
+        self.abandon_plan();
+        self.write_safe();
+        let waits = self.wait_for_minimum_times();
+        let goes_stale = self.reckoning.situation.is_known && (waits || self.safe.has_formulas());
+        let next_change = self.next_reckoning(now).filter(|_| goes_stale);
+        Order { next_change, ..Order::unplanned(if waits { Status::Held } else { Status::Safe }, &self.sent) }
+    }
+
+    /// Returns whether that has changed the action.
+    fn wait_for_minimum_times(&mut self) -> bool {
+        let Self { rules, reckoning, sent, spare, .. } = self;
+        let waits = rules.as_mut().is_some_and(|rules| rules.wait_for_minimum_times(&reckoning.situation, sent, spare));
+        if waits {
+            core::mem::swap(sent, spare);
+        }
+        waits
+    }
+
+    /// When the state after the one that is reckoned with is overdue.
+    fn next_reckoning(&self, now: T) -> Option<T> {
+        let step = self.resorts.step?;
+        self.reckoning.until.unwrap_or(now).after(step.saturating_add(step / LATENESS))
+    }
+
+    fn write_safe(&mut self) {
+        let situation = &self.reckoning.situation;
+        self.safe.write(situation.is_known.then_some(&situation.values), &mut self.sent);
+        self.rules.iter_mut().for_each(|rules| rules.enforce_interlocks(situation, &mut self.sent));
+    }
+
+    fn order_from_plan(&self, status: Status) -> Order<'_, T> {
+        let timing = self.held.zip(self.resorts.step).filter(|_| self.resorts.plays_out);
+        let end = |(Held { since, step, .. }, length): (Held<T>, Duration)| {
             since.after(length.checked_mul(step as u32 + 1)?.saturating_add(length / LATENESS))
         };
-        Order { source: self.source, next_change: timing.and_then(end), ..Order::unplanned(status, &self.sent) }
-    }
-
-    fn send_safe(&mut self, now: T) -> Order<'_, T> {
-        self.control.reset();
-        (self.planned, self.sent_step) = (None, None);
-        self.sent.copy_from_slice(self.safe.action());
-        let next_change = self
-            .resorts
-            .step
-            .filter(|_| self.safe.follows_state())
-            .and_then(|step| self.predicted_until.unwrap_or(now).after(step.saturating_add(step / LATENESS)));
-        Order { next_change, ..Order::unplanned(Status::Safe, &self.sent) }
+        let source = self.held.and_then(|held| held.source);
+        Order { source, next_change: timing.and_then(end), ..Order::unplanned(status, &self.sent) }
     }
 }

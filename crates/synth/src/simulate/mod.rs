@@ -50,6 +50,7 @@ pub struct Simulation {
     options: SimulationOptions,
     /// With the options put in.
     plant: SimulatedPlant,
+    successors: Vec<Option<usize>>,
     domain: Domain,
     gauge: PathGauge,
     starts: Vec<Vec<f64>>,
@@ -61,7 +62,8 @@ impl Simulation {
     /// Checks the options against the predictor's model, and draws the starts.
     pub fn new(predictor: &Predictor, options: &SimulationOptions) -> Result<Self, SimulationError> {
         let model = Model::of_predictor(predictor.contents());
-        let Model { problem, plant, .. } = model.map_err(|error| SimulationError::NoPlant(error.to_string()))?;
+        let Model { problem, plant, successors, .. } =
+            model.map_err(|error| SimulationError::NoPlant(error.to_string()))?;
         let no_plant =
             || SimulationError::NoPlant("it was not made from a control model, so it describes no plant".into());
 
@@ -72,6 +74,7 @@ impl Simulation {
             options: options.clone(),
             gauge: PathGauge::new(&plant),
             plant,
+            successors,
             domain: Domain::of(&problem),
             starts: options.starts.clone(),
             safe_action: problem.actions.iter().map(|&index| problem.resting(index)).collect(),
@@ -198,7 +201,8 @@ impl Simulation {
         let control = Loop::from_verified(verified, options).map_err(SimulationError::Controller)?;
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
         let resorts = LastResorts { hold_steps, step: None, plays_out: false, safe };
-        Ok(LocalPilot { commander: control.with_last_resorts(None, resorts), allowed, is_loop: true })
+        let commander = control.with_last_resorts(Some(&self.plant.model), &self.successors, resorts);
+        Ok(LocalPilot { commander, allowed, is_loop: true })
     }
 
     /// The same runs with nothing but a search at each step.

@@ -7,6 +7,7 @@ use surefoot_proof::plant::{Kind, Role};
 use surefoot_proof::wording::number;
 
 use super::control_model::ControlModel;
+use super::interlocks;
 use super::margins::Margins;
 use crate::declarations;
 use crate::document::Node;
@@ -25,6 +26,7 @@ pub fn of(root: Node, model: &ControlModel, margins: &Margins) -> Vec<String> {
         closed_branches(model, margins).into_iter().collect(),
         short_forecasts(root, model),
         stuck_inputs(root, model),
+        undeclared_interlocks(model),
     ]
     .concat()
 }
@@ -45,6 +47,19 @@ fn closed_branches(model: &ControlModel, margins: &Margins) -> Option<String> {
         "the margins leave one branch of {} no room by the end of the horizon, so no plan ends in it",
         listed(labels)?
     ))
+}
+
+fn undeclared_interlocks(model: &ControlModel) -> Vec<String> {
+    let label = |rule: usize| &model.rules.constraints[rule].constraint.label[..];
+    let warning = |(rule, restraints): (usize, Vec<usize>)| {
+        Some(format!(
+            "{} can come to forbid what {} demands, and then there is no plan for any input; with `{} = true` it wins",
+            quoted(label(rule)),
+            listed(restraints.into_iter().map(label))?,
+            interlocks::KEY
+        ))
+    };
+    interlocks::open_conflicts(&model.stage, &model.rules).into_iter().filter_map(warning).collect()
 }
 
 /// `forecast = true` gives a value for each input, and there is one more state than that.

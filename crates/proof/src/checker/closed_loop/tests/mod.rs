@@ -33,6 +33,7 @@ fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) -> P
         }],
         dead_zones: Vec::new(),
         requirements: Vec::new(),
+        interlocks: Vec::new(),
         stage_cost: Quantity::default(),
         scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
         motion: Motion::default(),

@@ -1,13 +1,17 @@
-//! Keeps out messages that are late or out of order, and lets a restarted publisher back in.
+//! Keeps out messages that are late, repeated or out of order, and lets a restarted publisher back in.
 
 use std::time::{Duration, Instant};
 
-use super::payload::{Defect, Header, Rejection};
+use super::Reading;
+use super::lag::{Lag, Lateness};
+use crate::daemon::payload::{Defect, Header, Rejection};
 
 /// A message at most this far behind was overtaken on the way; it is no sign of a restart.
 const REORDERING_WINDOW: u64 = 8;
 /// This many rising messages in a row, all far behind, come from a publisher that counts anew.
 const RESTART_RUN: u32 = 3;
+/// A stamp that goes back by more than this is from a clock that was set, and not of a message that was overtaken.
+const LONGEST_DETOUR: Duration = Duration::from_secs(10);
 
 /// A shorter gap between two pulses is ordinary scheduling.
 pub const SHORTEST_STALL: Duration = Duration::from_millis(20);
@@ -21,7 +25,10 @@ const LONGEST_WAKE: Duration = Duration::from_secs(1);
 pub struct Freshness {
     timeout: Duration,
     max_age: Option<Duration>,
+    /// With when it came, or last came again.
     newest: Option<(Header, Instant)>,
+    values: Vec<f64>,
+    lag: Lag,
     /// The last position and the length of the current run of messages that are far behind.
     run: (u64, u32),
     /// When the process was last seen to run.
@@ -39,7 +46,16 @@ struct Stall {
 
 impl Freshness {
     pub fn new(timeout: Duration, max_age: Option<Duration>) -> Self {
-        Self { timeout, max_age, newest: None, run: (0, 0), awake: None, stall: None }
+        Self {
+            timeout,
+            max_age,
+            newest: None,
+            values: Vec::new(),
+            lag: Lag::default(),
+            run: (0, 0),
+            awake: None,
+            stall: None,
+        }
     }
 
     /// Notes that the process runs. Once begun, this must be called several times in each timeout.
@@ -70,9 +86,15 @@ impl Freshness {
     }
 
     /// `wall_ns` is `now` on the clock that stamps are taken from.
-    pub fn admit(&mut self, header: Header, now: Instant, wall_ns: u64) -> Result<(), Rejection> {
+    pub fn admit(
+        &mut self,
+        header: Header,
+        values: Vec<f64>,
+        now: Instant,
+        wall_ns: u64,
+    ) -> Result<Reading, Rejection> {
         self.check_backlog(now)?;
-        if let Some(max_age) = self.max_age {
+        if let Some(max_age) = self.max_age.filter(|_| !header.is_simulated) {
             let stamp =
                 header.stamp_ns.ok_or_else(|| Defect::Stale.because("it has no stamp to check max_age_ms by"))?;
             // A stamp from the future means that the clocks disagree, so the age is unknown.
@@ -81,13 +103,35 @@ impl Freshness {
                 return Err(Defect::Stale.because(format!("its stamp is {distance:.1?} from this clock")));
             }
         }
+        self.check_repeat(header, &values, now)?;
         if let Some((newest, arrival)) = self.newest
             && now < arrival + self.timeout
         {
             self.check_order(header, newest)?;
         }
-        self.newest = Some((header, now));
-        self.run = (0, 0);
+        if self.newest.is_some_and(|(newest, _)| is_clock_set_back(header, newest)) {
+            self.lag.forget_clock();
+        }
+        let stamp = header.stamp_ns.filter(|_| !self.timeout.is_zero());
+        let lateness = stamp.map_or_else(Lateness::default, |stamp| self.lag.lateness(stamp, now, self.timeout));
+        (self.newest, self.run) = (Some((header, now)), (0, 0));
+        self.values.clone_from(&values);
+        let Header { seq, stamp_ns, is_simulated, .. } = header;
+        Ok(Reading { seq, stamp_ns, is_simulated, arrival: now, lateness, values })
+    }
+
+    /// A driver that hangs sends its last message again and again. A number alone may be that of a client that is run anew,
+    /// so it is taken again after a real silence.
+    fn check_repeat(&mut self, header: Header, values: &[f64], now: Instant) -> Result<(), Rejection> {
+        let Some((newest, heard)) = self.newest.as_mut().filter(|_| !self.timeout.is_zero()) else { return Ok(()) };
+        let is_renumbered = header.seq.is_none() || (header.seq, header.publisher) != (newest.seq, newest.publisher);
+        let is_same = header.stamp_ns.is_some() || !is_renumbered && now < *heard + self.timeout;
+        if is_same && header.stamp_ns == newest.stamp_ns && values == self.values {
+            if header.stamp_ns.is_none() {
+                *heard = now;
+            }
+            return Err(Defect::OutOfOrder.because("it repeats the last message"));
+        }
         Ok(())
     }
 
@@ -114,6 +158,12 @@ impl Freshness {
     }
 }
 
+fn is_clock_set_back(header: Header, newest: Header) -> bool {
+    let back = newest.stamp_ns.zip(header.stamp_ns).and_then(|(latest, stamp)| latest.checked_sub(stamp));
+    let is_newer = header.seq.zip(newest.seq).is_some_and(|(seq, latest)| seq > latest || seq <= 1);
+    back.is_some_and(|back| back > 0 && is_newer || Duration::from_nanos(back) > LONGEST_DETOUR)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -125,7 +175,7 @@ mod tests {
         let (mut freshness, start) = (Freshness::new(TIMEOUT, None), Instant::now());
         messages
             .into_iter()
-            .map(|(at, header)| freshness.admit(header, start + Duration::from_millis(at), 0).is_ok())
+            .map(|(at, header)| freshness.admit(header, vec![at as f64], start + Duration::from_millis(at), 0).is_ok())
             .collect()
     }
 
@@ -172,13 +222,15 @@ mod tests {
     #[test]
     fn stamps_order_messages_that_have_no_number() {
         let stamped = |stamp| (0, Header { stamp_ns: Some(stamp), ..Header::default() });
-        assert_eq!(admitted([stamped(5000), stamped(4000), stamped(5000)]), [true, false, true]);
+        assert_eq!(admitted([stamped(5000), stamped(4000), stamped(5001)]), [true, false, true]);
     }
 
     #[test]
     fn stamps_that_went_back_stay_out_until_the_timeout_however_they_rise() {
         for publisher in [None, Some([1; 16])] {
-            let message = |(at, stamp)| (at, Header { stamp_ns: Some(stamp), seq: publisher.map(|_| at), publisher });
+            let message = |(at, stamp)| {
+                (at, Header { stamp_ns: Some(stamp), seq: publisher.map(|_| at), publisher, is_simulated: false })
+            };
             let messages = [(0, 9000), (1, 1000), (2, 2000), (3, 3000), (4, 4000), (100, 5000)];
             assert_eq!(admitted(messages.map(message)), [true, false, false, false, false, true]);
         }
@@ -193,10 +245,24 @@ mod tests {
             if pulse_is_first {
                 freshness.pulse(at(3000));
             }
-            let mut admit = |ms: u64| freshness.admit(Header::default(), at(ms), 0).is_ok();
+            let mut admit = |ms: u64| freshness.admit(Header::default(), Vec::new(), at(ms), 0).is_ok();
             assert!((3001..3200).all(|ms| !admit(ms)));
             assert!(admit(3210) && admit(3211));
         }
+    }
+
+    #[test]
+    fn a_repeat_is_no_sign_of_life_however_long_it_goes_on() {
+        let taken = |header: &dyn Fn(u64) -> Header, times: &[u64]| {
+            let (mut freshness, start) = (Freshness::new(TIMEOUT, None), Instant::now());
+            let mut admit = |ms: u64| freshness.admit(header(ms), vec![0.5], start + Duration::from_millis(ms), 0);
+            times.iter().copied().filter(|&ms| admit(ms).is_ok()).collect::<Vec<_>>()
+        };
+        let times = [0, 60, 120, 180, 240, 900];
+        assert_eq!(taken(&|ms| Header { stamp_ns: Some(7), ..numbered(ms) }, &times), [0]);
+        assert_eq!(taken(&|_| numbered(7), &times), [0, 900]);
+        assert_eq!(taken(&numbered, &times), times);
+        assert_eq!(taken(&|_| Header::default(), &times), times);
     }
 
     #[test]
@@ -204,7 +270,8 @@ mod tests {
         let verdict = |stamp_ns| {
             let mut freshness = Freshness::new(TIMEOUT, Some(Duration::from_nanos(10)));
             freshness
-                .admit(Header { stamp_ns, ..Header::default() }, Instant::now(), 100)
+                .admit(Header { stamp_ns, ..Header::default() }, Vec::new(), Instant::now(), 100)
+                .map(drop)
                 .map_err(|dropped| dropped.defect)
         };
         assert_eq!(verdict(Some(90)), Ok(()));

@@ -1,0 +1,134 @@
+//! The answer to a state: whether it can be trusted, its plan, and whether that has the loop's proof.
+
+use std::time::{Duration, Instant};
+
+use surefoot_control::{Deadline, Guarantee, Status};
+
+use super::resort::note;
+use super::{Clock, Lapse, Machine, Outcome, Phase, Pilot, Reading, STATE, Timing};
+
+#[derive(Clone, Copy)]
+pub struct Answered {
+    stamp_ns: Option<u64>,
+    /// In the plant's time.
+    arrival: Instant,
+    start: Instant,
+    age: Duration,
+}
+
+/// The solvers' view of the clock.
+struct Until<'a>(&'a dyn Clock, Instant);
+
+impl surefoot_control::Clock for Until<'_> {
+    fn is_up(&self) -> bool {
+        self.0.now() >= self.1
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        Some(self.1.saturating_duration_since(self.0.now()))
+    }
+}
+
+impl Machine {
+    /// Answers the newest state, with a plan if it can be trusted.
+    pub(super) fn answer(&mut self, clock: &dyn Clock, start: Instant, now: Instant) -> Outcome {
+        let (timing, age) = self.time_state(start, now);
+        let Pilot { rules, memory, stillness, .. } = &mut *self.pilot;
+        memory.meet_state(rules.step.is_some());
+        let (frozen, lateness) = (stillness.lapse(), self.feeds.newest(STATE).lateness);
+        // The state is from before the action in force, or a newer one is overdue.
+        let is_past = rules.step.is_some_and(|step| {
+            let is_outdated = lateness.is_sudden && age.min(lateness.time) >= step && self.phase != Phase::Following;
+            is_outdated || rules.is_strict && age + rules.slack() >= step
+        });
+        let is_trusted = !(is_past || rules.is_strict && frozen.is_some());
+        let lapse = frozen.or(is_past.then_some(Lapse::Late(age))).or_else(|| timing?.lapse(rules));
+        let is_stopping = matches!(self.phase, Phase::Stopping(_));
+        self.is_unheard &= is_trusted;
+        let outcome = if is_trusted && !is_stopping && !self.is_overtaken && self.feeds.expiry(now).is_some() {
+            self.solve(clock, start, lapse, timing.is_some())
+        } else {
+            self.resort(now);
+            self.verdict.lapse = lapse;
+            Outcome::Send
+        };
+        (self.verdict.seq, self.verdict.timing) = (self.feeds.newest(STATE).seq, timing);
+        outcome
+    }
+
+    /// How the newest state has followed the last that was answered, and how old it is.
+    fn time_state(&mut self, start: Instant, now: Instant) -> (Option<Timing>, Duration) {
+        let Reading { stamp_ns, arrival, lateness, .. } = *self.feeds.newest(STATE);
+        let age =
+            if self.is_simulated() { Duration::ZERO } else { now.saturating_duration_since(arrival) + lateness.time };
+        let own = Answered { stamp_ns, arrival: self.plant_time(arrival), start: self.plant_time(start), age };
+        let timing = self.last_answered.replace(own).map(|last| {
+            let stamped = stamp_ns.zip(last.stamp_ns).map(|(own, last)| Duration::from_nanos(own.saturating_sub(last)));
+            Timing {
+                interval: stamped.unwrap_or(own.arrival.saturating_duration_since(last.arrival)),
+                in_force: own.start.saturating_duration_since(last.start),
+                ages: [last.age, age],
+                is_stamped: stamped.is_some(),
+            }
+        });
+        (timing, age)
+    }
+
+    fn solve(&mut self, clock: &dyn Clock, start: Instant, seen: Option<Lapse>, follows_another: bool) -> Outcome {
+        self.pilot.gather(&self.feeds);
+        let Pilot { rules, expectation, .. } = &*self.pilot;
+        let of_run = expectation.as_ref().filter(|_| follows_another).and_then(|expectation| match self.phase {
+            Phase::Following => expectation.lapse(self.pilot.state()),
+            _ => Some(Lapse::OtherAction),
+        });
+        let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
+        let is_expected = expectation.is_some() && follows_another;
+        let (until, measured) = (Until(clock, start + rules.solver_time()), self.plant_time(start));
+        if withheld.is_some() || !follows_another {
+            self.pilot.policy.commander.doubt_loop();
+        }
+        let next_change = self.plan(measured, Deadline::On(&until));
+
+        let finished = clock.now();
+        self.catch_up(finished);
+        let (taken, rules) = (finished.saturating_duration_since(start), &self.pilot.rules);
+        if taken > rules.feeds[STATE].timeout.max(2 * rules.deadline) {
+            let Pilot { policy, memory, .. } = &mut *self.pilot;
+            policy.commander.overrule(&memory.past_or_start().action, measured);
+            self.enter(Phase::Safe);
+            return Outcome::Withdrawn;
+        }
+        let is_slow = rules.step.is_some() && !self.is_simulated() && taken > rules.deadline + rules.slack();
+        let has_proof = self.verdict.proof == Some(Guarantee::Loop);
+        let unadmitted = (is_expected && !has_proof).then_some(Lapse::NotAdmitted);
+        self.verdict.lapse = withheld.or(is_slow.then_some(Lapse::Late(taken))).or(unadmitted).or(seen);
+        if is_slow {
+            self.last_answered.iter_mut().for_each(|answered| answered.age = answered.age.max(taken));
+            if has_proof {
+                (self.verdict.status, self.verdict.proof) = (Status::Searched, None);
+            }
+        }
+        self.put_in_force(true, next_change, finished);
+        self.pilot.expect_next();
+        (self.started, self.schedule.repeat, self.is_unheard) = (Some(start), finished, false);
+        Outcome::Send
+    }
+
+    /// Asks a reloaded predictor first, and lets it take over if it has a plan. Returns when the action is to change.
+    fn plan(&mut self, measured: Instant, deadline: Deadline) -> Option<Instant> {
+        if let Some((mut successor, _)) = self.successor.take() {
+            successor.memory.take_over(&self.pilot.memory);
+            std::mem::swap(&mut self.pilot, &mut successor);
+            let next_change = self.plan(measured, deadline);
+            if self.verdict.cost.is_some() {
+                self.retired.push(successor);
+                return next_change;
+            }
+            std::mem::swap(&mut self.pilot, &mut successor);
+            self.successor = Some((successor, true));
+        }
+        self.pilot.gather(&self.feeds);
+        let (commander, state) = self.pilot.with_state();
+        note(commander.command(state, measured, deadline), &mut self.verdict, &mut self.action, &mut self.clipped)
+    }
+}

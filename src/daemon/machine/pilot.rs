@@ -1,0 +1,119 @@
+//! All of the machine that depends on the predictor, and that a reload replaces.
+
+use std::time::Instant;
+
+use surefoot_control::{Commander, Knowledge};
+use surefoot_model::Model;
+use surefoot_proof::plant::Role;
+
+use super::feeds::Feeds;
+use super::memory::Memory;
+use super::rules::{Rules, STATE};
+use super::watch::{Expectation, Stillness};
+use crate::daemon::policy::Policy;
+
+pub struct Pilot {
+    pub policy: Policy,
+    pub rules: Rules,
+    /// The parameters, and then the robot's heading.
+    state: Vec<f64>,
+    origins: Vec<Origin>,
+    pub memory: Memory,
+    /// `None` unless the loop is proved.
+    pub expectation: Option<Expectation>,
+    pub stillness: Stillness,
+}
+
+/// Where a parameter comes from.
+#[derive(Clone, Copy)]
+struct Origin {
+    /// `None` if it is remembered.
+    feed: Option<usize>,
+    /// `None` without a plant.
+    role: Option<Role>,
+}
+
+impl Pilot {
+    pub fn new(policy: Policy, model: &Model, rules: Rules) -> Self {
+        let (plant, count) = (model.plant.as_ref(), model.problem.parameters.len());
+        let origin = |position: usize| Origin {
+            feed: rules.feeds.iter().position(|feed| feed.parameters.contains(&position)),
+            role: plant.map(|plant| plant.measurements[position].0),
+        };
+        let measured = rules.feeds[STATE].parameters.iter().copied().filter(|&position| position < count);
+        Self {
+            state: vec![f64::NAN; count + 1],
+            origins: (0..count).map(origin).collect(),
+            memory: Memory::new(plant, &rules),
+            expectation: plant.filter(|_| policy.unproved_loop.is_none()).map(Expectation::new),
+            stillness: Stillness::new(plant, measured),
+            policy,
+            rules,
+        }
+    }
+
+    /// As it was last gathered.
+    pub fn state(&self) -> &[f64] {
+        &self.state[..self.origins.len()]
+    }
+
+    pub fn heading(&self) -> Option<f64> {
+        self.state.last().copied().filter(|heading| heading.is_finite())
+    }
+
+    /// Puts the state together from the newest readings and the memory.
+    pub fn gather(&mut self, feeds: &Feeds) {
+        for (number, feed) in self.rules.feeds.iter().enumerate() {
+            let values = &feeds.newest(number).values;
+            feed.parameters.iter().zip(values).for_each(|(&position, &value)| self.state[position] = value);
+        }
+        for (position, origin) in self.origins.iter().enumerate().filter(|(_, origin)| origin.feed.is_none()) {
+            self.state[position] = origin.role.and_then(|role| self.memory.recall(position, role)).unwrap_or(f64::NAN);
+        }
+    }
+
+    /// The commander, with the state.
+    pub fn with_state(&mut self) -> (&mut Commander, &[f64]) {
+        (&mut self.policy.commander, &self.state[..self.origins.len()])
+    }
+
+    /// The commander, with what is known of each parameter when no state is solved.
+    pub fn with_knowledge<'a>(
+        &'a mut self,
+        feeds: &'a Feeds,
+        now: Instant,
+    ) -> (&'a mut Commander, impl Fn(usize) -> Knowledge + 'a) {
+        self.gather(feeds);
+        let Self { policy, rules, state, origins, memory, stillness, .. } = self;
+        let is_frozen = rules.is_strict && stillness.lapse().is_some();
+        let (state, origins, memory) = (&*state, &*origins, &*memory);
+        let known = move |position: usize| match origins[position] {
+            Origin { feed: None, .. } => Knowledge::Current(state[position]),
+            Origin { role: Some(role @ Role::PreviousInput(_)), .. } => {
+                memory.recall(position, role).map_or(Knowledge::Reckoned, Knowledge::Current)
+            }
+            Origin { feed: Some(feed), role: Some(Role::Parameter(_)) } => {
+                let is_live = feeds.expiry_of(feed, now).is_some() && !(feed == STATE && is_frozen);
+                if is_live { Knowledge::Current(state[position]) } else { Knowledge::Outdated }
+            }
+            _ => Knowledge::Reckoned,
+        };
+        (&mut policy.commander, known)
+    }
+
+    /// Says that the state has just been answered with the action in force.
+    pub fn expect_next(&mut self) {
+        let state = &self.state[..self.origins.len()];
+        self.expectation.iter_mut().for_each(|next| next.follow(state, &self.memory.past_or_start().action));
+    }
+
+    /// Goes on where another has left off. False if that follows a plan which is none of this predictor's.
+    pub fn take_over(&mut self, other: &Self) -> bool {
+        self.memory.take_over(&other.memory);
+        self.stillness.take_over(&other.stillness);
+        if let Some((own, theirs)) = self.expectation.as_mut().zip(other.expectation.as_ref()) {
+            own.take_over(theirs);
+        }
+        self.policy.commander.take_over(&other.policy.commander)
+    }
+}

@@ -1,0 +1,121 @@
+//! What a config and a model ask of the machine, and what goes into it and comes out.
+
+use std::time::{Duration, Instant};
+
+use surefoot_control::{Guarantee, Status};
+
+use super::lag::Lateness;
+use super::watch::{Lapse, Timing};
+
+/// The feed whose readings are answered. The others only update their parameters.
+pub const STATE: usize = 0;
+/// The solver stops this long before the deadline at most, which leaves time to check and send.
+const MAX_HANDOVER: Duration = Duration::from_micros(100);
+
+#[derive(Clone, Debug)]
+pub struct Rules {
+    pub deadline: Duration,
+    /// Without one, each state is answered as it arrives.
+    pub period: Option<Duration>,
+    pub feeds: Vec<Feed>,
+    /// The parameters that no feed supplies.
+    pub remembered: Vec<Remembered>,
+    pub step: Option<Duration>,
+    /// The share of a step by which the timing may be off.
+    pub timing_tolerance: f64,
+    /// The safe action as it is without a state. An actuator whose action has expired is taken to do this.
+    pub safe_action: Vec<f64>,
+    pub valid_for: Duration,
+    /// The longest that bringing the robot to rest may take.
+    pub stop_time: Duration,
+    pub has_simulated_time: bool,
+    /// The loop's proof is required, so a state that cannot be trusted gets no plan.
+    pub is_strict: bool,
+}
+
+/// A key that supplies parameters.
+#[derive(Clone, Debug)]
+pub struct Feed {
+    /// The place in the state of each value of a reading. The robot's heading has the place after the last.
+    pub parameters: Vec<usize>,
+    pub timeout: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Remembered {
+    /// In the state.
+    pub position: usize,
+    pub start: f64,
+    /// A counter stops at these.
+    pub bounds: (f64, f64),
+}
+
+/// A message that has been decoded and found to be new.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub seq: Option<u64>,
+    pub stamp_ns: Option<u64>,
+    /// Its sender says that its stamps are the time.
+    pub is_simulated: bool,
+    pub arrival: Instant,
+    pub lateness: Lateness,
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Command<'a> {
+    pub seq: Option<u64>,
+    pub status: Status,
+    pub action: &'a [f64],
+    pub proof: Option<Guarantee>,
+    pub gap: Option<f64>,
+    pub cost: Option<f64>,
+    pub source: Option<surefoot_control::Source>,
+    /// Positions among the `parameter_names`.
+    pub clipped: &'a [usize],
+    pub parameter_names: &'a [String],
+    /// The state that was solved, and the time that its deadline counts from.
+    pub solved: Option<(&'a [f64], Instant)>,
+    /// How the state followed the last one, if there was one.
+    pub timing: Option<Timing>,
+    /// The assumption of the loop's proof that was seen to fail.
+    pub lapse: Option<Lapse>,
+    /// The newest that is known, and when it came.
+    pub heading: Option<(f64, Instant)>,
+    /// The plant's time, if that is not the clock's.
+    pub simulated: Option<Duration>,
+}
+
+impl<'a> Command<'a> {
+    /// With no state and no plan behind it.
+    pub fn unplanned(status: Status, action: &'a [f64]) -> Self {
+        Self {
+            seq: None,
+            status,
+            action,
+            proof: None,
+            gap: None,
+            cost: None,
+            source: None,
+            clipped: &[],
+            parameter_names: &[],
+            solved: None,
+            timing: None,
+            lapse: None,
+            heading: None,
+            simulated: None,
+        }
+    }
+}
+
+impl Rules {
+    /// The part of the deadline that the solver gets.
+    pub fn solver_time(&self) -> Duration {
+        self.deadline - MAX_HANDOVER.min(self.deadline / 10)
+    }
+
+    /// The time by which the timing may be off.
+    pub fn slack(&self) -> Duration {
+        self.step.unwrap_or_default().mul_f64(self.timing_tolerance)
+    }
+}
