@@ -14,7 +14,7 @@ fn a_state_in_any_json_shape_gets_the_action_of_solve() {
     assert_close(&answer["action"], &expected);
     assert_eq!(
         answer,
-        json!({ "seq": 7, "status": "certified", "action": answer["action"], "valid_for_ms": 250, "proof": "leaf", "gap": answer["gap"], "source": "law" })
+        json!({ "seq": 7, "status": "certified", "action": answer["action"], "valid_for_ms": 250, "proof": "leaf", "gap": answer["gap"], "source": "law", "clipped": [] })
     );
     for payload in [json!(STATE), json!({ "state": { "vy_0": 0, "vx_0": 0, "py_0": STATE[1], "px_0": STATE[0] } })] {
         robot.put("robot/state", payload.to_string());
@@ -59,16 +59,16 @@ fn a_state_with_no_plan_gets_the_safe_action() {
 
 #[test]
 fn a_state_without_a_plan_gets_the_action_that_the_last_plan_has_for_that_time() {
-    let (start, nowhere) = ([0.05, 0.06, 0.0, 0.0], [5.0, 5.0, 0.04, -0.002]);
+    let (start, off_the_map) = ([0.001, 0.06, 0.0, -0.002], [-0.001, 0.06, 0.0, -0.002]);
     // With the first, no time passes. With the second, the whole plan has.
     for (step_ms, status) in [(3.6e6, "held"), (1e-3, "safe")] {
         let changes = json!({ "control": { "step_ms": step_ms }, "action": { "safe": ["-vx/dt", "-vy/dt"] } });
         let daemon = Site::with_predictor("rover", changes).start();
         let robot = daemon.robot();
         let planned = robot.ask(1, &start)["action"].clone();
-        let answer = robot.ask(2, &nowhere);
+        let answer = robot.ask(2, &off_the_map);
         assert_eq!((&answer["status"], &answer["proof"]), (&json!(status), &json!(null)));
-        assert_close(&answer["action"], &if status == "held" { planned } else { json!([-0.05, 0.01]) });
+        assert_close(&answer["action"], &if status == "held" { planned } else { json!([0.0, 0.01]) });
     }
 }
 

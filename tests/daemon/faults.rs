@@ -77,7 +77,7 @@ fn silence_brings_the_safe_action_and_garbage_does_not_end_it() {
     let daemon = Site::new(json!({ "state": { "timeout_ms": 200 } })).start();
     let robot = daemon.robot();
     let seq = robot.ask_until_certified(1, &STATE);
-    let safe = json!({ "seq": null, "status": "safe", "action": SAFE, "valid_for_ms": 200, "proof": null, "gap": null, "source": null });
+    let safe = json!({ "seq": null, "status": "safe", "action": SAFE, "valid_for_ms": 200, "proof": null, "gap": null, "source": null, "clipped": [] });
     eventually("the safe action is sent", || {
         robot.put("robot/state", "[0.4]");
         robot.actions.try_iter().any(|answer| answer == safe)
@@ -94,7 +94,7 @@ fn sigterm_sends_the_safe_action_last() {
     assert!(daemon.process.terminate().success());
     assert_eq!(
         robot.next(),
-        json!({ "seq": null, "status": "safe", "action": SAFE, "valid_for_ms": 600_000, "proof": null, "gap": null, "source": null })
+        json!({ "seq": null, "status": "safe", "action": SAFE, "valid_for_ms": 600_000, "proof": null, "gap": null, "source": null, "clipped": [] })
     );
 }
 

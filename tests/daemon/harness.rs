@@ -75,6 +75,12 @@ pub fn assert_close(found: &Value, expected: &Value) {
     assert!(close, "{found:?} is not {expected:?}");
 }
 
+/// The rover's state a step later.
+pub fn moved_rover([px, py, vx, vy]: [f64; 4], answer: &Value) -> [f64; 4] {
+    let [ax, ay] = [0, 1].map(|axis| answer["action"][axis].as_f64().unwrap());
+    [px + 0.2 * vx, py + 0.2 * vy, vx + 0.2 * ax, vy + 0.2 * ay]
+}
+
 /// A folder with a predictor and a config. JSON is the handier way to write the config's changes.
 pub struct Site {
     pub folder: TempDir,

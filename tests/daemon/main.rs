@@ -6,6 +6,8 @@ mod faults;
 mod harness;
 mod network;
 mod peers;
+#[cfg(feature = "synth")]
+mod promises;
 mod recording;
 mod reload;
 mod ros;

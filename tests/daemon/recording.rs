@@ -181,7 +181,7 @@ fn a_disk_that_takes_no_more_does_not_stop_control() {
     let robot = daemon.robot();
     assert!(drive(&robot, 1000).iter().all(|answer| answer["status"] == "certified"));
     eventually("the loss is reported", || robot.status()["recording"]["lost"].as_u64() > Some(0));
-    assert!(daemon.log().contains("recording is paused"));
+    eventually("it is logged", || daemon.log().contains("recording is paused"));
     assert_eq!(robot.ask(1001, &STATE)["status"], "certified");
 }
 

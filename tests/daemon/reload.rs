@@ -36,7 +36,7 @@ fn a_reload_follows_the_config_to_another_file_and_says_what_it_leaves() {
     daemon.site.command(daemon.port);
     daemon.process.signal(libc::SIGHUP);
     eventually("it is accepted", || robot.status()["reloads"]["accepted"] == 1);
-    assert!(daemon.log().contains("need a restart"));
+    eventually("it is logged", || daemon.log().contains("need a restart"));
     assert_eq!(robot.ask(1, &STATE)["status"], "certified");
 }
 

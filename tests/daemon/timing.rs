@@ -2,24 +2,19 @@
 
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::harness::*;
 
-/// The rover's state a step later.
-fn moved([px, py, vx, vy]: [f64; 4], answer: &Value) -> [f64; 4] {
-    let [ax, ay] = [0, 1].map(|axis| answer["action"][axis].as_f64().unwrap());
-    [px + 0.2 * vx, py + 0.2 * vy, vx + 0.2 * ax, vy + 0.2 * ay]
-}
-
 #[test]
 fn the_proof_of_the_loop_is_claimed_only_while_states_come_a_step_apart() {
-    let daemon = Site::with_predictor("rover", json!({ "deadline_us": 0 })).start();
+    let daemon =
+        Site::with_predictor("rover", json!({ "deadline_us": 0, "control": { "simulated_time": true } })).start();
     let (robot, mut state, mut seq, mut stamp) = (daemon.robot(), [0.8, 0.8, 0.0, 0.0], 0, 1000);
     let mut proof_after = |interval: u64| {
         (seq, stamp) = (seq + 1, stamp + interval);
         let answer = robot.ask_at(seq, stamp, &state);
-        state = moved(state, &answer);
+        state = moved_rover(state, &answer);
         answer["proof"].clone()
     };
     assert_eq!([0, 200, 215, 250, 200, 100].map(&mut proof_after), ["leaf", "loop", "loop", "leaf", "loop", "leaf"]);

@@ -36,17 +36,16 @@ impl Machine {
         let Pilot { rules, memory, stillness, .. } = &mut *self.pilot;
         memory.meet_state(rules.step.is_some());
         let (frozen, lateness) = (stillness.lapse(), self.feeds.newest(STATE).lateness);
-        // The state is from before the action in force, or a newer one is overdue.
-        let is_past = rules.step.is_some_and(|step| {
-            let is_outdated = lateness.is_sudden && age.min(lateness.time) >= step && self.phase != Phase::Following;
-            is_outdated || rules.is_strict && age + rules.slack() >= step
-        });
+        let is_from_before_action = self.phase != Phase::Following
+            && lateness.is_sudden
+            && rules.step.is_some_and(|step| age.min(lateness.time) >= step);
+        let is_past = is_from_before_action || rules.distrusts(age);
         let is_trusted = !(is_past || rules.is_strict && frozen.is_some());
         let lapse = frozen.or(is_past.then_some(Lapse::Late(age))).or_else(|| timing?.lapse(rules));
         let is_stopping = matches!(self.phase, Phase::Stopping(_));
         self.is_unheard &= is_trusted;
         let outcome = if is_trusted && !is_stopping && !self.is_overtaken && self.feeds.expiry(now).is_some() {
-            self.solve(clock, start, lapse, timing.is_some())
+            self.solve(clock, start, lapse, timing.is_some(), age)
         } else {
             self.resort(now);
             self.verdict.lapse = lapse;
@@ -74,7 +73,15 @@ impl Machine {
         (timing, age)
     }
 
-    fn solve(&mut self, clock: &dyn Clock, start: Instant, seen: Option<Lapse>, follows_another: bool) -> Outcome {
+    /// `seen` is a lapse of the timing or of the sensor, and `age` is the state's.
+    fn solve(
+        &mut self,
+        clock: &dyn Clock,
+        start: Instant,
+        seen: Option<Lapse>,
+        follows_another: bool,
+        age: Duration,
+    ) -> Outcome {
         self.pilot.gather(&self.feeds);
         let Pilot { rules, expectation, .. } = &*self.pilot;
         let of_run = expectation.as_ref().filter(|_| follows_another).and_then(|expectation| match self.phase {
@@ -82,28 +89,33 @@ impl Machine {
             _ => Some(Lapse::OtherAction),
         });
         let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
-        let is_expected = expectation.is_some() && follows_another;
+        let is_proof_due = expectation.is_some() && follows_another;
         let (until, measured) = (Until(clock, start + rules.solver_time()), self.plant_time(start));
         if withheld.is_some() || !follows_another {
             self.pilot.policy.commander.doubt_loop();
         }
+        let (began, could_expire) = (self.time.1, self.unrenewed.is_some());
         let next_change = self.plan(measured, Deadline::On(&until));
 
+        // The process may have stood still in the middle of the solve.
         let finished = clock.now();
         self.catch_up(finished);
-        let (taken, rules) = (finished.saturating_duration_since(start), &self.pilot.rules);
-        if taken > rules.feeds[STATE].timeout.max(2 * rules.deadline) {
+        let rules = &self.pilot.rules;
+        let age = age + finished.saturating_duration_since(began).saturating_sub(rules.deadline);
+        let has_expired = could_expire && self.unrenewed.is_none();
+        let is_overtaken = !self.is_simulated() && (has_expired || rules.distrusts(age));
+        if is_overtaken || finished > start + rules.feeds[STATE].timeout.max(2 * rules.deadline) {
             let Pilot { policy, memory, .. } = &mut *self.pilot;
             policy.commander.overrule(&memory.past_or_start().action, measured);
             self.enter(Phase::Safe);
+            self.schedule.change = Some(finished);
             return Outcome::Withdrawn;
         }
-        let is_slow = rules.step.is_some() && !self.is_simulated() && taken > rules.deadline + rules.slack();
+        let late = (rules.step.is_some() && !self.is_simulated() && age > rules.slack()).then_some(Lapse::Late(age));
         let has_proof = self.verdict.proof == Some(Guarantee::Loop);
-        let unadmitted = (is_expected && !has_proof).then_some(Lapse::NotAdmitted);
-        self.verdict.lapse = withheld.or(is_slow.then_some(Lapse::Late(taken))).or(unadmitted).or(seen);
-        if is_slow {
-            self.last_answered.iter_mut().for_each(|answered| answered.age = answered.age.max(taken));
+        self.verdict.lapse = withheld.or(late).or((is_proof_due && !has_proof).then_some(Lapse::NotAdmitted)).or(seen);
+        if late.is_some() {
+            self.last_answered.iter_mut().for_each(|answered| answered.age = age);
             if has_proof {
                 (self.verdict.status, self.verdict.proof) = (Status::Searched, None);
             }

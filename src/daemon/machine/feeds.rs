@@ -6,36 +6,52 @@ use super::lag::Lateness;
 use super::rules::{Feed, Reading};
 
 pub struct Feeds {
-    /// With whether it has been heard at all, and its timeout.
-    newest: Vec<(Reading, bool, Duration)>,
+    newest: Vec<Newest>,
+}
+
+struct Newest {
+    reading: Reading,
+    timeout: Duration,
+    /// `None` until it is heard.
+    expiry: Option<Instant>,
 }
 
 impl Feeds {
     pub fn new(feeds: &[Feed], now: Instant) -> Self {
         let unheard = |feed: &Feed| {
             let (values, lateness) = (vec![f64::NAN; feed.parameters.len()], Lateness::default());
-            let reading = Reading { seq: None, stamp_ns: None, is_simulated: false, arrival: now, lateness, values };
-            (reading, false, feed.timeout)
+            let reading = Reading {
+                seq: None,
+                stamp_ns: None,
+                is_simulated: false,
+                is_repeat: false,
+                arrival: now,
+                lateness,
+                values,
+            };
+            Newest { reading, timeout: feed.timeout, expiry: None }
         };
         Self { newest: feeds.iter().map(unheard).collect() }
     }
 
     /// All its values are NaN if there is none.
     pub fn newest(&self, feed: usize) -> &Reading {
-        &self.newest[feed].0
+        &self.newest[feed].reading
     }
 
     pub fn take(&mut self, feed: usize, reading: &Reading) {
-        let (own, is_heard, _) = &mut self.newest[feed];
+        let Newest { reading: own, timeout, expiry } = &mut self.newest[feed];
         let mut values = std::mem::take(&mut own.values);
         values.copy_from_slice(&reading.values);
-        (*own, *is_heard) = (Reading { values, ..*reading }, true);
+        *own = Reading { values, ..*reading };
+        if !reading.is_repeat {
+            *expiry = Some(reading.arrival + *timeout);
+        }
     }
 
     /// When a feed times out, unless it is silent already.
     pub fn expiry_of(&self, feed: usize, now: Instant) -> Option<Instant> {
-        let (reading, is_heard, timeout) = &self.newest[feed];
-        Some(reading.arrival + *timeout).filter(|&expiry| *is_heard && now < expiry)
+        self.newest[feed].expiry.filter(|&expiry| now < expiry)
     }
 
     /// When the first feed times out, unless one is silent already.

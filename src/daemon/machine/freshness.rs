@@ -28,6 +28,7 @@ pub struct Freshness {
     /// With when it came, or last came again.
     newest: Option<(Header, Instant)>,
     values: Vec<f64>,
+    lateness: Duration,
     lag: Lag,
     /// The last position and the length of the current run of messages that are far behind.
     run: (u64, u32),
@@ -51,6 +52,7 @@ impl Freshness {
             max_age,
             newest: None,
             values: Vec::new(),
+            lateness: Duration::ZERO,
             lag: Lag::default(),
             run: (0, 0),
             awake: None,
@@ -103,7 +105,11 @@ impl Freshness {
                 return Err(Defect::Stale.because(format!("its stamp is {distance:.1?} from this clock")));
             }
         }
-        self.check_repeat(header, &values, now)?;
+        let Header { seq, stamp_ns, is_simulated, .. } = header;
+        if let Some(age) = self.check_repeat(header, &values, now)? {
+            let lateness = Lateness { time: self.lateness + age, is_sudden: false };
+            return Ok(Reading { seq, stamp_ns, is_simulated, is_repeat: true, arrival: now, lateness, values });
+        }
         if let Some((newest, arrival)) = self.newest
             && now < arrival + self.timeout
         {
@@ -114,25 +120,32 @@ impl Freshness {
         }
         let stamp = header.stamp_ns.filter(|_| !self.timeout.is_zero());
         let lateness = stamp.map_or_else(Lateness::default, |stamp| self.lag.lateness(stamp, now, self.timeout));
-        (self.newest, self.run) = (Some((header, now)), (0, 0));
+        (self.newest, self.run, self.lateness) = (Some((header, now)), (0, 0), lateness.time);
         self.values.clone_from(&values);
-        let Header { seq, stamp_ns, is_simulated, .. } = header;
-        Ok(Reading { seq, stamp_ns, is_simulated, arrival: now, lateness, values })
+        Ok(Reading { seq, stamp_ns, is_simulated, is_repeat: false, arrival: now, lateness, values })
     }
 
-    /// A driver that hangs sends its last message again and again. A number alone may be that of a client that is run anew,
-    /// so it is taken again after a real silence.
-    fn check_repeat(&mut self, header: Header, values: &[f64], now: Instant) -> Result<(), Rejection> {
-        let Some((newest, heard)) = self.newest.as_mut().filter(|_| !self.timeout.is_zero()) else { return Ok(()) };
+    /// A driver that hangs sends its last message again and again. One that is stamped, and not numbered as before, may be
+    /// answered as the old measurement that it is, and this returns its age. Without a stamp, the same number may be that
+    /// of a client that is run anew, so it is taken after a real silence.
+    fn check_repeat(&mut self, header: Header, values: &[f64], now: Instant) -> Result<Option<Duration>, Rejection> {
+        let is_same =
+            |(newest, _): &&mut (Header, Instant)| header.stamp_ns == newest.stamp_ns && values == self.values;
+        let Some((newest, heard)) = self.newest.as_mut().filter(is_same).filter(|_| !self.timeout.is_zero()) else {
+            return Ok(None);
+        };
         let is_renumbered = header.seq.is_none() || (header.seq, header.publisher) != (newest.seq, newest.publisher);
-        let is_same = header.stamp_ns.is_some() || !is_renumbered && now < *heard + self.timeout;
-        if is_same && header.stamp_ns == newest.stamp_ns && values == self.values {
-            if header.stamp_ns.is_none() {
-                *heard = now;
+        let age = Some(now.saturating_duration_since(*heard)).filter(|age| *age < self.timeout);
+        match header.stamp_ns {
+            Some(_) if is_renumbered && age.is_some() => {
+                newest.seq = header.seq;
+                return Ok(age);
             }
-            return Err(Defect::OutOfOrder.because("it repeats the last message"));
+            Some(_) => {}
+            None if is_renumbered || age.is_none() => return Ok(None),
+            None => *heard = now,
         }
-        Ok(())
+        Err(Defect::OutOfOrder.because("it repeats the last message"))
     }
 
     fn check_order(&mut self, header: Header, newest: Header) -> Result<(), Rejection> {
@@ -259,7 +272,8 @@ mod tests {
             times.iter().copied().filter(|&ms| admit(ms).is_ok()).collect::<Vec<_>>()
         };
         let times = [0, 60, 120, 180, 240, 900];
-        assert_eq!(taken(&|ms| Header { stamp_ns: Some(7), ..numbered(ms) }, &times), [0]);
+        assert_eq!(taken(&|ms| Header { stamp_ns: Some(7), ..numbered(ms) }, &times), [0, 60]);
+        assert_eq!(taken(&|_| Header { stamp_ns: Some(7), ..numbered(7) }, &times), [0]);
         assert_eq!(taken(&|_| numbered(7), &times), [0, 900]);
         assert_eq!(taken(&numbered, &times), times);
         assert_eq!(taken(&|_| Header::default(), &times), times);

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 const LASTING: (Duration, u32) = (Duration::from_secs(10), 16);
 /// A lateness that has grown by more than this factor since the last message is sudden.
 const SUDDEN: f64 = 3.0;
+/// It is so no longer once this many messages have come steadily.
+const STEADY_RUN: u32 = 3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Lateness {
@@ -21,6 +23,8 @@ pub struct Lag {
     last: Option<(u64, Instant)>,
     /// In seconds.
     lateness: f64,
+    /// The messages since the last that came out of the stream's pace.
+    steady: u32,
     /// The least lateness of the latest messages, the time over which they came, and their count.
     spell: Option<(f64, Duration, u32)>,
 }
@@ -37,7 +41,8 @@ impl Lag {
         let stamped = (i128::from(stamp_ns) - i128::from(last_stamp)) as f64 / 1e9;
         let (waited, before) = (arrival.saturating_duration_since(last_arrival), self.lateness);
         self.lateness = (before + waited.as_secs_f64() - stamped).max(0.0);
-        let is_sudden = waited >= timeout || 2.0 * waited.as_secs_f64() < stamped || self.lateness > SUDDEN * before;
+        let breaks_pace = waited >= timeout || 2.0 * waited.as_secs_f64() < stamped || self.lateness > SUDDEN * before;
+        self.steady = if breaks_pace { 0 } else { self.steady.saturating_add(1) };
 
         let (least, time, count) = self.spell.take().unwrap_or((f64::INFINITY, Duration::ZERO, 0));
         let (least, time) = (least.min(self.lateness), if waited < timeout { time + waited } else { time });
@@ -46,6 +51,6 @@ impl Lag {
         } else {
             self.spell = Some((least, time, count.saturating_add(1)));
         }
-        Lateness { time: Duration::from_secs_f64(self.lateness), is_sudden }
+        Lateness { time: Duration::from_secs_f64(self.lateness), is_sudden: self.steady < STEADY_RUN }
     }
 }

@@ -222,8 +222,7 @@ impl History {
     fn all(plant: &Plant, situation: &[f64]) -> Vec<Self> {
         let mut histories: Vec<Self> = Vec::new();
         for position in plant.histories() {
-            let copied = plant.regimes[0].next[position].variables().next().map(|index| plant.layout.role(index));
-            if let Some(Role::Input(input)) = copied {
+            if let Some(input) = plant.remembered_input(position) {
                 histories.push(Self { input, positions: position..position, values: Vec::new(), entered: 0 });
             }
             if let Some(history) = histories.last_mut() {

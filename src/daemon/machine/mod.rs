@@ -57,7 +57,7 @@ pub enum Intake {
     Taken,
     /// Taken, in place of a state that was never answered.
     Superseding,
-    /// It is older than its timeout.
+    /// It is older than its timeout, or repeats a measurement that is no longer the present one.
     Stale,
 }
 
@@ -136,7 +136,8 @@ impl Machine {
         let (rules, lateness) = (&self.pilot.rules, reading.lateness);
         let is_backlog = lateness.is_sudden && !(rules.has_simulated_time || reading.is_simulated);
         let held_up = if is_backlog { lateness.time } else { Duration::ZERO };
-        if now.saturating_duration_since(reading.arrival) + held_up >= rules.feeds[feed].timeout {
+        let is_outworn = reading.is_repeat && rules.step.is_some() && lateness.time > rules.slack();
+        if is_outworn || now.saturating_duration_since(reading.arrival) + held_up >= rules.feeds[feed].timeout {
             return Intake::Stale;
         }
         if feed == STATE {
@@ -208,10 +209,7 @@ impl Machine {
             }
             Phase::Disabling => self.release(Phase::Disabled, now),
             Phase::Stopping(end) if now >= end => self.release(Phase::Stopped, now),
-            Phase::Stopping(_) => match self.control(clock, now) {
-                Outcome::Send if self.pilot.policy.commander.is_at_rest() => self.release(Phase::Stopped, now),
-                outcome => outcome,
-            },
+            Phase::Stopping(_) => self.brake(clock, now),
             Phase::Starting | Phase::Following | Phase::Holding | Phase::Safe => self.control(clock, now),
         }
     }
@@ -275,6 +273,15 @@ impl Machine {
     pub fn is_simulated(&self) -> bool {
         let is_said = self.pilot.rules.has_simulated_time || self.feeds.newest(STATE).is_simulated;
         is_said && !matches!(self.phase, Phase::Stopping(_))
+    }
+
+    /// The robot is at rest once a whole step has needed no braking, or when nothing more is known of it.
+    fn brake(&mut self, clock: &dyn Clock, now: Instant) -> Outcome {
+        let was_braking = self.pilot.policy.commander.is_braking();
+        let (outcome, commander) = (self.control(clock, now), &self.pilot.policy.commander);
+        let is_blind = self.schedule.change.is_none() && !commander.is_braking();
+        let is_over = commander.plan_in_effect().is_none() && (is_blind || !was_braking && !commander.is_braking());
+        if outcome == Outcome::Send && is_over { self.release(Phase::Stopped, now) } else { outcome }
     }
 
     fn control(&mut self, clock: &dyn Clock, now: Instant) -> Outcome {

@@ -50,13 +50,15 @@ pub struct Remembered {
     pub bounds: (f64, f64),
 }
 
-/// A message that has been decoded and found to be new.
+/// A message that has been decoded and let in.
 #[derive(Clone, Debug)]
 pub struct Reading {
     pub seq: Option<u64>,
     pub stamp_ns: Option<u64>,
     /// Its sender says that its stamps are the time.
     pub is_simulated: bool,
+    /// It is the last measurement again, so it times out when that does.
+    pub is_repeat: bool,
     pub arrival: Instant,
     pub lateness: Lateness,
     pub values: Vec<f64>,
@@ -112,6 +114,11 @@ impl Rules {
     /// The part of the deadline that the solver gets.
     pub fn solver_time(&self) -> Duration {
         self.deadline - MAX_HANDOVER.min(self.deadline / 10)
+    }
+
+    /// Whether a state of this age gets no plan, because a newer one is overdue and the loop's proof is required.
+    pub fn distrusts(&self, age: Duration) -> bool {
+        self.is_strict && self.step.is_some_and(|step| age + self.slack() >= step)
     }
 
     /// The time by which the timing may be off.

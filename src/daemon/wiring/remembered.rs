@@ -48,11 +48,16 @@ fn read_by(plant: &Plant, position: usize) -> Option<Vec<usize>> {
         _ => return None,
     };
     let next = &plant.regimes[0].next[state];
-    let is_copy = next.variables().count() == 1
-        && next.variables().all(|index| index != state && algebra::coefficient(next, &[index]) == 1.0);
-    let is_exact = plant.noise[state] + plant.disturbance[state] == 0.0
-        && plant.regimes.iter().all(|regime| regime.next[state] == *next);
+    let is_uniform = plant.regimes.iter().all(|regime| regime.next[state] == *next);
+    let is_copy = plant.remembered_input(state).is_some()
+        || is_uniform
+            && next.variables().count() == 1
+            && next.variables().all(|index| index != state && algebra::coefficient(next, &[index]) == 1.0);
+    let is_exact = plant.noise[state] + plant.disturbance[state] == 0.0;
     (is_exact && (is_copy || plant.variables[state].integer)).then_some(())?;
-    let roles = next.variables().map(|index| plant.layout.role(index)).filter(|role| !matches!(role, Role::Input(_)));
+    // Where the regimes differ, their guards are read too.
+    let guards = plant.regimes.iter().filter(|_| !is_uniform && !is_copy).flat_map(|regime| regime.guard.variables());
+    let read = plant.regimes.iter().flat_map(|regime| regime.next[state].variables()).chain(guards);
+    let roles = read.map(|index| plant.layout.role(index)).filter(|role| !matches!(role, Role::Input(_)));
     roles.map(|role| plant.measurements.iter().position(|&measured| measured == (role, 0))).collect()
 }

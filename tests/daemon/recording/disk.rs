@@ -49,7 +49,7 @@ fn a_removed_folder_counts_as_lost_and_a_moved_one_does_not() {
     counts(5, 0);
     fs::remove_dir_all(&folder).unwrap();
     counts(0, 5);
-    assert!(daemon.log().contains("robot-00000001.mcap was deleted, and its 5 steps are lost"));
+    eventually("it is logged", || daemon.log().contains("robot-00000001.mcap was deleted, and its 5 steps are lost"));
 
     (6..=8).for_each(|seq| _ = robot.ask(seq, &STATE));
     counts(3, 5);

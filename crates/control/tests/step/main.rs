@@ -1,3 +1,5 @@
 mod answers;
+mod interlocks;
 mod invariance;
+mod leeway;
 mod resorts;

@@ -2,6 +2,7 @@
 
 mod control;
 mod formulas;
+mod interlocks;
 mod logic;
 mod margins;
 mod matrix_files;

@@ -7,6 +7,7 @@ use super::labels::{Guarantee, Plan, Status};
 use super::objective::Objective;
 use super::publisher::Publisher;
 use crate::checker::TOLERANCE;
+use crate::exact::flushed;
 use crate::plan::{PLAN_TOLERANCE, PlanCheck, Values, vector_level};
 use crate::prelude::*;
 use crate::problem::Problem;
@@ -190,7 +191,8 @@ impl Gate {
 
     #[inline(never)]
     fn judge_slowly(&mut self, check: usize, kind: Kind) -> bool {
-        self.state.iter().all(|&(index, expected)| self.trial.get()[index] == expected)
+        // A proof of the run takes what is negligible for zero, as the speed of a robot at rest soon is.
+        self.state.iter().all(|&(index, expected)| flushed(self.trial.get()[index]) == flushed(expected))
             && dispatch!(vector_level(), simd => self.judge(simd, check, kind)).passed
     }
 

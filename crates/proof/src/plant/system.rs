@@ -6,7 +6,7 @@ use super::layout::{Layout, Role};
 use super::logic::Logic;
 use super::motion::Motion;
 use crate::prelude::*;
-use crate::problem::{Expression, Polynomial, Variable};
+use crate::problem::{Condition, Expression, Polynomial, Variable, algebra};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plant {
@@ -136,12 +136,26 @@ impl Plant {
     /// previous value.
     pub fn twins(&self) -> Vec<[usize; 2]> {
         let twins = |history: usize| {
-            let Role::Input(input) = self.layout.role(self.regimes[0].next[history].variables().next()?) else {
-                return None;
-            };
+            let input = self.remembered_input(history)?;
             Some([history, self.measurements.iter().position(|entry| entry.0 == Role::PreviousInput(input))?])
         };
         self.histories().filter_map(twins).collect()
+    }
+
+    /// The input that a state takes the value of. Where that input is a factor, each regime has its value instead.
+    pub fn remembered_input(&self, state: usize) -> Option<usize> {
+        let copies = |input: &usize| {
+            let variable = self.layout.index(Role::Input(*input));
+            let is_set_to = |guard: &Logic, next: &Polynomial, value: bool| {
+                *next == algebra::constant(value.into())
+                    && guard.conjuncts().contains(&Logic::Literal(Condition { variable, value }))
+            };
+            self.regimes.iter().all(|Regime { guard, next }| {
+                next[state] == algebra::variable(variable)
+                    || [false, true].iter().any(|&value| is_set_to(guard, &next[state], value))
+            })
+        };
+        (0..self.layout.inputs).find(copies)
     }
 
     /// The states that are earlier values of inputs with a least time on or off.

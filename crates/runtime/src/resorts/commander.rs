@@ -189,9 +189,9 @@ impl<T: Time> Commander<T> {
         Order { next_change, ..Order::unplanned(Status::Held, &self.sent) }
     }
 
-    /// Whether the action in force is from no plan, and its formulas ask for next to nothing.
-    pub fn is_at_rest(&self) -> bool {
-        self.held.is_none() && self.safe.is_idle(&self.sent)
+    /// Whether the action in force asks more than next to nothing of an input whose safe action is a formula.
+    pub fn is_braking(&self) -> bool {
+        !self.safe.is_idle(&self.sent)
     }
 
     /// Goes on where another commander, for the same actions, has left off. False if that follows a plan which is none

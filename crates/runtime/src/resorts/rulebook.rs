@@ -88,9 +88,10 @@ impl Rulebook {
     }
 
     /// Writes the action nearest to `safe` that lets the minimum times run out. False if they allow `safe` itself, or if
-    /// that action would break what `safe` keeps, or take the state out of its limits.
+    /// that action would break what `safe` keeps, or take the state out of its limits. With no state to tell that by, an
+    /// input is only kept off.
     pub fn wait_for_minimum_times(&mut self, at: &Situation, safe: &[f64], action: &mut [f64]) -> bool {
-        if !self.has_minimum_times() || !at.is_known {
+        if !self.has_minimum_times() {
             return false;
         }
         self.write_stage(at, safe);
@@ -98,6 +99,14 @@ impl Rulebook {
         self.mender.mend(&self.with_times, &self.plant, &mut self.stage);
         action.copy_from_slice(safe);
         self.read_action(action);
+        if !at.is_known {
+            action
+                .iter_mut()
+                .zip(safe)
+                .filter(|(own, safe)| own.abs() > safe.abs())
+                .for_each(|(own, &safe)| *own = safe);
+            return action != safe && self.keeps_interlocks(at, action);
+        }
         let Self { plant, stage, next_stage: with_safe, .. } = self;
         action != safe
             && self.of_steps.iter().all(|demand| demand.holds(plant, stage) || !demand.holds(plant, with_safe))

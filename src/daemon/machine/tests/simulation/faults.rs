@@ -55,7 +55,7 @@ pub struct Script {
 
 impl Fault {
     pub fn delays(self) -> bool {
-        matches!(self, Self::Delay(_) | Self::Bunch | Self::Reorder(_))
+        matches!(self, Self::Delay(_) | Self::Bunch | Self::Reorder(_) | Self::Hang { .. } | Self::Stall)
     }
 
     /// After these the daemon has nothing to compare a stamp with.
@@ -66,7 +66,7 @@ impl Fault {
 
 impl Script {
     /// It leaves out what no daemon could see without synchronised clocks, as `docs/daemon.md` says: a lasting delay of
-    /// messages that have no stamp, or one that is there when the daemon starts or the robot's clock jumps.
+    /// messages that have no stamp, or a delay or a hang that is there when the daemon starts or the robot's clock jumps.
     pub fn draw(kind: Kind, random: &mut ChaCha8Rng) -> Self {
         let step = Duration::from_secs_f64(kind.times().0);
         let (has_stamps, is_strict) = (random.random_bool(0.75), kind != Kind::Pumps && random.random());

@@ -39,6 +39,8 @@ pub struct Judge<'a> {
     switched: [Option<Duration>; 2],
     /// Whether the robot was under the proof, and all was well, when the daemon was told to stop.
     must_rest: bool,
+    /// It has solved no state since it started.
+    is_blind: bool,
 }
 
 /// Who changes what the actuator does.
@@ -65,6 +67,7 @@ impl<'a> Judge<'a> {
             last: None,
             switched: [None; 2],
             must_rest: false,
+            is_blind: true,
         }
     }
 
@@ -74,7 +77,7 @@ impl<'a> Judge<'a> {
     }
 
     pub fn note_restart(&mut self) {
-        (self.taken, self.last) = ([None, None], None);
+        (self.taken, self.last, self.is_blind) = ([None, None], None, true);
     }
 
     pub fn note_stop(&mut self, world: &World) {
@@ -88,7 +91,8 @@ impl<'a> Judge<'a> {
         let was_moved = world.script.faults.iter().any(|(fault, when)| {
             matches!(fault, Fault::Push | Fault::Carry) && (measured..=world.time).contains(&when.start)
         });
-        match world.body.broken_constraint().filter(|_| world.time <= time + self.step && !was_moved) {
+        let is_at_step = world.time + MOMENT >= time + self.step;
+        match world.body.broken_constraint(is_at_step).filter(|_| world.time <= time + self.step && !was_moved) {
             Some(constraint) => Err(format!("a step with the loop's proof has broken {constraint}")),
             None => Ok(()),
         }
@@ -113,6 +117,7 @@ impl<'a> Judge<'a> {
 
     pub fn command(&mut self, command: &Command, world: &World) -> Result<(), String> {
         self.tally.actions += 1;
+        self.is_blind &= command.solved.is_none();
         let has_plan = command.solved.is_some() && !matches!(command.status, Status::Held | Status::Safe);
         let (claims, measured) =
             (command.proof == Some(Guarantee::Loop), self.taken[STATE].as_ref().map(|taken| taken.0.measured));
@@ -160,9 +165,7 @@ impl<'a> Judge<'a> {
         let has_lasting_delay =
             script.has(measured..world.time, |fault| matches!(fault, Fault::Delay(_) | Fault::Reorder(_)));
         if script.has_stamps && script.is_strict {
-            let is_prompt =
-                age <= self.step + MOMENT || script.has(measured..world.time, |fault| fault == Fault::StallInSolve);
-            check(is_prompt, "a required proof's plan is for a state that is over a step old")?;
+            check(age <= self.step + MOMENT, "a required proof's plan is for a state that is over a step old")?;
         }
         if script.has_stamps && !has_lasting_delay {
             check(age <= timeout + self.step + timeout, "a plan is for a state from long before the timeout")?;
@@ -207,7 +210,7 @@ impl<'a> Judge<'a> {
             .iter()
             .filter(|(fault, when)| *fault == Fault::Push && (last_measured..measured).contains(&when.start));
         check(may_hang || pushes.count() == 0, "the proof is claimed though the robot was pushed")?;
-        world.body.broken_constraint().map_or(Ok(()), |constraint| {
+        world.body.broken_constraint(true).map_or(Ok(()), |constraint| {
             match world.script.has(measured..world.time, |fault| matches!(fault, Fault::Push | Fault::Carry)) {
                 true => Ok(()),
                 false => Err(format!("the proof is claimed for a state that breaks {constraint}")),
@@ -238,7 +241,7 @@ impl<'a> Judge<'a> {
                 Cause::Daemon if action[pump] == 0.0 && self.flag(pump, world) != Some(false) => {
                     &mut self.tally.cut_by_interlock
                 }
-                Cause::Daemon if self.taken[STATE].is_none() => &mut self.tally.cut_while_blind,
+                Cause::Daemon if action[pump] == 0.0 && self.is_blind => &mut self.tally.cut_while_blind,
                 Cause::Daemon => {
                     return Err(format!("a minimum time of pump {pump} is cut short, after {:?}", world.time - since));
                 }

@@ -208,6 +208,9 @@ impl Run<'_> {
         let stall = self.clock.stall.get();
         let outcome = without_allocation(|| machine.poll(&self.clock))?;
         if outcome == Outcome::Withdrawn || outcome == Outcome::Send && machine.command().solved.is_some() {
+            if !stall.is_zero() {
+                self.world.script.faults.push((Fault::Stall, self.world.time..self.world.time + stall));
+            }
             self.advance(self.clock.time.get())?;
         } else {
             self.clock.stall.set(stall);
@@ -245,7 +248,7 @@ fn simulate(kind: Kind) -> Tally {
     let (mut depot, mut tally, mut failures) = (Depot::new(kind), Tally::default(), Vec::new());
     for seed in first..first + runs {
         let rules = &depot.wirings[0].rules;
-        let world = World::new(kind, [rules.safe_action[0], rules.safe_action[1]], SeedableRng::seed_from_u64(seed));
+        let world = World::new(kind, SeedableRng::seed_from_u64(seed));
         let mut run = Run {
             judge: Judge::new(rules, &mut tally),
             depot: &mut depot,

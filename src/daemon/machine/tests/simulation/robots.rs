@@ -193,7 +193,8 @@ impl Body {
         };
     }
 
-    pub fn broken_constraint(&self) -> Option<&'static str> {
+    /// Obstacles count all along the path, and bounds only at the steps.
+    pub fn broken_constraint(&self, is_at_step: bool) -> Option<&'static str> {
         let ([x, y, ..], point) = (self.state, self.position());
         let depth = |[left, right, low, high]: [f64; 4]| (x - left).min(right - x).min(y - low).min(high - y);
         let (size, hits) = match self.kind {
@@ -208,7 +209,7 @@ impl Body {
         };
         let is_outside = (0..2).any(|axis| !(-TOLERANCE..=size[axis] + TOLERANCE).contains(&point[axis]));
         let is_too_fast = self.speed() > self.kind.top_speed() + TOLERANCE;
-        [(hits, "an obstacle"), (is_outside, "a bound"), (is_too_fast, "the top speed")]
+        [(hits, "an obstacle"), (is_outside && is_at_step, "a bound"), (is_too_fast, "the top speed")]
             .into_iter()
             .find_map(|(is_broken, name)| is_broken.then_some(name))
     }

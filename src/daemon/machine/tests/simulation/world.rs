@@ -39,7 +39,7 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(kind: Kind, action: [f64; 2], mut random: ChaCha8Rng) -> Self {
+    pub fn new(kind: Kind, mut random: ChaCha8Rng) -> Self {
         let (script, body) = (Script::draw(kind, &mut random), Body::new(kind, &mut random));
         let (time, next_measurement, link) = (Duration::ZERO, script.phase, Vec::new());
         Self {
@@ -48,7 +48,7 @@ impl World {
             body,
             time,
             random,
-            action,
+            action: [0.0; 2],
             expiry: None,
             link,
             last: None,
