@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz mutants test-systemd test-arm64 test-install test-slurm test-ros soak
+.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz mutants test-faults test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -62,6 +62,9 @@ bench-loops: $(VENV)/installed
 
 deb:
 	systemd/package/build
+
+test-faults:
+	tests/system/faults
 
 fuzz:
 	tests/fuzz/run

@@ -126,23 +126,28 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         let record =
             |moment: &surefoot::Moment| states.extend(moment.decision.map(|decision| decision.measured.to_vec()));
         Simulation::new(&predictor, &options).unwrap().run(record).unwrap();
+        // One that is near the last plan and has none of its own, and one that is just outside the domain.
+        *states[14].last_mut().unwrap() = 1e9;
+        let outside = predictor.contents().problem.user_bounds(0).0 - 0.005;
+        states.push([&[outside], &states[0][1..]].concat());
         states.extend([vec![1e9; states[0].len()], vec![f64::NAN; states[0].len()], Vec::new()]);
 
         let (step, start) = (Duration::from_secs(1), Instant::now());
         let resorts = LastResorts { hold_steps: 1, step: Some(step), plays_out: true, safe };
+        let mut options = Options::default();
+        options.sensor_tolerance = vec![0.02; states[0].len()];
         let mut commander =
-            Loop::new(&predictor, &Options::default()).unwrap().with_last_resorts(plant.as_ref(), &successors, resorts);
+            Loop::new(&predictor, &options).unwrap().with_last_resorts(plant.as_ref(), &successors, resorts);
         for (count, state) in (0..).zip(&states) {
             let before = CALLS.get();
-            let deadline = if count % 4 == 3 { Deadline::On(&start) } else { Deadline::Never };
+            let deadline = if count % 4 == 1 { Deadline::On(&start) } else { Deadline::Never };
             let status = commander.command(state, start + count * step, deadline).status;
-            commander.without_state(start + (count + 1) * step, |_| Knowledge::Reckoned);
+            if count % 5 == 2 {
+                commander.without_state(start + (count + 1) * step, |_| Knowledge::Reckoned);
+            }
             assert_eq!(CALLS.get(), before, "{name} allocated for {status} at step {count}");
             statuses.insert(status);
         }
     }
-    assert!(
-        statuses
-            .is_superset(&[Status::Certified, Status::Witness, Status::Searched, Status::Held, Status::Safe].into())
-    );
+    assert_eq!(statuses, Status::ALL.into());
 }

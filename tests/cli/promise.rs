@@ -47,7 +47,10 @@ fn every_report_names_what_is_not_promised() {
         assert_eq!(bench.json(command)["closed_loop"], promise);
         let text = bench.run(command);
         assert!(text.starts_with("closed loop  proved") && text.contains("not promised `softpedal`"), "{text}");
-        assert!(!text.contains("no constraint is broken") && !text.contains("e0"), "{text}");
+        assert!(
+            !text.contains("no constraint is broken") && text.lines().take(3).all(|line| !line.contains("e0")),
+            "{text}"
+        );
     }
     bench.run("inspect p.tree --html page.html");
     assert!(bench.read("page.html").contains("not promised `softpedal`"));

@@ -35,12 +35,15 @@ impl Machine {
         {
             return Outcome::Nothing;
         }
-        if self.phase == Phase::Safe {
+        if self.phase == Phase::Safe || self.feeds.expiry(now).is_none() {
             return self.resort(now);
         }
-        let order = self.pilot.policy.commander.interlock(self.time.0);
-        let next_change = note(order, &mut self.verdict, &mut self.action, &mut self.clipped);
+        let (commander, known) = self.pilot.with_knowledge(&self.feeds, now);
+        let next_change =
+            note(commander.interlock(self.time.0, known), &mut self.verdict, &mut self.action, &mut self.clipped);
         self.put_in_force(false, next_change, now);
+        // This was no last resort, so a timeout still brings one at once.
+        self.schedule.repeat = now;
         Outcome::Send
     }
 

@@ -164,7 +164,7 @@ impl Plant {
     }
 
     /// Whether the dynamics or their guards read a variable of the stage.
-    pub fn is_moved_by(&self, index: usize) -> bool {
+    fn is_moved_by(&self, index: usize) -> bool {
         let is_it = |other: usize| other == index;
         self.regimes
             .iter()

@@ -180,8 +180,9 @@ impl<T: Time> Commander<T> {
     }
 
     /// The action in force, changed no more than the interlocks ask. It ends the last plan.
-    pub fn interlock(&mut self, now: T) -> Order<'_, T> {
+    pub fn interlock(&mut self, now: T, known: impl Fn(usize) -> Knowledge) -> Order<'_, T> {
         self.reckon_until(now);
+        self.reckoning.learn(known);
         self.abandon_plan();
         self.rules.iter_mut().for_each(|rules| rules.enforce_interlocks(&self.reckoning.situation, &mut self.sent));
         self.wait_for_minimum_times();

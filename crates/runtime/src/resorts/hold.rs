@@ -1,6 +1,6 @@
 //! The last plan, for the steps that get no new one.
 
-use surefoot_proof::plant::{Plant, Role};
+use surefoot_proof::plant::Plant;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 
@@ -77,7 +77,8 @@ fn tolerances(problem: &Problem, plant: Option<&Plant>) -> Vec<Vec<f64>> {
     let leeway = |(position, &index): (usize, &usize)| {
         let in_rows = || problem.rows.iter().any(|row| row.reads(index));
         let (lower, upper) = problem.user_bounds(index);
-        let matters = plant.map_or_else(in_rows, |plant| shapes_the_course(plant, position));
+        // With a plant, the rulebook judges the action by all the rest.
+        let matters = plant.map_or_else(in_rows, |plant| position < plant.histories().start);
         if matters { LEEWAY * (upper - lower) } else { f64::INFINITY }
     };
     let leeways: Vec<f64> = problem.parameters.iter().enumerate().map(leeway).collect();
@@ -88,19 +89,4 @@ fn tolerances(problem: &Problem, plant: Option<&Plant>) -> Vec<Vec<f64>> {
     };
     let errors = core::iter::successors(Some(plant.noise.clone()), |errors| Some(plant.spread(errors)));
     errors.take(plant.horizon + 1).map(with_errors).collect()
-}
-
-/// Whether a measurement bears on where the state goes, or may go. The rulebook judges those that only limit inputs.
-fn shapes_the_course(plant: &Plant, position: usize) -> bool {
-    let (role, ahead) = plant.measurements[position];
-    let index = plant.layout.index(role);
-    let limits_states = || {
-        let mut rules = plant.standing_requirements().filter(|rule| rule.logic.reads(&|other| other == index));
-        rules.any(|rule| plant.layout.is_static(rule.logic.variables()))
-    };
-    match role {
-        Role::State(state) => !plant.histories().contains(&state),
-        Role::Parameter(_) => ahead == 0 && (plant.is_moved_by(index) || limits_states()),
-        _ => false,
-    }
 }

@@ -58,9 +58,9 @@ impl Fault {
         matches!(self, Self::Delay(_) | Self::Bunch | Self::Reorder(_) | Self::Hang { .. } | Self::Stall)
     }
 
-    /// After these the daemon has nothing to compare a stamp with.
-    fn hides_delays(self) -> bool {
-        matches!(self, Self::Crash | Self::ClockJump(_))
+    /// After these the daemon has nothing to compare a stamp with, or without stamps no newer message to go by.
+    fn hides_delays(self, has_stamps: bool) -> bool {
+        matches!(self, Self::Crash | Self::ClockJump(_)) || !has_stamps && self == Self::Loss
     }
 }
 
@@ -99,7 +99,9 @@ impl Script {
             let time = start..start + step.mul_f64(length);
             let is_hidden = |(other, when): &(Fault, Range<Duration>)| {
                 let is_near = when.start < time.end + 4 * step && time.start < when.end + 4 * step;
-                is_near && (fault.delays() && other.hides_delays() || other.delays() && fault.hides_delays())
+                is_near
+                    && (fault.delays() && other.hides_delays(has_stamps)
+                        || other.delays() && fault.hides_delays(has_stamps))
             };
             if (has_stamps || !matches!(fault, Fault::Delay(_) | Fault::Reorder(_))) && !faults.iter().any(is_hidden) {
                 faults.push((fault, time));
