@@ -22,6 +22,8 @@ use super::threads::spawn;
 
 const MAX_BYTES: u64 = 1 << 16;
 const OPENING: &str = "{\"renewed_ns\":";
+/// A restart makes up for only so many steps of a counter.
+const COUNTED_STEPS: u32 = 200;
 /// The least time between two writes.
 const PAUSE: Duration = Duration::from_millis(5);
 
@@ -30,6 +32,8 @@ pub struct File {
     /// The discrete actions and the discrete counters, by their positions in a [`Past`].
     actions: Vec<Entry>,
     counters: Vec<Entry>,
+    /// After so long the file is replaced even without a switch.
+    longest: Duration,
 }
 
 struct Entry {
@@ -70,7 +74,10 @@ impl File {
         let is_kept = !pilot.rules.has_simulated_time
             && pilot.rules.step.is_some()
             && pilot.rules.remembered.iter().any(|entry| problem.variables[problem.parameters[entry.position]].integer);
-        is_kept.then(|| Self { path, actions, counters: counters.filter_map(discrete).collect() })
+        let counters: Vec<Entry> = counters.filter_map(discrete).collect();
+        let step = pilot.rules.step.filter(|_| !counters.is_empty());
+        let longest = step.map_or(Duration::MAX, |step| step.saturating_mul(COUNTED_STEPS));
+        is_kept.then_some(Self { path, actions, counters, longest })
     }
 
     pub fn path(&self) -> &std::path::Path {
@@ -133,7 +140,9 @@ impl File {
     fn store(&self, past: &Past, sent: Instant, stored: &mut Option<Instant>) -> Result<()> {
         let sent_ns = since_boot_ns().saturating_sub(sent.elapsed().as_nanos() as u64);
         let opening = format!("{OPENING}{sent_ns:<20}");
-        let has_lasted = |stored: Instant| self.actions.iter().all(|entry| past.ages[entry.position] >= sent - stored);
+        let has_lasted = |stored: Instant| {
+            sent - stored < self.longest && self.actions.iter().all(|entry| past.ages[entry.position] >= sent - stored)
+        };
         let renew = || std::fs::OpenOptions::new().write(true).open(&self.path)?.write_all_at(opening.as_bytes(), 0);
         if stored.is_some_and(has_lasted) && renew().is_ok() {
             return Ok(());

@@ -44,8 +44,20 @@ const GRACE: Duration = Duration::from_secs(1);
 const LATENCY_BACKLOG: usize = 8192;
 const MAX_WAITING_QUERIES: usize = 16;
 
-/// A predictor's hash, and why its loop is not proved, if it is not.
-type Reloaded = (String, Option<String>);
+/// What the service needs to know of a predictor.
+struct Loaded {
+    fingerprint: String,
+    unproved_loop: Option<String>,
+    /// What is sent last if the control thread cannot: the safe action, with every interlock taken to apply.
+    blind_action: Vec<f64>,
+}
+
+impl Loaded {
+    fn of(Pilot { policy, .. }: &mut Pilot) -> Self {
+        let blind_action = policy.commander.release(|_| Knowledge::Outdated).action.to_vec();
+        Self { fingerprint: policy.fingerprint.clone(), unproved_loop: policy.unproved_loop.clone(), blind_action }
+    }
+}
 
 /// Requests that come faster than they are served merge into one.
 #[derive(Default)]
@@ -60,7 +72,6 @@ pub struct Service {
     wiring: Wiring,
     exchange: Arc<Exchange>,
     outlet: Arc<Outlet>,
-    /// What is sent last if the control thread cannot: the safe action, with every interlock taken to apply.
     blind_action: Vec<f64>,
     control: JoinHandle<()>,
     historian: Option<JoinHandle<()>>,
@@ -84,13 +95,13 @@ impl Service {
         let session = open(settings, config.realtime.network_priority).await?;
         share_sockets(&listening);
         let mut monitor = Monitor::new(&config.name, &wiring, &config.control.require, exchange.clone(), backlog);
-        monitor.warnings.note_proof(pilot.policy.unproved_loop.clone());
+        let Loaded { unproved_loop, blind_action, .. } = Loaded::of(&mut pilot);
+        monitor.warnings.note_proof(unproved_loop);
         let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
         let (recorder, recording) = recording.transpose()?.unzip();
         let announcements = Announcements::new(&config.name, &wiring, &session.zid().to_string());
         let outlet = Arc::new(Outlet::declare(&session, &wiring, announcements.rmw_id(&wiring.outlet)).await?);
         let bulletins = Bulletins::declare(&session, &config, &wiring, &announcements, &exchange).await?;
-        let blind_action = pilot.policy.commander.release(|_| Knowledge::Outdated).action.to_vec();
         let machine = start_machine(pilot, history.as_ref(), &exchange);
         let historian = history.map(|file| file.keep(exchange.clone())).transpose()?;
         let control = ControlThread {
@@ -184,13 +195,13 @@ impl Service {
     }
 
     /// Checks the new predictor on a thread of its own, and hands it to the control thread.
-    fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<Reloaded>>) {
+    fn begin_reload(&self, path: PathBuf, finished: mpsc::Sender<Result<Loaded>>) {
         notify(&[NotifyState::Reloading]);
         let (config, wiring, realtime) = (self.config.clone(), self.wiring.clone(), self.config.realtime.clone());
         let (exchange, control, on_failure) = (self.exchange.clone(), self.control.thread().clone(), finished.clone());
         let swap = move || {
-            let pilot = setup::replacement(&path, &config, &wiring)?;
-            let reloaded = (pilot.policy.fingerprint.clone(), pilot.policy.unproved_loop.clone());
+            let mut pilot = setup::replacement(&path, &config, &wiring)?;
+            let reloaded = Loaded::of(&mut pilot);
             let taken = || exchange.condition.copy().map(|condition| condition.reloads);
             let before = taken();
             exchange.next_pilot.replace(Some(pilot));
@@ -214,12 +225,13 @@ impl Service {
         }
     }
 
-    fn end_reload(&mut self, outcome: Result<Reloaded>) {
+    fn end_reload(&mut self, outcome: Result<Loaded>) {
         let predictor = self.monitor.predictor();
         let Monitor { reloads, warnings, .. } = &mut self.monitor;
         reloads.error = outcome.as_ref().err().map(Error::to_string);
         let status = match outcome {
-            Ok((predictor, unproved_loop)) => {
+            Ok(Loaded { fingerprint: predictor, unproved_loop, blind_action }) => {
+                self.blind_action = blind_action;
                 reloads.accepted += 1;
                 warnings.note_proof(unproved_loop);
                 tracing::info!("reloaded: now running predictor {predictor:.12}");

@@ -128,7 +128,12 @@ impl Warnings {
                 format!("states come {interval:.1?} apart, but the model's `time_step` is {step:?}: {OFF_PERIOD}")
             }
             Lapse::Late(age) => {
-                format!("states are {age:.1?} old when they are answered, and `time_step` is {step:?}: {NO_PROOF}")
+                format!(
+                    "states are {age:.1?} old when they are answered, and `time_step` is {step:?}: {NO_PROOF}; a slow simulator needs [control] `simulated_time = true`"
+                )
+            }
+            Lapse::OldInput(_) => {
+                format!("`{name}` moves with time, but its key is heard less often than the state: {NO_PROOF}")
             }
             Lapse::Outrun => {
                 "states come faster than their stamps say; a simulator needs [control] `simulated_time = true`".into()
@@ -160,6 +165,9 @@ impl Warnings {
         let spell = Some(now - self.planned.2).filter(|spell| *spell >= PATIENCE)?;
         let cause = match &condition.stray {
             (Some(value), name) => format!("`{name}` is {value}, outside the model's range"),
+            (None, _) if self.current.contains_key("late") || self.current.contains_key("frozen") => {
+                "the proof is required, and the states cannot be trusted".into()
+            }
             (None, _) => "the states have no plan; try one with `surefoot solve`".into(),
         };
         Some(format!("only the safe action has been sent for {} s: {cause}", spell.as_secs()))

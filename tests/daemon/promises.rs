@@ -113,6 +113,19 @@ fn a_driver_that_repeats_its_last_message_is_not_answered_again() {
 }
 
 #[test]
+fn a_goal_may_be_sent_again_with_its_first_stamp() {
+    let input = json!({ "key": "robot/goal", "timeout_ms": 600_000, "parameters": ["goal_x", "goal_y"] });
+    let daemon = Site::with_predictor("wheeled", json!({ "input": [input] })).start();
+    let robot = daemon.robot();
+    for seq in 1..=3 {
+        robot.put("robot/goal", json!({ "seq": seq, "stamp_ns": 5, "state": [3, 3] }).to_string());
+        std::thread::sleep(std::time::Duration::from_millis(40));
+    }
+    robot.ask_at(1, 0, &[1.0, 1.0]);
+    assert_eq!((&robot.status()["inputs"][1]["received"], &robot.status()["dropped"]["stale"]), (&json!(3), &json!(0)));
+}
+
+#[test]
 fn a_price_a_little_beyond_its_range_is_clipped_and_named() {
     let daemon = relay(json!({})).start();
     let answer = daemon.robot().ask_at(1, 0, &[1.0, 0.81]);

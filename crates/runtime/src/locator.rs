@@ -2,6 +2,7 @@
 
 use fearless_simd::{Simd, dispatch};
 use surefoot_proof::plan::vector_level;
+use surefoot_proof::plant::is_only_priced;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
@@ -41,7 +42,9 @@ impl Locator {
         let converted = problem.parameters.iter().filter(|_| !problem.is_plain());
         Self {
             projector: sensor_tolerance.map(|tolerance| Projector::new(tolerance, &trees.proof)),
-            priced: (0..problem.parameters.len()).filter(|&position| predictor.is_only_priced(position)).collect(),
+            priced: (0..problem.parameters.len())
+                .filter(|&position| is_only_priced(problem, predictor.plant.as_ref(), position))
+                .collect(),
             clipped: Vec::with_capacity(problem.parameters.len()),
             conversions: converted.map(|&index| (problem.origin(index), problem.unit(index))).collect(),
             scratch: lifted.clone(),

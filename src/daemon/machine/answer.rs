@@ -43,7 +43,7 @@ impl Machine {
         let is_trusted = !(is_past || rules.is_strict && frozen.is_some());
         let lapse = frozen.or(is_past.then_some(Lapse::Late(age))).or_else(|| timing?.lapse(rules));
         let is_stopping = matches!(self.phase, Phase::Stopping(_));
-        self.is_unheard &= is_trusted;
+        self.is_untold &= is_trusted;
         let outcome = if is_trusted && !is_stopping && !self.is_overtaken && self.feeds.expiry(now).is_some() {
             self.solve(clock, start, lapse, timing.is_some(), age)
         } else {
@@ -57,9 +57,8 @@ impl Machine {
 
     /// How the newest state has followed the last that was answered, and how old it is.
     fn time_state(&mut self, start: Instant, now: Instant) -> (Option<Timing>, Duration) {
-        let Reading { stamp_ns, arrival, lateness, .. } = *self.feeds.newest(STATE);
-        let age =
-            if self.is_simulated() { Duration::ZERO } else { now.saturating_duration_since(arrival) + lateness.time };
+        let Reading { stamp_ns, arrival, .. } = *self.feeds.newest(STATE);
+        let age = if self.is_simulated() { Duration::ZERO } else { self.feeds.age(STATE, now) };
         let own = Answered { stamp_ns, arrival: self.plant_time(arrival), start: self.plant_time(start), age };
         let timing = self.last_answered.replace(own).map(|last| {
             let stamped = stamp_ns.zip(last.stamp_ns).map(|(own, last)| Duration::from_nanos(own.saturating_sub(last)));
@@ -84,8 +83,9 @@ impl Machine {
     ) -> Outcome {
         self.pilot.gather(&self.feeds);
         let Pilot { rules, expectation, .. } = &*self.pilot;
+        let old_input = self.pilot.old_input(&self.feeds, self.clock_now).filter(|_| !self.is_simulated());
         let of_run = expectation.as_ref().filter(|_| follows_another).and_then(|expectation| match self.phase {
-            Phase::Following => expectation.lapse(self.pilot.state()),
+            Phase::Following => old_input.or_else(|| expectation.lapse(self.pilot.state())),
             _ => Some(Lapse::OtherAction),
         });
         let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
@@ -94,7 +94,7 @@ impl Machine {
         if withheld.is_some() || !follows_another {
             self.pilot.policy.commander.doubt_loop();
         }
-        let (began, could_expire) = (self.time.1, self.unrenewed.is_some());
+        let (began, could_expire) = (self.clock_now, self.unrenewed.is_some());
         let next_change = self.plan(measured, Deadline::On(&until));
 
         // The process may have stood still in the middle of the solve.
@@ -103,8 +103,8 @@ impl Machine {
         let rules = &self.pilot.rules;
         let age = age + finished.saturating_duration_since(began).saturating_sub(rules.deadline);
         let has_expired = could_expire && self.unrenewed.is_none();
-        let is_overtaken = !self.is_simulated() && (has_expired || rules.distrusts(age));
-        if is_overtaken || finished > start + rules.feeds[STATE].timeout.max(2 * rules.deadline) {
+        let is_outdated = !self.is_simulated() && (has_expired || rules.distrusts(age));
+        if is_outdated || finished > start + rules.feeds[STATE].timeout.max(2 * rules.deadline) {
             let Pilot { policy, memory, .. } = &mut *self.pilot;
             policy.commander.overrule(&memory.past_or_start().action, measured);
             self.enter(Phase::Safe);
@@ -122,7 +122,7 @@ impl Machine {
         }
         self.put_in_force(true, next_change, finished);
         self.pilot.expect_next();
-        (self.started, self.schedule.repeat, self.is_unheard) = (Some(start), finished, false);
+        (self.started, self.schedule.repeat, self.is_untold) = (Some(start), finished, false);
         Outcome::Send
     }
 

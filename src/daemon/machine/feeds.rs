@@ -49,6 +49,12 @@ impl Feeds {
         }
     }
 
+    /// Of the newest reading.
+    pub fn age(&self, feed: usize, now: Instant) -> Duration {
+        let Reading { arrival, lateness, .. } = self.newest(feed);
+        now.saturating_duration_since(*arrival) + lateness.time
+    }
+
     /// When a feed times out, unless it is silent already.
     pub fn expiry_of(&self, feed: usize, now: Instant) -> Option<Instant> {
         self.newest[feed].expiry.filter(|&expiry| now < expiry)

@@ -25,6 +25,8 @@ const LONGEST_WAKE: Duration = Duration::from_secs(1);
 pub struct Freshness {
     timeout: Duration,
     max_age: Option<Duration>,
+    /// A goal or a price may be sent again as it is, and does not age on the way.
+    is_measured: bool,
     /// With when it came, or last came again.
     newest: Option<(Header, Instant)>,
     values: Vec<f64>,
@@ -50,6 +52,7 @@ impl Freshness {
         Self {
             timeout,
             max_age,
+            is_measured: !timeout.is_zero(),
             newest: None,
             values: Vec::new(),
             lateness: Duration::ZERO,
@@ -58,6 +61,11 @@ impl Freshness {
             awake: None,
             stall: None,
         }
+    }
+
+    /// For a key that carries no measurement.
+    pub fn for_reference(self) -> Self {
+        Self { is_measured: false, ..self }
     }
 
     /// Notes that the process runs. Once begun, this must be called several times in each timeout.
@@ -113,12 +121,12 @@ impl Freshness {
         if let Some((newest, arrival)) = self.newest
             && now < arrival + self.timeout
         {
-            self.check_order(header, newest)?;
+            self.check_order(header, newest).inspect_err(|_| self.lag.doubt_last())?;
         }
         if self.newest.is_some_and(|(newest, _)| is_clock_set_back(header, newest)) {
             self.lag.forget_clock();
         }
-        let stamp = header.stamp_ns.filter(|_| !self.timeout.is_zero());
+        let stamp = header.stamp_ns.filter(|_| self.is_measured);
         let lateness = stamp.map_or_else(Lateness::default, |stamp| self.lag.lateness(stamp, now, self.timeout));
         (self.newest, self.run, self.lateness) = (Some((header, now)), (0, 0), lateness.time);
         self.values.clone_from(&values);
@@ -131,7 +139,7 @@ impl Freshness {
     fn check_repeat(&mut self, header: Header, values: &[f64], now: Instant) -> Result<Option<Duration>, Rejection> {
         let is_same =
             |(newest, _): &&mut (Header, Instant)| header.stamp_ns == newest.stamp_ns && values == self.values;
-        let Some((newest, heard)) = self.newest.as_mut().filter(is_same).filter(|_| !self.timeout.is_zero()) else {
+        let Some((newest, heard)) = self.newest.as_mut().filter(is_same).filter(|_| self.is_measured) else {
             return Ok(None);
         };
         let is_renumbered = header.seq.is_none() || (header.seq, header.publisher) != (newest.seq, newest.publisher);

@@ -23,6 +23,8 @@ pub struct Lag {
     last: Option<(u64, Instant)>,
     /// In seconds.
     lateness: f64,
+    /// By how much the last message was prompter than any before it.
+    gain: f64,
     /// The messages since the last that came out of the stream's pace.
     steady: u32,
     /// The least lateness of the latest messages, the time over which they came, and their count.
@@ -35,12 +37,18 @@ impl Lag {
         self.last = None;
     }
 
+    /// Says that a stamp has come that is behind the last one, which may therefore have been wild.
+    pub fn doubt_last(&mut self) {
+        self.lateness -= std::mem::take(&mut self.gain);
+    }
+
     /// Messages that are `timeout` apart have a pause between them.
     pub fn lateness(&mut self, stamp_ns: u64, arrival: Instant, timeout: Duration) -> Lateness {
         let (last_stamp, last_arrival) = self.last.replace((stamp_ns, arrival)).unwrap_or((stamp_ns, arrival));
         let stamped = (i128::from(stamp_ns) - i128::from(last_stamp)) as f64 / 1e9;
         let (waited, before) = (arrival.saturating_duration_since(last_arrival), self.lateness);
-        self.lateness = (before + waited.as_secs_f64() - stamped).max(0.0);
+        let lateness = before + waited.as_secs_f64() - stamped;
+        (self.lateness, self.gain) = (lateness.max(0.0), (-lateness).max(0.0));
         let breaks_pace = waited >= timeout || 2.0 * waited.as_secs_f64() < stamped || self.lateness > SUDDEN * before;
         self.steady = if breaks_pace { 0 } else { self.steady.saturating_add(1) };
 

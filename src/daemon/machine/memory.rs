@@ -115,7 +115,7 @@ impl Memory {
     }
 
     /// Whether an input has been switched so lately that a minimum time may be running.
-    pub fn is_timing(&self) -> bool {
+    pub fn is_within_minimum_time(&self) -> bool {
         self.histories.iter().any(|history| history.entered < history.values.len())
     }
 

@@ -80,13 +80,14 @@ pub struct Machine {
     feeds: Feeds,
     schedule: Schedule,
     /// The plant's time, and the clock's at that moment. They go together unless time is simulated.
-    time: (Instant, Instant),
+    plant_now: Instant,
+    clock_now: Instant,
     epoch: Instant,
     /// For so long the action in force has not been sent again. `None` if it cannot expire.
     unrenewed: Option<Duration>,
     last_answered: Option<Answered>,
     /// The newest state has not been shown to the commander.
-    is_unheard: bool,
+    is_untold: bool,
     /// The last resorts have gone on without a state, so the last one is not solved again.
     is_overtaken: bool,
     /// A reading has come since the action in force was checked against the interlocks.
@@ -107,11 +108,12 @@ impl Machine {
             retired: Vec::with_capacity(2),
             feeds: Feeds::new(&rules.feeds, now),
             schedule: Schedule::new(rules, now),
-            time: (now, now),
+            plant_now: now,
+            clock_now: now,
             epoch: now,
             unrenewed: None,
             last_answered: None,
-            is_unheard: false,
+            is_untold: false,
             is_overtaken: false,
             is_unchecked: false,
             verdict: Command::unplanned(Status::Safe, &[]),
@@ -126,7 +128,7 @@ impl Machine {
     pub fn resume(&mut self, past: &Past, renewed_for: Duration, silent_for: Duration) {
         self.pilot.memory.restore(past);
         self.pilot.memory.pass(renewed_for);
-        self.pilot.policy.commander.overrule(&past.action, self.time.0);
+        self.pilot.policy.commander.overrule(&past.action, self.plant_now);
         self.unrenewed = Some(Duration::ZERO);
         self.pass(silent_for);
     }
@@ -148,7 +150,7 @@ impl Machine {
         if feed != STATE {
             return Intake::Taken;
         }
-        (self.is_unheard, self.is_overtaken) = (true, false);
+        (self.is_untold, self.is_overtaken) = (true, false);
         if std::mem::replace(&mut self.schedule.is_waiting, true) { Intake::Superseding } else { Intake::Taken }
     }
 
@@ -173,7 +175,7 @@ impl Machine {
             Phase::Disabled => self.phase = Phase::Stopped,
             Phase::Disabling => self.phase = Phase::Stopping(now),
             _ => {
-                if commander.end_of_plan().is_some_and(|end| end > self.time.0 + time) {
+                if commander.end_of_plan().is_some_and(|end| end > self.plant_now + time) {
                     commander.abandon_plan();
                 }
                 (self.phase, self.schedule.change, self.schedule.is_waiting) =
@@ -234,7 +236,7 @@ impl Machine {
             parameter_names: &self.pilot.policy.parameter_names,
             solved: self.started.map(|start| (self.pilot.state(), start)),
             heading: self.pilot.heading().map(|heading| (heading, self.feeds.newest(STATE).arrival)),
-            simulated: self.is_simulated().then(|| self.time.0.saturating_duration_since(self.epoch)),
+            simulated: self.is_simulated().then(|| self.plant_now.saturating_duration_since(self.epoch)),
             ..self.verdict
         }
     }
@@ -263,7 +265,7 @@ impl Machine {
         self.feeds.silent(now)
     }
 
-    /// Whether no action was found that keeps the interlocks.
+    /// Whether the action in force may break an interlock, by what is known now.
     pub fn breaks_interlock(&mut self, now: Instant) -> bool {
         let (commander, known) = self.pilot.with_knowledge(&self.feeds, now);
         !commander.keeps_interlocks(known)
@@ -287,12 +289,13 @@ impl Machine {
     fn control(&mut self, clock: &dyn Clock, now: Instant) -> Outcome {
         let is_change_due = self.schedule.is_change_due(now);
         self.is_overtaken |= is_change_due;
-        let (arrival, simulated) = (self.feeds.newest(STATE).arrival, self.is_simulated().then_some(self.time.0));
+        let (arrival, simulated) = (self.feeds.newest(STATE).arrival, self.is_simulated().then_some(self.plant_now));
         let turn = self.schedule.take_turn(&self.pilot.rules, arrival, simulated, now);
         let (has_state, has_all) = (self.feeds.expiry_of(STATE, now).is_some(), self.feeds.expiry(now).is_some());
         let is_repeat_due = !has_all && now >= self.schedule.repeat;
         // The action of an earlier run stays in force while there is hope of a state.
-        let waits = self.phase == Phase::Starting && !has_state && !is_repeat_due && self.pilot.memory.is_timing();
+        let waits =
+            self.phase == Phase::Starting && !has_state && !is_repeat_due && self.pilot.memory.is_within_minimum_time();
         match turn {
             Some(_) if waits => Outcome::Nothing,
             Some(start) if has_state => self.answer(clock, start, now),
@@ -302,11 +305,14 @@ impl Machine {
         }
     }
 
-    /// Lets a reloaded predictor take over, unless that would lose a plan.
+    /// Lets a reloaded predictor take over, unless that would lose a plan. New interlocks do not wait for one.
     fn try_successor(&mut self) {
-        let can_take_over = |(successor, _): &mut (Box<Pilot>, bool)| successor.take_over(&self.pilot);
+        let can_take_over = |(successor, _): &mut (Box<Pilot>, bool)| {
+            successor.take_over(&self.pilot) || successor.interlocks != self.pilot.interlocks
+        };
         if let Some((successor, _)) = self.successor.take_if(can_take_over) {
             self.retired.push(std::mem::replace(&mut self.pilot, successor));
+            self.is_unchecked = true;
         }
     }
 }

@@ -4,12 +4,12 @@ use std::time::Instant;
 
 use surefoot_control::{Commander, Knowledge};
 use surefoot_model::Model;
-use surefoot_proof::plant::Role;
+use surefoot_proof::plant::{Logic, Plant, Role};
 
 use super::feeds::Feeds;
 use super::memory::Memory;
 use super::rules::{Rules, STATE};
-use super::watch::{Expectation, Stillness};
+use super::watch::{Expectation, Lapse, Stillness};
 use crate::daemon::policy::Policy;
 
 pub struct Pilot {
@@ -22,6 +22,9 @@ pub struct Pilot {
     /// `None` unless the loop is proved.
     pub expectation: Option<Expectation>,
     pub stillness: Stillness,
+    pub interlocks: Vec<Logic>,
+    /// The parameters that move with time and come on a key of their own, each with its feed.
+    moving: Vec<(usize, usize)>,
 }
 
 /// Where a parameter comes from.
@@ -41,7 +44,12 @@ impl Pilot {
             role: plant.map(|plant| plant.measurements[position].0),
         };
         let measured = rules.feeds[STATE].parameters.iter().copied().filter(|&position| position < count);
+        let timed = rules.feeds.iter().enumerate().filter(|(number, feed)| *number != STATE && !feed.holds);
+        let supplied = timed.flat_map(|(number, feed)| feed.parameters.iter().map(move |&position| (position, number)));
+        let interlocks = plant.iter().flat_map(|plant| plant.interlocks.iter().map(|&rule| &plant.requirements[rule]));
         Self {
+            moving: supplied.filter(|&(position, _)| plant.is_some_and(|plant| moves(plant, position))).collect(),
+            interlocks: interlocks.map(|interlock| interlock.logic.clone()).collect(),
             state: vec![f64::NAN; count + 1],
             origins: (0..count).map(origin).collect(),
             memory: Memory::new(plant, &rules),
@@ -101,6 +109,12 @@ impl Pilot {
         (&mut policy.commander, known)
     }
 
+    /// The proof takes a parameter that moves to be as fresh as the state.
+    pub fn old_input(&self, feeds: &Feeds, now: Instant) -> Option<Lapse> {
+        let is_old = |&&(_, feed): &&(usize, usize)| feeds.age(feed, now) > self.rules.slack();
+        self.moving.iter().find(is_old).map(|&(position, _)| Lapse::OldInput(position))
+    }
+
     /// Says that the state has just been answered with the action in force.
     pub fn expect_next(&mut self) {
         let state = &self.state[..self.origins.len()];
@@ -115,5 +129,16 @@ impl Pilot {
             own.take_over(theirs);
         }
         self.policy.commander.take_over(&other.policy.commander)
+    }
+}
+
+/// A state, or a parameter whose drift the proof counts on.
+fn moves(plant: &Plant, position: usize) -> bool {
+    match plant.measurements[position].0 {
+        Role::State(_) => true,
+        Role::Parameter(own) => {
+            plant.parameter_steps[own].is_some_and(|step| step > 0.0) && !plant.is_only_priced(position)
+        }
+        _ => false,
     }
 }

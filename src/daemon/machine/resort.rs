@@ -13,8 +13,8 @@ impl Machine {
         let measured = self.plant_time(arrival);
         // A simulator that has gone silent may have left its robot moving.
         let is_adrift = self.is_simulated() && self.feeds.expiry_of(STATE, now).is_none();
-        let time = if is_adrift { self.time.0 + now.saturating_duration_since(arrival) } else { self.time.0 };
-        if std::mem::take(&mut self.is_unheard) {
+        let time = if is_adrift { self.plant_now + now.saturating_duration_since(arrival) } else { self.plant_now };
+        if std::mem::take(&mut self.is_untold) {
             self.pilot.gather(&self.feeds);
             let (commander, state) = self.pilot.with_state();
             commander.hear(state, measured);
@@ -40,7 +40,7 @@ impl Machine {
         }
         let (commander, known) = self.pilot.with_knowledge(&self.feeds, now);
         let next_change =
-            note(commander.interlock(self.time.0, known), &mut self.verdict, &mut self.action, &mut self.clipped);
+            note(commander.interlock(self.plant_now, known), &mut self.verdict, &mut self.action, &mut self.clipped);
         self.put_in_force(false, next_change, now);
         // This was no last resort, so a timeout still brings one at once.
         self.schedule.repeat = now;
@@ -60,10 +60,11 @@ impl Machine {
         let is_on_the_clock = !self.is_simulated();
         let Pilot { rules, memory, .. } = &mut *self.pilot;
         memory.apply(&self.action, is_solved);
-        let next_change = next_change.map(|change| now + change.saturating_duration_since(self.time.0));
+        let next_change = next_change.map(|change| now + change.saturating_duration_since(self.plant_now));
         // An action that expired would cut a minimum time short.
-        let renewal = Some(rules.valid_for.mul_f64(0.9))
-            .filter(|renewal| memory.is_timing() && rules.step.is_some_and(|step| *renewal > step + rules.slack()));
+        let next_state = rules.step.filter(|_| is_solved).unwrap_or_default();
+        let renewal = Some(rules.valid_for.mul_f64(0.9).max(next_state + rules.slack()))
+            .filter(|_| memory.is_within_minimum_time() && rules.step.is_some() && rules.valid_for >= next_state);
         let changes = next_change.into_iter().chain(renewal.map(|renewal| now + renewal));
         self.schedule.change = changes.min().filter(|_| is_on_the_clock);
         // It is repeated before it expires, which also reaches an actuator that has just connected.

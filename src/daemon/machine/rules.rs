@@ -39,6 +39,8 @@ pub struct Feed {
     /// The place in the state of each value of a reading. The robot's heading has the place after the last.
     pub parameters: Vec<usize>,
     pub timeout: Duration,
+    /// A value stands until the next.
+    pub holds: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -9,8 +9,8 @@ const LONGEST_SIMULATED: Duration = Duration::from_secs(30 * 86_400);
 
 impl Machine {
     pub(super) fn catch_up(&mut self, now: Instant) {
-        let passed = now.saturating_duration_since(self.time.1);
-        self.time.1 += passed;
+        let passed = now.saturating_duration_since(self.clock_now);
+        self.clock_now += passed;
         if !self.is_simulated() {
             self.pass(passed);
         }
@@ -27,14 +27,14 @@ impl Machine {
             let left = rules.valid_for.saturating_sub(before);
             memory.pass(left);
             memory.apply(&rules.safe_action, false);
-            policy.commander.overrule(&rules.safe_action, self.time.0 + left);
+            policy.commander.overrule(&rules.safe_action, self.plant_now + left);
             (rest, self.unrenewed) = (time - left, None);
             if matches!(self.phase, Phase::Following | Phase::Holding) {
                 self.phase = Phase::Safe;
             }
         }
         memory.pass(if rules.step.is_some() { rest } else { Duration::ZERO });
-        self.time.0 += time;
+        self.plant_now += time;
     }
 
     /// Compares a new state with the one before it.
@@ -45,13 +45,13 @@ impl Machine {
         let simulated = stamped.map(Duration::from_nanos).or(rules.step).unwrap_or_default().min(LONGEST_SIMULATED);
         let passed = if is_simulated { simulated } else { reading.arrival.saturating_duration_since(last.arrival) };
 
-        let is_repeat = reading.stamp_ns.is_none()
+        let is_unchanged = reading.stamp_ns.is_none()
             && reading.values == last.values
             && self.feeds.expiry_of(STATE, reading.arrival).is_some();
         let Pilot { policy, stillness, rules, .. } = &mut *self.pilot;
         let motion =
             |position: usize| Some(policy.commander.planned(position, 1)? - policy.commander.planned(position, 0)?);
-        match rules.step.filter(|_| is_repeat) {
+        match rules.step.filter(|_| is_unchanged) {
             Some(step) => stillness.repeat(passed.div_duration_f64(step), motion),
             None => stillness.clear(),
         }
@@ -62,7 +62,7 @@ impl Machine {
 
     /// The plant's time at a recent moment of the clock.
     pub(super) fn plant_time(&self, moment: Instant) -> Instant {
-        let ago = if self.is_simulated() { Duration::ZERO } else { self.time.1.saturating_duration_since(moment) };
-        self.time.0.checked_sub(ago).unwrap_or(self.time.0)
+        let ago = if self.is_simulated() { Duration::ZERO } else { self.clock_now.saturating_duration_since(moment) };
+        self.plant_now.checked_sub(ago).unwrap_or(self.plant_now)
     }
 }

@@ -15,6 +15,8 @@ const ROUNDING: f64 = 1e-12;
 pub enum Lapse {
     /// It, or the one before it, was so old when it was answered.
     Late(Duration),
+    /// This parameter, from another key, is older than the state may be.
+    OldInput(usize),
     /// It came so long after the last.
     Interval(Duration),
     /// Its stamp is a step after the last, but by the clock it came much sooner.
@@ -58,13 +60,18 @@ impl Timing {
 
 impl Lapse {
     pub fn parameter(self) -> Option<usize> {
-        if let Self::Frozen(position) | Self::Strayed(position) = self { Some(position) } else { None }
+        if let Self::Frozen(position) | Self::Strayed(position) | Self::OldInput(position) = self {
+            Some(position)
+        } else {
+            None
+        }
     }
 
     /// For recordings.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Late(_) => "late",
+            Self::OldInput(_) => "old_input",
             Self::Interval(_) => "interval",
             Self::Outrun => "outrun",
             Self::Frozen(_) => "frozen",

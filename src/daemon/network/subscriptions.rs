@@ -38,11 +38,12 @@ pub async fn subscribe(
     for (feed, inlet) in wiring.inlets.iter().enumerate() {
         // Any later message replaces one that holds, whatever its stamp.
         let timeout = if inlet.holds { Duration::ZERO } else { wiring.rules.feeds[feed].timeout };
+        let freshness = Freshness::new(timeout, inlet.max_age);
         let receiver = Arc::new(Receiver {
             feed,
             inlet: inlet.clone(),
             max_payload_bytes: config.max_payload_bytes,
-            freshness: Mutex::new(Freshness::new(timeout, inlet.max_age)),
+            freshness: Mutex::new(if inlet.is_reference { freshness.for_reference() } else { freshness }),
             exchange: exchange.clone(),
             control_thread: control.clone(),
             has_simulated_time: wiring.rules.has_simulated_time,

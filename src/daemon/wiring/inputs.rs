@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use surefoot_model::Model;
-use surefoot_proof::plant::{Drive, Plant};
+use surefoot_proof::plant::{Drive, Plant, is_only_priced};
 
 use super::{Address, address, positions};
 use crate::daemon::config::{Config, Frame, Input};
@@ -25,6 +25,8 @@ pub struct Inlet {
     pub decoder: Decoder,
     pub max_age: Option<Duration>,
     pub holds: bool,
+    /// It is not the state, and only the cost uses it.
+    pub is_reference: bool,
     pub frame_id: Option<String>,
     /// With the places of x, y and the heading among the values, if they are a drive's pose.
     drive: Option<(Drive, [usize; 3])>,
@@ -101,7 +103,7 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         }
         all.push(HEADING.into());
     }
-    let feed = Feed { parameters: positions(&names, &all, "parameter")?, timeout };
+    let feed = Feed { parameters: positions(&names, &all, "parameter")?, timeout, holds: input.hold };
     let place = |position: usize| {
         let missing = || format!("it has the `{HEADING}` of a drive, so it must have `{}` too", all[position]);
         feed.parameters.iter().position(|&own| own == position).ok_or_else(missing)
@@ -115,6 +117,8 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         decoder: Decoder::new(input.format, names, &fields)?,
         max_age: input.max_age_ms.map(milliseconds),
         holds: input.hold,
+        is_reference: !is_state
+            && feed.parameters.iter().all(|&own| is_only_priced(&model.problem, model.plant.as_ref(), own)),
         frame_id: input.frame_id.as_ref().map(|frame| frame.trim_start_matches('/').into()),
         drive: drive.filter(|_| has_heading).map(with_places).transpose()?,
     };

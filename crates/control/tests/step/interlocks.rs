@@ -47,6 +47,8 @@ fn the_safe_action_moves_no_further_than_the_interlocks_ask() {
         (0.0, 80.0, [1.0, 2.0, 4.0]),
         (1.0, 25.0, [0.0, 0.0, 0.0]),
         (f64::NAN, 25.0, [0.0, 0.0, 0.0]),
+        (-1.0, 25.0, [0.0, 0.0, 0.0]),
+        (0.4, 25.0, [0.0, 0.0, 0.0]),
         (0.0, f64::NAN, [1.0, 2.0, 3.0]),
     ] {
         let action = safe_action(&boiler, [1.0, 1.0, 8.0], trip, heat);
@@ -55,6 +57,14 @@ fn the_safe_action_moves_no_further_than_the_interlocks_ask() {
             "{trip} {heat} {action:?}"
         );
     }
+}
+
+#[test]
+fn an_input_that_an_interlock_raises_goes_through_products_and_past_its_dead_zone() {
+    let product = boiler(&["heat*fuel >= 100*trip"]);
+    assert_eq!(safe_action(&contents(&product), [0.0; 3], 1.0, 50.0), [0.0, 0.0, 2.0]);
+    let sticky = product.replace("max = 10 }", "max = 10, dead_zone = 3 }");
+    assert_eq!(safe_action(&contents(&sticky), [0.0; 3], 1.0, 50.0), [0.0, 0.0, 3.0]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use surefoot_proof::plant::{Kind, Logic, Role};
 use surefoot_proof::problem::{Condition, Polynomial, Term, algebra};
 
-use super::rules::Rules;
+use super::rules::{Rule, Rules};
 use super::stage::Stage;
 use crate::declarations::Constraint;
 use crate::document::Node;
@@ -52,11 +52,17 @@ pub fn is_declared(entry: Node, constraint: &Constraint, stage: &Stage) -> Parse
 
 /// Lets each restraint give way where the interlocks leave it no action.
 pub fn outrank_restraints(root: Node, stage: &Stage, rules: &mut Rules) -> Parsed<()> {
-    let logic_of = |rule: &usize| rules.constraints[*rule].constraint.logic.conjuncts().to_vec();
-    let interlocks: Vec<Logic> = rules.interlocks.iter().flat_map(logic_of).collect();
+    let parts_of = |rule: &Rule| rule.constraint.logic.conjuncts().to_vec();
+    let interlocks: Vec<Logic> = rules.interlocks.iter().flat_map(|&rule| parts_of(&rules.constraints[rule])).collect();
+    // An ordinary constraint can pass an interlock's demand on to another input.
+    let commands: Vec<Logic> =
+        rules.constraints.iter().filter(|rule| is_of_commands(rule, stage)).flat_map(parts_of).collect();
     for restraint in &rules.restraints {
-        let constraint = &mut rules.constraints[restraint.rule].constraint;
-        let conflict = Conflict::new(stage, &rules.restraints, restraint.input, &interlocks);
+        let conflict = Conflict::new(stage, &rules.restraints, restraint.input, &commands);
+        if !conflict.interlocks.conjuncts().iter().any(|part| interlocks.contains(part)) {
+            continue;
+        }
+        let Rule { constraint, is_exact, .. } = &mut rules.constraints[restraint.rule];
         let Some(logic) = conflict.outranked(restraint) else {
             return Err(root.get("constraints").unwrap_or(root).fault(format!(
                 "the interlocks tie {} to so many other inputs that it takes over {MAX_CASES} cases to say when it \
@@ -64,9 +70,20 @@ pub fn outrank_restraints(root: Node, stage: &Stage, rules: &mut Rules) -> Parse
                 quoted(&constraint.label)
             )));
         };
+        *is_exact = logic != constraint.logic;
         (constraint.clause, constraint.logic) = (Clause::Plain(logic.clone()), logic);
     }
+    for &rule in &rules.interlocks {
+        let Rule { constraint, is_exact, .. } = &mut rules.constraints[rule];
+        *is_exact = constraint.logic.reads(&|index| stage.layout.parameters().contains(&index));
+    }
     Ok(())
+}
+
+/// A hard constraint of inputs and parameters alone, from the first step on.
+fn is_of_commands(rule: &Rule, stage: &Stage) -> bool {
+    let is_standing = rule.kind == Kind::General && rule.constraint.penalty.is_none() && *rule.steps.start() == 0;
+    is_standing && !rule.constraint.logic.reads(&|index| !stage.layout.is_input_or_parameter(index))
 }
 
 /// The constraints that could be interlocks, and that a parameter's jump can set against these restraints.
@@ -77,10 +94,8 @@ pub fn open_conflicts(stage: &Stage, rules: &Rules) -> Vec<(usize, Vec<usize>)> 
     };
     let (search, mut conflicts) = (Search::default(), Vec::new());
     for (position, rule) in rules.constraints.iter().enumerate() {
-        let Constraint { logic, penalty, .. } = &rule.constraint;
-        let is_standing = rule.kind == Kind::General && penalty.is_none() && *rule.steps.start() == 0;
-        let is_of_commands = !logic.reads(&|index| !stage.layout.is_input_or_parameter(index));
-        if !is_standing || !is_of_commands || !logic.reads(&may_jump) || rules.interlocks.contains(&position) {
+        let logic = &rule.constraint.logic;
+        if !is_of_commands(rule, stage) || !logic.reads(&may_jump) || rules.interlocks.contains(&position) {
             continue;
         }
         let collides = |restraint: &&Restraint| {

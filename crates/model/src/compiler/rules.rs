@@ -12,6 +12,7 @@ use super::{drive, dwell, obstacle};
 use crate::declarations::{self, Constraint};
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
+use crate::formula::snapped;
 
 #[derive(Clone, Debug)]
 pub struct Rule {
@@ -20,6 +21,8 @@ pub struct Rule {
     pub steps: RangeInclusive<usize>,
     /// Whether it involves an input, and not just states and parameters.
     pub is_steerable: bool,
+    /// Whether it is an interlock, or gives way to one. A margin on either would open a gap between the two.
+    pub is_exact: bool,
     pub holding: Option<Holding>,
     /// If it keeps the path of a step out of an obstacle: the control points of each face.
     pub faces: Vec<Vec<ControlPoint>>,
@@ -39,11 +42,11 @@ pub struct Holding {
 impl Rule {
     pub fn new(kind: Kind, constraint: Constraint, steps: RangeInclusive<usize>, stage: &Stage) -> Self {
         let is_steerable = !stage.layout.is_static(constraint.logic.variables());
-        Self { kind, constraint, steps, is_steerable, holding: None, faces: Vec::new() }
+        Self { kind, constraint, steps, is_steerable, is_exact: false, holding: None, faces: Vec::new() }
     }
 
     pub fn takes_margins(&self) -> bool {
-        self.constraint.penalty.is_none() && self.kind != Kind::DeadZone
+        self.constraint.penalty.is_none() && self.kind != Kind::DeadZone && !self.is_exact
     }
 }
 
@@ -164,7 +167,8 @@ impl Reader<'_> {
             [Role::Input(input), Role::PreviousInput(input)].map(|role| self.stage.layout.index(role));
         let side = |sign: f64| Logic::AtMost(algebra::linear([(now, sign), (previous, -sign)], -most));
         let label = format!("{}_rate", self.stage.variable(Role::Input(input)).name);
-        let limits = [1.0, -1.0].map(|sign| (side(sign), algebra::linear([(previous, 1.0)], sign * most)));
+        let reach = if self.stage.scope.variables[now].integer { snapped(most).floor() } else { most };
+        let limits = [1.0, -1.0].map(|sign| (side(sign), algebra::linear([(previous, 1.0)], sign * reach)));
         self.restrain(now, label, entry, limits.into())
     }
 

@@ -129,3 +129,27 @@ fn one_stop_for_many_pumps_stays_small_and_a_tangle_is_refused() {
     assert!(Model::parse(&with(0)).unwrap().problem.variables.len() < 200);
     assert_refused(Model::parse(&with(6)), &["`p0_min_on`", "over 128 cases"]);
 }
+
+#[test]
+fn a_trip_leaves_a_plan_however_its_parameter_drifts_and_whatever_ties_the_inputs() {
+    let longer = |text: String| Model::parse(&text.replace("horizon = 1", "horizon = 3")).unwrap().problem;
+    let drifting = longer(model(
+        "u = { min = 0, max = 1, rate = 0.1 }",
+        "heat = { min = 0, max = 100, rate = 2 }",
+        &["if heat >= 80 then u == 0"],
+    ));
+    assert!([70.0, 77.0, 79.9, 80.0, 81.0].iter().all(|&heat| optimum(&drifting, &[0.5, heat, 1.0]).is_some()));
+
+    let tied = model(
+        "u = { binary = true }\nv = { binary = true, min_on = 2 }",
+        "f = { binary = true }",
+        &["if f then u == 0"],
+    );
+    let tied = Model::parse(&tied.replace("constraints = [", "constraints = ['v <= u', ")).unwrap().problem;
+    assert_eq!([0.0, 1.0].map(|f| allows(&tied, &[0.5, 1.0, 0.0, f], &[0.0, 0.0])), [false, true]);
+
+    let whole =
+        model("u = { integer = true, min = 0, max = 20, rate = 1.5 }", "cap = { min = 0, max = 20 }", &["u <= cap"]);
+    let whole = Model::parse(&whole).unwrap().problem;
+    assert_eq!([8.7, 9.0].map(|cap| allows(&whole, &[0.5, cap, 10.0], &[8.0])), [true, false]);
+}

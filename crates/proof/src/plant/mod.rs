@@ -14,4 +14,4 @@ mod validate;
 pub use layout::{Layout, Role};
 pub use logic::{Logic, MAX_LOGIC_DEPTH};
 pub use motion::{Drive, Motion, turned};
-pub use system::{DeadZone, Kind, Plant, Quantity, Regime, Requirement, Scenario};
+pub use system::{DeadZone, Kind, Plant, Quantity, Regime, Requirement, Scenario, is_only_priced};

@@ -6,7 +6,7 @@ use super::layout::{Layout, Role};
 use super::logic::Logic;
 use super::motion::Motion;
 use crate::prelude::*;
-use crate::problem::{Condition, Expression, Polynomial, Variable, algebra};
+use crate::problem::{Condition, Expression, Polynomial, Problem, Variable, algebra};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plant {
@@ -203,4 +203,10 @@ impl Quantity {
         let magnitudes = self.magnitudes.iter().map(|(weight, of)| weight * of.value(values).abs());
         self.polynomial.value(values) + magnitudes.sum::<f64>() + self.smooth.value(values, scratch)
     }
+}
+
+/// Whether nothing but the cost reads the parameter at this position of the state.
+pub fn is_only_priced(problem: &Problem, plant: Option<&Plant>, position: usize) -> bool {
+    let is_in_rows = || problem.rows.iter().any(|row| row.reads(problem.parameters[position]));
+    plant.map_or_else(|| !is_in_rows(), |plant| plant.is_only_priced(position))
 }

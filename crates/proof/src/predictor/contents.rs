@@ -5,7 +5,7 @@ use super::recipe::{Coverage, Recipes};
 use super::tree::Tree;
 use crate::plant::Plant;
 use crate::prelude::*;
-use crate::problem::{Problem, Row};
+use crate::problem::Problem;
 
 /// `format` says how it is stored.
 #[derive(Clone, Debug, PartialEq)]
@@ -131,12 +131,6 @@ pub enum Verdict {
 }
 
 impl Contents {
-    /// Whether nothing but the cost reads the parameter at this position of the state.
-    pub fn is_only_priced(&self, position: usize) -> bool {
-        let is_in = |row: &Row| row.reads(self.problem.parameters[position]);
-        self.plant.as_ref().map_or_else(|| !self.problem.rows.iter().any(is_in), |plant| plant.is_only_priced(position))
-    }
-
     /// With nothing proved or advised yet.
     pub fn blank(problem: Problem, tolerance: f64) -> Self {
         Self {

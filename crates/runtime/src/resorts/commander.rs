@@ -62,7 +62,7 @@ pub struct Commander<T> {
     held: Option<Held<T>>,
     safe: SafeAction,
     /// `None` without a plant.
-    rules: Option<Rulebook>,
+    rulebook: Option<Rulebook>,
     reckoning: Reckoning<T>,
     /// The action in force, and room for another.
     sent: Vec<f64>,
@@ -98,7 +98,7 @@ impl<T: Time> Commander<T> {
             hold: Hold::new(problem, plant, successors),
             held: None,
             safe: SafeAction::new(problem, resorts.safe.clone()),
-            rules: plant.map(Rulebook::new),
+            rulebook: plant.map(Rulebook::new),
             reckoning: Reckoning::new(problem.parameters.len(), actions, plant),
             sent: vec![0.0; actions],
             spare: vec![0.0; actions],
@@ -121,7 +121,7 @@ impl<T: Time> Commander<T> {
         // The problem has rows for the interlocks, but the plant says what they are.
         let situation = &self.reckoning.situation;
         let is_allowed =
-            |plan: &Plan| self.rules.iter_mut().all(|rules| rules.keeps_interlocks(situation, plan.action));
+            |plan: &Plan| self.rulebook.iter_mut().all(|rulebook| rulebook.keeps_interlocks(situation, plan.action));
         if let Some(plan) = step.plan.filter(is_allowed) {
             let cost = Some(plan.objective);
             self.hold.remember(plan.values);
@@ -174,9 +174,11 @@ impl<T: Time> Commander<T> {
 
     /// Whether the action in force keeps the interlocks, by what is `known` now.
     pub fn keeps_interlocks(&mut self, known: impl Fn(usize) -> Knowledge) -> bool {
-        let Some(rules) = self.rules.as_mut().filter(|rules| !rules.plant.interlocks.is_empty()) else { return true };
+        let Some(rulebook) = self.rulebook.as_mut().filter(|rulebook| !rulebook.plant.interlocks.is_empty()) else {
+            return true;
+        };
         self.reckoning.learn(known);
-        rules.keeps_interlocks(&self.reckoning.situation, &self.sent)
+        rulebook.keeps_interlocks(&self.reckoning.situation, &self.sent)
     }
 
     /// The action in force, changed no more than the interlocks ask. It ends the last plan.
@@ -184,7 +186,9 @@ impl<T: Time> Commander<T> {
         self.reckon_until(now);
         self.reckoning.learn(known);
         self.abandon_plan();
-        self.rules.iter_mut().for_each(|rules| rules.enforce_interlocks(&self.reckoning.situation, &mut self.sent));
+        self.rulebook
+            .iter_mut()
+            .for_each(|rulebook| rulebook.enforce_interlocks(&self.reckoning.situation, &mut self.sent));
         self.wait_for_minimum_times();
         let next_change = self.next_reckoning(now).filter(|_| self.resorts.plays_out);
         Order { next_change, ..Order::unplanned(Status::Held, &self.sent) }
@@ -270,21 +274,21 @@ impl<T: Time> Commander<T> {
 
     /// Whether what is sent without a plan depends on the state, and so goes stale.
     fn follows_state(&self) -> bool {
-        self.safe.has_formulas() || self.rules.as_ref().is_some_and(Rulebook::has_minimum_times)
+        self.safe.has_formulas() || self.rulebook.as_ref().is_some_and(Rulebook::has_minimum_times)
     }
 
     fn reckon_until(&mut self, now: T) {
         if let Some(step) = self.resorts.step.filter(|_| self.follows_state()) {
-            self.reckoning.move_on(now, &self.sent, step, self.rules.as_ref().map(|rules| &rules.plant));
+            self.reckoning.move_on(now, &self.sent, step, self.rulebook.as_ref().map(|rulebook| &rulebook.plant));
         }
     }
 
     /// That step of the last plan if the model allows it, or else what the minimum times ask, or else the safe action.
     fn resort_to(&mut self, step: Option<usize>, is_measured: bool, now: T) -> Order<'_, T> {
-        let Self { hold, rules, reckoning, .. } = self;
+        let Self { hold, rulebook, reckoning, .. } = self;
         let is_allowed = |&step: &usize| {
             step < hold.steps()
-                && rules.iter_mut().all(|rules| rules.allows(&reckoning.situation, hold.at(step), is_measured))
+                && rulebook.iter_mut().all(|rulebook| rulebook.allows(&reckoning.situation, hold.at(step), is_measured))
         };
         if let Some((held, step)) = self.held.as_mut().zip(step.filter(is_allowed)) {
             held.step = step;
@@ -301,8 +305,10 @@ impl<T: Time> Commander<T> {
 
     /// Returns whether that has changed the action.
     fn wait_for_minimum_times(&mut self) -> bool {
-        let Self { rules, reckoning, sent, spare, .. } = self;
-        let waits = rules.as_mut().is_some_and(|rules| rules.wait_for_minimum_times(&reckoning.situation, sent, spare));
+        let Self { rulebook, reckoning, sent, spare, .. } = self;
+        let waits = rulebook
+            .as_mut()
+            .is_some_and(|rulebook| rulebook.wait_for_minimum_times(&reckoning.situation, sent, spare));
         if waits {
             core::mem::swap(sent, spare);
         }
@@ -318,7 +324,7 @@ impl<T: Time> Commander<T> {
     fn write_safe(&mut self) {
         let situation = &self.reckoning.situation;
         self.safe.write(situation.is_known.then_some(&situation.values), &mut self.sent);
-        self.rules.iter_mut().for_each(|rules| rules.enforce_interlocks(situation, &mut self.sent));
+        self.rulebook.iter_mut().for_each(|rulebook| rulebook.enforce_interlocks(situation, &mut self.sent));
     }
 
     fn order_from_plan(&self, status: Status) -> Order<'_, T> {

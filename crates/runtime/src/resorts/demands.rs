@@ -4,7 +4,7 @@
 
 use surefoot_proof::plant::{Logic, Plant};
 use surefoot_proof::prelude::*;
-use surefoot_proof::problem::{Polynomial, algebra};
+use surefoot_proof::problem::Polynomial;
 
 /// The most actions that one search tries, which bounds its time.
 const MAX_TRIALS: usize = 2000;
@@ -17,7 +17,7 @@ const ROUNDING: f64 = 1e-9;
 pub struct Demand {
     pub logic: Logic,
     /// Whether it must hold for all values of what is unknown, and not just for some.
-    pub is_strict: bool,
+    pub is_for_all: bool,
 }
 
 impl Demand {
@@ -29,7 +29,7 @@ impl Demand {
         match part {
             Logic::All(parts) => parts.iter().all(|part| self.has(part, plant, stage)),
             Logic::Any(parts) => parts.iter().any(|part| self.has(part, plant, stage)),
-            Logic::Literal(literal) if stage[literal.variable].is_nan() => !self.is_strict,
+            Logic::Literal(literal) if stage[literal.variable].is_nan() => !self.is_for_all,
             Logic::Literal(literal) => literal.holds(stage),
             Logic::AtMost(body) => self.ends(body, plant, stage).1 <= tolerance(body, plant),
             Logic::Equal(body) => {
@@ -49,7 +49,7 @@ impl Demand {
         };
         let terms = body.terms.iter().map(|term| term.factors.iter().fold((term.coefficient, term.coefficient), times));
         let (low, high) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term.0, sum.1 + term.1));
-        if self.is_strict { (low, high) } else { (high, low) }
+        if self.is_for_all { (low, high) } else { (high, low) }
     }
 }
 
@@ -109,9 +109,13 @@ impl Mender {
             Logic::Any(parts) => parts.iter().any(|part| self.mend_part(part, of, all, plant, stage)),
             Logic::Literal(literal) => self.try_value(literal.variable, literal.value.into(), all, plant, stage),
             Logic::AtMost(body) | Logic::Equal(body) => body.variables().any(|input| {
-                let before = core::mem::replace(&mut stage[input], 0.0);
-                let root = -of.ends(body, plant, stage).1 / algebra::coefficient(body, &[input]);
+                let before = stage[input];
+                let [at_zero, at_one] = [0.0, 1.0].map(|value| {
+                    stage[input] = value;
+                    of.ends(body, plant, stage).1
+                });
                 stage[input] = before;
+                let root = at_zero / (at_zero - at_one);
                 let near = if plant.variables[input].integer { [root.floor(), root.ceil()] } else { [root, f64::NAN] };
                 let values = near.into_iter().chain([-plant.origin(input)]).filter(|value| value.is_finite());
                 values.into_iter().any(|value| self.try_value(input, value, all, plant, stage))

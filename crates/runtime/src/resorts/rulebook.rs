@@ -9,7 +9,9 @@ use super::reckoning::Situation;
 pub struct Rulebook {
     pub plant: Plant,
     interlocks: Vec<Demand>,
-    /// The same, and the minimum times. Empty without those.
+    /// The same, and that no input lies in a dead zone, where the plant would take it for zero.
+    with_zones: Vec<Demand>,
+    /// The interlocks and the minimum times. Empty without those.
     with_times: Vec<Demand>,
     /// The hard constraints that an input is in, other than paths.
     of_steps: Vec<Demand>,
@@ -24,7 +26,7 @@ pub struct Rulebook {
 
 impl Rulebook {
     pub fn new(plant: &Plant) -> Self {
-        let demand = |rule: &Requirement, is_strict: bool| Demand { logic: rule.logic.clone(), is_strict };
+        let demand = |rule: &Requirement, is_for_all: bool| Demand { logic: rule.logic.clone(), is_for_all };
         let is_static = |rule: &Requirement| plant.layout.is_static(rule.logic.variables());
         let interlocks: Vec<Demand> =
             plant.interlocks.iter().map(|&rule| demand(&plant.requirements[rule], true)).collect();
@@ -33,8 +35,10 @@ impl Rulebook {
         let times = of_steps.iter().filter(|demand| demand.logic.reads(&|index| plant.histories().contains(&index)));
         let is_kept = |rule: &&Requirement| plant.is_standing(rule) || rule.kind == Kind::Obstacle;
         let of_states = plant.requirements.iter().filter(is_kept).filter(|rule| is_static(rule));
+        let zones = plant.requirements.iter().filter(|rule| rule.kind == Kind::DeadZone);
         let stage = vec![0.0; plant.variables.len()];
         Self {
+            with_zones: interlocks.iter().cloned().chain(zones.map(|rule| demand(rule, true))).collect(),
             with_times: interlocks.iter().chain(times).filter(|_| plant.motion.histories > 0).cloned().collect(),
             of_states: of_states.map(|rule| rule.logic.clone()).collect(),
             mender: Mender::new(plant),
@@ -64,7 +68,8 @@ impl Rulebook {
         if self.keeps_interlocks(at, action) {
             return;
         }
-        if !self.mender.mend(&self.interlocks, &self.plant, &mut self.stage) {
+        let mut demands = [&self.with_zones, &self.interlocks].into_iter();
+        if !demands.any(|demands| self.mender.mend(demands, &self.plant, &mut self.stage)) {
             self.plant.write_stage(&at.values, action, &mut self.stage);
             self.mender.mend(&self.interlocks, &self.plant, &mut self.stage);
         }
@@ -131,13 +136,16 @@ impl Rulebook {
             && self.of_states.iter().all(|logic| is_no_worse(&|values| logic.excess(values), tolerance))
     }
 
-    /// What is outdated, or lies in the future, is unknown.
+    /// What is outdated, or lies in the future, is unknown. So is a flag with a value that it cannot have.
     fn write_stage(&mut self, at: &Situation, action: &[f64]) {
         let layout = self.plant.layout;
         self.plant.write_stage(&at.values, action, &mut self.stage);
         self.stage[layout.index(Role::NextState(0))..].fill(f64::NAN);
         for (&(role, ahead), &is_outdated) in self.plant.measurements.iter().zip(&at.is_outdated) {
-            if is_outdated && ahead == 0 {
+            let (variable, value) = (self.plant.variable(role), self.stage[layout.index(role)]);
+            let is_invalid =
+                variable.integer && !(value.fract() == 0.0 && (variable.lower..=variable.upper).contains(&value));
+            if (is_outdated || is_invalid) && ahead == 0 {
                 self.stage[layout.index(role)] = f64::NAN;
             }
         }

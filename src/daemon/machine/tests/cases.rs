@@ -390,3 +390,58 @@ fn a_simulator_sets_the_period_by_its_stamps_however_slow_it_is() {
     assert_eq!(bench.sent.iter().map(|sent| sent.ms).collect::<Vec<_>>(), [0, 1200, 2400, 3600, 4800]);
     assert!(bench.sent[1..].iter().all(|sent| sent.proof == Some(Guarantee::Loop)));
 }
+
+#[test]
+fn a_limit_that_moves_must_be_as_fresh_as_the_state() {
+    let model = "horizon = 4\ntime_step = 0.2\n[states]\nx = { min = -9, max = 9 }\n[inputs]\nu = { min = -1, max = 1 }
+        [parameters]\nwall = { min = 2, max = 2.1, rate = 0.001 }\n[dynamics.derivative]\nx = 'u'
+        [constraints]\nkeep_off = 'x <= wall'\n[terminal_constraints]\nclear = 'x <= 1'\n[cost]\nstage = 'x^2'";
+    let config = format!("{PUMP}input = [{{ key = 'w', timeout_ms = 5000, parameters = ['wall'] }}]");
+    let mut bench = Bench::new(&predictor_of(model), &config);
+    let answers = [(0, true), (200, true), (400, false)].map(|(ms, is_sent)| {
+        is_sent.then(|| bench.hear(ms, 1, None, &[2.05]));
+        let sent = bench.ask(ms, &[0.0]);
+        (sent.proof == Some(Guarantee::Loop), sent.lapse)
+    });
+    assert_eq!(answers, [(false, None), (true, None), (false, Some(Lapse::OldInput(1)))]);
+}
+
+#[test]
+fn one_wild_stamp_does_not_make_the_later_ones_late() {
+    let (mut door, clock) = (Freshness::new(Duration::from_millis(500), None), TestClock::new());
+    let lateness = (0..12).filter_map(|step: u64| {
+        let stamp_ns = Some(1_000_000 * (1 + 200 * step + if step == 3 { 1000 } else { 0 }));
+        let now = clock.at(Duration::from_millis(200 * step));
+        Some(
+            door.admit(Header { stamp_ns, ..Header::default() }, vec![step as f64], now, 0)
+                .ok()?
+                .lateness
+                .time
+                .as_millis(),
+        )
+    });
+    assert_eq!(lateness.collect::<Vec<_>>(), [0; 10]);
+}
+
+#[test]
+fn an_action_that_lasts_little_more_than_a_step_is_renewed_within_a_minimum_time() {
+    let config = "state = { key = 'x', timeout_ms = 2000 }\naction = { key = 'u', safe = [0], valid_for_ms = 600 }";
+    let mut bench = Bench::new(&predictor_of(&case("relay")), config);
+    [0, 1000, 1500].into_iter().for_each(|ms| _ = bench.ask(ms, &[1.0 + ms as f64 / 5e3]));
+    assert!(bench.switches() == [(0, 1.0)] && bench.sent.windows(2).all(|pair| pair[1].ms - pair[0].ms < 600));
+}
+
+#[test]
+fn a_reload_that_brings_an_interlock_does_not_wait_for_a_plan() {
+    let open = case("lockout").replace("lockout = \"if out1 then p1 == 0\"", "");
+    let mut bench = Bench::new(
+        &predictor_of(&open),
+        "state = { key = 'x', timeout_ms = 5000 }\naction = { key = 'u', safe = [0, 0] }",
+    );
+    assert_eq!(bench.ask(0, &[1.0, 1.0]).action, [1.0, 1.0]);
+    bench.reload(&predictor_of(
+        &open.replace("[constraints]", "[constraints]\nlockout = { holds = 'p1 + out1 <= 1', interlock = true }"),
+    ));
+    bench.poll();
+    assert_eq!(bench.sent.last().unwrap().action, [0.0, 1.0]);
+}

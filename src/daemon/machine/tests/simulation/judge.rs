@@ -1,5 +1,6 @@
 //! What must hold of every run, judged by what really happened and not by what the daemon believes.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use surefoot_control::{Guarantee, Status};
@@ -71,9 +72,22 @@ impl<'a> Judge<'a> {
         }
     }
 
-    pub fn note_taken(&mut self, message: Message, time: Duration) {
-        let feed = message.feed;
-        self.taken[feed] = Some((message, time));
+    pub fn note_taken(&mut self, message: Message, world: &World) -> Result<(), String> {
+        let (feed, measured) = (message.feed, message.measured);
+        self.taken[feed] = Some((message, world.time));
+        let is_old = world.time - measured > self.rules.feeds[feed].timeout + MOMENT;
+        check(!is_old || !Self::is_sudden(measured, world), "a backlog passes for a sign of life")
+    }
+
+    /// Whether all that has held up a stamped message is one pause.
+    fn is_sudden(measured: Duration, world: &World) -> bool {
+        let holds_up = |(fault, when): &&(Fault, Range<Duration>)| {
+            (fault.delays() || *fault == Fault::StallInSolve)
+                && when.start <= world.time
+                && measured <= when.end + Duration::from_secs(2)
+        };
+        let causes: Vec<Fault> = world.script.faults.iter().filter(holds_up).map(|(fault, _)| *fault).collect();
+        world.script.has_stamps && causes == [Fault::Bunch]
     }
 
     pub fn note_restart(&mut self) {
@@ -167,6 +181,12 @@ impl<'a> Judge<'a> {
         if script.has_stamps && script.is_strict {
             check(age <= self.step + MOMENT, "a required proof's plan is for a state that is over a step old")?;
         }
+        if Self::is_sudden(measured, world)
+            && self.last.is_some_and(|(_, planned, _)| planned.is_none())
+            && self.rules.period.is_none()
+        {
+            check(age <= self.step + MOMENT, "a plan is for a state from before the last resort in force")?;
+        }
         if script.has_stamps && !has_lasting_delay {
             check(age <= timeout + self.step + timeout, "a plan is for a state from long before the timeout")?;
         }
@@ -234,8 +254,9 @@ impl<'a> Judge<'a> {
         for pump in (0..2).filter(|&pump| world.kind == Kind::Pumps && action[pump] != world.action[pump]) {
             let Some(since) = self.switched[pump].replace(world.time) else { continue };
             let least = Duration::from_secs_f64(MINIMUM_TIMES[pump][world.action[pump] as usize]);
+            let has_lasted = world.time - since + self.rules.slack() + MOMENT >= least;
             let count = match cause {
-                _ if world.time - since + self.rules.slack() + MOMENT >= least => &mut self.tally.spells,
+                _ if has_lasted => &mut self.tally.spells,
                 Cause::Expiry => &mut self.tally.cut_by_expiry,
                 Cause::Operator => &mut self.tally.cut_by_operator,
                 Cause::Daemon if action[pump] == 0.0 && self.flag(pump, world) != Some(false) => {
@@ -249,7 +270,7 @@ impl<'a> Judge<'a> {
             *count += 1;
             let is_absent = |fault: Fault| matches!(fault, Fault::Stall | Fault::StallInSolve | Fault::Crash);
             let was_absent = world.script.has(world.time.saturating_sub(self.rules.valid_for)..world.time, is_absent);
-            check(cause != Cause::Expiry || was_absent, "a running daemon has let its action expire")?;
+            check(cause != Cause::Expiry || was_absent || has_lasted, "a running daemon has let its action expire")?;
         }
         Ok(())
     }

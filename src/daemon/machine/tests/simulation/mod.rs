@@ -189,7 +189,7 @@ impl Run<'_> {
                 continue;
             };
             if without_allocation(|| process.machine.accept(feed, &reading, now))? != Intake::Stale {
-                self.judge.note_taken(message, self.world.time);
+                self.judge.note_taken(message, &self.world)?;
             }
             if sees_each {
                 self.poll(process)?;

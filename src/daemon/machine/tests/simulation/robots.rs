@@ -65,7 +65,7 @@ impl Kind {
             Self::Pumps => {
                 "deadline_us = 3\nstate = { key = 'x', timeout_ms = 1200 }
                 input = [{ key = 'flag', hold = true, parameters = ['out2'] }]
-                action = { key = 'u', safe = [1, 0] }"
+                action = { key = 'u', safe = [1, 0], valid_for_ms = 800 }"
             }
         }
     }
