@@ -393,9 +393,10 @@ fn a_simulator_sets_the_period_by_its_stamps_however_slow_it_is() {
 
 #[test]
 fn a_limit_that_moves_must_be_as_fresh_as_the_state() {
-    let model = "horizon = 4\ntime_step = 0.2\n[states]\nx = { min = -9, max = 9 }\n[inputs]\nu = { min = -1, max = 1 }
-        [parameters]\nwall = { min = 2, max = 2.1, rate = 0.001 }\n[dynamics.derivative]\nx = 'u'
-        [constraints]\nkeep_off = 'x <= wall'\n[terminal_constraints]\nclear = 'x <= 1'\n[cost]\nstage = 'x^2'";
+    let model = "horizon = 4\ntime_step = 0.2\nend_at_rest = true\n[states]\nx = { min = -9, max = 9 }
+        [inputs]\nu = { min = -5, max = 5 }\n[parameters]\nwall = { min = 2, max = 8, rate = 0.2 }
+        [dynamics.derivative]\nx = 'u'\n[constraints]\nkeep_off = 'x <= wall'
+        [terminal_constraints]\nclear = 'x <= 1.5'\n[cost]\nstage = 'x^2 + 0.01*u^2'";
     let config = format!("{PUMP}input = [{{ key = 'w', timeout_ms = 5000, parameters = ['wall'] }}]");
     let mut bench = Bench::new(&predictor_of(model), &config);
     let answers = [(0, true), (200, true), (400, false)].map(|(ms, is_sent)| {
