@@ -104,6 +104,7 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
     use surefoot_control::Deadline;
     use surefoot_control::{Knowledge, LastResorts, SafeValue};
     use surefoot_proof::predictor::Contents;
+    use surefoot_synth::synthesis::promise;
 
     let mut statuses = HashSet::new();
     for name in [
@@ -112,14 +113,16 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         "benches/plants/microgrid",
         "benches/plants/gearbox",
         "benches/plants/buck",
+        "tests/cases/models/gantry_and_pot",
     ] {
-        let Model { problem, plant, successors, .. } =
-            Model::load(format!("{}/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let model = Model::load(format!("{}/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let with_set =
+            promise::switches(&model).then(|| promise::with_safe_set(&model, false, &Default::default()).ok());
+        let contents = with_set.flatten().unwrap_or_else(|| promise::best(&model, &Default::default()).0);
+        let Contents { problem, plant, successors, .. } = contents.clone();
         let law =
             surefoot_model::laws::of_state(&problem, plant.as_ref(), &format!("-sin({})", problem.variables[0].name));
         let safe = vec![SafeValue::Formula(law.unwrap()); problem.actions.len()];
-        let mut contents = Contents { plant: plant.clone(), ..Contents::blank(problem, 1e-7) };
-        surefoot_synth::synthesis::closed_loop::prove(&mut contents, &false.into());
         let (predictor, mut options, mut states) =
             (Predictor::new(contents).unwrap(), SimulationOptions::default(), Vec::new());
         options.steps = Some(15);

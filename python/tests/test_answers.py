@@ -110,3 +110,30 @@ def test_bad_options_are_refused(rover):
             call()
     with pytest.raises(ZeroDivisionError):
         surefoot.simulate(rover, lambda *_: 1 / 0)
+
+
+def test_a_loop_keeps_a_thermostat_in_its_band_with_no_time_to_solve(root):
+    predictor = surefoot.synthesize(surefoot.Model.load(root / "config/thermostat.toml"), budget=0, progress=False)
+    assert predictor.summary().closed_loop.safe_set.ranges.T == [19, 23]
+    loop, room, kept = surefoot.Loop(predictor), 21.0, np.exp(-0.2 / 3 * 0.1)
+    for tick in range(300):
+        step = loop.step([room + 0.05 * (-1) ** tick], deadline_us=0)
+        room = kept * room + (1 - kept) * (2 + 40 * step.action[0]) + (0.07 if tick > 150 else -0.07)
+        assert 19 <= room <= 23 and (tick == 0 or step.proof == "loop")
+
+
+def test_a_price_beyond_its_range_is_clipped_and_named():
+    model = surefoot.Model.from_dict(
+        {
+            "horizon": 2,
+            "states": {"x": {"min": -1, "max": 1}},
+            "inputs": {"u": {"min": -1, "max": 1}},
+            "parameters": {"price": {"min": 0, "max": 0.8}},
+            "dynamics": {"next": {"x": "0.1*u"}},
+            "cost": {"stage": "u^2 + price*u"},
+        }
+    )
+    controller = surefoot.Controller(surefoot.synthesize(model, budget=1, progress=False))
+    within, beyond = controller.step([0, 0.6]), controller.step([0, 0.81])
+    assert (within.clipped, beyond.clipped) == ([], ["price"])
+    np.testing.assert_allclose([within.action[0], beyond.action[0]], [-0.3, -0.4], atol=1e-6)

@@ -10,6 +10,7 @@ mod peers;
 mod pipes;
 mod promise;
 mod quartic;
+mod safe_set;
 mod simulate;
 mod slurm;
 mod solve;

@@ -103,3 +103,20 @@ fn a_discrete_parameter_is_drawn_as_strips_within_the_domain() {
     let found = probe(&bench, "p.tree", "return [0.4, 0.6].flatMap((y) => [0.1, 0.5, 0.7].map((x) => painted(x, y)));");
     assert_eq!(found, serde_json::json!(["proved", "proved", "proved", "outside", "proved", "infeasible"]));
 }
+
+#[test]
+fn a_safe_set_is_drawn_in_the_slice_that_is_chosen() {
+    // Beyond 2 no input can hold x, and beyond 1 none can against the load.
+    let bench = crate::safe_set::with_set(
+        "horizon = 3\n[states]\nx = { min = -4, max = 4 }\nloaded = { binary = true }
+        [inputs]\nu = { min = -1, max = 1, integer = true }
+        [dynamics.next]\nx = '1.5*x + u + 0.5*loaded'\nloaded = 'loaded'\n[cost]\nstage = 'x^2'",
+    );
+    let body = "const row = (y) => [0.1, 0.2, 0.5, 0.7, 0.8].map((x) => painted(x, y) === 'safe');
+                return [row(0.25), row(0.75), describe([1.5, 0])[1], describe([1.5, 1])[1]];";
+    let [unloaded, loaded] = [[false, false, true, true, false], [false, true, true, false, false]];
+    assert_eq!(
+        probe(&bench, "p.tree", body),
+        serde_json::json!([unloaded, loaded, "in the safe set", "not in the safe set"])
+    );
+}

@@ -48,12 +48,14 @@ fn the_check_says_which_proof_is_in_force_and_refuses_less_than_is_required() {
         (output.status.success(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned())
     };
     let requiring = |name: &str, words: Value| Site::with_predictor(name, json!({ "control": { "require": words } }));
+    let leaking = relay(json!({}));
+    synthesise(&leaking, &RELAY.replace("0.2*pump", "0.05*pump"));
     for (site, passes, words) in [
         (requiring("rover", json!(["closed-loop", 0.5])), true, "proof      of the closed loop"),
         (requiring("inertial", json!("100%")), true, "only of single steps"),
         (requiring("inertial", json!("closed-loop")), false, "the closed loop is required, and is not proved"),
         (requiring("rover", json!("all")), false, "expected a share such as 0.95 or 95%, or `closed-loop`"),
-        (relay(json!({})), true, "but the predictor proves nothing"),
+        (leaking, true, "but the predictor proves nothing"),
         (relay(json!({ "control": { "require": "loop,50%" } })), false, "[control] `require`"),
     ] {
         let (has_passed, text) = check(&site);

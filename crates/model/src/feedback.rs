@@ -3,7 +3,7 @@
 //! A surprise `d` in the carried variables has moved them by `Lⱼ·d` at the age of `j` steps, and is then
 //! met by the inputs `Kⱼ·Lⱼ·d`. So `L₀ = I` and `Lⱼ₊₁ = (A + B·Kⱼ)·Lⱼ`.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use surefoot_proof::plant::{Kind, Layout, Logic, Plant, Regime, Role};
 use surefoot_proof::problem::{Polynomial, Variable, algebra};
 
@@ -12,6 +12,9 @@ const TERMINAL_WEIGHT: f64 = 1e8;
 
 /// A further disturbance, as a share of each range, so that not even an exact state rides its bound.
 const ROUNDING: f64 = 1e-6;
+/// In units of the ranges, less than this is what rounding left of zero.
+const DUST: f64 = 1e-11;
+const SVD_ITERATIONS: usize = 10_000;
 /// A plant settles if so many squarings of its step shrink every error.
 const SQUARINGS: usize = 16;
 
@@ -76,7 +79,68 @@ pub(crate) fn responses(plant: &Plant, regime: &Regime, exact: &[usize]) -> Vec<
     gains.iter().map(respond).collect()
 }
 
-/// The same with no feedback, up to the age of the horizon: for each state's sensor error, and for its disturbance.
+/// The parameters of the stage that move the plant and change at a `rate`, with no forecast. Each comes with its position
+/// among the measurements, and the most that it changes in a step.
+pub fn drifting(plant: &Plant) -> Vec<(usize, usize, f64)> {
+    let drift = |(position, &(role, _)): (usize, &(Role, usize))| {
+        let Role::Parameter(parameter) = role else { return None };
+        let (index, change) =
+            (plant.layout.index(role), plant.parameter_steps[parameter].filter(|&change| change > 0.0)?);
+        let moves_plant = plant.regimes[0].next.iter().flat_map(Polynomial::variables).any(|used| used == index);
+        (moves_plant && !plant.measurements.contains(&(role, 1))).then_some((index, position, change))
+    };
+    plant.measurements.iter().enumerate().filter_map(drift).collect()
+}
+
+/// How a rest moves when a parameter of the stage rises by one: its carried variables, which move as little as they can,
+/// and its inputs. The feedback takes the plan to the new rest as it would from a surprise.
+pub fn moved_rest(plant: &Plant, regime: &Regime, parameter: usize) -> [DVector<f64>; 2] {
+    let carried = carried(plant, regime);
+    let (a, b) = matrices(plant, regime, &carried, |index| width(plant, index));
+    let slope = |index: usize| {
+        regime.next.get(index).map_or(0.0, |next| algebra::coefficient(next, &[parameter]) / width(plant, index))
+    };
+    let push = DVector::from_iterator(carried.len(), carried.iter().copied().map(slope));
+    let inverse = |matrix: &DMatrix<f64>| {
+        let factors = matrix
+            .iter()
+            .all(|entry| entry.is_finite())
+            .then(|| matrix.clone().try_svd(true, true, f64::EPSILON, SVD_ITERATIONS));
+        factors
+            .flatten()
+            .and_then(|svd| svd.pseudo_inverse(DUST).ok())
+            .unwrap_or_else(|| DMatrix::zeros(matrix.ncols(), matrix.nrows()))
+    };
+    let identity = DMatrix::identity(a.nrows(), a.nrows());
+    let (change, unreached) = (a - &identity, &identity - &b * inverse(&b));
+    let states = -inverse(&(&unreached * &change)) * &unreached * &push;
+    let inputs = -inverse(&b) * (change * &states + &push);
+    let unscaled =
+        |value: f64, index: usize| if value.abs() > DUST * push.amax() { value * width(plant, index) } else { 0.0 };
+    [
+        states.map_with_location(|row, _, value| unscaled(value, carried[row])),
+        inputs.map_with_location(|row, _, value| unscaled(value, plant.layout.states + row)),
+    ]
+}
+
+/// Adds to `responses` a source for each parameter that is [`drifting`].
+pub(crate) fn with_drift(plant: &Plant, regime: &Regime, mut responses: Vec<DMatrix<f64>>) -> Vec<DMatrix<f64>> {
+    let (Feedback { a, b, gains, .. }, states) = (of(plant, regime), plant.layout.states);
+    for (parameter, _, change) in drifting(plant) {
+        let [rest, holding] = moved_rest(plant, regime, parameter);
+        let mut surprise = -&rest;
+        for (response, gain) in responses.iter_mut().zip(&gains) {
+            let (source, correction) = (response.ncols(), gain * &surprise);
+            response.resize_horizontally_mut(source + 1, 0.0);
+            response.view_mut((0, source), (states, 1)).copy_from(&((&rest + &surprise).rows(0, states) * change));
+            response.view_mut((states, source), (holding.len(), 1)).copy_from(&((&holding + &correction) * change));
+            surprise = &a * surprise + &b * correction;
+        }
+    }
+    responses
+}
+
+/// The [`responses`] with no feedback, up to the age of the horizon: for each state's sensor error, and for its disturbance.
 pub(crate) fn drifts(plant: &Plant, regime: &Regime, exact: &[usize]) -> [Vec<DMatrix<f64>>; 2] {
     let (layout, carried) = (plant.layout, carried(plant, regime));
     let (a, _) = matrices(plant, regime, &carried, |index| width(plant, index));

@@ -9,6 +9,8 @@ mod algebraic;
 mod builder;
 mod compiler;
 mod constructs;
+#[doc(hidden)]
+pub mod coupling;
 mod declarations;
 mod difference;
 mod document;

@@ -15,7 +15,7 @@ use crate::error::ModelError;
 use crate::fault::{Fault, Parsed};
 use crate::origins::{self, Placement};
 use crate::units::{Fit, Needs};
-use crate::{algebraic, compiler, epigraph, finite_cost, imported, successors, text, units};
+use crate::{algebraic, compiler, coupling, epigraph, finite_cost, imported, successors, text, units};
 
 const MAX_TOML_BYTES: u64 = 4 << 20;
 
@@ -171,6 +171,24 @@ impl Model {
         })
     }
 
+    /// The same model with the margins that go with a safe set.
+    #[doc(hidden)]
+    pub fn for_set(&self) -> Option<Self> {
+        self.plant.as_ref()?;
+        self.recompiled(|root| Self::compile_with_origins(root, Edition::ForSet, Fit::Extremes))
+    }
+
+    /// The same with those margins only where it switches, in both kinds of units. None if no state is left over.
+    #[doc(hidden)]
+    pub fn for_both(&self) -> impl Iterator<Item = Self> {
+        let is_mixed = self.plant.as_ref().is_some_and(|plant| {
+            let switched = coupling::switched(plant);
+            !switched.is_empty() && plant.layout.states().any(|state| !switched.contains(&state))
+        });
+        let fits = [Fit::Extremes, Fit::Even].into_iter().filter(move |_| is_mixed);
+        fits.filter_map(|fit| self.recompiled(|root| Self::compile_with_origins(root, Edition::ForBoth, fit)))
+    }
+
     /// This model as stored predictors may have it. Those in format 1 have no origins, which serves only if no row
     /// loses 1e-7 without them.
     fn first_editions(&self) -> Vec<Self> {
@@ -191,7 +209,8 @@ impl Model {
     #[doc(hidden)]
     pub fn editions(&self) -> impl Iterator<Item = Self> {
         let first = std::iter::once_with(|| self.first_editions()).flatten();
-        std::iter::once(self.clone()).chain(self.for_proof()).chain(first)
+        let for_sets = std::iter::once_with(|| self.for_set()).flatten().chain(self.for_both());
+        std::iter::once(self.clone()).chain(self.for_proof()).chain(for_sets).chain(first)
     }
 
     /// With no plant, and successors by name.

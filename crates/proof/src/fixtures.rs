@@ -4,6 +4,7 @@ use dashu::rational::RBig;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use crate::plant::{Kind, Layout, Logic, Motion, Plant, Quantity, Regime, Requirement, Role, Scenario};
 use crate::prelude::*;
 use crate::problem::{Condition, Polynomial, Problem, Row, Term, Variable};
 
@@ -38,6 +39,41 @@ pub fn problem_of(bounds: &[(f64, f64)]) -> Problem {
     let mut problem = Problem::default();
     bounds.iter().for_each(|&(lower, upper)| _ = problem.add_variable(lower, upper, false));
     problem
+}
+
+/// Without noise or disturbance, and with all variables between ±1.
+pub fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) -> Plant {
+    Plant {
+        horizon: 1,
+        time_step: 1.0,
+        layout,
+        variables: problem_of(&vec![(-1.0, 1.0); layout.count() + layout.parameters]).variables,
+        origins: Vec::new(),
+        measured: vec![(-1.0, 1.0); layout.states],
+        noise: vec![0.0; layout.states],
+        disturbance: vec![0.0; layout.states],
+        parameter_steps: vec![None; layout.parameters],
+        measurements: measurements.to_vec(),
+        regimes: vec![Regime {
+            guard: Logic::All(Vec::new()),
+            next: next.iter().map(|terms| polynomial(terms)).collect(),
+        }],
+        dead_zones: Vec::new(),
+        requirements: Vec::new(),
+        interlocks: Vec::new(),
+        stage_cost: Quantity::default(),
+        scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
+        motion: Motion::default(),
+    }
+}
+
+/// A hard constraint of every step.
+pub fn requirement(logic: Logic) -> Requirement {
+    Requirement { label: "rule".into(), kind: Kind::General, logic, penalty: None, steps: 0..=1 }
+}
+
+pub fn at_most_zero(terms: Terms) -> Logic {
+    Logic::AtMost(polynomial(terms))
 }
 
 impl Problem {

@@ -25,6 +25,8 @@ pub mod exact;
 #[doc(hidden)]
 pub mod files;
 #[doc(hidden)]
+pub mod interval;
+#[doc(hidden)]
 pub mod wording;
 
 #[doc(hidden)]
@@ -33,6 +35,8 @@ pub mod problem;
 #[doc(hidden)]
 pub mod plant;
 
+#[doc(hidden)]
+pub mod enclosure;
 #[doc(hidden)]
 pub mod predictor;
 

@@ -10,4 +10,5 @@ pub mod first_plan;
 pub mod promise;
 pub mod requirement;
 
+mod extent;
 pub mod findings;

@@ -11,6 +11,7 @@ use surefoot_proof::problem::{Variable, units};
 use surefoot_proof::run_proof::Assumption;
 use surefoot_proof::wording::number;
 
+use crate::extent::Extent;
 use crate::first_plan;
 
 /// Under this share of the feasible states, a warning says what becomes of the others.
@@ -22,6 +23,8 @@ pub struct Promise {
     pub closed_loop: Result<(), String>,
     /// Each constraint or obstacle that the true system is not proved to keep, with the reason if the loop is proved.
     not_promised: Vec<(String, String)>,
+    /// If the loop is proved by a safe set.
+    safe_set: Option<Extent>,
     assumptions: Vec<Assumption>,
     warnings: Vec<String>,
 }
@@ -30,7 +33,7 @@ impl Promise {
     pub fn of(verified: &Verified) -> Self {
         let contents = verified.predictor().contents();
         let (mut closed_loop, mut warnings) = (verified.closed_loop().map_err(String::from), contents.warnings.clone());
-        if closed_loop.is_ok() && verified.proved_leaves() == 0 {
+        if closed_loop.is_ok() && verified.proved_leaves() == 0 && contents.safe_set.is_none() {
             match first_plan::exists(&contents.problem, &std::sync::Arc::default()) {
                 Some(false) => closed_loop = Err(first_plan::NONE.into()),
                 None if contents.coverage.is_none_or(|coverage| coverage.covered + coverage.missed == 0) => {
@@ -39,7 +42,9 @@ impl Promise {
                 _ => {}
             }
         }
-        warnings.extend(few_plans(verified, closed_loop.is_ok()).into_iter().chain(coarser_tolerance(contents)));
+        let is_all_in_set = contents.safe_set.as_ref().is_some_and(|set| set.rest.is_none());
+        warnings.extend(few_plans(verified, closed_loop.is_ok()).filter(|_| !is_all_in_set));
+        warnings.extend(coarser_tolerance(contents));
         let (plant, is_proved) = (contents.plant.as_ref(), closed_loop.is_ok());
         Self {
             not_promised: plant.map_or_else(Vec::new, |plant| left_out(plant, is_proved)),
@@ -47,6 +52,7 @@ impl Promise {
                 .run_proof()
                 .filter(|_| is_proved)
                 .map_or_else(Vec::new, |proof| proof.assumptions().into()),
+            safe_set: contents.safe_set.as_ref().zip(plant).map(|(set, plant)| Extent::of(set, plant)),
             closed_loop,
             warnings,
         }
@@ -57,6 +63,9 @@ impl Promise {
         let mut closed_loop = json!({ "proved": self.closed_loop.is_ok() });
         if let Err(reason) = &self.closed_loop {
             closed_loop["reason"] = json!(reason);
+        }
+        if let Some(extent) = &self.safe_set {
+            closed_loop["safe_set"] = extent.json();
         }
         closed_loop["not_promised"] = self.not_promised.iter().map(|(name, _)| json!(name)).collect();
         let assumptions = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
@@ -109,13 +118,19 @@ fn coarser_tolerance(contents: &Contents) -> Option<String> {
 
 impl fmt::Display for Promise {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        const PROVED: &str = "closed loop  proved: from a first plan on, there is always a next one";
+        let proved = match self.safe_set {
+            Some(_) => "closed loop  proved: once in the safe set, there is always an action that stays in it",
+            None => "closed loop  proved: from a first plan on, there is always a next one",
+        };
         // Texts come from the file, and a terminal would obey their control characters.
         let plain = |text: &str| text.replace(char::is_control, " ");
         match &self.closed_loop {
-            Ok(()) if self.not_promised.is_empty() => write!(out, "{PROVED} and no constraint is broken")?,
-            Ok(()) => write!(out, "{PROVED}, and the constraints hold but for these")?,
+            Ok(()) if self.not_promised.is_empty() => write!(out, "{proved} and no constraint is broken")?,
+            Ok(()) => write!(out, "{proved}, and the constraints hold but for these")?,
             Err(reason) => write!(out, "closed loop  not proved: {}", plain(reason))?,
+        }
+        if let Some(extent) = &self.safe_set {
+            write!(out, "\nsafe set     {}", plain(&extent.to_string()))?;
         }
         for (name, reason) in self.not_promised.iter().filter(|_| self.closed_loop.is_ok()) {
             write!(out, "\nnot promised `{}`: {reason}", plain(name))?;

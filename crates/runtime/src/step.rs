@@ -18,6 +18,9 @@ use crate::sources::{Count, Source, Sources};
 use crate::witness::WitnessRule;
 use crate::work::Work;
 
+/// What a proof's own plan counts as, and its bare action.
+const FALLBACK_SOURCES: [usize; 2] = [Source::Shift as usize, Source::Witness as usize];
+
 /// The answer to one state.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -73,7 +76,7 @@ impl Runtime {
         let Self { locator, sources, work, .. } = self;
         let Some(state) = locator.read(given) else { return };
         // The proof of the run goes first. Its plan is for this very state, so that must not be moved.
-        let has_fallback = work.fall_back(state, Source::Shift as usize);
+        let has_fallback = work.fall_back(state, FALLBACK_SOURCES);
         let location = locator.locate(simd, given.len(), !has_fallback);
         if location.is_proved() {
             work.gate.note_proved_leaf();
@@ -138,11 +141,20 @@ impl Runtime {
         let own = plan.iter().enumerate().map(|(index, &value)| problem.own_value(index, value));
         last.guess.iter_mut().zip(own).for_each(|(guess, value)| *guess = value);
         locator.move_to(problem.parameters.iter().map(|&index| &last.guess[index]));
-        gate.fall_back(&locator.lifted()[1..], Source::Shift as usize);
+        gate.fall_back(&locator.lifted()[1..], FALLBACK_SOURCES);
         gate.expect_state(&locator.lifted()[1..]);
-        let has_passed = gate.offer_copy(&last.guess, Claim::Guess);
-        gate.conclude(|published| last.remember(published));
+        // The action of a safe set may win over the plan, but the robot did not get that.
+        let has_passed = gate.offer_copy(&last.guess, Claim::Guess)
+            && gate.conclude(|published| last.remember(published)).plan.is_some_and(|plan| !plan.objective.is_nan());
+        if !has_passed {
+            self.reset();
+        }
         has_passed
+    }
+
+    /// Whether another's run is under the proof of the loop, and this one's is not, though it could be.
+    pub fn lacks_promise_of(&self, other: &Self) -> bool {
+        [self, other].map(|one| one.work.gate.is_run_promised()) == [Some(false), Some(true)]
     }
 
     /// Keeps the last plan as a guess only, because the next state is not one step after it.

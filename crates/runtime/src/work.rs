@@ -1,6 +1,6 @@
 //! What the sources of one step share.
 
-use surefoot_proof::gate::{Gate, Guarantee};
+use surefoot_proof::gate::Gate;
 use surefoot_proof::prelude::*;
 
 use crate::last_plan::{LastPlan, Standing};
@@ -32,11 +32,11 @@ impl Work {
         self.last_plan.iter_mut().for_each(|last| last.standing = Standing::Unmade);
     }
 
-    /// Takes the plan that the proof of the run has for a state, as one of `source`. Returns whether it had one.
+    /// Takes the plan that the proof of the run has for a state, as the gate does. Returns whether it had one.
     #[inline(always)]
-    pub fn fall_back(&mut self, state: &[f64], source: usize) -> bool {
-        self.gate.fall_back(state, source);
-        let Some(last) = self.last_plan.as_mut().filter(|_| self.gate.promise() == Some(Guarantee::Loop)) else {
+    pub fn fall_back(&mut self, state: &[f64], sources: [usize; 2]) -> bool {
+        self.gate.fall_back(state, sources);
+        let Some(last) = self.last_plan.as_mut().filter(|_| self.gate.has_plan()) else {
             return false;
         };
         last.guess.copy_from_slice(self.gate.best());

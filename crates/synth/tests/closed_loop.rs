@@ -124,8 +124,8 @@ fn case(name: &str) -> String {
 }
 
 #[test]
-fn opposed_inputs_branches_integers_and_histories_are_proved_and_hold() {
-    for name in ["heat_and_cool", "if_else", "integer_state", "dwell", "jerk_at_rest"] {
+fn opposed_inputs_branches_integers_histories_and_drift_are_proved_and_hold() {
+    for name in ["heat_and_cool", "if_else", "integer_state", "dwell", "jerk_at_rest", "estimated_current"] {
         assert!(assert_holds(&with_loop(Model::parse(&case(name)).unwrap()), 0.8, name) > 0, "{name}");
     }
 }
@@ -188,9 +188,11 @@ fn what_no_proof_covers_is_proved_in_the_form_that_its_reason_names() {
 #[test]
 fn where_nothing_is_known_to_help_only_the_cause_is_given() {
     let infinite = format!("end_at_rest = true\n{}", TANK.replace("(level - 2)^2", "1/flow^2"));
-    for (text, cause) in
-        [(case("hours_to_run"), "`run`"), (case("estimated_current"), "`c`"), (infinite, "cost may not be finite")]
-    {
+    for (text, cause) in [
+        (case("hours_to_run"), "`run`"),
+        (case("estimated_current").replace(", rate = 0.01", ""), "`c`"),
+        (infinite, "cost may not be finite"),
+    ] {
         let (reason, advice) = reason_and_advice(&text);
         assert!(reason.contains(cause) && advice.is_none() && !reason.contains("rate = 0"), "{reason}: {advice:?}");
     }

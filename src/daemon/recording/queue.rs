@@ -107,8 +107,16 @@ fn series(values: impl Iterator<Item = f64>) -> impl Iterator<Item = Option<f64>
 fn plan_of(policy: &Policy) -> impl Iterator<Item = Option<f64>> {
     let (problem, (values, step)) = (policy.commander.problem(), policy.commander.plan_in_effect().unwrap_or_default());
     let state = move |parameter| series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead)));
-    let action =
-        move |action: usize| series(problem.later_actions.iter().skip(step).map(move |later| values[later[action]]));
+    let action = move |action: usize| {
+        series(
+            problem
+                .later_actions
+                .iter()
+                .skip(step)
+                .map(move |later| values[later[action]])
+                .take_while(|value| !value.is_nan()),
+        )
+    };
     (0..problem.parameters.len()).flat_map(state).chain((0..problem.actions.len()).flat_map(action))
 }
 

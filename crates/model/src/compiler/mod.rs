@@ -32,7 +32,7 @@ use crate::document::Node;
 use crate::edition::Edition;
 use crate::fault::{Fault, Parsed};
 use crate::origins::Placement;
-use crate::{declarations, feedback};
+use crate::{coupling, declarations, feedback};
 
 pub const KEYS: [&str; 20] = [
     "horizon",
@@ -73,15 +73,25 @@ pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Com
         Ok::<_, Fault>((unroll::unroll(&model, &margins)?, warnings::of(root, &model, &margins)))
     };
     let is_usual = edition == Edition::Usual;
-    let (mut unrolled, warnings) = match model.ends_at_rest || feedback::ends_on_equalities(&plant) {
-        false if is_usual => with(Sizing::Least)?,
+    let with_less = |crowded: Fault, sizing: Sizing, warning: &str| {
+        let (unrolled, mut warnings) = with(sizing).map_err(|_| crowded)?;
+        warnings.push(warning.into());
+        Ok((unrolled, warnings))
+    };
+    let compiled = match model.ends_at_rest || feedback::ends_on_equalities(&plant) {
+        _ if edition == Edition::ForSet => with(Sizing::OneStep),
+        false if is_usual => with(Sizing::Least),
         // A plant that settles by itself can do without the room to steer it there.
-        true if is_usual && feedback::settles(&plant) => with(Sizing::ForFeedback).or_else(|crowded| {
-            let (unrolled, mut warnings) = with(Sizing::Least).map_err(|_| crowded)?;
-            warnings.push(warnings::NO_ROOM_TO_STEER.into());
-            Ok((unrolled, warnings))
-        })?,
-        _ => with(Sizing::ForFeedback)?,
+        true if is_usual && feedback::settles(&plant) => {
+            with(Sizing::ForFeedback).or_else(|crowded| with_less(crowded, Sizing::Least, warnings::NO_ROOM_TO_STEER))
+        }
+        _ => with(Sizing::ForFeedback),
+    };
+    let (mut unrolled, warnings) = match compiled {
+        Err(crowded) if is_usual && !coupling::switched(&plant).is_empty() => {
+            with_less(crowded, Sizing::OneStep, warnings::ONE_STEP)?
+        }
+        compiled => compiled?,
     };
     unrolled.problem.domain = declarations::domain(&unrolled.problem, root, model.stage.constants.clone())?;
     Ok(Compiled { unrolled, plant, warnings, needs_fine_units: model.rules.has_fine_seal })

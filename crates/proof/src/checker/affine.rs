@@ -6,8 +6,8 @@ use alloc::collections::BTreeMap;
 
 use super::budget::{Budget, INTERVAL_WORK};
 use super::claim::{Claim, Constraint};
-use super::interval::Interval;
 use super::refusal::Refusal;
+use crate::interval::Interval;
 use crate::predictor::{Cut, Multiplier, rounding_bound};
 use crate::prelude::*;
 

@@ -8,7 +8,7 @@
 use alloc::collections::BTreeMap;
 
 use super::claim::Constraint;
-use super::interval::Interval;
+use crate::interval::Interval;
 use crate::prelude::*;
 
 /// How many products of coefficients one leaf may take.

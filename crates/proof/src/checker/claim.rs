@@ -1,7 +1,7 @@
 //! What a leaf claims: the model's rows and bounds with the leaf's integers put in.
 
-use super::interval::Interval;
 use super::refusal::Refusal;
+use crate::interval::Interval;
 use crate::plan::PLAN_TOLERANCE;
 use crate::predictor::{Cut, Domain};
 use crate::prelude::*;

@@ -9,9 +9,9 @@ mod bernstein;
 mod budget;
 mod claim;
 pub mod closed_loop;
-mod interval;
 mod polytope;
 mod refusal;
+pub mod safe_set;
 #[cfg(test)]
 mod tests;
 mod vertices;
@@ -100,11 +100,15 @@ pub fn check(predictor: &Contents, max_tolerance: f64, mut budget: Budget) -> Re
             Node::Leaf(_) => {}
         }
     }
+    let of_loop = |refusal: Refusal| match refusal {
+        Refusal::OverBudget => VerifyError::OverBudget,
+        _ => VerifyError::ClosedLoop(refusal.to_string()),
+    };
     if let Some(ClosedLoop::Certificate(certificate)) = &predictor.closed_loop {
-        closed_loop::check(predictor, certificate, &mut budget).map_err(|refusal| match refusal {
-            Refusal::OverBudget => VerifyError::OverBudget,
-            _ => VerifyError::ClosedLoop(refusal.to_string()),
-        })?;
+        closed_loop::check(predictor, certificate, &mut budget).map_err(of_loop)?;
+    }
+    if let Some((set, plant)) = predictor.safe_set.as_ref().zip(predictor.plant.as_ref()) {
+        safe_set::check(&predictor.problem, plant, set, &mut budget).map_err(of_loop)?;
     }
     Ok(proved)
 }

@@ -9,8 +9,8 @@ use dashu::integer::{IBig, UBig};
 use dashu::rational::Relaxed;
 
 use super::budget::{Budget, INTERVAL_WORK};
-use super::interval::Interval;
 use super::refusal::Refusal;
+use crate::interval::Interval;
 use crate::predictor::Cut;
 use crate::prelude::*;
 

@@ -4,9 +4,9 @@
 use super::bernstein::{self, Effort, Finding};
 use super::budget::{Budget, INTERVAL_WORK};
 use super::claim::Claim;
-use super::interval::Interval;
 use super::polytope::{MAX_VERTICES, Polytope, ROUNDING};
 use super::refusal::Refusal;
+use crate::interval::Interval;
 use crate::predictor::{Domain, Vertex};
 use crate::prelude::*;
 

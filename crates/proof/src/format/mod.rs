@@ -8,6 +8,7 @@ mod mirror;
 mod closed_loop;
 mod plant;
 mod recipe;
+mod safe_set;
 pub(crate) mod v1;
 mod v2;
 

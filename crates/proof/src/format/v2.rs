@@ -8,7 +8,7 @@ use alloc::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 
 use super::mirror::Mirror;
-use super::{closed_loop, from_bincode, plant, recipe, to_bincode, v1};
+use super::{closed_loop, from_bincode, plant, recipe, safe_set, to_bincode, v1};
 use crate::plant::{Motion, Plant};
 use crate::predictor::Contents;
 use crate::prelude::*;
@@ -36,6 +36,8 @@ const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
 const CLOSED_LOOP: Tag = *b"loop";
+/// It comes with a problem whose margins promise nothing, so a reader that did not know it must refuse the file.
+const SAFE_SET: Tag = *b"SAFE";
 const RECIPES: Tag = *b"rcps";
 const COVERAGE: Tag = *b"covr";
 const WARNINGS: Tag = *b"warn";
@@ -82,6 +84,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     if let Some(verdict) = &contents.closed_loop {
         write(CLOSED_LOOP, to_bincode(&closed_loop::ClosedLoop::of(verdict)));
     }
+    if let Some(set) = &contents.safe_set {
+        write(SAFE_SET, to_bincode(&safe_set::SafeSet::of(set)));
+    }
     if !contents.warnings.is_empty() {
         write(WARNINGS, to_bincode(&contents.warnings));
     }
@@ -110,6 +115,7 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
         quality: sections.take::<closed_loop::Quality>(QUALITY)?,
         shift: sections.take::<Vec<closed_loop::Rule>>(SHIFT)?.unwrap_or_default(),
         closed_loop: sections.take::<closed_loop::ClosedLoop>(CLOSED_LOOP)?,
+        safe_set: sections.take::<safe_set::SafeSet>(SAFE_SET)?,
         warnings: sections.take::<Vec<String>>(WARNINGS)?.unwrap_or_default(),
         ..blank
     };

@@ -11,7 +11,7 @@ use crate::exact::flushed;
 use crate::plan::{PLAN_TOLERANCE, PlanCheck, Values, vector_level};
 use crate::prelude::*;
 use crate::problem::Problem;
-use crate::run_proof::{Published, RunProof};
+use crate::run_proof::{Fallback, Published, RunProof};
 
 /// A guess counts as this share dearer than it is.
 const HANDICAP: f64 = 1e-7;
@@ -31,6 +31,10 @@ pub struct Gate {
     best: Kept,
     /// The best plan that the proof of the run refuses. It is published only for want of any other.
     spare: Kept,
+    /// The action that the proof of the run has for want of a plan, with the source that it counts for.
+    bare_action: Values,
+    bare_source: Option<usize>,
+    is_run_promised: bool,
     promise: Option<Guarantee>,
     search: Option<SearchReport>,
     is_projected: bool,
@@ -98,6 +102,9 @@ impl Gate {
             state: problem.parameters.iter().map(|&index| (index, f64::NAN)).collect(),
             best: Kept::new(count),
             spare: Kept::new(count),
+            bare_action: Values::new(if run_proof.is_some() { count } else { 0 }),
+            bare_source: None,
+            is_run_promised: false,
             promise: None,
             search: None,
             is_projected: false,
@@ -119,12 +126,19 @@ impl Gate {
     /// Says that the robot has left the last plan, so that the next state is not promised one by it.
     pub fn interrupt_run(&mut self) {
         self.run_proof.iter_mut().for_each(|proof| proof.go_on_from(Published::Other));
+        self.is_run_promised = false;
+    }
+
+    /// Whether the next state is promised an action by the proof of the run. `None` if there is no such proof.
+    pub fn is_run_promised(&self) -> Option<bool> {
+        self.run_proof.as_ref().map(|_| self.is_run_promised)
     }
 
     #[inline(always)]
     pub fn begin(&mut self) {
         self.best.clear();
         self.spare.clear();
+        self.bare_source = None;
         (self.promise, self.search, self.is_projected) = (None, None, false);
     }
 
@@ -139,15 +153,23 @@ impl Gate {
         self.is_projected = true;
     }
 
-    /// Tells the proof of the run the state, and takes its fallback as a plan of `source`.
+    /// Tells the proof of the run the state, and takes its fallback: a plan as one of the first of these sources, or a
+    /// bare action as one of the second.
     #[inline(always)]
-    pub fn fall_back(&mut self, state: &[f64], source: usize) {
-        if let Some(plan) = self.run_proof.as_mut().and_then(|proof| proof.fall_back(state)) {
-            self.trial.get_mut().copy_from_slice(plan);
-            self.source = source;
-            self.expect_state(state);
-            if self.judge_slowly(ANY_PLAN, Kind::Fallback) {
-                self.promise = Some(Guarantee::Loop);
+    pub fn fall_back(&mut self, state: &[f64], [of_plan, of_action]: [usize; 2]) {
+        match self.run_proof.as_mut().and_then(|proof| proof.fall_back(state)) {
+            None => {}
+            Some(Fallback::Plan(plan)) => {
+                self.trial.get_mut().copy_from_slice(plan);
+                self.source = of_plan;
+                self.expect_state(state);
+                if self.judge_slowly(ANY_PLAN, Kind::Fallback) {
+                    self.promise = Some(Guarantee::Loop);
+                }
+            }
+            Some(Fallback::Action { plan, is_promised }) => {
+                self.bare_action.get_mut().copy_from_slice(plan);
+                (self.bare_source, self.promise) = (Some(of_action), is_promised.then_some(Guarantee::Loop));
             }
         }
     }
@@ -267,15 +289,20 @@ impl Gate {
     /// Whether there would be no plan to publish.
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        !self.best.has_plan() && !self.spare.has_plan()
+        !self.best.has_plan() && !self.spare.has_plan() && self.bare_source.is_none()
     }
 
     /// Ends the step. `remember` is shown the plan that is published.
     #[inline(always)]
     pub fn conclude(&mut self, remember: impl FnOnce(Option<&[f64]>)) -> Answer<'_> {
+        if self.bare_source.is_some() && !self.best.has_plan() {
+            remember(None);
+            return self.conclude_with_bare_action();
+        }
         if let Some(proof) = &mut self.run_proof {
+            self.is_run_promised = self.best.has_plan() && !self.is_projected;
             proof.go_on_from(match self.best.kind {
-                _ if self.is_projected || !self.best.has_plan() => Published::Other,
+                _ if !self.is_run_promised => Published::Other,
                 Kind::Fallback => Published::Fallback,
                 Kind::Made(_) => Published::Admitted(self.best.values.get()),
             });
@@ -299,6 +326,17 @@ impl Gate {
             if kept.solved == Solved::InAll { Some(0.0) } else { self.search.and_then(|search| gap(search, cost)) };
         let plan = Some(self.publisher.publish(kept.values.get(), kept.objective));
         Answer { status, proof, gap, source: Some(kept.source), plan }
+    }
+
+    /// A leaf or a recipe promises a plan, and this is none.
+    #[cold]
+    fn conclude_with_bare_action(&mut self) -> Answer<'_> {
+        self.run_proof.iter_mut().for_each(|proof| proof.go_on_from(Published::Fallback));
+        self.is_run_promised = true;
+        let proof = self.promise.filter(|&promise| promise == Guarantee::Loop);
+        let status = if proof.is_some() { Status::Witness } else { Status::Searched };
+        let plan = Some(self.publisher.publish(self.bare_action.get(), f64::NAN));
+        Answer { status, proof, gap: None, source: self.bare_source, plan }
     }
 }
 

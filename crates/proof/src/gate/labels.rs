@@ -71,7 +71,7 @@ impl Guarantee {
     }
 }
 
-/// A plan that has passed the check against the model.
+/// A plan that has passed the check against the model. Where a safe set has only an action, what is unknown is NaN.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Plan<'a> {

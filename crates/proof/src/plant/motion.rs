@@ -1,4 +1,4 @@
-//! How the plant moves within a step, and which of its states only remember commands. No proof reads this.
+//! How the plant moves within a step, and which of its states only remember commands.
 
 use crate::prelude::*;
 use crate::problem::Polynomial;

@@ -73,7 +73,19 @@ impl Plant {
 
     /// How far a distance among some variables of the stage may be off, in the unit that suits the smallest.
     pub fn tolerance_among(&self, variables: impl IntoIterator<Item = usize>) -> f64 {
-        let continuous = variables.into_iter().map(|index| &self.variables[index]).filter(|variable| !variable.integer);
-        TOLERANCE * continuous.map(|variable| units::of_size(variable.extent())).reduce(f64::min).unwrap_or(1.0)
+        // A bound far beyond what is measured says nothing of a state's size.
+        let unit = |index: usize| {
+            let declared = units::of_size(self.variables[index].extent());
+            self.measured
+                .get(index)
+                .map_or(declared, |(low, high)| declared.min(units::of_size(low.abs().max(high.abs())).max(1.0)))
+        };
+        TOLERANCE
+            * variables
+                .into_iter()
+                .filter(|&index| !self.variables[index].integer)
+                .map(unit)
+                .reduce(f64::min)
+                .unwrap_or(1.0)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::closed_loop::{ClosedLoop, Rule};
 use super::recipe::{Coverage, Recipes};
+use super::safe_set::SafeSet;
 use super::tree::Tree;
 use crate::plant::Plant;
 use crate::prelude::*;
@@ -31,6 +32,8 @@ pub struct Contents {
     pub shift: Vec<Rule>,
     /// `None` if nobody has looked for a proof of the closed loop.
     pub closed_loop: Option<ClosedLoop>,
+    /// The other proof of the closed loop, for plants that switch.
+    pub safe_set: Option<SafeSet>,
     /// What the compiler had to say of the model. Nothing checks it.
     pub warnings: Vec<String>,
     pub provenance: Provenance,
@@ -146,6 +149,7 @@ impl Contents {
             quality: None,
             shift: Vec::new(),
             closed_loop: None,
+            safe_set: None,
             warnings: Vec::new(),
             provenance: Provenance::default(),
         }

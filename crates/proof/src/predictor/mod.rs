@@ -4,6 +4,7 @@ mod closed_loop;
 mod contents;
 mod domain;
 mod recipe;
+pub mod safe_set;
 mod summary;
 #[cfg(test)]
 mod tests;

@@ -22,6 +22,9 @@ impl Contents {
         {
             return Err("its shift of the last plan does not fit the model".into());
         }
+        if self.safe_set.as_ref().is_some_and(|set| !self.plant.as_ref().is_some_and(|plant| set.fits(plant))) {
+            return Err("its safe set does not fit the plant".into());
+        }
         if !self.recipes.fit(&self.problem) {
             return Err("its recipes do not fit the model, or would take too long for a step".into());
         }

@@ -1,4 +1,4 @@
-//! Arithmetic on polynomials, in plain floating point. The checker uses none of it.
+//! Arithmetic on polynomials, in plain floating point. The checker uses only what is exact: signs, whole numbers and names.
 
 use super::{Polynomial, Term, Variable};
 use crate::prelude::*;

@@ -7,9 +7,9 @@ use super::assumption::Assumption;
 /// A step calls [`Self::fall_back`], then [`Self::admits`] for any plans, then [`Self::go_on_from`]. None allocates.
 /// States and plans are in the problem's own values.
 pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
-    /// Begins a step. Gives a plan that keeps the promise, if the last step published one that was admitted and the
-    /// world has kept the assumptions since.
-    fn fall_back(&mut self, state: &[f64]) -> Option<&[f64]>;
+    /// Begins a step. Gives what keeps the promise, if the last step published something that was admitted and the world
+    /// has kept the assumptions since.
+    fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>>;
 
     /// Whether the promise would hold from now on if this plan were published.
     fn admits(&mut self, plan: &[f64]) -> bool;
@@ -19,6 +19,15 @@ pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
 
     /// What the promise takes for granted.
     fn assumptions(&self) -> &[Assumption];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fallback<'a> {
+    /// The gate checks it like any other.
+    Plan(&'a [f64]),
+    /// A plan of which only the state, the action and perhaps the next state are known. The rest is NaN. It is published
+    /// for want of a plan that is admitted, and may also begin a run that was not promised anything yet.
+    Action { plan: &'a [f64], is_promised: bool },
 }
 
 #[derive(Clone, Copy)]

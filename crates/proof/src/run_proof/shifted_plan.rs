@@ -1,7 +1,7 @@
 //! The proof by the shifted plan: an admitted plan, moved on by a step, is an admitted plan for the next state.
 
 use super::assumption::Assumption;
-use super::shape::{Published, RunProof};
+use super::shape::{Fallback, Published, RunProof};
 use crate::exact::flushed;
 use crate::plan::{Admission, Shift};
 use crate::predictor::{Certificate, Contents};
@@ -40,10 +40,14 @@ impl ShiftedPlan {
             judged: plan,
         }
     }
+
+    pub(super) fn last(&self) -> &[f64] {
+        &self.last
+    }
 }
 
 impl RunProof for ShiftedPlan {
-    fn fall_back(&mut self, state: &[f64]) -> Option<&[f64]> {
+    fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>> {
         for (&index, &value) in self.parameters.iter().zip(state) {
             self.ranges[index] = (flushed(value), flushed(value));
         }
@@ -52,7 +56,7 @@ impl RunProof for ShiftedPlan {
         }
         self.shift.apply(&self.last, state, &mut self.shifted);
         // The proof says that this holds. It does not if the world was outside the model's bounds.
-        self.admission.admits(&self.shifted).then_some(&self.shifted)
+        self.admission.admits(&self.shifted).then_some(Fallback::Plan(&self.shifted))
     }
 
     fn admits(&mut self, plan: &[f64]) -> bool {

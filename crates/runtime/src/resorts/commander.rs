@@ -215,7 +215,12 @@ impl<T: Time> Commander<T> {
             self.hold.remember(other.hold.values());
             self.held = other.held;
         }
-        self.held.is_some() || other.held.is_none()
+        (self.held.is_some() || other.held.is_none()) && !self.lacks_promise_of(other)
+    }
+
+    /// Whether going on with this one would end a run under the loop's proof, though it has such a proof too.
+    pub fn lacks_promise_of(&self, other: &Self) -> bool {
+        self.control.lacks_promise_of(&other.control)
     }
 
     /// Makes the next state's answer independent of the last plan, which can still be held.

@@ -41,7 +41,7 @@ impl Hold {
 
     /// What the plan expects of a parameter at a step.
     pub fn planned(&self, parameter: usize, step: usize) -> Option<f64> {
-        Some(self.values[*self.courses.get(parameter)?.get(step)?])
+        Some(self.values[*self.courses.get(parameter)?.get(step)?]).filter(|value| !value.is_nan())
     }
 
     /// Whether a state lies near what the plan has for the time from one step to another. NaN lies near anything.
@@ -61,9 +61,9 @@ impl Hold {
         }
     }
 
-    /// How many steps a plan has.
+    /// How many steps the plan has. A bare action has one.
     pub fn steps(&self) -> usize {
-        self.actions.len() / self.width.max(1)
+        self.sources.iter().take_while(|(index, _)| !self.values[*index].is_nan()).count() / self.width.max(1)
     }
 
     /// Empty past the end of the plan.

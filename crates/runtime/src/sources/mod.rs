@@ -24,7 +24,7 @@ sources! {
     Advice = advice::Advice,
     /// A solve with the integers of the proved leaf.
     Leaf = leaf::Leaf,
-    /// The plan that the proof of the leaf gives.
+    /// The plan that the proof of the leaf gives, or the action of a safe set.
     Witness = witness::Witness,
     /// A solve without the rows that integers switch.
     Relaxation = relaxation::Relaxation,

@@ -1,7 +1,7 @@
 //! Plans that need no solver, for the states that no proof covers. No deadline stops them, so they go before the solves.
 
 use fearless_simd::Simd;
-use surefoot_proof::gate::Claim;
+use surefoot_proof::gate::{Claim, Guarantee};
 use surefoot_proof::predictor::Wish;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
@@ -27,7 +27,8 @@ impl PlanSource for Recipe {
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {
-        at.cell.is_some() && work.gate.promise().is_none()
+        let lacks_plan = work.gate.promise() == Some(Guarantee::Loop) && !work.gate.has_plan() && !at.is_proved();
+        at.cell.is_some() && (work.gate.promise().is_none() || lacks_plan)
     }
 
     #[inline(never)]

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 use surefoot_proof::error::Result;
+use surefoot_proof::plant::Plant;
+use surefoot_proof::predictor::safe_set::{Axis, Cell, Part};
 use surefoot_proof::predictor::{Cut, Domain, Leaf, Node, Tree};
 use surefoot_proof::problem::Problem;
 use surefoot_proof::{Predictor, Verified};
@@ -47,6 +49,9 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
         "obstacles": [],
         "paths": [],
     });
+    if let Some((set, plant)) = predictor.safe_set.as_ref().zip(predictor.plant.as_ref()) {
+        data["set"] = set.parts.iter().map(|part| part_of_set(part, plant)).collect();
+    }
     data["modes"] = json!(modes.list);
     if predictor.plant.is_some() || predictor.control_source.is_some() {
         add_simulation(&mut data, verified.predictor())?;
@@ -98,6 +103,19 @@ fn tree<L>(tree: &Tree<L>, problem: &Problem, mut leaf: impl FnMut(&L) -> Value)
         Node::Leaf(content) => leaf(content),
     };
     tree.nodes.iter().map(node).collect()
+}
+
+/// Each axis has its parameter and its range. A split is its axis, its place and its first child, and a leaf is 1 if it is safe.
+fn part_of_set(part: &Part, plant: &Plant) -> Value {
+    let axis = |&Axis { variable, low, high }: &Axis| {
+        let parameter = plant.measurements.iter().position(|&(role, _)| plant.layout.index(role) == variable);
+        json!({ "parameter": parameter, "low": plant.origin(variable) + low, "high": plant.origin(variable) + high })
+    };
+    let cell = |cell: &Cell| match *cell {
+        Cell::Split { axis, at, first } => json!([axis, short(plant.origin(part.axes[axis].variable) + at), first]),
+        Cell::Leaf { is_safe, .. } => json!(u8::from(is_safe)),
+    };
+    json!({ "axes": part.axes.iter().map(axis).collect::<Value>(), "cells": part.cells.iter().map(cell).collect::<Value>() })
 }
 
 /// In the user's coordinates.

@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const FRAME = { left: 80, top: 10, size: 600 };
 const LEGENDS = {
+  set: { safe: "in the safe set", unsafe: "not in it" },
   proof: { proved: "proved (a shade per mode)", infeasible: "found infeasible", undecided: "undecided" },
   advice: { advised: "first mode tried (a shade per mode)", unadvised: "no advice" },
 };
@@ -96,6 +97,40 @@ function paint(nodes, cell) {
   }
 }
 
+// Hands `visit` the boxes of a slice that one part of the safe set leaves out. A box has a range for each parameter.
+function eachUnsafe({ axes, cells }, slice, visit) {
+  const within = (box, at, low, high) => box.map((range, index) => (index === at ? [Math.max(range[0], low), Math.min(range[1], high)] : range));
+  const pending = [[0, slice]];
+  for (const { parameter, low, high } of axes) {
+    if (slice[parameter][0] < low) visit(within(slice, parameter, -Infinity, low));
+    if (slice[parameter][1] > high) visit(within(slice, parameter, high, Infinity));
+  }
+  while (pending.length > 0) {
+    const [index, box] = pending.pop();
+    if (cells[index] === 0) visit(box);
+    if (!Array.isArray(cells[index])) continue;
+    const [axis, at, first] = cells[index];
+    const { parameter } = axes[axis];
+    if (box[parameter][0] <= at) pending.push([first, within(box, parameter, -Infinity, at)]);
+    if (box[parameter][1] > at) pending.push([first + 1, within(box, parameter, at, Infinity)]);
+  }
+}
+
+// A set has thousands of cells, so they make one path.
+function paintSet(x, y, cell) {
+  add(byId("regions"), "polygon", { class: "safe", points: outline(cell.map((corner) => corner.place)) });
+  const slice = state.map((_, index) => [cell[0].state[index], cell[2].state[index]]);
+  const shapes = [];
+  const ends = (axis, box) => box[axis.index]?.map((end, side) => end + (axis.stepped ? side - 0.5 : 0)) ?? [axis.low, axis.high];
+  for (const part of data.set) {
+    eachUnsafe(part, slice, (box) => {
+      const [[left, right], [bottom, top]] = [ends(x, box), ends(y, box)];
+      shapes.push(`M${outline([[left, bottom], [right, bottom], [right, top], [left, top]].map((corner) => place(x, y, ...corner)))}Z`);
+    });
+  }
+  add(byId("regions"), "path", { class: "unsafe", d: shapes.join("") });
+}
+
 function ticks({ low, high, stepped, strips }) {
   if (stepped) return strips.map((strip) => strip.value).filter((_, index) => index % Math.ceil(strips.length / 10) === 0);
   const decade = 10 ** Math.floor(Math.log10((high - low) / 8));
@@ -147,7 +182,8 @@ function draw() {
   const [x, y, layer] = [axis("across"), axis("up"), byId("layer").value];
   for (const id of ["regions", "obstacles", "paths", "axes", "legend"]) byId(id).replaceChildren();
   for (const cell of cells(x, y)) {
-    paint(data[layer], clipAll(cell, data.domain));
+    if (layer === "set") paintSet(x, y, cell);
+    else paint(data[layer], clipAll(cell, data.domain));
     for (const obstacle of data.obstacles) {
       const corners = clipAll(cell, obstacle.faces).map((corner) => corner.place);
       if (corners.length > 2) add(byId("obstacles"), "polygon", { class: "obstacle", points: outline(corners) });
@@ -161,6 +197,11 @@ function draw() {
 
 function describe(point) {
   const lines = [data.parameters.map((parameter, index) => `${parameter.name} = ${short(point[index])}`).join(", ")];
+  if (byId("layer").value === "set") {
+    let isSafe = true;
+    for (const part of data.set) eachUnsafe(part, point.map((value) => [value, value]), () => (isSafe = false));
+    return [...lines, isSafe ? "in the safe set" : "not in the safe set"];
+  }
   if (data.domain.some((cut) => excess(cut, point) > 0)) return [...lines, "outside the domain"];
   const nodes = data[byId("layer").value];
   let index = 0;
@@ -210,6 +251,7 @@ byId("loop").hidden = byId("paths-switch").hidden = data.paths.length === 0;
 for (const [index, value] of data.slice ?? []) {
   state[index] = Math.min(data.parameters[index].max, Math.max(data.parameters[index].min, value));
 }
+if (data.set) add(byId("layer"), "option", { value: "set", selected: "" }, "safe set");
 data.parameters.forEach(addSlider);
 addAxisChoice("across", "up", 0);
 addAxisChoice("up", "across", data.parameters.length > 1 ? 1 : -1);

@@ -58,7 +58,7 @@ pub fn queries(problem: &Problem, plant: &Plant, shift: &[Rule], certificate: &C
         let symbols = if plant.layout.is_static(requirement.logic.variables()) { &after } else { &now };
         claim(
             format!("can the true system break `{}`?", requirement.label.escape_debug()),
-            is_true(&script, &requirement.logic, symbols),
+            is_true(&script, &requirement.logic, symbols, TRUE_TOLERANCE),
         );
     }
     let query = |(question, formulas): (String, Vec<String>)| {
@@ -78,11 +78,11 @@ fn holds(script: &Script, row: &Row, allowance: f64, symbols: &[String]) -> Stri
     row.condition.map_or_else(|| within.clone(), |condition| format!("(=> {} {within})", literal(condition, symbols)))
 }
 
-fn is_true(script: &Script, logic: &Logic, symbols: &[String]) -> String {
-    let each = |parts: &[Logic]| parts.iter().map(|part| is_true(script, part, symbols)).collect::<Vec<_>>();
+pub fn is_true(script: &Script, logic: &Logic, symbols: &[String], tolerance: f64) -> String {
+    let each = |parts: &[Logic]| parts.iter().map(|part| is_true(script, part, symbols, tolerance)).collect::<Vec<_>>();
     match logic {
-        Logic::AtMost(body) => script.within(&script.polynomial(body, symbols), f64::NEG_INFINITY, 0.0, TRUE_TOLERANCE),
-        Logic::Equal(body) => script.within(&script.polynomial(body, symbols), 0.0, 0.0, TRUE_TOLERANCE),
+        Logic::AtMost(body) => script.within(&script.polynomial(body, symbols), f64::NEG_INFINITY, 0.0, tolerance),
+        Logic::Equal(body) => script.within(&script.polynomial(body, symbols), 0.0, 0.0, tolerance),
         Logic::Literal(condition) => literal(*condition, symbols),
         Logic::All(parts) => apply("and", "true", each(parts)),
         Logic::Any(parts) => apply("or", "false", each(parts)),

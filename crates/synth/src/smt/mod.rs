@@ -4,6 +4,7 @@ mod closed_loop;
 mod inquiry;
 pub mod opinion;
 mod race;
+mod safe_set;
 mod script;
 mod worker;
 

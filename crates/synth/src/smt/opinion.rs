@@ -5,14 +5,16 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use surefoot_proof::checker::closed_loop::refuse_unsupported;
-use surefoot_proof::predictor::{ClosedLoop, Contents, Cut, Domain, Node, Proof, Vertex, Witness};
+use surefoot_proof::checker::safe_set::rest;
+use surefoot_proof::predictor::safe_set::Rest;
+use surefoot_proof::predictor::{Certificate, ClosedLoop, Contents, Cut, Domain, Node, Proof, Vertex, Witness};
 use surefoot_proof::problem::Problem;
 
 use super::inquiry::{Ask, Inquiry};
 use super::race::Z3;
 use super::script::{Numbers, Script, apply, state_symbol};
 use super::worker::Answer;
-use super::{blend, closed_loop};
+use super::{blend, closed_loop, safe_set};
 
 /// How near a stored vertex must be to a true one, against the parameter's extent.
 const NEAR: f64 = 2e-15;
@@ -64,11 +66,30 @@ pub fn of_leaves(inquiry: &Inquiry, predictor: &Contents) -> Vec<Opinion> {
 }
 
 /// The same for the closed loop: each question with its text, and its answer if it was asked. There are
-/// none without a certificate.
+/// none without a certificate or a safe set.
 pub fn of_loop(inquiry: &Inquiry, predictor: &Contents) -> Vec<(String, String, Option<Answer>)> {
-    let (Some(plant), Some(ClosedLoop::Certificate(certificate))) = (&predictor.plant, &predictor.closed_loop) else {
-        return Vec::new();
-    };
+    let mut queries = Vec::new();
+    if let Some(ClosedLoop::Certificate(certificate)) = &predictor.closed_loop {
+        queries.extend(on_shift(predictor, certificate));
+    }
+    if let Some((set, plant)) = predictor.safe_set.as_ref().zip(predictor.plant.as_ref()) {
+        queries.extend(safe_set::queries(&predictor.problem, plant, set));
+        if let Some(Rest { rows, shift, certificate }) = &set.rest {
+            queries.extend(
+                rest::of(&predictor.problem, plant, set, rows, shift)
+                    .iter()
+                    .flat_map(|rest| on_shift(rest, certificate)),
+            );
+        }
+    }
+    inquiry.judge_each(queries, |(question, script): (String, Script), ask: Option<Ask>| {
+        let text = format!("; the closed loop: {question}\n{}(check-sat)\n(reset)\n", script.text);
+        (question, text, ask.and_then(|ask| ask(&script, 0)))
+    })
+}
+
+fn on_shift(predictor: &Contents, certificate: &Certificate) -> Vec<(String, Script)> {
+    let Some(plant) = &predictor.plant else { return Vec::new() };
     let (problem, plant) = (&predictor.problem, &plant.in_units_of(&predictor.problem));
     // The checker refuses such a certificate, and no question can be put about it.
     if refuse_unsupported(problem, plant).is_err()
@@ -77,11 +98,7 @@ pub fn of_loop(inquiry: &Inquiry, predictor: &Contents) -> Vec<(String, String, 
     {
         return Vec::new();
     }
-    let queries = closed_loop::queries(problem, plant, &predictor.shift, certificate);
-    inquiry.judge_each(queries, |(question, script): (String, Script), ask: Option<Ask>| {
-        let text = format!("; the closed loop: {question}\n{}(check-sat)\n(reset)\n", script.text);
-        (question, text, ask.and_then(|ask| ask(&script, 0)))
-    })
+    closed_loop::queries(problem, plant, &predictor.shift, certificate)
 }
 
 fn queries(predictor: &Contents, domain: &Domain, cuts: &[Cut], proof: &Proof) -> Vec<(&'static str, Script)> {

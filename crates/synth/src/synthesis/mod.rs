@@ -20,6 +20,7 @@ mod refusals;
 mod region;
 mod reuse;
 mod run;
+pub mod safe_set;
 mod shard;
 mod size;
 pub mod solvers;

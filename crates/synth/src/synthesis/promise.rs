@@ -4,23 +4,38 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use surefoot_model::Model;
+use surefoot_model::{Model, coupling};
 use surefoot_proof::checker::TOLERANCE;
 use surefoot_proof::predictor::{ClosedLoop, Contents};
 use surefoot_report::first_plan;
 
 use super::supervisor::Supervisor;
-use super::{causes, closed_loop};
+use super::{causes, closed_loop, safe_set};
 
 /// Changes to the model are tried for this share of the loop's budget, within these times.
 const REMEDY_SHARE: f64 = 0.1;
 const REMEDY_TIMES: [Duration; 2] = [Duration::from_millis(900), Duration::from_secs(20)];
+/// A safe set is looked for likewise.
+const SET_SHARE: f64 = 0.35;
+const SET_TIMES: [Duration; 2] = [Duration::from_millis(700), Duration::from_secs(120)];
 
-/// A predictor with no trees yet. Unless the problem `is_fixed`, it may have larger margins than the model's.
+/// A predictor with no trees yet. Unless the problem `is_fixed`, it may have other margins than the model's.
 pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until: Duration) -> Contents {
     let (stop, no_progress) = (supervisor.stop(), || (0, 1.0));
     let prove = || if is_fixed { attempt(model, stop) } else { best(model, stop) };
     let (mut predictor, failure) = supervisor.stage("proving the closed loop", until, &no_progress, None, prove);
+    if !is_proved(&predictor) && switches(model) {
+        let until = supervisor.age() + until.mul_f64(SET_SHARE).clamp(SET_TIMES[0], SET_TIMES[1]);
+        let find = || with_safe_set(model, is_fixed, stop);
+        match (supervisor.stage("looking for a safe set", until, &no_progress, None, find), &mut predictor.closed_loop)
+        {
+            (Ok(proved), _) => return proved,
+            (Err(cause), Some(ClosedLoop::Unproved(reason))) if !reason.starts_with(first_plan::NONE) => {
+                *reason = if failure.is_some() { format!("{reason}; and {cause}") } else { cause };
+            }
+            _ => {}
+        }
+    }
     if let (Some(failure), Some(ClosedLoop::Unproved(reason))) = (failure, &mut predictor.closed_loop) {
         let until = supervisor.age() + until.mul_f64(REMEDY_SHARE).clamp(REMEDY_TIMES[0], REMEDY_TIMES[1]);
         let find = || remedy(model, &failure, stop);
@@ -54,12 +69,7 @@ pub fn best(model: &Model, stop: &Arc<AtomicBool>) -> (Contents, Option<closed_l
 
 /// There is a failure if a change to the model's settings might give a proof.
 fn attempt(model: &Model, stop: &Arc<AtomicBool>) -> (Contents, Option<closed_loop::Failure>) {
-    let mut predictor = Contents {
-        plant: model.plant.clone(),
-        successors: model.successors.clone(),
-        warnings: model.warnings.clone(),
-        ..Contents::blank(model.problem.clone(), TOLERANCE)
-    };
+    let mut predictor = blank(model);
     if model.plant.is_some() && first_plan::exists(&model.problem, stop) == Some(false) {
         let conflict = causes::of_having_no_plan(&model.problem, stop);
         predictor.closed_loop = Some(ClosedLoop::Unproved(format!("{}, because of {conflict}", first_plan::NONE)));
@@ -67,6 +77,44 @@ fn attempt(model: &Model, stop: &Arc<AtomicBool>) -> (Contents, Option<closed_lo
     }
     let failure = closed_loop::prove(&mut predictor, stop);
     (predictor, failure)
+}
+
+/// Whether a plant is of the kind that a shifted plan may not keep safe.
+pub fn switches(model: &Model) -> bool {
+    model.plant.as_ref().is_some_and(|plant| !coupling::switched(plant).is_empty())
+}
+
+/// With a set for what switches and a shifted plan for the rest, or else with a set for all. A set does not depend on the
+/// margins, so it goes with the smallest.
+pub fn with_safe_set(model: &Model, is_fixed: bool, stop: &Arc<AtomicBool>) -> Result<Contents, String> {
+    let attempt = |edition: &Model, only_switched: bool| {
+        let mut predictor = blank(edition);
+        if first_plan::exists(&predictor.problem, stop) == Some(false) {
+            return Err(first_plan::NONE.to_string());
+        }
+        safe_set::add(&mut predictor, only_switched, stop).map(|()| predictor)
+    };
+    let mut causes = Vec::new();
+    for edition in model.for_both() {
+        match attempt(if is_fixed { model } else { &edition }, true) {
+            Ok(proved) => return Ok(proved),
+            Err(cause) => causes = vec![cause],
+        }
+    }
+    let edition = (!is_fixed).then(|| model.for_set()).flatten();
+    attempt(edition.as_ref().unwrap_or(model), false).map_err(|cause| {
+        causes.retain(|other| *other != cause && other != first_plan::NONE);
+        causes.into_iter().chain([cause]).collect::<Vec<_>>().join("; and ")
+    })
+}
+
+fn blank(model: &Model) -> Contents {
+    Contents {
+        plant: model.plant.clone(),
+        successors: model.successors.clone(),
+        warnings: model.warnings.clone(),
+        ..Contents::blank(model.problem.clone(), TOLERANCE)
+    }
 }
 
 fn is_proved(predictor: &Contents) -> bool {

@@ -93,10 +93,11 @@ pub fn finish(mut predictor: Contents) -> Contents {
     let (settings, never) =
         (SynthesisOptions { seed: predictor.provenance.seed, ..SynthesisOptions::default() }, AtomicBool::new(false));
     let supervisor = Supervisor::new(&context, &never, &Unobserved);
-    if predictor
-        .closed_loop
-        .as_ref()
-        .is_none_or(|verdict| *verdict == ClosedLoop::Unproved(closed_loop::OUT_OF_TIME.into()))
+    if predictor.safe_set.is_none()
+        && predictor
+            .closed_loop
+            .as_ref()
+            .is_none_or(|verdict| *verdict == ClosedLoop::Unproved(closed_loop::OUT_OF_TIME.into()))
     {
         supervisor.stage("", FINISHING_TIME, &|| (0, 1.0), None, || closed_loop::prove(&mut predictor, &context.stop));
     }

@@ -13,6 +13,7 @@ mod reading;
 mod refusals;
 mod runs;
 mod subject;
+mod switches;
 mod tally;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -23,12 +24,14 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use reading::Reading;
 use refusals::Sampler;
-use subject::{Answer, Subject};
+use runs::Pace;
+use subject::{AMPLE_TIME, Answer, Subject};
 use surefoot_model::Model;
 use tally::{Finding, Tally, finding};
 
 const STARTS: usize = 8;
 const RUNS: usize = 3;
+const PACE: Pace = Pace { steps: 24, first_iterations: AMPLE_TIME, late_share: 0.7 };
 /// One model in so many goes through the whole synthesis.
 const SYNTHESISED: u64 = 50;
 
@@ -66,7 +69,9 @@ impl Trial<'_> {
                 self.record(finding("a model is refused with no documented cause", message.clone()));
             }
         })?;
-        let answers: Vec<_> = starts.iter().map(|start| subject.first_answer(&model, start)).collect();
+        self.tally.add("safe sets", subject.has_safe_set.into());
+        let first_plan = |start| subject.first_answer(&model, start, AMPLE_TIME).filter(|answer| !answer.cost.is_nan());
+        let answers: Vec<_> = starts.iter().map(first_plan).collect();
         let sampler = Sampler::new(&model, &subject.problem);
         for (start, answer) in starts.iter().zip(&answers) {
             if let Some(answer) = answer {
@@ -86,9 +91,10 @@ impl Trial<'_> {
                 (Some(_), None) => self.tally.count("plans that sampling misses"),
             }
         }
-        let planned = starts.iter().zip(&answers).filter(|(_, answer)| answer.is_some());
+        let has_set = subject.has_safe_set;
+        let planned = starts.iter().zip(&answers).filter(|(_, answer)| answer.is_some() || has_set);
         for (start, _) in planned.take(if subject.verdict.is_ok() { RUNS } else { 0 }) {
-            let result = runs::run(&model, &mut subject, start, &mut random, self.tally);
+            let result = runs::run(&model, &mut subject, start, &PACE, &mut random, self.tally);
             self.record(result);
         }
         Ok(Outcome { text: text.into(), verdict: subject.verdict, answers })
@@ -149,9 +155,12 @@ impl Trial<'_> {
     }
 }
 
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().expect(name))
+}
+
 #[test]
 fn generated_models_keep_their_promises_as_written_and_in_any_units() {
-    let setting = |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().expect(name));
     let (first, models) = (setting("SUREFOOT_FIRST_SEED", 0), setting("SUREFOOT_MODELS", 150));
     let mut tally = Tally::default();
     for seed in first..first + models {
@@ -168,6 +177,7 @@ fn generated_models_keep_their_promises_as_written_and_in_any_units() {
         assert!(tally.total("proofs that only the absolute tolerance allows") <= models / 500);
         for (what, least) in [
             ("models proved", models / 3),
+            ("safe sets", models / 10),
             ("steps judged", 25 * models),
             ("plans judged", 5 * models),
             ("plans that sampling finds too", models / 3),

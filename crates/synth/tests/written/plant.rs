@@ -82,14 +82,12 @@ impl Course {
 impl Reading {
     /// The quantity and the step behind a name such as `x`, `x_3`, `u_previous` or `pump_2_back`.
     pub fn locate(&self, name: &str) -> Option<(usize, isize)> {
-        let (quantity, step) = match name.split('_').collect::<Vec<_>>()[..] {
-            [quantity] => (quantity, 0),
-            [quantity, "previous"] => (quantity, -1),
-            [quantity, steps, "back"] => (quantity, -steps.parse::<isize>().ok()?),
-            [quantity, step] => (quantity, step.parse().ok()?),
-            _ => return None,
+        let earlier = |rest: &str| Some(-rest.strip_suffix("_back")?.parse::<isize>().ok()?);
+        let later = |(index, quantity): (usize, &Quantity)| {
+            let rest = name.strip_prefix(&quantity.name)?.strip_prefix('_')?;
+            Some((index, if rest == "previous" { -1 } else { earlier(rest).or(rest.parse().ok())? }))
         };
-        Some((self.index_of(quantity)?, step))
+        self.index_of(name).map(|index| (index, 0)).or_else(|| self.quantities.iter().enumerate().find_map(later))
     }
 
     /// Points evenly spaced in time through an undisturbed step, both ends included.

@@ -151,7 +151,8 @@ impl Reading {
 
     fn add_quantity(&mut self, name: &str, role: Role, keys: &Value) {
         let is_discrete = flag(keys, "binary").or(flag(keys, "integer")) == Some(true);
-        let [low, high] = [self.key(keys, "min").unwrap_or(0.0), self.key(keys, "max").unwrap_or(1.0)];
+        let open = if is_discrete { [0.0, 1.0] } else { [f64::NEG_INFINITY, f64::INFINITY] };
+        let [low, high] = [self.key(keys, "min").unwrap_or(open[0]), self.key(keys, "max").unwrap_or(open[1])];
         let bounds = if is_discrete { [(low - 1e-9).ceil(), (high + 1e-9).floor()] } else { [low, high] };
         let impulse = self.key(keys, "min_impulse").map(|impulse| impulse / self.time_step);
         let stride = self.key(keys, "rate").map(|rate| rate * self.time_step);
@@ -224,7 +225,8 @@ impl Reading {
 
     fn add_modes(&mut self, file: &Value) {
         let of_drive = toml::toml! { derivative = { x = "vx", y = "vy" } }.into();
-        let shared = self.equations(file.get("dynamics").unwrap_or(&of_drive));
+        let table = file.get("dynamics").or(self.drive.as_ref().map(|_| &of_drive));
+        let shared = table.map_or_else(Vec::new, |table| self.equations(table));
         let mut any_guard = self.parse("1 <= 0");
         for (_, keys) in entries(file, "modes") {
             let guard = keys.get("guard").map_or(any_guard.clone().negated(), |guard| self.formula(guard));

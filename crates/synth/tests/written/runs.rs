@@ -11,7 +11,12 @@ use crate::reading::{Reading, Role};
 use crate::subject::Subject;
 use crate::tally::{Finding, Tally, finding};
 
-const STEPS: usize = 24;
+pub struct Pace {
+    pub steps: usize,
+    pub first_iterations: u64,
+    /// Of the later steps, the share that has no time to solve.
+    pub late_share: f64,
+}
 
 struct World<'a> {
     model: &'a Reading,
@@ -34,15 +39,18 @@ pub fn run(
     model: &Reading,
     subject: &mut Subject,
     start: &Course,
+    pace: &Pace,
     random: &mut ChaCha8Rng,
     tally: &mut Tally,
 ) -> Result<(), Finding> {
     let (mut world, mut is_promised) = (World::new(model, start, random), false);
-    let mut answer = subject.first_answer(model, start);
-    for step in 0..STEPS {
+    let mut answer = subject.first_answer(model, start, pace.first_iterations);
+    for step in 0..pace.steps {
         let at_step = |(kind, what): Finding| (kind, format!("{what}, at step {step} from {:?}", start[0]));
         let has_loop_proof = answer.as_ref().is_some_and(|answer| answer.has_loop_proof);
-        if step == 1 {
+        if step == 1 && subject.has_safe_set {
+            tally.count(if has_loop_proof { "runs that start in a safe set" } else { "runs that start outside it" });
+        } else if step == 1 {
             tally.count(if has_loop_proof { "first plans that start the proof" } else { "first plans that do not" });
         }
         if is_promised && !has_loop_proof {
@@ -57,7 +65,8 @@ pub fn run(
             world.judge(&swept).map_err(at_step)?;
         }
         world.truth.advance();
-        let iterations = if world.random.random_bool(0.7) { 0 } else { 1 << world.random.random_range(2..12) };
+        let iterations =
+            if world.random.random_bool(pace.late_share) { 0 } else { 1 << world.random.random_range(2..12) };
         answer = subject.next_answer(model, &world.measure(), iterations);
     }
     Ok(())

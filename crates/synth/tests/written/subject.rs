@@ -25,12 +25,14 @@ pub struct Subject {
     pub problem: Problem,
     /// Why the loop is not proved, if it is not.
     pub verdict: Result<(), String>,
+    pub has_safe_set: bool,
     control: Loop,
 }
 
 pub struct Answer {
     /// What was sent, with the plan's values filled in.
     pub plan: Course,
+    /// NaN if only the action is known, which is then that of a safe set.
     pub cost: f64,
     pub is_optimal: bool,
     pub has_loop_proof: bool,
@@ -48,7 +50,10 @@ pub fn rests_on_tolerance(text: &str) -> bool {
 impl Subject {
     /// With no tree, so that only the loop's proof stands between the robot and a missing plan.
     pub fn without_tree(model: Model) -> Result<Self, String> {
-        let (contents, _) = promise::best(&model, &Arc::default());
+        let (mut contents, _) = promise::best(&model, &Arc::default());
+        if promise::switches(&model) && !matches!(contents.closed_loop, Some(ClosedLoop::Certificate(_))) {
+            contents = promise::with_safe_set(&model, false, &Arc::default()).unwrap_or(contents);
+        }
         Self::load(&Predictor::new(contents).map_err(|error| error.to_string())?)
     }
 
@@ -64,12 +69,13 @@ impl Subject {
         let verified = predictor.verify(options.max_tolerance).map_err(|error| error.to_string())?;
         let control = Loop::from_verified(&verified, &options).map_err(|error| error.to_string())?;
         let verdict = verified.closed_loop().map_err(String::from);
-        Ok(Self { problem: predictor.contents().problem.clone(), verdict, control })
+        let Contents { problem, safe_set, .. } = predictor.contents();
+        Ok(Self { problem: problem.clone(), verdict, has_safe_set: safe_set.is_some(), control })
     }
 
-    pub fn first_answer(&mut self, model: &Reading, start: &Course) -> Option<Answer> {
+    pub fn first_answer(&mut self, model: &Reading, start: &Course, iterations: u64) -> Option<Answer> {
         self.control.reset();
-        self.next_answer(model, start, AMPLE_TIME)
+        self.next_answer(model, start, iterations)
     }
 
     pub fn next_answer(&mut self, model: &Reading, measured: &Course, iterations: u64) -> Option<Answer> {

@@ -19,7 +19,11 @@ pub struct Tally {
 
 impl Tally {
     pub fn count(&mut self, what: &'static str) {
-        *self.counts.entry(what).or_default() += 1;
+        self.add(what, 1);
+    }
+
+    pub fn add(&mut self, what: &'static str, count: u64) {
+        *self.counts.entry(what).or_default() += count;
     }
 
     pub fn total(&self, what: &str) -> u64 {

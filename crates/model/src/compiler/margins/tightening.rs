@@ -9,11 +9,12 @@
 //! that room, a margin is no more than the true state can then stray from the plan.
 
 use nalgebra::DMatrix;
-use surefoot_proof::plant::{Plant, Role};
+use surefoot_proof::plant::{Plant, Regime, Role};
 use surefoot_proof::problem::{Polynomial, algebra};
 
 use crate::compiler::control_model::ControlModel;
 use crate::compiler::stage::Stage;
+use crate::coupling::{self, Group};
 use crate::edition::Edition;
 use crate::formula::is_discrete;
 use crate::{feedback, opposed};
@@ -28,6 +29,8 @@ pub enum Sizing {
     ForFeedback,
     /// That, or what the errors come to with no feedback, whichever is less.
     Least,
+    /// The least for the errors of one step. A safe set sees to the steps after that.
+    OneStep,
 }
 
 /// By age, the movement of each state and input (rows) for each source of error (columns).
@@ -47,29 +50,41 @@ pub struct Tightening<'a> {
     lifts: Vec<Vec<f64>>,
     /// For each state and input, what its margin grows by at each step besides.
     least_growth: Vec<f64>,
+    /// The states and inputs that are left to a safe set.
+    in_set: Group,
 }
 
 impl<'a> Tightening<'a> {
     pub fn new(model: &'a ControlModel, plant: &Plant, sizing: Sizing) -> Self {
         let (stage, is_first) = (&model.stage, model.stage.scope.edition == Edition::First);
-        let modes = || plant.regimes.iter().filter(|_| model.ends_at_rest || stage.is_noisy());
+        let heeds_drift = stage.scope.edition.is_for_shift() && !feedback::drifting(plant).is_empty();
+        let modes = || plant.regimes.iter().filter(|_| model.ends_at_rest || stage.is_noisy() || heeds_drift);
         let (mut exact, mut pairs) = (Vec::new(), Vec::new());
         if !is_first && modes().next().is_some() {
             exact = feedback::remembering_switches(plant.layout, &plant.variables, &plant.regimes);
             pairs = opposed::pairs(plant);
         }
-        let is_for_proof = stage.scope.edition == Edition::ForProof && modes().next().is_some();
+        let is_for_proof = stage.scope.edition.is_for_shift() && modes().next().is_some();
         let least_growth = |index: usize| {
             let grows = is_for_proof && !plant.variables[index].integer && !exact.contains(&index);
             if grows { LEAST_GROWTH * feedback::width(plant, index) } else { 0.0 }
         };
+        let response = |mode: &Regime| {
+            let to_errors = feedback::responses(plant, mode, &exact);
+            if heeds_drift { feedback::with_drift(plant, mode, to_errors) } else { to_errors }
+        };
         Self {
+            in_set: match sizing {
+                Sizing::OneStep => (0..plant.layout.inputs().end).collect(),
+                _ if stage.scope.edition == Edition::ForBoth => coupling::switched(plant),
+                _ => Group::new(),
+            },
             least_growth: (0..plant.layout.inputs().end).map(least_growth).collect(),
             stage,
             parameter_steps: plant.parameter_steps.clone(),
-            responses: modes().map(|mode| feedback::responses(plant, mode, &exact)).collect(),
+            responses: modes().map(response).collect(),
             drifts: modes()
-                .filter(|_| sizing == Sizing::Least)
+                .filter(|_| sizing != Sizing::ForFeedback)
                 .map(|mode| feedback::drifts(plant, mode, &exact))
                 .collect(),
             lifts: if pairs.is_empty() { Vec::new() } else { opposed::lifts(plant, &pairs) },
@@ -111,7 +126,11 @@ impl<'a> Tightening<'a> {
             }
             match self.stage.margins[row] {
                 Some(per_step) => by_hand += steepest * per_step * at as f64,
-                None => slopes.push((row, at, (low + high) / 2.0, (high - low) / 2.0)),
+                None if self.in_set.contains(&row) && row >= self.stage.layout.states => {}
+                None => {
+                    let at = if self.in_set.contains(&row) { at.min(1) } else { at };
+                    slopes.push((row, at, (low + high) / 2.0, (high - low) / 2.0));
+                }
             }
         }
         if is_discrete(body, &self.stage.scope.variables) {

@@ -15,6 +15,7 @@ use crate::fault::quoted;
 
 pub const NO_ROOM_TO_STEER: &str = "the noise leaves no room for the margins that a proof of the loop needs, so the \
                                     margins are those of a plant that is left alone";
+pub const ONE_STEP: &str = "the noise leaves no room for margins over the whole horizon, so they are those of one step";
 /// So that a rate of 10 for a step of 0.1 makes a change of 1.
 const ROUNDING: f64 = 1e-9;
 

@@ -17,7 +17,7 @@ pub use dyadic::Dyadic;
 pub use form::Form;
 pub use goals::{About, Goal, Subject, Subjects, comparison, goals};
 use scope::publishing_error;
-pub use scope::refuse_unsupported;
+pub use scope::{refuse_mismatched, refuse_unsupported};
 pub use transition::Transition;
 
 use super::budget::Budget;

@@ -87,7 +87,8 @@ fn refuse_imprecise(problem: &Problem) -> Result<(), String> {
         .into())
 }
 
-fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String> {
+/// The plant is in the units of the problem.
+pub fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String> {
     let origin = |role: Role| plant.origin(plant.layout.index(role));
     let measured = plant.measurements.iter().map(|(role, _)| *role).zip(&problem.parameters);
     let mut matched = measured.chain((0..).map(Role::Input).zip(&problem.actions));

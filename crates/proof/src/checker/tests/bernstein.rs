@@ -4,8 +4,8 @@ use rand::Rng;
 
 use crate::checker::bernstein::{Effort, Finding, bound};
 use crate::checker::claim::Constraint;
-use crate::checker::interval::Interval;
 use crate::fixtures::{FREE, Terms, polynomial, seeded};
+use crate::interval::Interval;
 use crate::prelude::*;
 
 /// Whether `terms ≤ most`, as an upper bound and with the other sign as a lower one. `None` if it is left open.

@@ -1,8 +1,8 @@
 //! What a leaf has to show, against figures that are worked out by hand.
 
 use crate::checker::claim::Claim;
-use crate::checker::interval::Interval;
 use crate::fixtures::{FREE, polynomial, problem_of};
+use crate::interval::Interval;
 use crate::predictor::{Cut, Domain};
 use crate::prelude::*;
 use crate::problem::Problem;

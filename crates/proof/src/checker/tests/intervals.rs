@@ -2,8 +2,8 @@
 
 use rand::Rng;
 
-use crate::checker::interval::Interval;
 use crate::fixtures::{exactly, seeded};
+use crate::interval::Interval;
 
 #[test]
 fn intervals_hold_the_exact_result() {

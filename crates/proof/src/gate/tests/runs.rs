@@ -5,6 +5,7 @@ use crate::checker::TOLERANCE;
 use crate::gate::{Claim, Gate, Guarantee, Status};
 use crate::predictor::{Certificate, Contents, Rule};
 use crate::prelude::*;
+use crate::run_proof::Fallback;
 use crate::run_proof::{Assumption, Published, RunProof, ShiftedPlan};
 
 /// Admits actions that are not negative, and falls back to one more than the last.
@@ -15,9 +16,9 @@ struct Climb {
 }
 
 impl RunProof for Climb {
-    fn fall_back(&mut self, state: &[f64]) -> Option<&[f64]> {
+    fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>> {
         self.fallback = [state[0], self.last? + 1.0, 0.0];
-        Some(&self.fallback)
+        Some(Fallback::Plan(&self.fallback))
     }
 
     fn admits(&mut self, plan: &[f64]) -> bool {
@@ -41,16 +42,16 @@ impl RunProof for Climb {
 /// It has published an action of 2, and been told the next state.
 fn climbing() -> Gate {
     let mut gate = gate_of(&problem(), TOLERANCE, Some(Box::new(Climb::default())));
-    gate.fall_back(&[-5.0], 0);
+    gate.fall_back(&[-5.0], [0; 2]);
     gate.offer_copy(&costing(2.0), Claim::Solved);
     assert_eq!(conclude(&mut gate), (Status::Searched, None, None, Some(2.0)));
-    gate.fall_back(&[-5.0], 0);
+    gate.fall_back(&[-5.0], [0; 2]);
     gate
 }
 
 /// The action of a step without a source, which must say `loop` if it has one.
 fn left_alone(gate: &mut Gate, state: f64) -> Option<f64> {
-    gate.fall_back(&[state], 0);
+    gate.fall_back(&[state], [0; 2]);
     let (status, proof, gap, action) = conclude(gate);
     let earned =
         if action.is_some() { (Status::Witness, Some(Guarantee::Loop), None) } else { (Status::Safe, None, None) };
@@ -73,7 +74,7 @@ fn the_run_goes_on_from_the_plan_that_was_published() {
 fn a_fallback_that_fails_the_check_promises_nothing() {
     let mut gate = climbing();
     conclude(&mut gate);
-    gate.fall_back(&[6.0], 0);
+    gate.fall_back(&[6.0], [0; 2]);
     gate.offer_copy(&[6.0, 7.0, 0.0], Claim::Solved);
     assert_eq!(conclude(&mut gate), (Status::Searched, None, None, Some(7.0)));
     assert_eq!([9.0, -5.0].map(|state| left_alone(&mut gate, state)), [None; 2]);
@@ -134,7 +135,7 @@ fn the_shifted_plan_says_loop_only_while_each_step_is_admitted() {
     let mut gate = gate_of(&problem(), TOLERANCE, Some(Box::new(shifted_plan())));
     // The first of these passes the check, but takes more than the allowance.
     for (action, next) in [(-5.0 - 1e-7, None), (2.0, Some(3.0))] {
-        gate.fall_back(&[-5.0], 0);
+        gate.fall_back(&[-5.0], [0; 2]);
         gate.offer_copy(&costing(action), Claim::Solved);
         assert_eq!(conclude(&mut gate), (Status::Searched, None, None, Some(action)));
         assert_eq!(left_alone(&mut gate, -5.0), next);

@@ -9,10 +9,12 @@ mod reason;
 mod rules;
 mod weights;
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arguer::Arguer;
-use grid::{Grid, binaries_of};
+pub(super) use grid::Grid;
+use grid::binaries_of;
 pub use reason::Failure;
 use rules::Tail;
 use surefoot_model::feedback::ends_on_equalities;
@@ -28,6 +30,11 @@ const UNLIMITED: Budget = Budget::UNLIMITED;
 /// Gives the predictor of a control model its shift, and a certificate or the reason why it has none. Returns where
 /// the search for an argument failed, if it came to one.
 pub fn prove(predictor: &mut Contents, stop: &AtomicBool) -> Option<Failure> {
+    prove_beside(predictor, &BTreeSet::new(), stop)
+}
+
+/// The same, where some variables are `idle`: no row reads them, and they stay as they are.
+pub(super) fn prove_beside(predictor: &mut Contents, idle: &BTreeSet<usize>, stop: &AtomicBool) -> Option<Failure> {
     let (problem, stored) = (&predictor.problem, predictor.plant.as_ref()?);
     let plant = &stored.in_units_of(problem);
     if let Err(reason) = refuse_unsupported(problem, plant) {
@@ -37,7 +44,10 @@ pub fn prove(predictor: &mut Contents, stop: &AtomicBool) -> Option<Failure> {
     let (grid, mut first_failure) = (Grid::new(problem, plant), None);
     let goals = goals(problem, plant);
     for tail in Tail::candidates(plant).take_while(|_| !stop.load(Ordering::Relaxed)) {
-        let rules = rules::of(problem, plant, &grid, tail);
+        let mut rules = rules::of(problem, plant, &grid, tail);
+        idle.iter()
+            .filter(|index| !problem.parameters.contains(index))
+            .for_each(|&index| rules[index] = Rule::copy(index));
         match certify(problem, plant, &grid, &goals, rules.clone(), stop) {
             Ok((shift, certificate)) => {
                 let mut candidate = Contents::blank(problem.clone(), predictor.tolerance);

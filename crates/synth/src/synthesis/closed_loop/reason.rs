@@ -1,6 +1,6 @@
 //! Tells the user where the proof of the loop fails, and why. What would help is tried, not guessed: see `promise`.
 
-use surefoot_model::feedback::ends_on_equalities;
+use surefoot_model::feedback::{self, ends_on_equalities};
 use surefoot_proof::checker::closed_loop::{About, Goal, Transition};
 use surefoot_proof::plant::Role;
 use surefoot_proof::problem::Variable;
@@ -69,8 +69,12 @@ fn cause(arguer: &Arguer, goal: &Goal) -> Option<String> {
         |index: &usize| plant.regimes[0].next.iter().any(|next| next.variables().any(|used| used == *index));
     let name = |index: usize| &plant.variables[index].name;
     let drifting = plant.layout.parameters().zip(&plant.parameter_steps).filter(|(_, change)| **change != Some(0.0));
-    if let Some(parameter) = drifting.map(|(index, _)| index).find(moves_plant) {
-        return Some(format!("the dynamics depend on `{}`, whose changes get no margin", name(parameter)));
+    let has_margin = |index: &usize| feedback::drifting(plant).iter().any(|drift| drift.0 == *index);
+    if let Some(parameter) = drifting.map(|(index, _)| index).filter(|index| !has_margin(index)).find(moves_plant) {
+        return Some(format!(
+            "the dynamics depend on `{}`, which may jump or is a forecast that may change",
+            name(parameter)
+        ));
     }
     if let Some((parameter, has_rate)) = moving_parameter(arguer, goal) {
         let how =

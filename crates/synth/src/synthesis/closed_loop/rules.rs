@@ -92,12 +92,26 @@ pub fn of(problem: &Problem, plant: &Plant, grid: &Grid, tail: Tail) -> Vec<Rule
     let mut rules: Vec<Rule> = problem.stages().followers.into_iter().enumerate().map(helper).collect();
     let (layout, horizon, feedback) = (plant.layout, plant.horizon, feedback::of(plant, &plant.regimes[0]));
     let (corrections, movements) = responses(plant, &feedback);
+    let drifting = feedback::drifting(plant);
+    let rests: Vec<_> =
+        drifting.iter().map(|&(parameter, ..)| feedback::moved_rest(plant, &plant.regimes[0], parameter)).collect();
+    // `unit` is the state or the input that is corrected, and `row` its place among its kind.
+    let for_drift = |sum: Sum, gains: &DMatrix<f64>, row: usize, unit: usize| {
+        drifting.iter().zip(&rests).fold(sum, |sum, (&(parameter, position, _), [rest, holding])| {
+            let gain = if unit < layout.states { rest[row] } else { holding[row] } - gains.row(row).tr_dot(rest);
+            let is_felt =
+                !plant.variables[unit].integer && gain.abs() * width(plant, parameter) > DUST * width(plant, unit);
+            let change =
+                Sum::measured(problem.parameters[position]).plus(-1.0, &Sum::last(problem.parameters[position]));
+            if is_felt { sum.plus(gain, &change) } else { sum }
+        })
+    };
     let corrected = |sum: Sum, gains: &DMatrix<f64>, row: usize, unit: usize| {
         let is_felt = |state: &usize| {
             !plant.variables[unit].integer
                 && gains[(row, *state)].abs() * width(plant, *state) > DUST * width(plant, unit)
         };
-        layout.states().filter(is_felt).fold(sum, |sum, state| {
+        layout.states().filter(is_felt).fold(for_drift(sum, gains, row, unit), |sum, state| {
             let surprise = Sum::measured(grid.states[0][state]).plus(-1.0, &Sum::last(grid.states[1][state]));
             sum.plus(gains[(row, state)], &surprise)
         })
@@ -130,7 +144,9 @@ pub fn of(problem: &Problem, plant: &Plant, grid: &Grid, tail: Tail) -> Vec<Rule
         for (state, &index) in grid.states[step + 1].iter().enumerate() {
             rules[index] = match grid.states.get(step + 2) {
                 Some(later) => corrected(Sum::last(later[state]), &movements[step + 1], state, state).rule(),
-                None if tail.motion == Motion::Hold && !unsettled.contains(&state) => Rule::copy(index),
+                None if tail.motion == Motion::Hold && !unsettled.contains(&state) => {
+                    for_drift(Sum::last(index), &movements[horizon], state, state).rule()
+                }
                 None => corrected(last_states[state].clone(), &movements[horizon], state, state).rule(),
             };
         }
@@ -153,11 +169,11 @@ fn share_out(pair: opposed::Pair, most: [f64; 2], problem: &Problem, inputs: &mu
     inputs[first] = Sum::default().plus(first_change, &amount);
 }
 
-/// By age, how a surprise in each state moves the inputs and the carried variables.
+/// By age, how a surprise in each carried variable moves the inputs and the carried variables.
 fn responses(plant: &Plant, feedback: &Feedback) -> (Vec<DMatrix<f64>>, Vec<DMatrix<f64>>) {
     let Feedback { carried, a, b, gains } = feedback;
     let (inputs, mut corrections) = (plant.layout.inputs, Vec::new());
-    let mut movements = vec![DMatrix::identity(carried.len(), plant.layout.states)];
+    let mut movements = vec![DMatrix::identity(carried.len(), carried.len())];
     for (age, gain) in gains.iter().enumerate() {
         corrections.push(gain * &movements[age]);
         movements.push(a * &movements[age] + b * &corrections[age]);
@@ -199,14 +215,18 @@ fn inverse(matrix: DMatrix<f64>, row_unit: impl Fn(usize) -> f64, column_unit: i
 
 /// The inputs of the new last step, and the states that they lead to.
 fn last_step(problem: &Problem, plant: &Plant, grid: &Grid, feedback: &Feedback, tail: Tail) -> (Vec<Sum>, Vec<Sum>) {
-    let (layout, horizon) = (plant.layout, plant.horizon);
+    let (layout, horizon, drifting) = (plant.layout, plant.horizon, feedback::drifting(plant));
     let measurement =
         |role: Role| plant.measurements.iter().rposition(|&(measured, ahead)| measured == role && ahead < horizon);
     let value = |index: usize, inputs: &[Sum]| match layout.role(index) {
         Role::State(state) | Role::NextState(state) => Sum::last(grid.states[horizon][state]),
         Role::Input(input) => inputs[input].clone(),
         Role::PreviousInput(input) => Sum::last(grid.inputs[horizon - 1][input]),
-        role => measurement(role).map_or_else(Sum::default, |position| Sum::measured(problem.parameters[position])),
+        role => measurement(role).map_or_else(Sum::default, |position| {
+            // The change of one that drifts is corrected for afterwards, as at the other steps.
+            let source = if drifting.iter().any(|drift| drift.1 == position) { Sum::last } else { Sum::measured };
+            source(problem.parameters[position])
+        }),
     };
     let next = |inputs: &[Sum]| -> Vec<Sum> {
         let add = |sum: Sum, term: &surefoot_proof::problem::Term| match term.factors.first() {

@@ -8,6 +8,7 @@ use crate::plant::{Layout, Role};
 use crate::predictor::Move::{Bound, Choose, Each};
 use crate::predictor::{Certificate, ClosedLoop, Contents, Rule, Weight};
 use crate::prelude::*;
+use crate::run_proof::Fallback;
 use crate::run_proof::{Assumption, Published, RunProof, ShiftedPlan};
 
 /// x moves to x + u, which the plan keeps within ±0.5, and is pushed by up to 0.25. It must stay within ±0.75.
@@ -117,7 +118,8 @@ fn the_proved_loop_keeps_its_promise_under_the_worst_pushes_that_it_assumes() {
     proof.go_on_from(Published::Admitted(&plan));
     for push in [0.25, -0.25, -0.25, 0.25] {
         let state = plan[0] + plan[1] + push;
-        plan = proof.fall_back(&[state]).unwrap().to_vec();
+        let Some(Fallback::Plan(shifted)) = proof.fall_back(&[state]) else { panic!("no plan") };
+        plan = shifted.to_vec();
         assert!(state.abs() <= 0.75 && plan == [state, -state]);
         proof.go_on_from(Published::Fallback);
     }

@@ -8,37 +8,11 @@ mod steps;
 
 use super::Transition;
 use crate::checker::{Budget, Refusal};
-use crate::fixtures::{Terms, polynomial, problem_of};
-use crate::plant::{Layout, Logic, Motion, Plant, Quantity, Regime, Role, Scenario};
+use crate::fixtures::{Terms, plant_of, problem_of};
+use crate::plant::{Layout, Plant, Role};
 use crate::predictor::Rule;
 use crate::prelude::*;
 use crate::problem::Problem;
-
-/// Without noise or disturbance, and with all variables between ±1.
-fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) -> Plant {
-    Plant {
-        horizon: 1,
-        time_step: 1.0,
-        layout,
-        variables: problem_of(&vec![(-1.0, 1.0); layout.count() + layout.parameters]).variables,
-        origins: Vec::new(),
-        measured: vec![(-1.0, 1.0); layout.states],
-        noise: vec![0.0; layout.states],
-        disturbance: vec![0.0; layout.states],
-        parameter_steps: vec![None; layout.parameters],
-        measurements: measurements.to_vec(),
-        regimes: vec![Regime {
-            guard: Logic::All(Vec::new()),
-            next: next.iter().map(|terms| polynomial(terms)).collect(),
-        }],
-        dead_zones: Vec::new(),
-        requirements: Vec::new(),
-        interlocks: Vec::new(),
-        stage_cost: Quantity::default(),
-        scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
-        motion: Motion::default(),
-    }
-}
 
 #[derive(Clone)]
 struct Model {

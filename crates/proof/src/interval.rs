@@ -6,6 +6,9 @@
 use core::iter::Sum;
 use core::ops::{Add, Mul, Neg, Sub};
 
+#[cfg(not(feature = "std"))]
+use crate::prelude::*;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
     pub low: f64,
@@ -14,6 +17,8 @@ pub struct Interval {
 
 impl Interval {
     pub const ZERO: Self = Self::exactly(0.0);
+
+    pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub const fn exactly(value: f64) -> Self {
         Self { low: value, high: value }
@@ -28,6 +33,20 @@ impl Interval {
             return Self::exactly(f64::NAN);
         }
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    /// What lies in both, if they overlap.
+    pub fn meet(self, other: Self) -> Self {
+        Self { low: self.low.max(other.low), high: self.high.min(other.high) }
+    }
+
+    pub fn is_within(self, other: Self) -> bool {
+        other.low <= self.low && self.high <= other.high
+    }
+
+    /// Of a value that is known to be whole.
+    pub fn whole(self) -> Self {
+        Self { low: self.low.ceil(), high: self.high.floor() }
     }
 
     /// The largest absolute value in it.

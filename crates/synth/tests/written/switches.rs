@@ -1,0 +1,62 @@
+//! Plants with switches under their safe sets, with no tree and hardly any time to solve. `SUREFOOT_RUNS` sets the runs
+//! for each share of late steps.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use surefoot_model::Model;
+use surefoot_testing::in_repository;
+
+use crate::plant::Course;
+use crate::reading::Reading;
+use crate::runs::{self, Pace};
+use crate::setting;
+use crate::subject::Subject;
+use crate::tally::Tally;
+
+const STEPS: usize = 100;
+const FIRST_ITERATIONS: u64 = 2_000;
+
+fn assert_kept(path: &str) {
+    let text = std::fs::read_to_string(in_repository(&format!("{path}.toml"))).unwrap();
+    let (model, mut subject) = (Reading::of(&text), Subject::without_tree(Model::parse(&text).unwrap()).unwrap());
+    assert!(subject.has_safe_set, "{:?}", subject.verdict);
+    let (runs, mut random) = (setting("SUREFOOT_RUNS", 10), ChaCha8Rng::seed_from_u64(0));
+    for late_share in [0.7, 0.95, 1.0] {
+        let (pace, mut tally) =
+            (Pace { steps: STEPS, first_iterations: FIRST_ITERATIONS, late_share }, Tally::default());
+        let mut starts = 0;
+        while tally.total("runs that start in a safe set") < runs {
+            let start = Course::random_start(&model, &mut random);
+            runs::run(&model, &mut subject, &start, &pace, &mut random, &mut tally).unwrap();
+            starts += 1;
+            assert!(starts < 20 * runs, "few starts are in the set");
+        }
+        assert!(tally.total("steps judged") >= runs * (STEPS as u64 - 1));
+        println!(
+            "{path}, {late_share} late: {runs} of {starts} starts are in the set, {} steps",
+            tally.total("steps judged")
+        );
+    }
+}
+
+macro_rules! plants {
+    ($($name:ident in $folder:literal,)*) => {$(
+        #[test]
+        fn $name() {
+            assert_kept(concat!($folder, "/", stringify!($name)));
+        }
+    )*};
+}
+
+plants! {
+    thermostat in "config",
+    valve_tanks in "benches/plants",
+    stiction in "benches/plants",
+    wall_pendulum in "benches/plants",
+    buck in "benches/plants",
+    gearbox in "benches/plants",
+    heatpump in "benches/plants",
+    relay in "tests/cases/models",
+    noisy_dead_zone in "tests/cases/models",
+    gantry_and_pot in "tests/cases/models",
+}
