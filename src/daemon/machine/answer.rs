@@ -128,11 +128,14 @@ impl Machine {
 
     /// Asks a reloaded predictor first, and lets it take over if it has a plan. Returns when the action is to change.
     fn plan(&mut self, measured: Instant, deadline: Deadline) -> Option<Instant> {
-        if let Some((mut successor, _)) = self.successor.take() {
+        // The same predictor can wait for a plan to go on from, so that not one step lacks the proof.
+        let fingerprint = &self.pilot.policy.fingerprint;
+        if let Some((mut successor, _)) = self.successor.take_if(|(next, _)| next.policy.fingerprint != *fingerprint) {
             successor.memory.take_over(&self.pilot.memory);
             std::mem::swap(&mut self.pilot, &mut successor);
             let next_change = self.plan(measured, deadline);
-            if self.verdict.cost.is_some() {
+            if self.verdict.cost.is_some() && !self.pilot.policy.commander.lacks_promise_of(&successor.policy.commander)
+            {
                 self.retired.push(successor);
                 return next_change;
             }

@@ -22,6 +22,7 @@ pub struct Pilot {
     /// `None` unless the loop is proved.
     pub expectation: Option<Expectation>,
     pub stillness: Stillness,
+    /// Their variables are counted from the first input, since a longer minimum time adds states.
     pub interlocks: Vec<Logic>,
     /// The parameters that move with time and come on a key of their own, each with its feed.
     moving: Vec<(usize, usize)>,
@@ -46,14 +47,19 @@ impl Pilot {
         let measured = rules.feeds[STATE].parameters.iter().copied().filter(|&position| position < count);
         let timed = rules.feeds.iter().enumerate().filter(|(number, feed)| *number != STATE && !feed.holds);
         let supplied = timed.flat_map(|(number, feed)| feed.parameters.iter().map(move |&position| (position, number)));
-        let interlocks = plant.iter().flat_map(|plant| plant.interlocks.iter().map(|&rule| &plant.requirements[rule]));
+        let interlocks = plant.iter().flat_map(|plant| {
+            plant
+                .interlocks
+                .iter()
+                .map(|&rule| plant.requirements[rule].logic.renumbered(&|index| index - plant.layout.states))
+        });
         Self {
             moving: supplied.filter(|&(position, _)| plant.is_some_and(|plant| moves(plant, position))).collect(),
-            interlocks: interlocks.map(|interlock| interlock.logic.clone()).collect(),
+            interlocks: interlocks.collect(),
             state: vec![f64::NAN; count + 1],
             origins: (0..count).map(origin).collect(),
             memory: Memory::new(plant, &rules),
-            expectation: plant.filter(|_| policy.unproved_loop.is_none()).map(Expectation::new),
+            expectation: plant.filter(|_| policy.unproved_loop.is_none()).and_then(Expectation::new),
             stillness: Stillness::new(plant, measured),
             policy,
             rules,

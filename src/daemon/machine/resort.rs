@@ -51,7 +51,8 @@ impl Machine {
         let (commander, known) = self.pilot.with_knowledge(&self.feeds, now);
         note(commander.release(known), &mut self.verdict, &mut self.action, &mut self.clipped);
         self.put_in_force(false, None, now);
-        self.phase = phase;
+        // It is the safe action as far as the interlocks allow, so its expiry changes nothing.
+        (self.phase, self.unrenewed) = (phase, None);
         Outcome::Send
     }
 

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use surefoot_proof::plant::{Plant, Role};
+use surefoot_proof::enclosure::Enclosure;
+use surefoot_proof::interval::Interval;
+use surefoot_proof::plant::{Motion, Plant, Role};
 use surefoot_proof::problem::algebra;
 
 use super::rules::Rules;
@@ -94,18 +96,24 @@ impl Lapse {
 /// What the next state must be, if the plant is as the model says.
 pub struct Expectation {
     plant: Plant,
-    /// For each measurement. Infinite for one that may jump.
+    enclosure: Enclosure,
+    /// For each measurement, how far it may be from `next`. Infinite for one that may jump.
     tolerances: Vec<f64>,
-    next: Vec<f64>,
+    /// In the user's coordinates.
+    next: Vec<Interval>,
+    situation: Vec<f64>,
     stage: Vec<f64>,
+    boxes: Vec<Interval>,
 }
 
 impl Expectation {
-    pub fn new(plant: &Plant) -> Self {
-        let spread = plant.spread(&plant.noise);
+    const NOTHING: Interval = Interval::exactly(f64::NAN);
+
+    /// `None` for a plant that no proof covers.
+    pub fn new(plant: &Plant) -> Option<Self> {
         let tolerance = |(position, &(role, _)): (usize, &(Role, usize))| {
             let allowed = match role {
-                Role::State(state) => Some(spread[state] + plant.noise[state]),
+                Role::State(state) => Some(plant.noise[state]),
                 Role::Parameter(parameter) => {
                     plant.parameter_steps[parameter].filter(|_| !plant.is_only_priced(position))
                 }
@@ -113,30 +121,45 @@ impl Expectation {
             };
             allowed.map_or(f64::INFINITY, |allowed| allowed + plant.tolerance_among([plant.layout.index(role)]))
         };
-        Self {
+        Some(Self {
+            // The stored steps will do, and they serve plants that are too fast to integrate.
+            enclosure: Enclosure::new(&Plant { motion: Motion::default(), ..plant.clone() }).ok()?,
             tolerances: plant.measurements.iter().enumerate().map(tolerance).collect(),
-            next: vec![f64::NAN; plant.measurements.len()],
+            next: vec![Self::NOTHING; plant.measurements.len()],
+            situation: vec![0.0; plant.measurements.len()],
             stage: vec![0.0; plant.variables.len()],
+            boxes: vec![Interval::ZERO; plant.variables.len()],
             plant: plant.clone(),
-        }
+        })
     }
 
     /// After an action has answered a state.
     pub fn follow(&mut self, state: &[f64], action: &[f64]) {
-        self.next.copy_from_slice(state);
-        self.plant.advance(&mut self.next, action, &mut self.stage);
+        let Self { plant, enclosure, next, situation, stage, boxes, .. } = self;
+        situation.copy_from_slice(state);
+        plant.advance(situation, action, stage);
+        next.iter_mut().zip(situation).for_each(|(next, value)| *next = Interval::exactly(*value));
+        // Noise may hide on which side of a guard the plant is.
+        plant.write_stage(state, action, stage);
+        for (index, range) in boxes.iter_mut().enumerate() {
+            *range = Interval::around(stage[index], plant.noise.get(index).copied().unwrap_or(0.0));
+        }
+        _ = enclosure.step(boxes, &mut 0);
+        for state in plant.layout.states() {
+            next[state] = boxes[plant.layout.index(Role::NextState(state))] + Interval::exactly(plant.origin(state));
+        }
     }
 
     /// From another predictor's. If that measures other things, nothing is expected, and so nothing is as expected.
     pub fn take_over(&mut self, other: &Self) {
         let is_alike = self.plant.measurements == other.plant.measurements;
-        if is_alike { self.next.copy_from_slice(&other.next) } else { self.next.fill(f64::NAN) }
+        if is_alike { self.next.copy_from_slice(&other.next) } else { self.next.fill(Self::NOTHING) }
     }
 
     pub fn lapse(&self, state: &[f64]) -> Option<Lapse> {
         let is_kept = |position: usize| {
-            (state[position] - self.next[position]).abs()
-                <= self.tolerances[position] + ROUNDING * state[position].abs()
+            let (value, room) = (state[position], self.tolerances[position] + ROUNDING * state[position].abs());
+            self.next[position].low - room <= value && value <= self.next[position].high + room
         };
         (0..self.next.len()).find(|&position| !is_kept(position)).map(Lapse::Strayed)
     }

@@ -53,6 +53,12 @@ fn predictor_of(text: &str) -> Predictor {
     Predictor::new(contents).unwrap()
 }
 
+fn with_safe_set(text: &str) -> Predictor {
+    let contents =
+        surefoot_synth::synthesis::promise::with_safe_set(&Model::parse(text).unwrap(), false, &Default::default());
+    Predictor::new(contents.unwrap()).unwrap()
+}
+
 fn shipped(name: &str) -> Predictor {
     Predictor::load(surefoot_testing::in_repository(&format!("predictors/{name}.tree"))).unwrap()
 }

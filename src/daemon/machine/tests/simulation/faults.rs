@@ -76,6 +76,7 @@ impl Script {
                 (step.mul_f64(random.random_range(0.02..3.0)), random.random_range(0.1..3.0f64).powi(2));
             let jump = *[-3600.0, -2.0, -0.07, 0.07, 2.0, 3600.0].choose(random).unwrap();
             let own = match kind {
+                Kind::Tank => [Fault::Flag(1), Fault::Flag(1), Fault::Push],
                 Kind::Pumps => [Fault::Flag(0), Fault::Flag(1), Fault::Flag(random.random_range(0..2))],
                 _ => [Fault::Push, Fault::Carry, Fault::Loss],
             };

@@ -25,6 +25,7 @@ pub struct Tally {
     pub cut_by_operator: u64,
     pub cut_by_expiry: u64,
     pub cut_while_blind: u64,
+    pub cut_at_limit: u64,
     pub brought_to_rest: u64,
 }
 
@@ -117,10 +118,7 @@ impl<'a> Judge<'a> {
         let is_heard_up = |pump: usize| self.flag(pump, world) == Some(true);
         let is_kept = |pump: usize| world.action[pump] == 0.0 || !is_heard_up(pump);
         let is_in_charge = self.last.is_some() && world.expiry.is_some();
-        check(
-            world.kind != Kind::Pumps || !is_in_charge || (0..2).all(is_kept),
-            "a pump runs on though it is locked out",
-        )
+        check(!world.kind.has_pumps() || !is_in_charge || (0..2).all(is_kept), "a pump runs on though it is locked out")
     }
 
     /// A pump's flag as it was heard. `None` if its key is silent.
@@ -143,7 +141,7 @@ impl<'a> Judge<'a> {
             }
         }
         self.judge_continuity(command, has_plan, claims, world)?;
-        for pump in (0..2).filter(|_| world.kind == Kind::Pumps) {
+        for pump in (0..2).filter(|_| world.kind.has_pumps()) {
             // What is not heard may be anything, so there the truth counts.
             let is_up = self.flag(pump, world).unwrap_or(world.body.given[pump] == 1.0);
             self.tally.interlocked += u64::from(is_up);
@@ -172,6 +170,10 @@ impl<'a> Judge<'a> {
             !(was_carried && is_played_on && first_carry >= Some(since)),
             "a plan is played on from inside an obstacle",
         )?;
+        if is_played_on && world.kind == Kind::Tank {
+            let rise = 0.5 * (0.8 * command.action[0] + 0.3 * command.action[1] - 0.45);
+            check(rise <= 0.0 || state[0] + rise <= 21.501, "a plan is played on over the top of the tank")?;
+        }
         if !has_plan {
             return Ok(());
         }
@@ -251,7 +253,7 @@ impl<'a> Judge<'a> {
 
     /// Before the actuator takes another action.
     pub fn switch(&mut self, action: [f64; 2], cause: Cause, world: &World) -> Result<(), String> {
-        for pump in (0..2).filter(|&pump| world.kind == Kind::Pumps && action[pump] != world.action[pump]) {
+        for pump in (0..2).filter(|&pump| world.kind.has_pumps() && action[pump] != world.action[pump]) {
             let Some(since) = self.switched[pump].replace(world.time) else { continue };
             let least = Duration::from_secs_f64(MINIMUM_TIMES[pump][world.action[pump] as usize]);
             let has_lasted = world.time - since + self.rules.slack() + MOMENT >= least;
@@ -263,6 +265,9 @@ impl<'a> Judge<'a> {
                     &mut self.tally.cut_by_interlock
                 }
                 Cause::Daemon if action[pump] == 0.0 && self.is_blind => &mut self.tally.cut_while_blind,
+                Cause::Daemon if action[pump] == 0.0 && world.body.is_about_to_overflow() => {
+                    &mut self.tally.cut_at_limit
+                }
                 Cause::Daemon => {
                     return Err(format!("a minimum time of pump {pump} is cut short, after {:?}", world.time - since));
                 }

@@ -118,7 +118,7 @@ impl Run<'_> {
             wiring.inlets.iter().zip(&wiring.rules.feeds).map(|(inlet, feed)| (!inlet.holds).then_some(feed.timeout));
         let doors = timeouts.map(|timeout| Freshness::new(timeout.unwrap_or_default(), None)).collect();
         let mut machine = Machine::new(pilot, true, self.clock.at(time));
-        if let Some((past, sent)) = self.kept.as_ref().filter(|_| self.world.kind == Kind::Pumps) {
+        if let Some((past, sent)) = self.kept.as_ref().filter(|_| self.world.kind.has_pumps()) {
             machine.resume(past, Duration::ZERO, time - *sent);
         }
         self.judge.note_restart();
@@ -295,4 +295,10 @@ fn the_shield_is_as_safe_as_its_answers_say() {
 fn pumps_keep_their_interlocks_and_minimum_times() {
     let Tally { interlocked, spells, cut_by_interlock, .. } = simulate(Kind::Pumps);
     assert!(interlocked > 0 && cut_by_interlock > 0 && spells > 5 * cut_by_interlock, "the runs show too little");
+}
+
+#[test]
+fn a_tank_stays_in_its_safe_set_while_its_answers_say_so() {
+    let Tally { actions, claims, interlocked, spells, .. } = simulate(Kind::Tank);
+    assert!(3 * claims > actions && interlocked > 0 && spells > 0, "the runs show too little");
 }

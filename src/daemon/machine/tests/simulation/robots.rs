@@ -4,7 +4,7 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use surefoot_proof::Predictor;
 
-use crate::daemon::machine::tests::{predictor_of, shipped, text_of};
+use crate::daemon::machine::tests::{predictor_of, shipped, text_of, with_safe_set};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -12,6 +12,8 @@ pub enum Kind {
     Wheeled,
     Shield,
     Pumps,
+    /// The same pumps under a safe set.
+    Tank,
 }
 
 const PUMPS: &str = "horizon = 5\ntime_step = 0.5
@@ -24,12 +26,25 @@ first = { holds = 'if out1 then p1 == 0', interlock = true }
 second = { holds = 'if out2 then p2 == 0', interlock = true }
 [cost]\nstage = '(level - 20)^2'";
 
+/// The first pump can keep the level alone, and is never locked out. The cost presses the level against its top.
+const TANK: &str = "horizon = 5\ntime_step = 0.5
+[states]\nlevel = { min = 0, max = 21.5, measured = [17, 21.5], noise = 0.01, disturbance = 0.04 }
+[inputs]\np1 = { binary = true, min_on = 1.5, min_off = 1 }\np2 = { binary = true, min_on = 1, min_off = 2 }
+[parameters]\nout2 = { binary = true }
+[dynamics.derivative]\nlevel = '0.8*p1 + 0.3*p2 - 0.45'
+[constraints]\nsecond = { holds = 'if out2 then p2 == 0', interlock = true }
+[cost]\nstage = '(level - 22)^2'";
+
 /// For each pump, its least seconds off and on. A reload only makes them longer.
 pub const MINIMUM_TIMES: [[f64; 2]; 2] = [[1.0, 1.5], [2.0, 1.0]];
 /// The check of the true state allows for the microseconds that a solve takes.
 const TOLERANCE: f64 = 1e-5;
 
 impl Kind {
+    pub fn has_pumps(self) -> bool {
+        matches!(self, Self::Pumps | Self::Tank)
+    }
+
     /// The first, and another that a reload may bring, whose plans have other variables.
     pub fn predictors(self) -> [Predictor; 2] {
         let changed = |path: &str, old: &str, new: &str| predictor_of(&text_of(path).replace(old, new));
@@ -40,6 +55,7 @@ impl Kind {
                 ["8", "3"].map(|steps| changed("config/shield.toml", "horizon = 8", &format!("horizon = {steps}")))
             }
             Self::Pumps => [predictor_of(PUMPS), predictor_of(&PUMPS.replace("min_on = 1.5", "min_on = 2.5"))],
+            Self::Tank => [with_safe_set(TANK), with_safe_set(&TANK.replace("min_on = 1.5", "min_on = 2.5"))],
         }
     }
 
@@ -62,7 +78,7 @@ impl Kind {
                 action = { key = 'u', safe = ['-vx/dt', '-vy/dt'] }
                 control = { play_out = true, timing_tolerance = 1e-4, stop_ms = 4000 }"
             }
-            Self::Pumps => {
+            Self::Pumps | Self::Tank => {
                 "deadline_us = 3\nstate = { key = 'x', timeout_ms = 1200 }
                 input = [{ key = 'flag', hold = true, parameters = ['out2'] }]
                 action = { key = 'u', safe = [1, 0], valid_for_ms = 800 }"
@@ -76,7 +92,7 @@ impl Kind {
             Self::Rover => (0.2, 0.2),
             Self::Wheeled => (0.25, 0.02),
             Self::Shield => (0.25, 0.25),
-            Self::Pumps => (0.5, 0.5),
+            Self::Pumps | Self::Tank => (0.5, 0.5),
         }
     }
 
@@ -84,7 +100,7 @@ impl Kind {
     pub fn top_speed(self) -> f64 {
         match self {
             Self::Rover => 0.05,
-            Self::Wheeled | Self::Pumps => 0.5,
+            Self::Wheeled | Self::Pumps | Self::Tank => 0.5,
             Self::Shield => 1.0,
         }
     }
@@ -110,7 +126,7 @@ impl Body {
                 ([within(1.0, 3.8), within(0.7, 1.1), within(-3.0, 3.0), 0.0], [within(1.5, 3.3), within(3.0, 5.0)])
             }
             Kind::Shield => ([within(0.5, 2.2), within(0.5, 3.5), 0.0, 0.0], [1.0, 0.0]),
-            Kind::Pumps => ([within(19.5, 20.5), 0.0, 0.0, 0.0], [0.0; 2]),
+            Kind::Pumps | Kind::Tank => ([within(19.5, 20.5), 0.0, 0.0, 0.0], [0.0; 2]),
         };
         Self { kind, state, given, latched: ([0.0; 2], 0.0) }
     }
@@ -127,6 +143,7 @@ impl Body {
             Kind::Wheeled => vec![noisy(first, 0.005), noisy(second, 0.005), noisy(third, 0.01)],
             Kind::Shield => self.state.map(|value| noisy(value, 0.002)).into_iter().chain(self.given).collect(),
             Kind::Pumps => vec![noisy(first, 0.01), self.given[0]],
+            Kind::Tank => vec![noisy(first, 0.01)],
         }
     }
 
@@ -134,7 +151,7 @@ impl Body {
     pub fn held_input(&self) -> Option<Vec<f64>> {
         match self.kind {
             Kind::Wheeled => Some(self.given.into()),
-            Kind::Pumps => Some(vec![self.given[1]]),
+            Kind::Pumps | Kind::Tank => Some(vec![self.given[1]]),
             Kind::Rover | Kind::Shield => None,
         }
     }
@@ -166,6 +183,7 @@ impl Body {
                     (*x + chord * (*third + half).cos(), *y + chord * (*third + half).sin(), *third + 2.0 * half);
             }
             Kind::Pumps => *x += time * (0.4 * action[0] + 0.3 * action[1] - 0.45),
+            Kind::Tank => *x += time * (0.8 * action[0] + 0.3 * action[1] - 0.45),
         }
     }
 
@@ -179,6 +197,11 @@ impl Body {
         if matches!(self.kind, Kind::Rover | Kind::Shield) { self.state[2].abs().max(self.state[3].abs()) } else { 0.0 }
     }
 
+    /// Whether a step with both pumps on may end above the top.
+    pub fn is_about_to_overflow(&self) -> bool {
+        self.kind == Kind::Tank && self.state[0] + 0.5 * 0.65 + 0.01 > 21.5
+    }
+
     /// By more than any model allows for.
     pub fn push(&mut self) {
         self.state[0] += self.kind.top_speed() * 0.3;
@@ -189,7 +212,7 @@ impl Body {
             Kind::Rover => [0.4, 0.44],
             Kind::Wheeled => [2.4, 2.2],
             Kind::Shield => [3.0, 2.0],
-            Kind::Pumps => [self.state[0], 0.0],
+            Kind::Pumps | Kind::Tank => [self.state[0], 0.0],
         };
     }
 
@@ -206,6 +229,7 @@ impl Body {
                 ([6.0, 6.0], to_table.min(along.hypot(across)) < 0.15 - TOLERANCE)
             }
             Kind::Pumps => ([40.0, 0.0], false),
+            Kind::Tank => ([21.5, 0.0], false),
         };
         let is_outside = (0..2).any(|axis| !(-TOLERANCE..=size[axis] + TOLERANCE).contains(&point[axis]));
         let is_too_fast = self.speed() > self.kind.top_speed() + TOLERANCE;
