@@ -58,5 +58,7 @@ plants! {
     heatpump in "benches/plants",
     relay in "tests/cases/models",
     noisy_dead_zone in "tests/cases/models",
+    pendulum_filter in "tests/cases/models",
+    compressors in "tests/cases/models",
     gantry_and_pot in "tests/cases/models",
 }
