@@ -290,6 +290,9 @@ impl Config {
             let stem = file_name.split('.').find(|part| !part.is_empty()).unwrap_or("surefoot");
             config.name = stem.replace(|character| !is_name_character(character), "_");
         }
+        if config.control.history.as_ref().is_some_and(|history| history.file_name().is_none()) {
+            return Err(Error::in_file(path, "[control] `history` must name a file"));
+        }
         let recording = config.recording.as_mut().map(|recording| &mut recording.folder);
         for relative in
             [Some(&mut config.predictor), config.zenoh.config.as_mut(), config.control.history.as_mut(), recording]

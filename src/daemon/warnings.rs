@@ -16,7 +16,8 @@ use super::wiring::Wiring;
 
 pub const OFF_PERIOD: &str = "the plans are for another period, and the loop's proof does not apply";
 const NO_PROOF: &str = "the loop's proof does not apply";
-const CHANGING_OVER: &str = "the reloaded predictor has had no plan yet, so the one before it still answers";
+const CHANGING_OVER: &str =
+    "the reloaded predictor has had no plan yet that it can go on from, so the one before it still answers";
 const NO_WAY: &str = "no action was found that surely keeps all the interlocks";
 /// How long an input may go unheard, or the safe action be sent, without a warning.
 const PATIENCE: Duration = Duration::from_secs(2);

@@ -85,6 +85,33 @@ fn neither_a_far_bound_nor_a_gap_between_guards_passes_for_safe() {
 }
 
 #[test]
+fn a_limit_is_followed_if_it_moves_slowly_and_else_taken_at_its_worst() {
+    let capped = |keys: &str| {
+        let tables = format!("[parameters]\ncap = {{ {keys} }}\n[constraints]\nlid = 'T <= cap'\n[cost]");
+        with_set(&thermostat().replace("[cost]", &tables))
+    };
+    let slow = capped("min = 20, max = 23, rate = 0.1");
+    assert!(slow.json("inspect p.tree")["closed_loop"]["safe_set"]["share"].as_f64().unwrap() > 0.9);
+    assert!(slow.run("verify p.tree --smt").contains("confirms the closed loop"));
+    let jumping = capped("min = 20, max = 23").json("inspect p.tree");
+    assert!((0.24..=0.2501).contains(&jumping["closed_loop"]["safe_set"]["share"].as_f64().unwrap()), "{jumping}");
+    assert!(jumping["warnings"].to_string().contains("where the cost is least"));
+    let reason = capped("min = 19, max = 23").json("inspect p.tree")["closed_loop"]["reason"].to_string();
+    assert!(reason.contains("`lid` may be broken"), "{reason}");
+}
+
+#[test]
+fn a_resumed_synthesis_keeps_a_set_that_it_would_not_find_again() {
+    let bench = with_set(&thermostat());
+    let stored = Predictor::load(bench.path("p.tree")).unwrap();
+    let mut options = surefoot::SynthesisOptions::default();
+    options.start = surefoot::Start::Resume(stored.clone());
+    let model = surefoot::Model::parse(&thermostat()).unwrap();
+    let cancelled = surefoot::synthesise(&model, &options, &true.into(), |_| {}).unwrap();
+    assert_eq!(cancelled.predictor().contents().safe_set, stored.contents().safe_set);
+}
+
+#[test]
 fn a_set_that_leaves_out_the_aim_is_reported() {
     let model = "horizon = 3\n[states]\nx = { min = -4, max = 4 }\n[inputs]\nu = { min = -1, max = 1, integer = true }
         [dynamics.next]\nx = '1.5*x + u'\n[cost]\nstage = '(x - AIM)^2'";

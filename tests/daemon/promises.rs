@@ -55,6 +55,7 @@ fn the_check_says_which_proof_is_in_force_and_refuses_less_than_is_required() {
         (requiring("inertial", json!("100%")), true, "only of single steps"),
         (requiring("inertial", json!("closed-loop")), false, "the closed loop is required, and is not proved"),
         (requiring("rover", json!("all")), false, "expected a share such as 0.95 or 95%, or `closed-loop`"),
+        (relay(json!({ "control": { "history": "" } })), false, "`history` must name a file"),
         (leaking, true, "but the predictor proves nothing"),
         (relay(json!({ "control": { "require": "loop,50%" } })), false, "[control] `require`"),
     ] {

@@ -83,11 +83,10 @@ pub(crate) fn responses(plant: &Plant, regime: &Regime, exact: &[usize]) -> Vec<
 /// among the measurements, and the most that it changes in a step.
 pub fn drifting(plant: &Plant) -> Vec<(usize, usize, f64)> {
     let drift = |(position, &(role, _)): (usize, &(Role, usize))| {
-        let Role::Parameter(parameter) = role else { return None };
-        let (index, change) =
-            (plant.layout.index(role), plant.parameter_steps[parameter].filter(|&change| change > 0.0)?);
-        let moves_plant = plant.regimes[0].next.iter().flat_map(Polynomial::variables).any(|used| used == index);
-        (moves_plant && !plant.measurements.contains(&(role, 1))).then_some((index, position, change))
+        let index = plant.layout.index(role);
+        let change = plant.drift_of(index).filter(|&change| change > 0.0)?;
+        let mut used = plant.regimes[0].next.iter().flat_map(Polynomial::variables);
+        used.any(|used| used == index).then_some((index, position, change))
     };
     plant.measurements.iter().enumerate().filter_map(drift).collect()
 }

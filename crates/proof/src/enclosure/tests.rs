@@ -26,6 +26,7 @@ fn range(low: f64, high: f64) -> Interval {
 
 fn after(plant: &Plant, given: &[Interval]) -> [Interval; 2] {
     let mut stage = vec![Interval::ZERO; plant.variables.len()];
+    stage[7..].fill(Interval::ALL);
     stage[..given.len()].copy_from_slice(given);
     let has_mode = Enclosure::new(plant).unwrap().step(&mut stage, &mut 0);
     [7, 8].map(|index| if has_mode { stage[index] } else { Interval::ALL })
@@ -137,7 +138,6 @@ fn a_continuous_law_holds_the_stored_step_too() {
     let [held, moved] = after(&plant, &[range(1.0, 2.0), range(4.0, 4.0), range(1.0, 1.0)]);
     assert_close(held, 1.0, 2.0);
     assert_close(moved, 4.0, 6.0);
-    assert!(Enclosure::work(&plant) > 0 && Enclosure::work(&still_plant()) == 0);
     plant.motion.derivatives[0][1] = Some(polynomial(&[(-1e20, &[1])]));
     assert!(Enclosure::new(&plant).is_err());
 }
@@ -245,4 +245,40 @@ fn only_what_a_plan_moves_gets_a_tolerance() {
     };
     assert!(holds(0, 0.125, 0.99e-6) && !holds(0, 0.125, 1.01e-6) && holds(2, 4.0, 0.24e-6) && !holds(2, 4.0, 0.26e-6));
     assert!(!holds(3, 0.5, 1e-9) && !holds(4, 1.0, 1e-9));
+}
+
+#[test]
+fn cases_are_taken_for_each_border_by_itself_and_for_six_at_most() {
+    let (plant, stage) = (still_plant(), [range(-1.0, 1.0); 9]);
+    let side = |index: usize, is_above: bool| at_most_zero(&[(if is_above { -1.0 } else { 1.0 }, &[index])]);
+    // One box for each way to lie beside the borders, but for the one that is left out.
+    let holds = |borders: usize, left_out: Option<usize>| {
+        let orthant = |signs: usize| Logic::All((0..borders).map(|index| side(index, signs >> index & 1 == 1)).collect());
+        let orthants = (0..1 << borders).filter(|&signs| Some(signs) != left_out).map(orthant);
+        Test::exact(&Logic::Any(orthants.collect()), &plant).holds(&stage, &mut 0)
+    };
+    assert!(holds(4, None) && (0..16).all(|signs| !holds(4, Some(signs))));
+    let either = |index: usize| Logic::Any(vec![side(index, false), side(index, true)]);
+    let holds = |parts: Vec<Logic>| Test::exact(&Logic::All(parts), &plant).holds(&stage, &mut 0);
+    assert!(holds((0..6).map(either).collect()) && !holds((0..7).map(either).collect()));
+    let far = |offset: usize| [1.0, -1.0].map(|sign| at_most_zero(&[(sign, &[0]), (sign * (2 + offset) as f64, &[])]));
+    let after_others = |count: usize| holds((0..count).map(|offset| Logic::Any(far(offset).into())).chain([either(0)]).collect());
+    assert!(after_others(31) && !after_others(32));
+    let lone = (0..100).map(|offset| far(offset)[1].clone());
+    assert!(holds(lone.chain([either(0)]).collect()));
+}
+
+#[test]
+fn the_work_is_what_is_gone_through() {
+    let mut plant = still_plant();
+    plant.regimes[0].guard = Logic::All(vec![at_most_zero(&[(1.0, &[0, 1]), (-9.0, &[])])]);
+    plant.regimes[0].next[1] = polynomial(&[(1.0, &[1]), (2.0, &[2]), (3.0, &[4])]);
+    plant.dead_zones = vec![DeadZone { inputs: vec![2, 3], radius: 1.0 }];
+    let (mut stage, mut work) = ([Interval::ZERO; 10], 0);
+    assert!(Enclosure::new(&plant).unwrap().step(&mut stage, &mut work));
+    let (zone, guard, laws) = (1 + 2, 2 + 2 + 2, 2 + 4);
+    assert_eq!(work, 10 + zone + guard + laws + 1 + guard);
+    plant.motion.derivatives = vec![vec![Some(algebra::variable(0)); 2]];
+    let (products, entries) = (24 + 2 + 40, 2 * 2 * 8);
+    assert_eq!(Enclosure::work(&plant), 8 * products * entries);
 }

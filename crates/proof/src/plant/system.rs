@@ -179,6 +179,13 @@ impl Plant {
         !self.is_moved_by(own[0]) && !limits.any(|rule| rule.logic.reads(&|index| own.contains(&index)))
     }
 
+    /// The most that a continuous parameter of the stage differs from its last value. `None` if it may jump or is forecast.
+    pub fn drift_of(&self, variable: usize) -> Option<f64> {
+        let role @ Role::Parameter(parameter) = self.layout.role(variable) else { return None };
+        self.parameter_steps[parameter]
+            .filter(|_| !self.variables[variable].integer && !self.measurements.contains(&(role, 1)))
+    }
+
     /// Whether an interlock reads a measurement.
     pub fn is_interlocking(&self, position: usize) -> bool {
         let own = self.layout.index(self.measurements[position].0);

@@ -66,8 +66,10 @@ impl KeptSet {
             None => None,
         };
         let mut assumptions = Assumption::of_plant(plant);
-        // The set lets every parameter jump. The rule for a path past an obstacle may count on a rate.
-        let needs_rates = rest.is_some() || plant.requirements.iter().any(|rule| rule.is_path(plant.layout));
+        // A set lets a parameter jump unless that is one of its axes. The rule for a path may count on a rate too.
+        let needs_rates = rest.is_some()
+            || set.parts.iter().flat_map(|part| &part.axes).any(|axis| plant.drift_of(axis.variable).is_some())
+            || plant.requirements.iter().any(|rule| rule.is_path(plant.layout));
         assumptions.retain(|assumption| needs_rates || !matches!(assumption, Assumption::Drift { .. }));
         Some(Self {
             rest,

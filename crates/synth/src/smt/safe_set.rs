@@ -193,6 +193,14 @@ impl Writer<'_> {
                 _ => {
                     script.declare(&format!("a{position}"));
                     self.confine(script, &format!("a{position}"), &plant.variables[axis.variable]);
+                    if let Some(step) = plant.drift_of(axis.variable) {
+                        script.assert(&script.within(
+                            &format!("(- a{position} {})", self.stage[axis.variable]),
+                            -step,
+                            step,
+                            0.0,
+                        ));
+                    }
                     (format!("a{position}"), (axis.low, axis.high))
                 }
             };

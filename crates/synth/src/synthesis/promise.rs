@@ -108,6 +108,16 @@ pub fn with_safe_set(model: &Model, is_fixed: bool, stop: &Arc<AtomicBool>) -> R
     })
 }
 
+/// Takes the proof of the loop from another predictor of the same problem and plant, if that holds from more states. A
+/// search may have been cut short.
+pub(super) fn keep_better(predictor: &mut Contents, other: &Contents) {
+    let share = |one: &Contents| one.safe_set.as_ref().map_or(f64::from(is_proved(one)), |set| set.share);
+    if share(other) > share(predictor) {
+        (predictor.safe_set, predictor.closed_loop) = (other.safe_set.clone(), other.closed_loop.clone());
+        (predictor.shift, predictor.warnings) = (other.shift.clone(), other.warnings.clone());
+    }
+}
+
 fn blank(model: &Model) -> Contents {
     Contents {
         plant: model.plant.clone(),

@@ -9,7 +9,7 @@ use super::context::Context;
 use super::options::SynthesisOptions;
 use super::region::Region;
 use super::solvers::Mode;
-use super::{prune, shard, witness};
+use super::{promise, prune, shard, witness};
 
 pub fn with_open_trees(context: &Context, predictor: Contents, settings: &SynthesisOptions) -> Contents {
     let top = shard::common_top(context, settings.shard);
@@ -24,6 +24,9 @@ pub fn with_open_trees(context: &Context, predictor: Contents, settings: &Synthe
 /// Gives a blank predictor the cuts of `old`, which must have the same parameters, and the leaves that prove again.
 pub fn adapt(context: &Context, mut predictor: Contents, old: Contents) -> Contents {
     let is_same = old.problem == predictor.problem && old.tolerance <= TOLERANCE;
+    if is_same && old.plant == predictor.plant {
+        promise::keep_better(&mut predictor, &old);
+    }
     let is_complete = old.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
     // Advice is sampled over the proved leaves, so it is good only for the proof that it was made on.
     if is_same && is_complete && old.provenance.gap == predictor.provenance.gap {

@@ -13,7 +13,7 @@ use super::grower::Piece;
 use super::options::SynthesisOptions;
 use super::region::Region;
 use super::supervisor::{Supervisor, Unobserved};
-use super::{advice, closed_loop, finish, prune};
+use super::{advice, closed_loop, finish, promise, prune};
 
 /// Several cells apiece even out the load.
 const CELLS_PER_SHARD: u32 = 4;
@@ -56,9 +56,15 @@ pub fn open_cells<L, K: Default>(
 }
 
 /// Fills the open leaves of `joined` from `other`, a predictor of the same model.
-pub fn overlay(joined: Contents, other: Contents) -> Result<Contents, String> {
+pub fn overlay(mut joined: Contents, other: Contents) -> Result<Contents, String> {
+    let has_same_plant = joined.plant.is_some() && joined.plant == other.plant;
     if joined.problem != other.problem {
-        return Err("it is for another model".into());
+        let hint =
+            ", or only some shards found the loop's proof and its margins; make the others anew, without --resume";
+        return Err(format!("it is for another model{}", if has_same_plant { hint } else { "" }));
+    }
+    if has_same_plant {
+        promise::keep_better(&mut joined, &other);
     }
     let count = |predictor: &Contents| predictor.provenance.shard.map(|(_, count)| count);
     if count(&other).is_some() && count(&joined).is_some() && count(&other) != count(&joined) {

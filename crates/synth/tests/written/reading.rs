@@ -47,6 +47,7 @@ pub struct Constraint {
     /// For an obstacle, the condition for being inside.
     pub condition: Formula,
     pub is_obstacle: bool,
+    pub is_interlock: bool,
     /// Whether it is on states and parameters alone.
     pub is_on_state: bool,
     pub steps: RangeInclusive<isize>,
@@ -65,6 +66,8 @@ pub struct Reading {
     /// The states come first.
     pub quantities: Vec<Quantity>,
     pub modes: Vec<Mode>,
+    /// The inputs that the plant ignores while their norm is under a radius.
+    pub dead_zones: Vec<(Vec<usize>, f64)>,
     /// The hard ones, with those that keys such as `rate` and `min_on` stand for.
     pub constraints: Vec<Constraint>,
     pub stage_cost: Vec<Formula>,
@@ -177,6 +180,7 @@ impl Reading {
             self.require(&format!("rate of {name}"), &format!("abs({name} - previous({name})) <= {stride}"));
         }
         if dead_zone > 0.0 {
+            self.dead_zones.push((vec![self.quantities.len() - 1], dead_zone));
             self.require(&format!("dead zone of {name}"), &format!("{name} == 0 or abs({name}) >= {dead_zone}"));
         }
         for (key, held) in [("min_on", 1), ("min_off", 0)] {
@@ -256,6 +260,7 @@ impl Reading {
             name: name.into(),
             condition,
             is_obstacle,
+            is_interlock: flag(keys, "interlock") == Some(true),
             is_on_state,
             steps: first..=last,
         });
@@ -268,7 +273,9 @@ impl Reading {
         for (name, keys) in entries(file, "dead_zones") {
             let [first, second] = [0, 1].map(|at| keys["inputs"][at].as_str().unwrap());
             let (radius, at_rest) = (self.number(&keys["radius"]), format!("{first} == 0 and {second} == 0"));
-            self.require(name, &format!("{at_rest} or {first}*{first} + {second}*{second} >= {radius}^2"));
+            // A row is kept to 1e-6, which is more than the judge's share of a small range.
+            self.require(name, &format!("{at_rest} or {first}*{first} + {second}*{second} >= {radius}^2 - 0.000001"));
+            self.dead_zones.push(([first, second].map(|input| self.index_of(input).unwrap()).into(), radius));
             self.has_hidden_limits = true;
         }
         for (name, keys) in entries(file, "obstacles") {

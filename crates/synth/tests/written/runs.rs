@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::judge::Standard;
 use crate::plant::{Course, Point, SUBSTEPS, draw, move_evenly};
-use crate::reading::{Reading, Role};
+use crate::reading::{Constraint, Reading, Role};
 use crate::subject::Subject;
 use crate::tally::{Finding, Tally, finding};
 
@@ -130,8 +130,14 @@ impl<'a> World<'a> {
         let model = self.model;
         model.with_role(Role::Input).for_each(|(index, _)| self.truth[0][index] = action[index]);
         self.move_parameters();
-        let mode = model.modes.iter().find(|mode| model.holds(&mode.guard, &self.truth.at(0), Standard::Exact));
-        let (mut path, mut headings) = (model.path(mode.unwrap(), &self.truth, 0), Vec::new());
+        let mut felt = self.truth.clone();
+        for (inputs, radius) in &model.dead_zones {
+            if inputs.iter().map(|&input| action[input].powi(2)).sum::<f64>().sqrt() < *radius {
+                inputs.iter().for_each(|&input| felt[0][input] = 0.0);
+            }
+        }
+        let mode = model.modes.iter().find(|mode| model.holds(&mode.guard, &felt.at(0), Standard::Exact));
+        let (mut path, mut headings) = (model.path(mode.unwrap(), &felt, 0), Vec::new());
         if let Some(drive) = &model.drive {
             let command = drive.command(action, self.heading + self.heading_error);
             (path, headings) = drive.arc(&self.truth[0], self.heading, command, model.time_step);
@@ -149,6 +155,14 @@ impl<'a> World<'a> {
         }
     }
 
+    /// Whether it is a minimum time whose input would break an interlock by staying as it was.
+    fn is_outranked(&self, constraint: &Constraint) -> bool {
+        let input = ["min_on of ", "min_off of "].iter().find_map(|key| constraint.name.strip_prefix(key));
+        let Some(input) = input.and_then(|name| self.model.index_of(name)) else { return false };
+        let stayed = |index: usize, later: isize| self.truth[later - isize::from(index == input)][index];
+        self.model.constraints.iter().any(|it| it.is_interlock && !self.model.keeps(it, &stayed, Standard::Exact))
+    }
+
     fn judge(&self, swept: &[Point]) -> Result<(), Finding> {
         let (model, truth) = (self.model, &self.truth);
         if let Some(bound) = model.broken_bound(Role::Input, &truth[0]).or(model.broken_bound(Role::State, &truth[1])) {
@@ -162,7 +176,7 @@ impl<'a> World<'a> {
         }
         for constraint in model.constraints.iter().filter(|it| it.steps.contains(&0) && !it.is_obstacle) {
             let step = isize::from(constraint.is_on_state);
-            if !model.keeps(constraint, &truth.at(step), Standard::Lenient) {
+            if !model.keeps(constraint, &truth.at(step), Standard::Lenient) && !self.is_outranked(constraint) {
                 return finding("a run breaks a constraint", format!("`{}` at {:?}", constraint.name, truth[step]));
             }
         }

@@ -59,6 +59,7 @@ plants! {
     relay in "tests/cases/models",
     noisy_dead_zone in "tests/cases/models",
     pendulum_filter in "tests/cases/models",
+    moving_band in "tests/cases/models",
     compressors in "tests/cases/models",
     gantry_and_pot in "tests/cases/models",
 }

@@ -191,8 +191,10 @@ impl Judge {
         match layout.role(variable) {
             Role::State(state) => self.stage[layout.index(Role::NextState(state))],
             Role::PreviousInput(input) => self.stage[layout.index(Role::Input(input))],
-            // A parameter is taken to jump, even if it has a `rate`.
-            _ => self.unknown[variable],
+            _ => {
+                let drift = self.plant.drift_of(variable).map_or(Interval::ALL, |step| Interval::around(0.0, step));
+                (self.stage[variable] + drift).meet(self.unknown[variable])
+            }
         }
     }
 

@@ -28,19 +28,20 @@ impl Blame {
             if let Role::NextState(state) = plant.layout.role(variable) { of_next(state) } else { own(variable) }
         };
         let states = plant.layout.states();
+        let moves = |variable: usize| match plant.drift_of(variable) {
+            _ if states.contains(&variable) => of_next(variable),
+            Some(_) => own(variable),
+            None => 0,
+        };
         Self {
-            moves: part
-                .axes
-                .iter()
-                .map(|axis| if states.contains(&axis.variable) { of_next(axis.variable) } else { 0 })
-                .collect(),
+            moves: part.axes.iter().map(|axis| moves(axis.variable)).collect(),
             rules: plant
                 .requirements
                 .iter()
                 .map(|rule| rule.logic.variables().into_iter().map(read).fold(0, |all, one| all | one))
                 .collect(),
             guards: union(plant.regimes.iter().flat_map(|regime| regime.guard.variables()).collect()),
-            noisy: union(states.filter(|&state| plant.noise[state] > 0.0).collect()),
+            noisy: union(states.clone().filter(|&state| plant.noise[state] > 0.0).collect()),
         }
     }
 

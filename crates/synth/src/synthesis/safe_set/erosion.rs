@@ -115,7 +115,10 @@ impl<'a> Erosion<'a> {
         let Cell::Leaf { is_safe, action } = self.part.cells[index] else { return };
         if let Some(Err(fault)) = (is_safe && action.is_none()).then(|| self.judge.keeps_limits(&self.part, cell)) {
             if !self.split(index, cell, depth, self.blame.of(fault, self.judge, &self.part)) {
-                self.forbidden += self.volume(cell);
+                match fault {
+                    Fault::Rule { is_sure: true, .. } => self.forbidden += self.volume(cell),
+                    _ => *self.faults.entry(fault).or_default() += 1,
+                }
                 self.give_up(index);
             }
             return;

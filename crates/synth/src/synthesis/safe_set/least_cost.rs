@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use surefoot_proof::checker::safe_set::Judge;
+use surefoot_proof::checker::safe_set::{Fault, Judge};
 use surefoot_proof::interval::Interval;
 use surefoot_proof::predictor::safe_set::{Axis, Part};
 use surefoot_proof::wording::number;
@@ -30,7 +30,8 @@ pub fn left_out(judge: &mut Judge, part: &Part) -> Option<String> {
             Interval::exactly(stage[axis.variable])
         };
         let point: Vec<Interval> = part.axes.iter().map(draw).collect();
-        judge.keeps_limits(part, &point).is_ok().then(|| (plant.stage_cost.at(&stage), point))
+        (!matches!(judge.keeps_limits(part, &point), Err(Fault::Rule { is_sure: true, .. })))
+            .then(|| (plant.stage_cost.at(&stage), point))
     };
     let mut allowed: Vec<(f64, Vec<Interval>)> = (0..SAMPLES).filter_map(&mut sample).collect();
     allowed.sort_by(|a, b| a.0.total_cmp(&b.0));

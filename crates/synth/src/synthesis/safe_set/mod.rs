@@ -61,8 +61,13 @@ pub fn add(predictor: &mut Contents, only_switched: bool, stop: &AtomicBool) -> 
         check(problem, plant, &set, &mut budget).map_err(|refusal| refusal.to_string())?;
         Ok::<_, String>(set)
     };
-    let set = find_among(&within_measured)
-        .or_else(|reason| if within_bounds == within_measured { Err(reason) } else { find_among(&within_bounds) })?;
+    let set = find_among(&within_measured).or_else(|reason| {
+        if within_bounds == within_measured || stop.load(Ordering::Relaxed) {
+            Err(reason)
+        } else {
+            find_among(&within_bounds)
+        }
+    })?;
     predictor.warnings.extend(set.parts.iter().filter_map(|part| least_cost::left_out(&mut judge, part)));
     predictor.safe_set = Some(set);
     Ok(())
@@ -107,18 +112,22 @@ fn grow(judge: &mut Judge, blank: Part, stop: &AtomicBool) -> Result<(Part, f64)
             break;
         }
     }
-    let is_late = stop.load(Ordering::Relaxed);
+    let end = if stop.load(Ordering::Relaxed) { "time" } else { "room for finer cells" };
     match (best, cause) {
         (Some((part, share)), _) if share >= NEARLY_ALL || growth <= NEARLY_SETTLED => Ok((part, share)),
         (Some((_, share)), _) => Err(format!(
-            "its safe set holds {:.0}% of the allowed states and was still growing when {}",
-            100.0 * share,
-            if is_late { "its share of the budget ended" } else { "it became too large" }
+            "its safe set holds {:.0}% of the allowed states, and was still growing when it ran out of {end}",
+            100.0 * share
+        )),
+        (None, Some(cause)) if !stop.load(Ordering::Relaxed) => Err(format!(
+            "no safe set was found: under each fixed action that it tries, and with the parameters at their worst, {}",
+            cause.in_words(&plant)
         )),
         (None, Some(cause)) => {
-            Err(format!("no safe set was found: under each fixed action that it tries, {}", cause.in_words(&plant)))
+            Err(format!("the search for a safe set ran out of time; so far, {}", cause.in_words(&plant)))
         }
-        (None, None) => Err("no safe set was found within its share of the budget".into()),
+        (None, None) if stop.load(Ordering::Relaxed) => Err("the search for a safe set ran out of time".into()),
+        (None, None) => Err("no safe set was found".into()),
     }
 }
 

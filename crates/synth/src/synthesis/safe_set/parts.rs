@@ -18,14 +18,15 @@ pub fn of(judge: &Judge, keeps_measured: bool, is_wanted: &dyn Fn(&Group) -> boo
     let part = |group: &Group| {
         let is_own = |rule: &mut usize| read_by_rule(*rule).iter().all(|index| group.contains(index));
         let rules: Vec<usize> = unassigned.extract_if(.., is_own).collect();
-        // An action can follow a flag. Any other parameter is taken to be anywhere in its range.
-        let is_flag = |index: usize| {
-            plant.variables[index].integer && rules.iter().any(|&rule| read_by_rule(rule).contains(&index))
+        // An action can follow a flag, or a limit that moves slowly. Any other parameter is taken to be anywhere in its range.
+        let is_followed = |index: usize| {
+            (plant.variables[index].integer || plant.drift_of(index).is_some())
+                && rules.iter().any(|&rule| read_by_rule(rule).contains(&index))
         };
         let axes = group.iter().filter_map(|&index| match layout.role(index) {
             Role::State(state) => Some(state_axis(judge, state)),
             Role::PreviousInput(_) => Some(declared_axis(judge, index)),
-            Role::Parameter(_) if is_flag(index) => Some(declared_axis(judge, index)),
+            Role::Parameter(_) if is_followed(index) => Some(declared_axis(judge, index)),
             _ => None,
         });
         let axes = axes.collect();

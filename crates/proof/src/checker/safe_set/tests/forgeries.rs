@@ -247,3 +247,22 @@ fn random_sets_are_accepted_just_if_enumeration_finds_no_way_out() {
     }
     assert!(accepted > 50, "{accepted}");
 }
+
+#[test]
+fn a_parameter_that_is_an_axis_drifts_by_its_rate_within_its_range() {
+    let sound = Claim::sound().changed(|claim| {
+        claim.part().axes.push(Axis { variable: 2, low: -1.0, high: 1.0 });
+        claim.part().cells[2] = Cell::Split { axis: 1, at: 0.5, first: 5 };
+        claim.part().cells.extend([leaf(true, 1), leaf(true, 1)]);
+    });
+    assert_eq!(sound.verdict(), Ok(()));
+    // Here the set ends at p = 0.5, which only a p that stands still keeps to.
+    let lower_half = sound.changed(|claim| claim.part().axes[1].high = 0.5);
+    assert_refused(&lower_half, "`v2` may go above", |_| {});
+    let standing = lower_half.changed(|claim| claim.plant.parameter_steps[0] = Some(0.0));
+    assert_eq!(standing.verdict(), Ok(()));
+    assert_refused(&standing, "`v2` may go above", |claim| {
+        claim.problem.parameters.push(3);
+        claim.plant.measurements.push((Role::Parameter(0), 1));
+    });
+}
