@@ -112,6 +112,16 @@ fn a_resumed_synthesis_keeps_a_set_that_it_would_not_find_again() {
 }
 
 #[test]
+fn a_run_arrives_though_its_optimum_lies_just_outside_the_set() {
+    let bench = with_set(&std::fs::read_to_string(in_repository("tests/cases/models/to_the_stop.toml")).unwrap());
+    let runs = bench.json("simulate p.tree --runs 2");
+    assert!(
+        runs["closed_loop"]["safe_set"].is_object() && runs["arrived"] == 2 && runs["runs_with_violation"] == 0,
+        "{runs}"
+    );
+}
+
+#[test]
 fn a_set_that_leaves_out_the_aim_is_reported() {
     let model = "horizon = 3\n[states]\nx = { min = -4, max = 4 }\n[inputs]\nu = { min = -1, max = 1, integer = true }
         [dynamics.next]\nx = '1.5*x + u'\n[cost]\nstage = '(x - AIM)^2'";

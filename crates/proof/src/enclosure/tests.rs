@@ -253,7 +253,8 @@ fn cases_are_taken_for_each_border_by_itself_and_for_six_at_most() {
     let side = |index: usize, is_above: bool| at_most_zero(&[(if is_above { -1.0 } else { 1.0 }, &[index])]);
     // One box for each way to lie beside the borders, but for the one that is left out.
     let holds = |borders: usize, left_out: Option<usize>| {
-        let orthant = |signs: usize| Logic::All((0..borders).map(|index| side(index, signs >> index & 1 == 1)).collect());
+        let orthant =
+            |signs: usize| Logic::All((0..borders).map(|index| side(index, signs >> index & 1 == 1)).collect());
         let orthants = (0..1 << borders).filter(|&signs| Some(signs) != left_out).map(orthant);
         Test::exact(&Logic::Any(orthants.collect()), &plant).holds(&stage, &mut 0)
     };
@@ -262,7 +263,8 @@ fn cases_are_taken_for_each_border_by_itself_and_for_six_at_most() {
     let holds = |parts: Vec<Logic>| Test::exact(&Logic::All(parts), &plant).holds(&stage, &mut 0);
     assert!(holds((0..6).map(either).collect()) && !holds((0..7).map(either).collect()));
     let far = |offset: usize| [1.0, -1.0].map(|sign| at_most_zero(&[(sign, &[0]), (sign * (2 + offset) as f64, &[])]));
-    let after_others = |count: usize| holds((0..count).map(|offset| Logic::Any(far(offset).into())).chain([either(0)]).collect());
+    let after_others =
+        |count: usize| holds((0..count).map(|offset| Logic::Any(far(offset).into())).chain([either(0)]).collect());
     assert!(after_others(31) && !after_others(32));
     let lone = (0..100).map(|offset| far(offset)[1].clone());
     assert!(holds(lone.chain([either(0)]).collect()));

@@ -295,7 +295,7 @@ impl Gate {
     /// Ends the step. `remember` is shown the plan that is published.
     #[inline(always)]
     pub fn conclude(&mut self, remember: impl FnOnce(Option<&[f64]>)) -> Answer<'_> {
-        if self.bare_source.is_some() && !self.best.has_plan() {
+        if self.bare_source.is_some() && (self.draw_bare_action() || !self.best.has_plan()) {
             remember(None);
             return self.conclude_with_bare_action();
         }
@@ -326,6 +326,17 @@ impl Gate {
             if kept.solved == Solved::InAll { Some(0.0) } else { self.search.and_then(|search| gap(search, cost)) };
         let plan = Some(self.publisher.publish(kept.values.get(), kept.objective));
         Answer { status, proof, gap, source: Some(kept.source), plan }
+    }
+
+    /// An optimum that rides a limit may lie just outside a safe set. An action on the way to it then beats a plan that no
+    /// solver has finished, which could keep the robot where it is for ever. Returns whether there is one.
+    #[cold]
+    fn draw_bare_action(&mut self) -> bool {
+        let is_beaten = !self.best.has_plan()
+            || self.best.solved == Solved::Not && self.sign * self.spare.objective < self.sign * self.best.objective;
+        let proof = self.run_proof.as_mut().filter(|_| self.spare.has_plan() && is_beaten);
+        let nearer = proof.and_then(|proof| proof.draw_toward(self.spare.values.get()));
+        nearer.inspect(|nearer| self.bare_action.get_mut().copy_from_slice(nearer)).is_some()
     }
 
     /// A leaf or a recipe promises a plan, and this is none.

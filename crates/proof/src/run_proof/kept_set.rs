@@ -10,6 +10,9 @@ use crate::predictor::Contents;
 use crate::predictor::safe_set::{Part, SafeSet};
 use crate::prelude::*;
 
+/// For an action nearer to a refused plan's.
+const TRIES: usize = 8;
+
 pub struct KeptSet {
     judge: Judge,
     parts: Vec<Part>,
@@ -107,10 +110,43 @@ impl KeptSet {
         Some(())
     }
 
+    /// By steps that shrink when one fails. Returns whether a continuous input has moved.
+    fn draw_part_toward(&mut self, part: usize, refused: &[f64]) -> bool {
+        let (mut share, mut has_moved) = (0.5, false);
+        self.try_toward(part, refused, 0.0, true);
+        for _ in 0..TRIES {
+            match self.try_toward(part, refused, share, false) {
+                Some(is_other) => has_moved |= is_other,
+                None => share /= 2.0,
+            }
+        }
+        has_moved
+    }
+
+    /// Takes a part's continuous inputs a share of the way to a plan's, and perhaps its integers too, if that passes the test.
+    /// Then it says whether the action is another.
+    fn try_toward(&mut self, part: usize, plan: &[f64], share: f64, takes_integers: bool) -> Option<bool> {
+        self.set_states();
+        let (part, plant) = (&self.parts[part], &self.judge.plant);
+        let (trial, mut is_other) = (&mut self.action[..part.inputs.len()], false);
+        for (trial, &input) in trial.iter_mut().zip(&part.inputs) {
+            let (own, wanted) = (self.fallback[self.actions[input]], plan[self.actions[input]]);
+            let share = if plant.variable(Role::Input(input)).integer { f64::from(takes_integers) } else { share };
+            *trial = own + share * (wanted - own);
+            is_other |= *trial != own;
+        }
+        (self.judge.is_sendable(part, trial) && self.judge.leads_back_by(part, trial).is_ok()).then_some(())?;
+        part.inputs.iter().zip(trial).for_each(|(&input, value)| self.fallback[self.actions[input]] = *value);
+        Some(is_other)
+    }
+
     /// A driver may be sent the next state in place of the action.
     fn predict(&mut self) {
         for (input, (action, &index)) in self.action.iter_mut().zip(&self.actions).enumerate() {
             *action = self.judge.sent(input, self.fallback[index]);
+        }
+        for (Measurement { index, origin, unit, .. }, value) in self.measurements.iter().zip(&mut self.situation) {
+            *value = unit * (origin + self.fallback[*index]);
         }
         self.judge.plant.advance(&mut self.situation, &self.action, &mut self.stage);
         for (Measurement { successor, origin, unit, .. }, next) in self.measurements.iter().zip(&self.situation) {
@@ -124,12 +160,12 @@ impl RunProof for KeptSet {
         let plant = &self.judge.plant;
         for (position, (measurement, &value)) in self.measurements.iter().zip(state).enumerate() {
             let Measurement { index, origin, unit, range, is_integer, .. } = *measurement;
-            (self.fallback[index], self.situation[position]) = (value, unit * (origin + value));
+            self.fallback[index] = value;
             if let (role, 0) = plant.measurements[position] {
                 let variable = plant.layout.index(role);
                 let is_assumed = (range.0..=range.1).contains(&value) && (!is_integer || value.fract() == 0.0);
                 self.measured[variable] =
-                    if is_assumed { self.situation[position] - plant.origin(variable) } else { f64::NAN };
+                    if is_assumed { unit * (origin + value) - plant.origin(variable) } else { f64::NAN };
             }
         }
         let has_rest = self.rest.as_mut().is_none_or(|rest| rest.fall_back(state, &mut self.fallback));
@@ -139,6 +175,12 @@ impl RunProof for KeptSet {
         self.has_leaf_actions = is_inside && self.look_up().is_some();
         (self.has_leaf_actions && has_rest).then(|| self.predict())?;
         Some(Fallback::Action { plan: &self.fallback, is_promised: self.is_in_set })
+    }
+
+    fn draw_toward(&mut self, refused: &[f64]) -> Option<&[f64]> {
+        let has_moved = (0..self.parts.len()).fold(false, |any, part| self.draw_part_toward(part, refused) || any);
+        self.predict();
+        has_moved.then_some(&self.fallback)
     }
 
     fn admits(&mut self, plan: &[f64]) -> bool {

@@ -11,6 +11,12 @@ pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// has kept the assumptions since.
     fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>>;
 
+    /// Moves a fallback that is a bare action as far toward a plan that was not admitted as the promise allows. `None` if
+    /// no continuous input can move.
+    fn draw_toward(&mut self, _refused: &[f64]) -> Option<&[f64]> {
+        None
+    }
+
     /// Whether the promise would hold from now on if this plan were published.
     fn admits(&mut self, plan: &[f64]) -> bool;
 

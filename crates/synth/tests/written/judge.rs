@@ -68,7 +68,7 @@ impl Reading {
             Standard::Lenient => {
                 let [least, most] = excess.interval(&bounds);
                 let is_decided = is_given || least >= 0.0 || value == 0.0 && most == 0.0;
-                value <= tolerance * range && (or_zero || !is_decided)
+                value <= tolerance * range.max(self.least_range) && (or_zero || !is_decided)
             }
             Standard::Beyond(margins) => {
                 let margin = excess.swing(margins, &bounds);

@@ -39,7 +39,13 @@ const SYNTHESISED: u64 = 50;
 struct Outcome {
     text: String,
     verdict: Result<(), String>,
+    is_cut_short: bool,
     answers: Vec<Option<Answer>>,
+}
+
+/// The action of a safe set, for want of a plan that the set admits.
+fn is_bare(answer: &Option<Answer>) -> bool {
+    answer.as_ref().is_some_and(|answer| answer.cost.is_nan())
 }
 
 struct Trial<'a> {
@@ -70,10 +76,9 @@ impl Trial<'_> {
             }
         })?;
         self.tally.add("safe sets", subject.has_safe_set.into());
-        let first_plan = |start| subject.first_answer(&model, start, AMPLE_TIME).filter(|answer| !answer.cost.is_nan());
-        let answers: Vec<_> = starts.iter().map(first_plan).collect();
+        let answers: Vec<_> = starts.iter().map(|start| subject.first_answer(&model, start, AMPLE_TIME)).collect();
         let sampler = Sampler::new(&model, &subject.problem);
-        for (start, answer) in starts.iter().zip(&answers) {
+        for (start, answer) in starts.iter().zip(&answers).filter(|(_, answer)| !is_bare(answer)) {
             if let Some(answer) = answer {
                 self.tally.count("plans judged");
                 self.record(plans::judge(&model, answer));
@@ -91,13 +96,12 @@ impl Trial<'_> {
                 (Some(_), None) => self.tally.count("plans that sampling misses"),
             }
         }
-        let has_set = subject.has_safe_set;
-        let planned = starts.iter().zip(&answers).filter(|(_, answer)| answer.is_some() || has_set);
+        let planned = starts.iter().zip(&answers).filter(|(_, answer)| answer.is_some());
         for (start, _) in planned.take(if subject.verdict.is_ok() { RUNS } else { 0 }) {
             let result = runs::run(&model, &mut subject, start, &PACE, &mut random, self.tally);
             self.record(result);
         }
-        Ok(Outcome { text: text.into(), verdict: subject.verdict, answers })
+        Ok(Outcome { text: text.into(), verdict: subject.verdict, is_cut_short: subject.is_cut_short, answers })
     }
 
     fn check_every_form(&mut self, is_shown: bool) {
@@ -126,6 +130,7 @@ impl Trial<'_> {
         let scaled_starts: Vec<Course> = starts.iter().map(|start| start.in_units(&units)).collect();
         let scaled_outcome = self.check(&scaled.text, &scaled_starts, Subject::without_tree);
         match (outcome, scaled_outcome) {
+            (Ok(plain), Ok(scaled)) if plain.is_cut_short || scaled.is_cut_short => self.tally.count("sets cut short"),
             (Ok(plain), Ok(scaled)) => self.compare(&plain, &scaled, &starts),
             (Err(_), Err(_)) => {}
             (Err(why), _) | (_, Err(why)) => self.record(finding("units decide what is accepted", why)),
@@ -146,6 +151,7 @@ impl Trial<'_> {
         for (at, start) in starts.iter().enumerate() {
             let costs = [plain, scaled].map(|outcome| outcome.answers[at].as_ref().map(|answer| answer.cost));
             let kind = match costs {
+                _ if is_bare(&plain.answers[at]) || is_bare(&scaled.answers[at]) => continue,
                 [Some(one), Some(other)] if !plans::costs_agree(one, other) => "units change the optimum",
                 [Some(_), None] | [None, Some(_)] => "units decide which states have a plan",
                 _ => continue,

@@ -62,6 +62,8 @@ pub struct Reading {
     /// Whether a plan may be refused that keeps all of `constraints`, as under a `binary_horizon`.
     pub has_hidden_limits: bool,
     pub has_soft_constraints: bool,
+    /// A tolerance is a share of a formula's range, or of this if it is more.
+    pub least_range: f64,
     pub drive: Option<Drive>,
     /// The states come first.
     pub quantities: Vec<Quantity>,
@@ -273,8 +275,7 @@ impl Reading {
         for (name, keys) in entries(file, "dead_zones") {
             let [first, second] = [0, 1].map(|at| keys["inputs"][at].as_str().unwrap());
             let (radius, at_rest) = (self.number(&keys["radius"]), format!("{first} == 0 and {second} == 0"));
-            // A row is kept to 1e-6, which is more than the judge's share of a small range.
-            self.require(name, &format!("{at_rest} or {first}*{first} + {second}*{second} >= {radius}^2 - 0.000001"));
+            self.require(name, &format!("{at_rest} or {first}*{first} + {second}*{second} >= {radius}^2"));
             self.dead_zones.push(([first, second].map(|input| self.index_of(input).unwrap()).into(), radius));
             self.has_hidden_limits = true;
         }

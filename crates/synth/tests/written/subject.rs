@@ -2,7 +2,8 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use surefoot_control::{Guarantee, Loop, Options};
@@ -21,11 +22,16 @@ use crate::reading::Reading;
 /// Far more iterations than a search of these small models takes.
 pub const AMPLE_TIME: u64 = 1_000_000;
 
+/// A few generated plants would keep the search for a safe set busy for minutes.
+const SET_TIME: Duration = Duration::from_secs(1);
+
 pub struct Subject {
     pub problem: Problem,
     /// Why the loop is not proved, if it is not.
     pub verdict: Result<(), String>,
     pub has_safe_set: bool,
+    /// Whether the search for one ran out of time, so that another run may end otherwise.
+    pub is_cut_short: bool,
     control: Loop,
 }
 
@@ -50,11 +56,26 @@ pub fn rests_on_tolerance(text: &str) -> bool {
 impl Subject {
     /// With no tree, so that only the loop's proof stands between the robot and a missing plan.
     pub fn without_tree(model: Model) -> Result<Self, String> {
-        let (mut contents, _) = promise::best(&model, &Arc::default());
-        if promise::switches(&model) && !matches!(contents.closed_loop, Some(ClosedLoop::Certificate(_))) {
-            contents = promise::with_safe_set(&model, false, &Arc::default()).unwrap_or(contents);
+        let stop = Arc::new(AtomicBool::new(false));
+        let (working, ended) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            let stop = &stop;
+            scope.spawn(move || {
+                stop.store(ended.recv_timeout(SET_TIME) == Err(RecvTimeoutError::Timeout), Ordering::Relaxed)
+            });
+            let _working = working;
+            Self::until(&model, stop)
+        })
+    }
+
+    /// The same, with a flag that ends the search for a safe set.
+    pub fn until(model: &Model, stop: &Arc<AtomicBool>) -> Result<Self, String> {
+        let (mut contents, mut is_cut_short) = (promise::best(model, &Arc::default()).0, false);
+        if promise::switches(model) && !matches!(contents.closed_loop, Some(ClosedLoop::Certificate(_))) {
+            contents = promise::with_safe_set(model, false, stop).unwrap_or(contents);
+            is_cut_short = stop.load(Ordering::Relaxed);
         }
-        Self::load(&Predictor::new(contents).map_err(|error| error.to_string())?)
+        Ok(Self { is_cut_short, ..Self::load(&Predictor::new(contents).map_err(|error| error.to_string())?)? })
     }
 
     pub fn synthesised(model: &Model) -> Result<Self, String> {
@@ -70,7 +91,7 @@ impl Subject {
         let control = Loop::from_verified(&verified, &options).map_err(|error| error.to_string())?;
         let verdict = verified.closed_loop().map_err(String::from);
         let Contents { problem, safe_set, .. } = predictor.contents();
-        Ok(Self { problem: problem.clone(), verdict, has_safe_set: safe_set.is_some(), control })
+        Ok(Self { problem: problem.clone(), verdict, has_safe_set: safe_set.is_some(), is_cut_short: false, control })
     }
 
     pub fn first_answer(&mut self, model: &Reading, start: &Course, iterations: u64) -> Option<Answer> {

@@ -1,6 +1,8 @@
 //! Plants with switches under their safe sets, with no tree and hardly any time to solve. `SUREFOOT_RUNS` sets the runs
 //! for each share of late steps.
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use surefoot_model::Model;
@@ -18,7 +20,10 @@ const FIRST_ITERATIONS: u64 = 2_000;
 
 fn assert_kept(path: &str) {
     let text = std::fs::read_to_string(in_repository(&format!("{path}.toml"))).unwrap();
-    let (model, mut subject) = (Reading::of(&text), Subject::without_tree(Model::parse(&text).unwrap()).unwrap());
+    let (mut model, mut subject) =
+        (Reading::of(&text), Subject::until(&Model::parse(&text).unwrap(), &Arc::default()).unwrap());
+    // These have moderate numbers, for which the promise is to 1e-6 however small a range is.
+    model.least_range = 1.0;
     assert!(subject.has_safe_set, "{:?}", subject.verdict);
     let (runs, mut random) = (setting("SUREFOOT_RUNS", 10), ChaCha8Rng::seed_from_u64(0));
     for late_share in [0.7, 0.95, 1.0] {
@@ -59,6 +64,7 @@ plants! {
     relay in "tests/cases/models",
     noisy_dead_zone in "tests/cases/models",
     pendulum_filter in "tests/cases/models",
+    to_the_stop in "tests/cases/models",
     moving_band in "tests/cases/models",
     compressors in "tests/cases/models",
     gantry_and_pot in "tests/cases/models",

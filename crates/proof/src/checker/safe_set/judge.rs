@@ -4,7 +4,7 @@
 use crate::checker::closed_loop::TRUE_TOLERANCE;
 use crate::enclosure::{Enclosure, Test, Truth};
 use crate::interval::Interval;
-use crate::plant::{Plant, Role};
+use crate::plant::{DeadZone, Plant, Role};
 use crate::predictor::safe_set::Part;
 use crate::prelude::*;
 use crate::problem::{Problem, Variable};
@@ -33,8 +33,8 @@ pub struct Judge {
     enclosure: Enclosure,
     /// For each requirement, with whether it is of states and parameters alone.
     tests: Vec<(Test, bool)>,
-    /// For each input, its origin and its unit in the problem.
-    conversions: Vec<(f64, f64)>,
+    /// For each input, its origin, its unit and its bounds in the problem.
+    conversions: Vec<(f64, f64, Interval)>,
     /// For each variable of the stage, how far from the truth the tree may get it: its noise, and rounding.
     errors: Vec<f64>,
     /// What is known of each with no measurement.
@@ -96,7 +96,11 @@ impl Judge {
         Ok(Self {
             enclosure: Enclosure::new(plant)?,
             tests: tests.collect(),
-            conversions: problem.actions.iter().map(|&index| (problem.origin(index), problem.unit(index))).collect(),
+            conversions: problem
+                .actions
+                .iter()
+                .map(|&index| (problem.origin(index), problem.unit(index), range(&problem.variables[index])))
+                .collect(),
             stage: unknown.clone(),
             next: unknown.clone(),
             plant: plant.clone(),
@@ -143,6 +147,11 @@ impl Judge {
     pub fn leads_back_from(&mut self, part: &Part, states: &[Interval], action: &[f64]) -> Result<(), Fault> {
         self.forget();
         part.axes.iter().zip(states).for_each(|(axis, &range)| self.stage[axis.variable] = range);
+        self.leads_back_by(part, action)
+    }
+
+    /// The same for the stage as it has been set.
+    pub fn leads_back_by(&mut self, part: &Part, action: &[f64]) -> Result<(), Fault> {
         part.inputs.iter().zip(action).try_for_each(|(&input, &value)| self.set_input(input, value))?;
         self.step()?;
         self.leads_back(part)
@@ -159,8 +168,20 @@ impl Judge {
 
     /// What the robot gets for an input's value in the problem, as the gate converts it.
     pub fn sent(&self, input: usize, value: f64) -> f64 {
-        let (origin, unit) = self.conversions[input];
+        let (origin, unit, _) = self.conversions[input];
         unit * (origin + value)
+    }
+
+    /// Whether an action lies within the problem's bounds, and at zero or beyond each dead zone.
+    pub fn is_sendable(&self, part: &Part, action: &[f64]) -> bool {
+        let values = || part.inputs.iter().copied().zip(action.iter().copied());
+        let is_swallowed = |zone: &DeadZone| {
+            let own = values().filter(|&(input, _)| zone.inputs.contains(&self.plant.layout.index(Role::Input(input))));
+            let squares: f64 = own.map(|(input, value)| self.sent(input, value).powi(2)).sum();
+            0.0 < squares && squares < zone.radius.powi(2)
+        };
+        values().all(|(input, value)| Interval::exactly(value).is_within(self.conversions[input].2))
+            && !self.plant.dead_zones.iter().any(is_swallowed)
     }
 
     /// `value` is in the problem's own values.

@@ -19,8 +19,8 @@ use super::budget::Budget;
 use super::closed_loop;
 use super::refusal::Refusal;
 use crate::enclosure::Enclosure;
-use crate::plant::{DeadZone, Plant, Role};
-use crate::predictor::safe_set::{Cell, Part, Rest, SafeSet};
+use crate::plant::Plant;
+use crate::predictor::safe_set::{Cell, Rest, SafeSet};
 use crate::prelude::*;
 use crate::problem::Problem;
 
@@ -29,9 +29,6 @@ const STEP_WORK: usize = 10;
 
 pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budget) -> Result<(), Refusal> {
     closed_loop::refuse_mismatched(problem, &plant.in_units_of(problem)).map_err(Refusal::Invalid)?;
-    let zones = plant.dead_zones.iter().map(|zone| 1 + zone.inputs.len()).sum::<usize>();
-    budget.spend(zones.saturating_mul(set.parts.iter().map(|part| part.actions.len() * part.inputs.len()).sum()))?;
-    refuse_stray_actions(problem, plant, set).map_err(Refusal::Invalid)?;
     match &set.rest {
         Some(Rest { rows, shift, certificate }) => {
             closed_loop::check(
@@ -44,6 +41,9 @@ pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budge
     }
     budget.spend(Enclosure::work(plant))?;
     let mut judge = Judge::new(problem, plant).map_err(Refusal::Invalid)?;
+    let zones = plant.dead_zones.iter().map(|zone| 1 + zone.inputs.len()).sum::<usize>();
+    budget.spend(zones.saturating_mul(set.parts.iter().map(|part| part.actions.len() * part.inputs.len()).sum()))?;
+    refuse_stray_actions(problem, &judge, set).map_err(Refusal::Invalid)?;
     refuse_broken_bounds(&judge, set).map_err(Refusal::Invalid)?;
     for part in &set.parts {
         each_leaf(part, plant, &mut |index, cell| {
@@ -92,12 +92,11 @@ fn refuse_broken_bounds(judge: &Judge, set: &SafeSet) -> Result<(), String> {
 }
 
 /// Such an action would not be sent as it is, or would not act as it is sent.
-fn refuse_stray_actions(problem: &Problem, plant: &Plant, set: &SafeSet) -> Result<(), String> {
+fn refuse_stray_actions(problem: &Problem, judge: &Judge, set: &SafeSet) -> Result<(), String> {
     let set_inputs = set.parts.iter().flat_map(|part| part.inputs.iter().copied());
     let are_apart =
         are_distinct(set_inputs) && are_distinct(problem.parameters.iter().chain(&problem.actions).copied());
-    let are_sent =
-        set.parts.iter().all(|part| part.actions.iter().all(|action| is_sendable(problem, plant, part, action)));
+    let are_sent = set.parts.iter().all(|part| part.actions.iter().all(|action| judge.is_sendable(part, action)));
     (are_apart && are_sent)
         .then_some(())
         .ok_or_else(|| "an action of its safe set is out of bounds, in a dead zone or set twice".into())
@@ -106,16 +105,4 @@ fn refuse_stray_actions(problem: &Problem, plant: &Plant, set: &SafeSet) -> Resu
 fn are_distinct(mut indices: impl Iterator<Item = usize>) -> bool {
     let mut seen = BTreeSet::new();
     indices.all(|index| seen.insert(index))
-}
-
-/// Whether an action lies within the problem's bounds, and at zero or beyond each dead zone.
-pub fn is_sendable(problem: &Problem, plant: &Plant, part: &Part, action: &[f64]) -> bool {
-    let values = || part.inputs.iter().zip(action).map(|(&input, &value)| (input, problem.actions[input], value));
-    let is_swallowed = |zone: &DeadZone| {
-        let own = values().filter(|(input, ..)| zone.inputs.contains(&plant.layout.index(Role::Input(*input))));
-        let squares: f64 = own.map(|(_, index, value)| problem.user_value(index, value).powi(2)).sum();
-        0.0 < squares && squares < zone.radius.powi(2)
-    };
-    values().all(|(_, index, value)| (problem.variables[index].lower..=problem.variables[index].upper).contains(&value))
-        && !plant.dead_zones.iter().any(is_swallowed)
 }

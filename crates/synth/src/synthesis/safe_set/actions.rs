@@ -1,6 +1,6 @@
 //! The constant actions that a part of a safe set chooses among.
 
-use surefoot_proof::checker::safe_set::is_sendable;
+use surefoot_proof::checker::safe_set::Judge;
 use surefoot_proof::plant::{Plant, Role};
 use surefoot_proof::predictor::safe_set::Part;
 use surefoot_proof::problem::Problem;
@@ -10,7 +10,8 @@ const MAX_ACTIONS: usize = 256;
 const STEPS: [usize; 3] = [4, 2, 1];
 
 /// In the problem's own values, the gentlest first.
-pub fn of(problem: &Problem, plant: &Plant, part: &Part) -> Result<Vec<Vec<f64>>, String> {
+pub fn of(problem: &Problem, judge: &Judge, part: &Part) -> Result<Vec<Vec<f64>>, String> {
+    let plant = &judge.plant;
     let count = |levels: &Vec<Vec<f64>>| levels.iter().map(Vec::len).fold(1, usize::saturating_mul);
     let all_levels = |steps: usize| part.inputs.iter().map(|&input| levels(problem, plant, input, steps)).collect();
     let levels = STEPS.into_iter().map(all_levels).find(|levels| count(levels) <= MAX_ACTIONS);
@@ -20,7 +21,7 @@ pub fn of(problem: &Problem, plant: &Plant, part: &Part) -> Result<Vec<Vec<f64>>
         actions.iter().flat_map(|action| levels.iter().map(|&level| [&action[..], &[level]].concat())).collect()
     };
     let mut actions = levels.iter().fold(vec![Vec::new()], extend);
-    actions.retain(|action| is_sendable(problem, plant, part, action));
+    actions.retain(|action| judge.is_sendable(part, action));
     let effort = |action: &Vec<f64>| {
         let share = |(&input, &value): (&usize, &f64)| {
             let index = problem.actions[input];

@@ -50,8 +50,8 @@ pub fn add(predictor: &mut Contents, only_switched: bool, stop: &AtomicBool) -> 
         let mut set = SafeSet { parts: blanks.to_vec(), share: 1.0, rest: None };
         set.rest = only_switched.then(|| rest::prove(problem, plant, &set, stop)).transpose()?;
         for part in &mut set.parts {
-            let (grown, share) =
-                grow(&mut judge, Part { actions: actions::of(problem, plant, part)?, ..part.clone() }, stop)?;
+            let actions = actions::of(problem, &judge, part)?;
+            let (grown, share) = grow(&mut judge, Part { actions, ..part.clone() }, stop)?;
             (*part, set.share) = (grown, set.share * share);
         }
         set.fits(plant).then_some(()).ok_or("the safe set is too large")?;

@@ -1,6 +1,7 @@
 //! Safe sets that are written by hand.
 
 mod forgeries;
+mod judging;
 mod runs;
 mod subtleties;
 

@@ -2,9 +2,11 @@
 
 use super::Claim;
 use crate::checker::TOLERANCE;
+use crate::fixtures::{at_most_zero, polynomial, requirement};
 use crate::gate::{self, Gate, Guarantee, Status};
-use crate::plant::Role;
+use crate::plant::{DeadZone, Kind, Requirement, Role};
 use crate::predictor::Contents;
+use crate::predictor::safe_set::Axis;
 use crate::prelude::*;
 use crate::run_proof::{Assumption, Fallback, KeptSet, Published, RunProof};
 
@@ -123,8 +125,79 @@ fn the_gate_publishes_the_bare_action_before_a_plan_that_leaves_the_set() {
     };
     assert_eq!(step(1.0, None), (Status::Safe, None, false, None));
     assert_eq!(step(0.5, None), (Status::Searched, None, true, Some(-0.25)));
-    assert_eq!(step(0.5, Some(0.9)), (Status::Witness, Some(Guarantee::Loop), true, Some(-0.25)));
+    assert_eq!(step(0.5, None), (Status::Witness, Some(Guarantee::Loop), true, Some(-0.25)));
+    let (status, proof, is_bare, action) = step(0.5, Some(0.9));
+    // From 0.3125 on, the true x may go over 1.
+    assert!(
+        (status, proof, is_bare) == (Status::Witness, Some(Guarantee::Loop), true)
+            && (0.29..0.3125).contains(&action.unwrap())
+    );
     assert_eq!(step(0.5, Some(0.1)), (Status::Certified, Some(Guarantee::Loop), false, Some(0.1)));
     assert_eq!(step(-1.0, Some(0.1)), (Status::Searched, None, false, Some(0.1)));
     assert_eq!(step(-0.8, None), (Status::Safe, None, false, None));
+}
+
+#[test]
+fn the_way_toward_a_refused_plan_ends_before_a_dead_zone() {
+    let toward = |claim: &Claim| {
+        let proof = &mut kept(claim);
+        proof.fall_back(&[0.5, 0.0]);
+        let plan = proof.draw_toward(&[0.5, 0.0, 0.05, 0.0]).unwrap();
+        assert_eq!(plan[3], 0.5 + plan[2]);
+        plan[2]
+    };
+    assert!((0.048..0.05).contains(&toward(&Claim::sound())));
+    let with_zone =
+        Claim::sound().changed(|claim| claim.plant.dead_zones.push(DeadZone { inputs: vec![1], radius: 0.2 }));
+    assert!((-0.21..=-0.2).contains(&toward(&with_zone)));
+}
+
+#[test]
+fn toward_a_refused_plan_an_integer_is_taken_whole_or_not_at_all() {
+    let claim = Claim::with_rest().changed(|claim| {
+        (claim.set.rest, claim.plant.variables[3].integer) = (None, true);
+        (claim.part().inputs, claim.part().actions) = (vec![0, 1], vec![vec![0.5, 0.0], vec![-0.25, 0.0]]);
+        claim.plant.requirements.push(requirement(at_most_zero(&[(-1.0, &[3])])));
+        claim.part().rules.push(1);
+    });
+    let toward = |action: [f64; 2]| {
+        let proof = &mut KeptSet::new(&claim.contents(), &claim.plant, &claim.set).unwrap();
+        proof.fall_back(&[0.5, 0.0]);
+        proof.draw_toward(&[0.5, 0.0, action[0], action[1]]).map(|plan| plan[3])
+    };
+    assert_eq!([[0.9, 1.0], [0.9, -1.0], [-0.25, 1.0]].map(toward), [Some(1.0), Some(0.0), None]);
+}
+
+#[test]
+fn an_action_toward_a_cheaper_plan_beats_a_guess_but_not_a_solved_plan() {
+    let published = |sign: f64, maximises: bool, claim_of_kept: gate::Claim| {
+        let mut claim = Claim::sound();
+        (claim.problem.cost.polynomial, claim.problem.cost.maximise) = (polynomial(&[(sign, &[2])]), maximises);
+        let mut gate = Gate::new(&claim.problem, TOLERANCE, Some(Box::new(kept(&claim))));
+        gate.fall_back(&[0.5, 0.0], [0; 2]);
+        gate.expect_state(&[0.5, 0.0]);
+        gate.offer_copy(&[0.5, 0.0, 0.9, 0.0], gate::Claim::Solved);
+        gate.offer_copy(&[0.5, 0.0, 0.1, 0.0], claim_of_kept);
+        gate.conclude(|_| {}).plan.unwrap().action[0]
+    };
+    assert!(published(-1.0, false, gate::Claim::Guess) > 0.29 && published(1.0, true, gate::Claim::Guess) > 0.29);
+    assert_eq!([published(-1.0, false, gate::Claim::Solved), published(1.0, false, gate::Claim::Guess)], [0.1; 2]);
+}
+
+#[test]
+fn only_a_state_of_the_plan_is_predicted_and_rates_are_assumed_where_they_are_used() {
+    let claim = Claim::sound();
+    for successors in [vec![Some(1), Some(3)], vec![Some(2), None]] {
+        let proof = &mut KeptSet::new(&Contents { successors, ..claim.contents() }, &claim.plant, &claim.set).unwrap();
+        let (plan, _) = fallback(proof, &[0.5, 0.0]).unwrap();
+        assert!(plan[0] == -0.25 && plan[1].is_nan());
+    }
+    let assumes_rate = |change: fn(&mut Claim)| {
+        kept(&claim.changed(change)).assumptions().iter().any(|it| matches!(it, Assumption::Drift { .. }))
+    };
+    assert!(assumes_rate(|claim| claim.part().axes.push(Axis { variable: 2, low: -1.0, high: 1.0 })));
+    assert!(assumes_rate(|claim| claim
+        .plant
+        .requirements
+        .push(Requirement { kind: Kind::Obstacle, ..requirement(at_most_zero(&[(1.0, &[4])])) })));
 }
