@@ -1,4 +1,4 @@
-"""Measures late runs, searches under a deadline, coverage and the worth of each source, and prints those tables."""
+"""Measures late runs, safe sets, searches under a deadline, coverage and the worth of each source, and prints those tables."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ from product import ROOT, WORK, Product, output
 from states import column
 from tables import figure, table
 
-PARTS = ["late", "searches", "coverage", "parameters", "shards", "worth"]
+PARTS = ["late", "sets", "searches", "coverage", "parameters", "shards", "worth"]
 PLANTS = ROOT / "benches" / "plants"
 DEADLINES_US = {
     **dict.fromkeys(["warehouse", "quadrotor_delay", "two_robots", "overtake", "gearbox", "buck"], 1000),
@@ -21,6 +21,11 @@ DEADLINES_US = {
 FAULTS = "arrived,runs with a violation,runs that lost their plan"
 COVERED = ["no_binaries", "two_robots", "quadrotor_delay", "heatpump", "warehouse"]
 OTHERS_COVERED = ["searches/free_flyer.toml", "problems/cart_pole.toml"]
+WITH_SETS = [
+    "config/thermostat",
+    *(f"benches/plants/{name}" for name in ("valve_tanks", "stiction", "wall_pendulum", "buck", "gearbox", "heatpump")),
+    *(f"tests/cases/models/{name}" for name in ("relay", "noisy_dead_zone", "gantry_and_pot")),
+]
 SEARCH_DEADLINE_US = 5000
 # The reference optima are right to about this share.
 ACCURACY = 1e-5
@@ -41,6 +46,17 @@ def late_row(product: Product, model: Path) -> list[str]:
     product.resynth(model, tree, "--budget", 5)
     summary = simulate(product, tree, "--runs", 1000, "--extreme", "--late", 0.7)
     return [model.stem, "yes" if product.inspect(tree)["closed_loop"]["proved"] else "no", *outcome(summary)]
+
+
+def set_row(product: Product, model: Path) -> list[str]:
+    tree, starts = WORK / "scratch.tree", model.with_suffix(".csv")
+    seconds = product.resynth(model, tree, "--budget", 35, "--max-megabytes", 1.9)
+    runs: list[object] = ["--starts", starts] if starts.exists() else ["--runs", 10]
+    summary = simulate(product, tree, *runs, "--deadline-us", 20_000, "--compare")
+    exact, unproved = summary["compare"], summary["steps"] - summary["runs"] - summary["loop_proof_steps"]
+    sizes = map(figure, [seconds, tree.stat().st_size / 1e6, product.load(tree)[0]])
+    ends = [outcome(summary)[0], outcome(exact)[0], str(unproved), f"{summary['cost'] / exact['cost']:.3f}"]
+    return [model.stem, f"{summary['closed_loop']['safe_set']['share']:.1%}", *sizes, *ends]
 
 
 def tutorial_cart() -> Path:
@@ -117,6 +133,9 @@ def main() -> None:
         shipped = [ROOT / "config" / "rover.toml", tutorial_cart(), ROOT / "config" / "shield.toml"]
         models = shipped + [PLANTS / f"{name}.toml" for name in ("warehouse", "quadrotor_delay", "two_robots")]
         table("With a late solver", f"model,loop proved,{FAULTS},steps", (late_row(product, model) for model in models))
+    if "sets" in parts:
+        header = "model,in the set,took s,file MB,load s,arrived,with exact search,later steps unproved,cost"
+        table("Safe sets", header, (set_row(product, ROOT / f"{name}.toml") for name in WITH_SETS))
     if "searches" in parts:
         header = "problem,deadline,feasible,with a plan,within 1e-5,within 1%,worst,gap too low"
         deadlines: list[list[object]] = [[], ["--deadline-us", SEARCH_DEADLINE_US]]
