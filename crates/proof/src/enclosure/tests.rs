@@ -65,6 +65,9 @@ fn the_series_holds_the_closed_forms_tightly() {
     }
     let mass = changes(&[&[0.0, 2.0, 0.0], &[0.0, 0.0, 3.0]]).unwrap();
     assert!(is_near(mass[0][2], 3.0) && mass[1][..2] == [Interval::ZERO; 2]);
+    // What the series leaves out may dwarf a small entry.
+    let small = changes(&[&[0.0, 0.0, 1.0], &[0.0, 0.0, 1e-60]]).unwrap()[1][2];
+    assert!(small.low < -1e-31 && small.high > 1e-31);
     let fastest = 2f64.powi(39);
     assert!(changes(&[&[-0.99 * fastest]]).is_some() && changes(&[&[-1.01 * fastest]]).is_none());
 }

@@ -178,9 +178,9 @@ impl RunProof for KeptSet {
     }
 
     fn draw_toward(&mut self, refused: &[f64]) -> Option<&[f64]> {
-        let has_moved = (0..self.parts.len()).fold(false, |any, part| self.draw_part_toward(part, refused) || any);
+        let moved_parts = (0..self.parts.len()).filter(|&part| self.draw_part_toward(part, refused)).count();
         self.predict();
-        has_moved.then_some(&self.fallback)
+        (moved_parts > 0).then_some(&self.fallback)
     }
 
     fn admits(&mut self, plan: &[f64]) -> bool {
