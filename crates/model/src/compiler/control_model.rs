@@ -15,7 +15,7 @@ use crate::fault::Parsed;
 use crate::formula::Scope;
 use crate::origins::{self, Placement};
 
-const MAX_HORIZON: usize = 500;
+const MAX_HORIZON: usize = 1000;
 
 #[derive(Clone, Debug)]
 pub struct ControlModel {

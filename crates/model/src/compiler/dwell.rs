@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use surefoot_proof::plant::{Layout, Logic, Role};
 use surefoot_proof::problem::Condition;
-use surefoot_proof::problem::validate::MAX_PARAMETERS;
+use surefoot_proof::problem::validate::MAX_OF_A_KIND;
 
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
@@ -42,9 +42,9 @@ impl Dwell {
                 );
             }
             *steps = (time / time_step - ROUNDING).ceil() as usize;
-            if first_state.saturating_add(*steps) > MAX_PARAMETERS {
+            if first_state.saturating_add(*steps) > MAX_OF_A_KIND {
                 return Err(node.fault(format!(
-                    "`{key}` takes a state for each of its {steps} steps, and the limit is {MAX_PARAMETERS} in all"
+                    "`{key}` takes a state for each of its {steps} steps, and the limit is {MAX_OF_A_KIND} in all"
                 )));
             }
         }

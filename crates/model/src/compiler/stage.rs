@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use surefoot_proof::plant::{Layout, Role};
-use surefoot_proof::problem::validate::MAX_PARAMETERS;
+use surefoot_proof::problem::validate::MAX_OF_A_KIND;
 use surefoot_proof::problem::{Polynomial, Variable};
 
 use super::drive::{self, DeclaredDrive};
@@ -262,8 +262,8 @@ fn has_dead_zone(root: Node, input: Node) -> Parsed<bool> {
 
 fn entries<'a>(root: Node<'a>, key: &str) -> Parsed<Vec<Node<'a>>> {
     let (table, entries) = (root.require(key)?, declarations::named(root, key)?);
-    if !(1..=MAX_PARAMETERS).contains(&entries.len()) {
-        return Err(table.fault(format!("a control model has 1 to {MAX_PARAMETERS} {key}")));
+    if !(1..=MAX_OF_A_KIND).contains(&entries.len()) {
+        return Err(table.fault(format!("a control model has 1 to {MAX_OF_A_KIND} {key}")));
     }
     Ok(entries)
 }

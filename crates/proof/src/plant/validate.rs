@@ -3,7 +3,7 @@
 use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Requirement, Role};
 use crate::prelude::*;
 use crate::problem::Problem;
-use crate::problem::validate::{MAX_PARAMETERS, validate_origins, validate_variable};
+use crate::problem::validate::{MAX_OF_A_KIND, validate_origins, validate_variable};
 
 impl Plant {
     /// Returns the first defect, in words that follow "the plant".
@@ -77,7 +77,7 @@ impl Plant {
             _ => false,
         };
         let mut zone_inputs = self.dead_zones.iter().flat_map(|zone| &zone.inputs);
-        [states, inputs, parameters].iter().all(|&count| count <= MAX_PARAMETERS)
+        [states, inputs, parameters].iter().all(|&count| count <= MAX_OF_A_KIND)
             && (1..=self.measurements.len()).contains(&states)
             && [0, parameters].map(|next| self.layout.count() + next).contains(&self.variables.len())
             && [self.measured.len(), self.noise.len(), self.disturbance.len()] == [states; 3]
