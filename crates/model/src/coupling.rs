@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use surefoot_proof::plant::{Plant, Role};
+use surefoot_proof::plant::{Plant, Regime, Role};
 
 /// Variables of the stage.
 pub type Group = BTreeSet<usize>;
@@ -40,13 +40,15 @@ pub fn switched(plant: &Plant) -> Group {
 }
 
 fn has_modes(plant: &Plant, state: usize) -> bool {
-    plant.regimes.iter().any(|regime| regime.next[state] != plant.regimes[0].next[state])
+    let first = &plant.regimes[0];
+    let differs = |other: &Regime| other.next[state] != first.next[state] || other.curved != first.curved;
+    plant.regimes.iter().any(differs)
 }
 
 /// The variables of the stage that a state's next value depends on, with repeats.
 pub fn causes(plant: &Plant, state: usize) -> Vec<usize> {
     let guards = plant.regimes.iter().filter(|_| has_modes(plant, state)).flat_map(|regime| regime.guard.variables());
-    plant.regimes.iter().flat_map(|regime| regime.next[state].variables()).chain(guards).collect()
+    plant.regimes.iter().flat_map(|regime| regime.causes(state)).chain(guards).collect()
 }
 
 fn with_causes(plant: &Plant, mut group: Group) -> Group {

@@ -55,6 +55,7 @@ fn in_problem(stored: &Problem, given: &Problem) -> Option<String> {
             ("the parameters", stored.parameters != given.parameters),
             ("the actions", stored.actions != given.actions || stored.later_actions != given.later_actions),
             ("the domain", stored.domain != given.domain),
+            ("the formulas", stored.definitions != given.definitions),
             ("the cost", stored.cost != given.cost),
             ("the problem", stored != given),
         ]))

@@ -9,7 +9,7 @@ use crate::formula::{Formula, Scope};
 /// A formula of the parameters, which are its variables in state order, and of the plant's constants.
 pub fn of_state(problem: &Problem, plant: Option<&Plant>, text: &str) -> Result<Quantity, String> {
     let mut scope = plant.map_or_else(Scope::default, constants);
-    scope.is_only_evaluated = true;
+    scope.takes_kinks = true;
     for parameter in problem.parameter_variables() {
         // It is used where there is no plan, which may be anywhere.
         scope.add_variable(Variable { lower: f64::NEG_INFINITY, upper: f64::INFINITY, ..parameter.clone() }, 0.0);

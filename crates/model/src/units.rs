@@ -5,9 +5,10 @@
 
 use surefoot_proof::plan::PLAN_TOLERANCE;
 use surefoot_proof::problem::units::{self, LARGE, restated};
-use surefoot_proof::problem::{Expression, Operation, Problem, Row, Term, Units, Variable, algebra};
-
-use crate::formula::operands_moved;
+use surefoot_proof::problem::{
+    Definition, Expression, Operation, Problem, Row, Tape, Term, Units, Use, Variable, algebra,
+};
+use surefoot_solve::recorder::Recorder;
 
 /// Each sweep carries sizes along a whole chain of equalities, if they are in order or in reverse.
 const MAX_SWEEPS: usize = 8;
@@ -65,6 +66,11 @@ pub fn fitted(problem: &Problem, needs: &Needs, fit: Fit) -> Problem {
         let first = group.first().map_or(1.0, |&first| variables[first]);
         group.iter().for_each(|&index| variables[index] = first);
     }
+    for Definition { uses, .. } in &problem.definitions {
+        for one in uses {
+            one.results.iter().zip(&uses[0].results).for_each(|(&index, &first)| variables[index] = variables[first]);
+        }
+    }
     let of_row = |row: &Row| {
         let unit = unit_for(units::row_size(row, &problem.variables));
         let is_small = row.body.variables().any(|index| variables[index] < 1.0)
@@ -101,13 +107,28 @@ fn converted(problem: &Problem, variables: &[f64], rows: &[f64]) -> Problem {
     };
     converted.cost.polynomial = restated(&problem.cost.polynomial, variables, 1.0);
     converted.cost.smooth = problem.cost.smooth.as_ref().map(|smooth| with_units(smooth, variables));
+    for Definition { tape, uses } in &mut converted.definitions {
+        *tape = tape_with_units(tape, &uses[0], variables);
+    }
     converted
+}
+
+/// The variables of every use have the units of this one's.
+fn tape_with_units(tape: &Tape, Use { arguments, results }: &Use, units: &[f64]) -> Tape {
+    let mut recorder = Recorder::default();
+    let outputs = recorder.import(tape, |recorder, argument| {
+        let own = recorder.variable(argument);
+        recorder.scale(own, units[arguments[argument]])
+    });
+    let outputs: Vec<usize> =
+        outputs.iter().zip(results).map(|(&term, &result)| recorder.scale(term, units[result].recip())).collect();
+    recorder.tape(&outputs)
 }
 
 fn with_units(expression: &Expression, units: &[f64]) -> Expression {
     let (mut operations, mut places) = (Vec::new(), Vec::new());
     for &operation in &expression.operations {
-        operations.push(operands_moved(operation, |operand| places[operand]));
+        operations.push(operation.with_operands(|operand| places[operand]));
         if let Operation::Variable(index) = operation
             && units[index] != 1.0
         {

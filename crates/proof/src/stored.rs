@@ -15,13 +15,13 @@ use crate::files::{self, FileError};
 use crate::format::{self, v1};
 use crate::predictor::{ClosedLoop, Contents, Summary};
 use crate::prelude::*;
-use crate::run_proof::{KeptSet, RunProof, ShiftedPlan};
+use crate::run_proof::{KeptSet, RunProof, ShiftedPlan, WayToStop};
 
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
 ///
 /// With serde it takes the form of format 1, which has no room for what later formats add. One that needs
-/// origins or units is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
+/// origins, units or smooth formulas is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
 #[derive(Clone)]
 pub struct Predictor(Arc<File>);
 
@@ -124,7 +124,7 @@ impl Verified {
     pub fn closed_loop(&self) -> Result<(), &str> {
         let contents = self.predictor.contents();
         match &contents.closed_loop {
-            _ if contents.safe_set.is_some() => Ok(()),
+            _ if contents.safe_set.is_some() || contents.brakes.is_some() => Ok(()),
             Some(ClosedLoop::Certificate(_)) => Ok(()),
             Some(ClosedLoop::Unproved(reason)) => Err(reason),
             None if contents.plant.is_none() && contents.control_source.is_none() => {
@@ -140,6 +140,9 @@ impl Verified {
         let contents = self.predictor.contents();
         if let Some((set, plant)) = contents.safe_set.as_ref().zip(contents.plant.as_ref()) {
             return Some(Box::new(KeptSet::new(contents, plant, set)?));
+        }
+        if let Some((brakes, plant)) = contents.brakes.as_ref().zip(contents.plant.as_ref()) {
+            return Some(Box::new(WayToStop::new(contents, plant, brakes)?));
         }
         match contents.closed_loop.as_ref()? {
             ClosedLoop::Certificate(certificate) => Some(Box::new(ShiftedPlan::new(contents, certificate))),
@@ -168,7 +171,7 @@ impl fmt::Debug for Predictor {
 impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let problem = &self.contents().problem;
-        if !problem.is_plain() || !problem.units.rows.is_empty() {
+        if !problem.is_plain() || !problem.units.rows.is_empty() || !problem.definitions.is_empty() {
             return v1::Predictor::wrapping(self.as_bytes()).serialize(serializer);
         }
         v1::Predictor::of(self.contents()).serialize(serializer)

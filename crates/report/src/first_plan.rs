@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use surefoot_proof::problem::{Cost, Polynomial, Problem, Term};
 
 use surefoot_solve::presolve::scales;
-use surefoot_solve::search::{Goal, Search};
+use surefoot_solve::search::{Goal, Search, needs_stages};
 use surefoot_solve::{Deadline, Outcome};
 
 pub const NONE: &str = "no state has a plan";
@@ -28,6 +28,18 @@ pub fn exists(problem: &Problem, stop: &Arc<AtomicBool>) -> Option<bool> {
         rows: [&problem.rows[..], &problem.domain].concat(),
         cost: Cost { polynomial: Polynomial::from_terms(scales.iter().enumerate().flat_map(pull)), ..Cost::default() },
         ..Problem::default()
+    };
+    let free = if needs_stages(problem) {
+        Problem {
+            variables: free.variables,
+            rows: free.rows,
+            cost: free.cost,
+            parameters: Vec::new(),
+            domain: Vec::new(),
+            ..problem.clone()
+        }
+    } else {
+        free
     };
     Search::check_size(&free).ok()?;
     let mut search = Search::new(&free, &scales);

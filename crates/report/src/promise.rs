@@ -25,6 +25,8 @@ pub struct Promise {
     not_promised: Vec<(String, String)>,
     /// If the loop is proved by a safe set.
     safe_set: Option<Extent>,
+    /// Whether it is proved by a way to stop.
+    can_stop: bool,
     assumptions: Vec<Assumption>,
     warnings: Vec<String>,
 }
@@ -33,7 +35,8 @@ impl Promise {
     pub fn of(verified: &Verified) -> Self {
         let contents = verified.predictor().contents();
         let (mut closed_loop, mut warnings) = (verified.closed_loop().map_err(String::from), contents.warnings.clone());
-        if closed_loop.is_ok() && verified.proved_leaves() == 0 && contents.safe_set.is_none() {
+        let can_stop = contents.brakes.is_some();
+        if closed_loop.is_ok() && verified.proved_leaves() == 0 && contents.safe_set.is_none() && !can_stop {
             match first_plan::exists(&contents.problem, &std::sync::Arc::default()) {
                 Some(false) => closed_loop = Err(first_plan::NONE.into()),
                 None if contents.coverage.is_none_or(|coverage| coverage.covered + coverage.missed == 0) => {
@@ -43,7 +46,7 @@ impl Promise {
             }
         }
         let is_all_in_set = contents.safe_set.as_ref().is_some_and(|set| set.rest.is_none());
-        warnings.extend(few_plans(verified, closed_loop.is_ok()).filter(|_| !is_all_in_set));
+        warnings.extend(few_plans(verified, closed_loop.is_ok()).filter(|_| !is_all_in_set && !can_stop));
         warnings.extend(coarser_tolerance(contents));
         let (plant, is_proved) = (contents.plant.as_ref(), closed_loop.is_ok());
         Self {
@@ -53,6 +56,7 @@ impl Promise {
                 .filter(|_| is_proved)
                 .map_or_else(Vec::new, |proof| proof.assumptions().into()),
             safe_set: contents.safe_set.as_ref().zip(plant).map(|(set, plant)| Extent::of(set, plant)),
+            can_stop,
             closed_loop,
             warnings,
         }
@@ -66,6 +70,9 @@ impl Promise {
         }
         if let Some(extent) = &self.safe_set {
             closed_loop["safe_set"] = extent.json();
+        }
+        if self.can_stop {
+            closed_loop["way_to_stop"] = json!(true);
         }
         closed_loop["not_promised"] = self.not_promised.iter().map(|(name, _)| json!(name)).collect();
         let assumptions = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
@@ -120,6 +127,7 @@ impl fmt::Display for Promise {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let proved = match self.safe_set {
             Some(_) => "closed loop  proved: once in the safe set, there is always an action that stays in it",
+            None if self.can_stop => "closed loop  proved: each action is sent with a checked way to stop",
             None => "closed loop  proved: from a first plan on, there is always a next one",
         };
         // Texts come from the file, and a terminal would obey their control characters.

@@ -8,6 +8,8 @@ use surefoot_solve::sweep::Sweep;
 pub struct LastPlan {
     pub values: Vec<f64>,
     pub is_known: bool,
+    /// It counts the steps, and jumps where a run begins.
+    pub clock: u64,
     /// The recipe that last gave this run a plan. The next state is near, so it is tried first.
     pub recipe: usize,
     /// The same a step later, unless the `standing` is [`Standing::Unmade`].
@@ -33,16 +35,22 @@ impl LastPlan {
         let order: Vec<usize> = choices.chain(problem.unknowns()).collect();
         let (values, guess) = (vec![0.0; count], vec![0.0; count]);
         let (sweep, slacks) = (Sweep::new(problem, &order), slacks(problem));
-        Self { values, is_known: false, recipe: 0, guess, standing: Standing::Unmade, sweep, slacks }
+        Self { values, is_known: false, clock: 0, recipe: 0, guess, standing: Standing::Unmade, sweep, slacks }
     }
 
     #[inline]
     pub fn remember(&mut self, published: Option<&[f64]>) {
-        self.is_known = published.is_some();
+        (self.is_known, self.clock) = (published.is_some(), self.clock.wrapping_add(1));
         match published {
             Some(plan) => self.values.copy_from_slice(plan),
             None => self.recipe = 0,
         }
+    }
+
+    /// Makes all that was found so far too old to start from.
+    pub fn forget(&mut self) {
+        self.remember(None);
+        self.clock = self.clock.wrapping_add(u32::MAX.into());
     }
 
     pub fn has_slacks(&self) -> bool {

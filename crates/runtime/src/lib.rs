@@ -23,6 +23,7 @@ mod locator;
 
 mod last_plan;
 mod mode_solver;
+mod mover;
 mod searches;
 mod setup;
 mod work;

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, dispatch};
 use surefoot_proof::plan::vector_level;
-use surefoot_proof::plant::is_only_priced;
+use surefoot_proof::plant::{is_only_priced, wrapped};
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
@@ -21,6 +21,8 @@ pub struct Locator {
     /// The parameters that only the cost uses, and those of them that have been put within their ranges.
     priced: Vec<usize>,
     pub clipped: Vec<usize>,
+    /// The position of each angle, where its turn begins, and its unit.
+    angles: Vec<(usize, f64, f64)>,
     scratch: Vec<f64>,
     projector: Option<Projector>,
 }
@@ -40,7 +42,11 @@ impl Locator {
         let problem = &predictor.problem;
         let lifted = vec![1.0; 1 + problem.parameters.len()];
         let converted = problem.parameters.iter().filter(|_| !problem.is_plain());
+        let angles = predictor.plant.iter().flat_map(|plant| {
+            plant.angles.iter().map(|&state| (state, plant.measured[state].0, problem.unit(problem.parameters[state])))
+        });
         Self {
+            angles: angles.collect(),
             projector: sensor_tolerance.map(|tolerance| Projector::new(tolerance, &trees.proof)),
             priced: (0..problem.parameters.len())
                 .filter(|&position| is_only_priced(problem, predictor.plant.as_ref(), position))
@@ -63,6 +69,11 @@ impl Locator {
         }
         own.copy_from_slice(state);
         own.iter_mut().zip(&self.conversions).for_each(|(value, (origin, unit))| *value = *value / unit - origin);
+        for &(position, low, unit) in &self.angles {
+            if !(self.trees.domain.lower[position]..=self.trees.domain.upper[position]).contains(&own[position]) {
+                own[position] = wrapped(own[position] * unit, low) / unit;
+            }
+        }
         self.clipped.clear();
         self.is_in_domain =
             self.trees.domain.contains(own) || nudge::clip(&self.trees.domain, &self.priced, own, &mut self.clipped);

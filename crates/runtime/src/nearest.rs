@@ -23,6 +23,9 @@ impl Nearest {
             variables: problem.variables.clone(),
             parameters: problem.parameters.clone(),
             rows: [&problem.rows[..], &problem.domain].concat(),
+            definitions: problem.definitions.clone(),
+            actions: problem.actions.clone(),
+            later_actions: problem.later_actions.clone(),
             ..Problem::default()
         };
         let (mut scales, mut stages, mut squares) = (scales.to_vec(), problem.stages(), Vec::new());

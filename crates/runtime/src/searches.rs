@@ -9,10 +9,11 @@ use surefoot_solve::{Deadline, Outcome};
 pub struct Searches {
     whole: Search,
     is_exact: bool,
+    has_choices: bool,
     pub phase: Phase,
     /// The relaxation at the root of the whole search, once that has begun.
     pub root: Vec<f64>,
-    /// Apart from the other, so that the other keeps its place. `None` if there is nothing to choose.
+    /// Apart from the other, so that the other keeps its place. `None` if it would have nothing to do.
     nearby: Option<Search>,
     /// Whether that has been at this state.
     is_nearby_warm: bool,
@@ -36,15 +37,25 @@ impl Searches {
             || if has_usual_rows { Search::new(problem, scales) } else { Search::without_usual_rows(problem, scales) };
         let (mut whole, count) = (search(), problem.variables.len());
         whole.gap = gap;
-        let nearby = (0..count).any(|index| problem.is_choice(index)).then(search);
+        let (is_exact, has_choices) = (whole.class().is_exact(), (0..count).any(|index| problem.is_choice(index)));
+        let nearby = (has_choices || !is_exact && whole.staged().is_some()).then(search);
         Self {
-            is_exact: whole.class().is_exact(),
+            is_exact,
+            has_choices,
             whole,
             phase: Phase::Unbegun,
             root: vec![0.0; count],
             nearby,
             is_nearby_warm: false,
         }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.is_exact
+    }
+
+    pub fn has_choices(&self) -> bool {
+        self.has_choices
     }
 
     /// For another state.
@@ -63,6 +74,17 @@ impl Searches {
             Some(nearby) => self.whole.begin_like(nearby, lifted),
             None => self.whole.begin(lifted),
         }
+        self.visit_root(lifted, gate, deadline);
+    }
+
+    /// The same from a value for each variable, for the stage-wise solver.
+    pub fn solve_root_from(&mut self, start: &[f64], lifted: &[f64], gate: &mut Gate, deadline: &mut Deadline) {
+        self.whole.begin(lifted);
+        self.whole.staged().into_iter().for_each(|(solver, _)| solver.start_from(start));
+        self.visit_root(lifted, gate, deadline);
+    }
+
+    fn visit_root(&mut self, lifted: &[f64], gate: &mut Gate, deadline: &mut Deadline) {
         self.go_on(1, lifted, gate, deadline);
         self.root.copy_from_slice(self.whole.relaxed_values());
         if self.phase == Phase::Open {
@@ -75,11 +97,24 @@ impl Searches {
         let outcome = visit(&mut self.whole, nodes, lifted, gate, deadline);
         self.phase = if outcome.is_some() { Phase::Ended } else { Phase::Open };
         gate.report_search(SearchReport {
-            is_exact: self.is_exact,
+            is_exact: self.is_exact && self.whole.staged().is_none_or(|(solver, _)| solver.is_convex),
             bound: self.whole.bound(),
             is_complete: matches!(outcome, Some(Outcome::Solved | Outcome::Infeasible)),
             allowed_gap: self.whole.gap,
         });
+    }
+
+    /// Where the small search's last solve has got to.
+    pub fn nearby_values(&self) -> &[f64] {
+        self.nearby.as_ref().unwrap_or(&self.whole).relaxed_values()
+    }
+
+    /// Whether a plan rests against a curved constraint, which it might pass on another side.
+    pub fn touches_curve(&mut self, plan: &[f64], lifted: &[f64]) -> bool {
+        self.nearby(lifted).and_then(Search::staged).is_some_and(|(solver, node)| {
+            solver.start_from(plan);
+            solver.touches_curve(node)
+        })
     }
 
     /// The small search, at its root.

@@ -17,6 +17,8 @@ pub struct Setup<'a> {
     pub witnesses: Witnesses,
     /// It has a check for each of the modes.
     pub gate: Gate,
+    /// Whether its searches use the stage-wise solver.
+    pub is_staged: bool,
     /// Whether each step starts from the last one's plan.
     pub is_loop: bool,
     /// Whether a plan in a proved leaf is ever searched on from.

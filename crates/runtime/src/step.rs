@@ -165,7 +165,7 @@ impl Runtime {
     /// Forgets the last plan.
     pub fn reset(&mut self) {
         self.interrupt_run();
-        self.work.last_plan.iter_mut().for_each(|last| last.remember(None));
+        self.work.last_plan.iter_mut().for_each(LastPlan::forget);
     }
 
     /// The calls and the wins of each source since this was last asked.

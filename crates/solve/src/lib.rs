@@ -20,6 +20,7 @@ mod deadline;
 pub mod dense;
 pub mod noise;
 mod outcome;
+pub mod recorder;
 pub mod tolerance;
 
 pub mod propagate;
@@ -28,9 +29,10 @@ pub mod working_set;
 
 pub mod active_set;
 mod bounding;
-pub mod sweep;
 
 pub mod presolve;
+pub mod staged;
+pub mod sweep;
 
 pub mod law;
 mod local;

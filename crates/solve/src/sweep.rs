@@ -7,9 +7,10 @@ use fearless_simd::dispatch;
 use surefoot_proof::plan::vector_level;
 use surefoot_proof::plan::{PLAN_TOLERANCE, PlanCheck, Values};
 use surefoot_proof::predictor::Wish;
-use surefoot_proof::problem::{Condition, Problem};
+use surefoot_proof::problem::{Condition, Definition, Problem, Use};
 
 use super::propagate::Propagator;
+use super::staged::Machine;
 use surefoot_proof::prelude::*;
 
 /// An integer may take a value that breaks a row by this much.
@@ -24,6 +25,8 @@ pub struct Sweep {
     turns: Vec<Turn>,
     /// For each row, its terms so far.
     sums: Vec<f64>,
+    /// For each definition, its machine and its uses.
+    definitions: Vec<(Machine<1>, Vec<Use>)>,
 }
 
 #[derive(Clone)]
@@ -31,6 +34,8 @@ struct Turn {
     variable: usize,
     bounds: (f64, f64),
     is_integer: bool,
+    /// The definition, the use and the output that give it its value, whatever it wishes.
+    defined_by: Option<[usize; 3]>,
     shares: Vec<Share>,
     /// The indicator rows that it switches on, each with the value that does so.
     gates: Vec<(bool, Share)>,
@@ -57,7 +62,14 @@ impl Sweep {
             let declared = &problem.variables[variable];
             positions[variable] = position;
             let bounds = (lowest[variable].max(declared.lower), highest[variable].min(declared.upper));
-            turns.push(Turn { variable, bounds, is_integer: declared.integer, shares: Vec::new(), gates: Vec::new() });
+            turns.push(Turn {
+                variable,
+                bounds,
+                is_integer: declared.integer,
+                defined_by: None,
+                shares: Vec::new(),
+                gates: Vec::new(),
+            });
         }
         for (index, row) in problem.rows.iter().enumerate().filter(|(_, row)| row.body.degree() <= 1) {
             let (mut lower, mut upper, mut members) = (row.lower, row.upper, Vec::new());
@@ -91,7 +103,16 @@ impl Sweep {
                 (lower, upper) = (lower - a.max(b), upper - a.min(b));
             }
         }
-        Self { parameters: problem.parameters.len(), turns, sums: vec![0.0; problem.rows.len()] }
+        let mut definitions = Vec::new();
+        for (definition, Definition { tape, uses }) in problem.definitions.iter().enumerate() {
+            for (number, one) in uses.iter().enumerate() {
+                for (output, &index) in one.results.iter().enumerate() {
+                    turns[positions[index]].defined_by = Some([definition, number, output]);
+                }
+            }
+            definitions.push((Machine::new(tape, uses.first().map_or(0, |one| one.arguments.len())), uses.clone()));
+        }
+        Self { parameters: problem.parameters.len(), turns, sums: vec![0.0; problem.rows.len()], definitions }
     }
 
     /// For each variable in the order, whether an equality leaves it no choice.
@@ -136,7 +157,16 @@ impl Sweep {
             {
                 (low, high) = if *value { (low, high.min(0.0)) } else { (low.max(1.0), high) };
             }
-            let mut value = wish(position, turn.variable, values);
+            let mut value = match turn.defined_by {
+                None => wish(position, turn.variable, values),
+                Some([definition, number, output]) => {
+                    let (machine, uses) = &mut self.definitions[definition];
+                    if output == 0 {
+                        machine.run_at(&uses[number].arguments, values);
+                    }
+                    machine.output(output)[0]
+                }
+            };
             if turn.is_integer {
                 (low, high, value) = (low.ceil(), high.floor(), libm::rint(value));
             }

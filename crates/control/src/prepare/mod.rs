@@ -13,9 +13,9 @@ use surefoot_proof::predictor::{Domain, Quality};
 use surefoot_proof::{Verified, checker};
 use surefoot_runtime::tables::{Cell, FlatTree, ProvedLeaf, Trees, Witnesses};
 use surefoot_runtime::{Runtime, Setup, Source};
-use surefoot_solve::search::Search;
+use surefoot_solve::search::{self, Search};
 
-use crate::options::{Improve, Options};
+use crate::options::{Backend, Improve, Options};
 
 pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<Runtime> {
     let (predictor, format) = (verified.predictor().contents(), verified.predictor().format_version());
@@ -35,14 +35,30 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
 
     let quality = predictor.quality.as_ref().filter(|_| options.improve == Improve::Auto);
     let is_doubted = has(DOUBTED_MODES) && quality.is_some_and(|quality| quality.trusted_cells.is_empty());
+    // The modes of the dense solvers would be slow local solves there, or take long to prepare.
+    let is_staged = search::is_staged(problem) && format > 1;
+    let most_modes = if is_staged {
+        0
+    } else if is_doubted {
+        Quality::DOUBTED_MODES
+    } else {
+        usize::MAX
+    };
     let advice = FlatTree::new(&predictor.advice, &domain, |node, advice| Cell {
-        candidates: modes.candidates(advice.hints(), if is_doubted { Quality::DOUBTED_MODES } else { usize::MAX }),
-        is_trusted: !improves || quality.is_some_and(|quality| quality.trusted_cells.binary_search(&node).is_ok()),
+        candidates: modes.candidates(advice.hints(), most_modes),
+        is_trusted: !improves
+            || !is_staged && quality.is_some_and(|quality| quality.trusted_cells.binary_search(&node).is_ok()),
     });
     let proof = FlatTree::new(&predictor.proof, &domain, |_, leaf| {
         let proof = leaf.proof().filter(|_| order.contains(&Source::Witness))?;
-        Some(ProvedLeaf { candidate: modes.bare(&proof.mode), witness: witnesses.store(proof) })
+        Some(ProvedLeaf {
+            candidate: (!is_staged).then(|| modes.bare(&proof.mode)).flatten(),
+            witness: witnesses.store(proof),
+        })
     });
+    if is_staged && options.backend == Backend::Osqp && !problem.definitions.is_empty() {
+        return Err(Error::Input("OSQP solves QPs with fixed matrices only, and this model is not one".into()));
+    }
     let ModeTable { modes, laws, scales, gate, .. } = modes.finish().map_err(Error::Input)?;
     let setup = Setup {
         predictor,
@@ -52,6 +68,7 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
         modes,
         witnesses,
         gate,
+        is_staged,
         is_loop,
         improves,
         gap: options.gap,

@@ -21,9 +21,11 @@ impl Builder {
     /// What equals `value` at the optimum. `pressure` is positive if a larger value costs more.
     fn without_peaks(&mut self, value: &Value, pressure: f64, path: &str, source: Source) -> Parsed<Polynomial> {
         let mut terms = value.polynomial.terms.clone();
-        for (position, peak) in value.peaks.iter().enumerate() {
-            let height = self.add_peak(peak, pressure * peak.weight, &format!("{path}{position}"), source)?;
-            terms.extend(algebra::linear([(height, peak.weight)], 0.0).terms);
+        for (position, (peak, weight)) in weighted(&value.peaks).into_iter().enumerate() {
+            let (least, most) = algebra::range(&weight, &self.problem.variables);
+            let pressure = (pressure * least).min(pressure * most);
+            let height = self.add_peak(peak, pressure, &format!("{path}{position}"), source)?;
+            terms.extend(algebra::multiply(&algebra::variable(height), &weight).terms);
         }
         Ok(Polynomial::from_terms(terms))
     }
@@ -31,9 +33,19 @@ impl Builder {
     fn add_peak(&mut self, peak: &Peak, pressure: f64, path: &str, source: Source) -> Parsed<usize> {
         let mut sides = Vec::new();
         for (position, side) in peak.sides.iter().enumerate() {
-            sides.push(self.without_peaks(side, pressure, &format!("{path}_{position}_"), source)?);
+            let path = format!("{path}_{position}_");
+            let mut own = self.without_peaks(side, pressure, &path, source)?;
+            if !side.smooth.is_empty() {
+                let smooth = Value { smooth: side.smooth.clone(), ..Value::default() }.expression();
+                own = algebra::add(&own, 1.0, &self.add_curve(&smooth, &format!("value{path}"), source));
+            }
+            sides.push(own);
         }
-        let (least, upper) = peak.range(&self.problem.variables);
+        let (least, upper) = match peak.sides.iter().any(Value::has_smooth) {
+            true => Peak { sides: sides.iter().cloned().map(Value::from).collect(), ..peak.clone() }
+                .range(&self.problem.variables),
+            false => peak.range(&self.problem.variables),
+        };
         let lower = if peak.magnitude_of().is_some() { 0.0 } else { least };
         let height = self.add_helper(&format!("abs{path}"), (lower, upper), false, source);
         let gaps = || sides.iter().map(|side| algebra::add(side, -1.0, &algebra::variable(height)));
@@ -46,4 +58,23 @@ impl Builder {
         }
         Ok(height)
     }
+}
+
+/// Each peak with its weight and its price. Those that measure the same as one with a price count as one, since their sum
+/// may be convex where a part is not.
+fn weighted(peaks: &[Peak]) -> Vec<(&Peak, Polynomial)> {
+    let mut all: Vec<(&Peak, Polynomial)> = Vec::new();
+    for peak in peaks {
+        let weight = algebra::scale(&peak.price.clone().unwrap_or(algebra::constant(1.0)), peak.weight);
+        let is_alike = |other: &Peak| {
+            let is_side = |own: &Polynomial| other.sides.iter().any(|side| side.polynomial == *own);
+            other.magnitude_of().is_some() && peak.magnitude_of().is_some_and(is_side)
+        };
+        let has_price = peaks.iter().any(|other| other.price.is_some() && is_alike(other));
+        match all.iter_mut().find(|(other, _)| has_price && is_alike(other)) {
+            Some((_, sum)) => *sum = algebra::add(sum, 1.0, &weight),
+            None => all.push((peak, weight)),
+        }
+    }
+    all
 }

@@ -1,6 +1,7 @@
 //! Writes conditions and costs into a problem as rows, with the smallest big-M that the bounds allow.
 
 mod cost;
+mod curves;
 mod soft;
 mod switched;
 
@@ -37,6 +38,8 @@ pub struct Builder {
     choices: HashMap<(usize, String), usize>,
     /// The variables of a plan with steps, by what they stand for and their step.
     stages: BTreeMap<(String, usize), Vec<usize>>,
+    /// For each definition, where its formula is written.
+    definers: Vec<usize>,
     cost_terms: Vec<Term>,
     term_count: usize,
 }
@@ -90,7 +93,7 @@ impl Builder {
     }
 
     /// A variable that plays a `role` in the constraint or cost of `source`.
-    fn add_helper(&mut self, role: &str, (lower, upper): (f64, f64), integer: bool, source: Source) -> usize {
+    pub fn add_helper(&mut self, role: &str, (lower, upper): (f64, f64), integer: bool, source: Source) -> usize {
         let index = self.add_generated(Variable { name: source.variable_name(role), lower, upper, integer });
         source.step.into_iter().for_each(|step| self.set_stage(index, format!("{} {role}", source.label), step));
         index
@@ -123,7 +126,8 @@ impl Builder {
     }
 
     pub fn enforce(&mut self, logic: &Logic, source: Source) -> Parsed<()> {
-        self.enforce_if(logic, &[], "choice", source)
+        let logic = self.without_curves(logic, source);
+        self.enforce_if(&logic, &[], "choice", source)
     }
 
     /// Makes `logic` hold whenever all the `switches` do. `path` names the place within the constraint.
@@ -131,6 +135,7 @@ impl Builder {
         match logic {
             _ if self.settled(logic) == Some(false) => self.forbid(switches, source),
             Logic::AtMost(body) => self.add_inequality(body, switches, source),
+            Logic::Curved(_) => unreachable!("each curve has been given a variable"),
             Logic::Equal(body) if switches.is_empty() => self.add_row(body, true, None, source),
             Logic::Equal(body) => {
                 self.add_inequality(body, switches, source)?;

@@ -13,6 +13,7 @@ const MAX_VISITS: usize = 100_000;
 impl Builder {
     /// Lets `logic` be broken by an amount that costs `linear` per unit plus `quadratic` per unit squared.
     pub fn enforce_softly(&mut self, logic: &Logic, [linear, quadratic]: [f64; 2], source: Source) -> Parsed<()> {
+        let logic = &self.without_curves(logic, source);
         let relaxable = relaxable(logic);
         let leaves = logic.leaves().into_iter().chain(relaxable.leaves());
         let slack = self.add_excess(&leaves.flat_map(breaches).collect::<Vec<_>>(), "slack", source);
@@ -75,7 +76,7 @@ pub fn comparisons_suffice(logic: &Logic) -> bool {
 /// With every comparison taken as true: the truth of `logic`, or a binary that it still depends on.
 fn truth(logic: &Logic, setting: &[(usize, bool)]) -> Result<bool, usize> {
     match logic {
-        Logic::AtMost(_) | Logic::Equal(_) => Ok(true),
+        Logic::AtMost(_) | Logic::Equal(_) | Logic::Curved(_) => Ok(true),
         Logic::Literal(literal) => {
             let set = setting.iter().find(|(variable, _)| *variable == literal.variable);
             set.map(|(_, value)| *value == literal.value).ok_or(literal.variable)

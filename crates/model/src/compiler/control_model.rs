@@ -8,7 +8,7 @@ use super::dynamics::{self, Dynamics};
 use super::path::Paths;
 use super::rules::{Rule, Rules};
 use super::stage::Stage;
-use super::{path, rest, scenario};
+use super::{angles, path, rest, scenario};
 use crate::document::Node;
 use crate::edition::Edition;
 use crate::fault::Parsed;
@@ -35,6 +35,8 @@ pub struct ControlModel {
     pub scenario: Scenario,
     /// What the controller is given, in order: a stage variable, and how many steps ahead it lies.
     pub measurements: Vec<(Role, usize)>,
+    pub angles: Vec<usize>,
+    pub warnings: Vec<String>,
 }
 
 impl ControlModel {
@@ -76,7 +78,10 @@ impl ControlModel {
             scenario: scenario::read(root, &stage)?,
             stage,
             measurements: Vec::new(),
+            angles: Vec::new(),
+            warnings: Vec::new(),
         };
+        model.warnings = angles::free(&mut model);
         if let Some(key) = root.get(rest::KEY).or(root.get(super::drive::KEY)).filter(|_| model.ends_at_rest) {
             let at_rest = rest::rules(key, &model.stage, &model.dynamics.regimes, &model.rules, horizon)?;
             model.rules.constraints.extend(at_rest);
@@ -122,6 +127,7 @@ impl ControlModel {
             interlocks: self.rules.interlocks.iter().map(|rule| self.rules.implied.len() + rule).collect(),
             stage_cost: self.costs.stage.quantity(),
             scenario: self.scenario.clone(),
+            angles: self.angles.clone(),
             motion: Motion {
                 derivatives: if has_flow { self.dynamics.derivatives.clone() } else { Vec::new() },
                 histories: self.stage.layout.states - self.stage.written_states().len(),
@@ -134,7 +140,12 @@ impl ControlModel {
         let mut used: Vec<usize> = self.costs.stage.variables().collect();
         used.extend(self.rules.constraints.iter().flat_map(|rule| rule.constraint.logic.variables()));
         for mode in &self.dynamics.regimes {
-            used.extend(mode.guard.variables().into_iter().chain(mode.next.iter().flat_map(|next| next.variables())));
+            used.extend(
+                mode.guard
+                    .variables()
+                    .into_iter()
+                    .chain(self.stage.layout.states().flat_map(|state| mode.causes(state))),
+            );
         }
         let states = self.stage.layout.states().map(|state| (Role::State(state), 0));
         let parameters = self.stage.forecasts.iter().enumerate().flat_map(|(parameter, steps)| {

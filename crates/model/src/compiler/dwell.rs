@@ -1,4 +1,5 @@
-//! `min_on` and `min_off`: the least time for which a binary input stays as it has been switched.
+//! The history of an input. `previous(u, 3)` reads it, and so do `min_on` and `min_off`: the least time for which a binary
+//! input stays as it has been switched.
 
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use surefoot_proof::problem::validate::MAX_OF_A_KIND;
 
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
-use crate::formula::Scope;
+use crate::formula::{Formula, Scope, Shape};
 
 /// By the value that is kept.
 pub const KEYS: [&str; 2] = ["min_off", "min_on"];
@@ -25,8 +26,9 @@ pub struct Dwell {
 }
 
 impl Dwell {
-    /// `None` if the input may switch at every step. Its history is to begin at `first_state`.
+    /// `None` if the input needs no history. That is to begin at `first_state`.
     pub fn read(
+        root: Node,
         entry: Node,
         input: usize,
         first_state: usize,
@@ -48,7 +50,14 @@ impl Dwell {
                 )));
             }
         }
-        let longest = steps[0].max(steps[1]);
+        let delay = longest_delay(root, entry.key);
+        if first_state.saturating_add(delay) > MAX_OF_A_KIND {
+            return Err(entry.fault(format!(
+                "`previous({}, {delay})` takes a state for each of its steps, and the limit is {MAX_OF_A_KIND} in all",
+                entry.key
+            )));
+        }
+        let longest = steps[0].max(steps[1]).max(delay);
         Ok((longest > 1).then(|| Self { input, steps, history: first_state..first_state + longest }))
     }
 
@@ -60,4 +69,20 @@ impl Dwell {
         let stays = |back: usize| Logic::any([is(last, !value), is(last + back, value), is(now, value)]);
         (steps > 1).then(|| Logic::all((1..steps).map(stays)))
     }
+}
+
+/// The most steps by which a formula at or below `node` looks back at an input. A faulty one is refused when it is read.
+fn longest_delay(node: Node, input: &str) -> usize {
+    let delay = |(function, arguments): (&str, &[Formula])| match arguments {
+        [Formula { shape: Shape::Name(name), .. }, Formula { shape: Shape::Number(steps), .. }]
+            if function == "previous" && name == input =>
+        {
+            *steps as usize
+        }
+        _ => 0,
+    };
+    let parts = if node.is_array() { node.items() } else { node.entries().unwrap_or_default() };
+    let formula = node.string().is_ok_and(|text| text.contains("previous")).then(|| node.formula().ok()).flatten();
+    let own = formula.iter().flat_map(Formula::calls).map(delay);
+    own.chain(parts.into_iter().map(|part| longest_delay(part, input))).max().unwrap_or(0)
 }

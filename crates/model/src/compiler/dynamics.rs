@@ -2,25 +2,26 @@
 
 use std::collections::BTreeSet;
 
-use surefoot_proof::plant::{Logic, Regime, Role};
+use surefoot_proof::plant::{Equations, Logic, MAX_EQUATION_OPERATIONS, Regime, Role};
 use surefoot_proof::problem::{Condition, Polynomial, Term, algebra};
+use surefoot_solve::recorder::Recorder;
 
+use super::curved::{self, Integrated};
 use super::stage::Stage;
 use crate::document::Node;
-use crate::fault::{Parsed, quoted, unknown};
-use crate::formula::{Purpose, Scope};
+use crate::edition::Edition;
+use crate::fault::{Fault, Parsed, quoted, unknown};
+use crate::formula::{Purpose, Scope, Value};
 
 const KEYS: [&str; 7] = ["next", "derivative", "A", "B", "E", "offset", "continuous"];
 const MAX_MODES: usize = 64;
 /// Each one doubles the regimes.
 const MAX_SWITCHES: usize = 8;
-const LINEAR: &str = "the dynamics must be linear but for factors that are binary, so give each regime a \
-                      `[modes.NAME]`, or describe a wheeled robot by `[differential_drive]`";
 
 /// Its right side is the user's value, in variables that are counted from their origins.
 #[derive(Clone)]
 struct Equation {
-    right_side: Polynomial,
+    right_side: Value,
     continuous: bool,
 }
 
@@ -31,6 +32,16 @@ pub struct Dynamics {
     pub derivatives: Vec<Vec<Option<Polynomial>>>,
     /// The binaries that multiply another variable. Their values are the bits of a regime's number.
     pub switches: Vec<usize>,
+    /// Whether they multiply nothing but forecasts, which are constants of the step.
+    pub switches_forecasts: bool,
+    /// For each regime, the step of its curved equations.
+    pub integrated: Vec<Option<Integrated>>,
+}
+
+impl Equation {
+    fn is_linear(&self) -> bool {
+        self.right_side.is_polynomial() && self.right_side.polynomial.degree() <= 1
+    }
 }
 
 /// A model without `[modes]` has one regime for each setting of its switches.
@@ -40,15 +51,19 @@ pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Dynamic
     let is_needed = entries.is_empty() && shared.iter().any(Option::is_none);
     let table = if is_needed { Some(root.require("dynamics")?) } else { root.get("dynamics") };
     if let Some(table) = table {
-        read_equations(table.with_keys(&KEYS)?, stage, entries.is_empty(), &mut shared)?;
+        read_equations(table.with_keys(&KEYS)?, stage, &mut shared)?;
     }
     if entries.is_empty() {
         let place = table.unwrap_or(root);
         dynamics.switches = switches(&shared, stage, place)?;
+        dynamics.switches_forecasts = !dynamics.switches.is_empty() && switches_only_forecasts(&shared, stage);
         for number in 0..1 << dynamics.switches.len() {
             let setting = dynamics.setting(number, usize::MAX);
             let set = |equation: &Equation| Equation {
-                right_side: with_setting(&equation.right_side, &setting),
+                right_side: Value {
+                    polynomial: with_setting(&equation.right_side.polynomial, &setting),
+                    ..equation.right_side.clone()
+                },
                 ..*equation
             };
             let equations = shared.iter().map(|equation| equation.as_ref().map(set)).collect();
@@ -60,7 +75,7 @@ pub fn read(root: Node, stage: &Stage, time_step: Option<f64>) -> Parsed<Dynamic
     }
     for (position, &entry) in entries.iter().enumerate() {
         let mut equations = shared.clone();
-        read_equations(entry.with_keys(&[&KEYS[..], &["guard"]].concat())?, stage, false, &mut equations)?;
+        read_equations(entry.with_keys(&[&KEYS[..], &["guard"]].concat())?, stage, &mut equations)?;
         let guard = guard(&entries, position, &stage.scope, Purpose::Test)?;
         stage.restrict(guard.variables(), is_present, entry, "a guard uses this step's values")?;
         dynamics.add(guard, equations, stage, time_step, entry)?;
@@ -84,7 +99,13 @@ impl Dynamics {
         chosen.map(|(bit, &variable)| Condition { variable, value: number >> bit & 1 == 1 }).collect()
     }
 
-    /// Integrates the continuous equations exactly, with everything else held for the step.
+    /// Whether a state has a `derivative` in a regime.
+    pub fn flows(&self, regime: usize, state: usize) -> bool {
+        self.derivatives[regime][state].is_some()
+            || self.regimes[regime].curved.as_ref().is_some_and(|own| own.states.contains(&(state, true)))
+    }
+
+    /// Integrates the continuous equations, exactly if they are linear, with everything else held for the step.
     fn add(
         &mut self,
         guard: Logic,
@@ -98,29 +119,68 @@ impl Dynamics {
             return Err(place.fault(format!("the state {name} has no equation under `next` or `derivative`")));
         }
         let equations: Vec<Equation> = equations.into_iter().flatten().collect();
-        let derivatives: Vec<_> =
-            equations.iter().map(|equation| equation.continuous.then(|| equation.right_side.clone())).collect();
-        let mut integrated = vec![None; equations.len()];
-        if derivatives.iter().any(Option::is_some) {
-            let time_step = time_step.ok_or_else(|| place.fault("continuous dynamics need a `time_step`"))?;
-            let after = stage.flow(&derivatives, time_step).after(1.0);
-            integrated = after.ok_or_else(|| place.fault("these dynamics overflow within one `time_step`"))?;
+        if time_step.is_none() && equations.iter().any(|equation| equation.continuous) {
+            return Err(place.fault("continuous dynamics need a `time_step`"));
         }
-        let next = |((integrated, equation), origin): ((Option<Polynomial>, Equation), &f64)| {
-            integrated.unwrap_or_else(|| algebra::shift(&equation.right_side, -origin))
+        let (time_step, mut curved) = (time_step.unwrap_or(1.0), curved_among(&equations, stage, place)?);
+        let is_curved = |state: usize| curved.as_ref().is_some_and(|own| own.moves(state));
+        let derivative = |(state, own): (usize, &Equation)| {
+            (own.continuous && !is_curved(state)).then(|| own.right_side.polynomial.clone())
         };
-        let next = integrated.into_iter().zip(equations).zip(&stage.scope.origins).map(next).collect();
-        self.regimes.push(Regime { guard, next });
+        let derivatives: Vec<_> = equations.iter().enumerate().map(derivative).collect();
+        let mut stepped = vec![None; equations.len()];
+        if derivatives.iter().any(Option::is_some) {
+            let after = stage.flow(&derivatives, time_step).after(1.0);
+            stepped = after.ok_or_else(|| place.fault("these dynamics overflow within one `time_step`"))?;
+        }
+        let integrated = curved.as_mut().map(|own| curved::integrate(own, stage, time_step));
+        if let Some((own, integrated)) = curved.as_ref().zip(integrated.as_ref()) {
+            let tangents = curved::tangents(&integrated.step, stage);
+            let tangents =
+                tangents.ok_or_else(|| place.fault("these dynamics have no finite value within the bounds"))?;
+            own.states.iter().zip(tangents).for_each(|(&(state, _), tangent)| stepped[state] = Some(tangent));
+        }
+        let next = |((stepped, equation), origin): ((Option<Polynomial>, Equation), &f64)| {
+            stepped.unwrap_or_else(|| algebra::shift(&equation.right_side.polynomial, -origin))
+        };
+        let next = stepped.into_iter().zip(equations).zip(&stage.scope.origins).map(next).collect();
+        self.regimes.push(Regime { guard, next, curved });
         self.derivatives.push(derivatives);
+        self.integrated.push(integrated);
         Ok(())
     }
+}
+
+/// The equations that are not linear. The continuous ones are integrated together, so one of them takes all along.
+fn curved_among(equations: &[Equation], stage: &Stage, place: Node) -> Parsed<Option<Equations>> {
+    let has_curved_flow = equations.iter().any(|own| own.continuous && !own.is_linear());
+    let (mut recorder, mut states, mut outputs) = (Recorder::default(), Vec::new(), Vec::new());
+    for (state, own) in
+        equations.iter().enumerate().filter(|(_, own)| !own.is_linear() || own.continuous && has_curved_flow)
+    {
+        if stage.scope.variables[state].integer {
+            let name = quoted(&stage.scope.variables[state].name);
+            return Err(
+                place.fault(format!("{name} is discrete, so its equation must be linear; `[modes]` can switch it"))
+            );
+        }
+        let origin = if own.continuous { 0.0 } else { stage.scope.origins[state] };
+        let value = Value::sum([own.right_side.clone(), algebra::constant(-origin).into()]);
+        outputs.push(recorder.expression(&value.expression()));
+        states.push((state, own.continuous));
+    }
+    let tape = recorder.tape(&outputs);
+    if tape.expression.operations.len() > MAX_EQUATION_OPERATIONS {
+        return Err(place.fault(format!("the dynamics are over the limit of {MAX_EQUATION_OPERATIONS} operations")));
+    }
+    Ok((!states.is_empty()).then_some(Equations { tape, states, substeps: 1 }))
 }
 
 /// Those of a drive's point, and of the states that remember inputs.
 fn generated_equations(stage: &Stage) -> Vec<Option<Equation>> {
     let mut equations = vec![None; stage.layout.states];
     let mut follow = |state: usize, source: usize, continuous: bool| {
-        equations[state] = Some(Equation { right_side: stage.scope.user_value(source), continuous });
+        equations[state] = Some(Equation { right_side: stage.scope.user_value(source).into(), continuous });
     };
     if let Some(drive) = stage.drive.as_ref().map(|declared| declared.drive) {
         follow(drive.position.0, stage.layout.index(Role::Input(drive.velocity.0)), true);
@@ -133,10 +193,26 @@ fn generated_equations(stage: &Stage) -> Vec<Option<Equation>> {
     equations
 }
 
+fn products(equations: &[Option<Equation>]) -> impl Iterator<Item = &[usize]> {
+    let terms = equations.iter().flatten().flat_map(|equation| &equation.right_side.polynomial.terms);
+    terms.map(|term| &term.factors[..]).filter(|factors| factors.len() > 1)
+}
+
+fn switches_only_forecasts(equations: &[Option<Equation>], stage: &Stage) -> bool {
+    let variables = &stage.scope.variables;
+    let suits = |factors: &[usize]| matches!(*factors, [input, other] if stage.layout.inputs().contains(&input) && stage.is_forecast(other) && !variables[other].integer);
+    stage.scope.edition != Edition::First && products(equations).all(suits)
+}
+
+/// There are none unless each setting of them leaves linear equations. Otherwise they are variables of the formulas.
 fn switches(equations: &[Option<Equation>], stage: &Stage, place: Node) -> Parsed<Vec<usize>> {
-    let terms = equations.iter().flatten().flat_map(|equation| &equation.right_side.terms);
-    let factors = terms.filter(|term| term.factors.len() > 1).flat_map(|term| term.factors.iter().copied());
-    let switches: BTreeSet<usize> = factors.filter(|&index| stage.scope.variables[index].is_binary()).collect();
+    let is_binary = |index: &usize| stage.scope.variables[*index].is_binary();
+    if !equations.iter().flatten().all(|equation| equation.right_side.is_polynomial())
+        || products(equations).any(|factors| factors.iter().filter(|index| !is_binary(index)).count() > 1)
+    {
+        return Ok(Vec::new());
+    }
+    let switches: BTreeSet<usize> = products(equations).flatten().copied().filter(is_binary).collect();
     if switches.len() > MAX_SWITCHES {
         return Err(
             place.fault(format!("{} binaries multiply other variables; the limit is {MAX_SWITCHES}", switches.len()))
@@ -160,7 +236,7 @@ fn is_present(role: Role) -> bool {
     !matches!(role, Role::NextState(_) | Role::NextParameter(_))
 }
 
-fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut [Option<Equation>]) -> Parsed<()> {
+fn read_equations(table: Node, stage: &Stage, equations: &mut [Option<Equation>]) -> Parsed<()> {
     let mut given: Vec<bool> = generated_equations(stage).iter().map(Option::is_some).collect();
     if KEYS[2..].iter().any(|key| table.get(key).is_some()) {
         if stage.drive.is_some() {
@@ -168,7 +244,7 @@ fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut 
         }
         let continuous = table.flag("continuous")?;
         for (equation, right_side) in equations.iter_mut().zip(from_matrices(table, stage)?) {
-            *equation = Some(Equation { right_side, continuous });
+            *equation = Some(Equation { right_side: right_side.into(), continuous });
         }
         given.fill(true);
     }
@@ -180,7 +256,7 @@ fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut 
             if std::mem::replace(&mut given[state], true) {
                 return Err(entry.key_fault(format!("{} already has an equation", quoted(entry.key))));
             }
-            let right_side = right_side(entry, &stage.scope, may_switch)?;
+            let right_side = right_side(entry, &stage.scope)?;
             stage.restrict(right_side.variables(), is_present, entry, "the dynamics use this step's values")?;
             equations[state] = Some(Equation { right_side, continuous });
         }
@@ -188,20 +264,18 @@ fn read_equations(table: Node, stage: &Stage, may_switch: bool, equations: &mut 
     Ok(())
 }
 
-fn right_side(entry: Node, scope: &Scope, may_switch: bool) -> Parsed<Polynomial> {
-    let formula = entry.formula()?;
-    if !may_switch {
-        return scope
-            .linear(&formula, "the dynamics must be linear within a mode, so give each regime a `[modes.NAME]`");
+/// Within a product a kink is mostly smooth, as in `v*abs(v)`. On its own it is a switch, which a local solve would miss.
+fn right_side(entry: Node, scope: &Scope) -> Parsed<Value> {
+    let mut scope = scope.clone();
+    scope.takes_kinks = true;
+    let value = scope.value(&entry.formula()?)?;
+    match value.peaks.first() {
+        Some(peak) => Err(Fault::at(
+            peak.offset,
+            "`abs`, `min` and `max` switch the dynamics, so give each regime a `[modes.NAME]`",
+        )),
+        None => Ok(value),
     }
-    let right_side = scope.value(&formula)?.into_polynomial(LINEAR)?;
-    let is_curved =
-        |term: &&Term| term.factors.iter().filter(|&&index| !scope.variables[index].is_binary()).count() > 1;
-    if let Some(term) = right_side.terms.iter().find(is_curved) {
-        let names: Vec<&str> = term.factors.iter().map(|&index| scope.variables[index].name.as_str()).collect();
-        return Err(formula.fault(format!("{} is not linear; {LINEAR}", quoted(&names.join("*")))));
-    }
-    Ok(right_side)
 }
 
 /// `A·states + B·inputs + E·parameters + offset`.

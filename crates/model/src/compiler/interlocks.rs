@@ -44,6 +44,9 @@ pub fn is_declared(entry: Node, constraint: &Constraint, stage: &Stage) -> Parse
     let is_allowed = |role: Role| matches!(role, Role::Input(_) | Role::Parameter(_));
     let rule = "an interlock must hold when no state is known, so it uses inputs and parameters only";
     stage.restrict(constraint.logic.variables(), is_allowed, entry, rule)?;
+    if constraint.logic.is_curved() {
+        return Err(entry.fault("an interlock is enforced with no solver, so it must be polynomial"));
+    }
     if inputs_of(&constraint.logic, stage).is_empty() {
         return Err(entry.fault(format!("the interlock {} limits no input", quoted(&constraint.label))));
     }
@@ -83,7 +86,9 @@ pub fn outrank_restraints(root: Node, stage: &Stage, rules: &mut Rules) -> Parse
 /// A hard constraint of inputs and parameters alone, from the first step on.
 fn is_of_commands(rule: &Rule, stage: &Stage) -> bool {
     let is_standing = rule.kind == Kind::General && rule.constraint.penalty.is_none() && *rule.steps.start() == 0;
-    is_standing && !rule.constraint.logic.reads(&|index| !stage.layout.is_input_or_parameter(index))
+    is_standing
+        && !rule.constraint.logic.is_curved()
+        && !rule.constraint.logic.reads(&|index| !stage.layout.is_input_or_parameter(index))
 }
 
 /// The constraints that could be interlocks, and that a parameter's jump can set against these restraints.

@@ -3,8 +3,10 @@
 //! `control_model` reads the file into conditions on the variables of one stage. `unroll` repeats them
 //! along the horizon, with their `margins`.
 
+mod angles;
 mod control_model;
 mod cost;
+mod curved;
 mod drive;
 mod dwell;
 mod dynamics;

@@ -1,7 +1,7 @@
 //! The shapes of obstacles.
 
 use surefoot_proof::plant::Logic;
-use surefoot_proof::problem::{Polynomial, algebra, units};
+use surefoot_proof::problem::{Polynomial, Term, algebra, units};
 
 use super::dynamics::matrix;
 use super::rules::{is_state_or_parameter, positions};
@@ -81,9 +81,11 @@ fn faces(stage: &Stage, entry: Node) -> Parsed<Vec<Polynomial>> {
         outside(stage, faces)
     };
     stage.restrict(logic.variables(), is_state_or_parameter, entry, "an obstacle uses states and parameters")?;
+    // A parameter is a constant of the step.
+    let is_flat = |term: &Term| term.factors.iter().filter(|&&index| index < stage.layout.states).count() <= 1;
     let face = |part: &Logic| match part {
         // A face of parameters alone is a condition, such as that a door is shut.
-        Logic::AtMost(body) if body.degree() == 1 => {
+        Logic::AtMost(body) if body.degree() > 0 && body.terms.iter().all(is_flat) => {
             Some(match body.variables().any(|index| index < stage.layout.states) {
                 false if !is_discrete(body, &stage.scope.variables) && !Constraint::is_soft(entry) => {
                     stage.scope.strictly(body)

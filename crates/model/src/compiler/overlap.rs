@@ -16,8 +16,6 @@ use crate::satisfy::{Search, Verdict};
 const BOUNDARY: f64 = 1e-9;
 /// or by less than this share of their threshold.
 const ROUNDING: f64 = 1e-12;
-/// Points that are tried where the search runs out of its budget, as it may on curved guards.
-const PROBES: usize = 256;
 
 pub fn refuse(root: Node, model: &ControlModel) -> Parsed<()> {
     let entries = root.table("modes")?;
@@ -26,7 +24,8 @@ pub fn refuse(root: Node, model: &ControlModel) -> Parsed<()> {
     let written = |position| dynamics::guard(&entries, position, &model.stage.scope, Purpose::Measure);
     let guards = (0..entries.len()).map(written).collect::<Parsed<Vec<_>>>()?;
     let guards: Vec<(Guard, &Node)> = guards.iter().map(|guard| Guard::of(guard, &bounds)).zip(&entries).collect();
-    let points = LazyCell::new(|| spread_points(model));
+    // For where the search runs out of its budget, as it may on curved guards. A corner or the middle may lie on a border.
+    let points = LazyCell::new(|| model.stage.probes().into_iter().skip(2).step_by(3).collect::<Vec<_>>());
     for (position, (second, place)) in guards.iter().enumerate() {
         for (first, other) in &guards[..position] {
             let ways = [[&first.inner, &second.inner], [&first.whole, &second.open], [&first.open, &second.whole]];
@@ -81,20 +80,4 @@ impl Guard {
 fn rim(body: &Polynomial) -> f64 {
     let slopes = body.terms.iter().filter(|term| !term.factors.is_empty()).map(|term| term.coefficient.abs());
     BOUNDARY * slopes.fold(0.0, f64::max) + ROUNDING * algebra::coefficient(body, &[]).abs()
-}
-
-/// A fixed, evenly spread set of points of the stage.
-fn spread_points(model: &ControlModel) -> Vec<Vec<f64>> {
-    let stage = &model.stage;
-    let primes = (2u32..).filter(|number| (2..*number).all(|divisor| number % divisor != 0));
-    let strides: Vec<f64> = primes.take(stage.scope.variables.len()).map(|prime| f64::from(prime).sqrt()).collect();
-    let point = |probe: usize| {
-        let coordinate = |(index, stride): (usize, &f64)| {
-            let (variable, share) = (&stage.scope.variables[index], (probe as f64 * stride).fract());
-            let (low, high) = stage.measured.get(index).copied().unwrap_or((variable.lower, variable.upper));
-            if variable.integer { (low + share * (high - low + 1.0)).floor() } else { low + share * (high - low) }
-        };
-        strides.iter().enumerate().map(coordinate).collect()
-    };
-    (1..=PROBES).map(point).collect()
 }

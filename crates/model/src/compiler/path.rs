@@ -2,9 +2,10 @@
 //!
 //! The depth behind a face at the start, the middle and the end of a step fixes a parabola, which is no deeper
 //! than the deepest of its three Bézier points. Under constant acceleration that is the path itself. Any other
-//! path gets an allowance for the most that it can bulge beyond the parabola.
+//! path gets an allowance for the most that it can bulge beyond the parabola. Where the plant or the face is not linear,
+//! the two ends get an allowance that is sampled, and no proof rests on that.
 
-use surefoot_proof::plant::{Logic, Role};
+use surefoot_proof::plant::{Logic, Regime, Role};
 use surefoot_proof::problem::{Polynomial, Term, Variable, algebra};
 
 use super::dynamics::Dynamics;
@@ -18,6 +19,8 @@ pub const KEY: &str = "between_steps";
 const PARTS: usize = 32;
 /// The most terms of the series that bounds the curvature within a part.
 const MAX_ORDER: usize = 80;
+/// A bulge that is only sampled is taken so many times.
+const SAFETY: f64 = 1.25;
 /// What is below this share of the terms that it came from is what rounding left of zero.
 const DUST: f64 = 1e-12;
 
@@ -40,6 +43,7 @@ type Course = Vec<Vec<Option<Polynomial>>>;
 pub struct Paths<'a> {
     stage: &'a Stage,
     flows: Vec<(Flow, Course)>,
+    regimes: Vec<Regime>,
     bounds: Vec<Variable>,
     time_step: f64,
 }
@@ -56,7 +60,13 @@ impl<'a> Paths<'a> {
         for (state, noise) in bounds.iter_mut().zip(&stage.noise) {
             (state.lower, state.upper) = (state.lower - 2.0 * noise, state.upper + 2.0 * noise);
         }
-        Self { stage, flows: dynamics.derivatives.iter().map(with_course).collect(), bounds, time_step }
+        Self {
+            stage,
+            regimes: dynamics.regimes.clone(),
+            flows: dynamics.derivatives.iter().map(with_course).collect(),
+            bounds,
+            time_step,
+        }
     }
 
     /// For each face of an obstacle, its control points. The first is the step's start and the last its end.
@@ -82,6 +92,11 @@ impl<'a> Paths<'a> {
         let pushed: f64 = layout.states().map(|state| slope(state) * stage.disturbance[state]).sum();
         let rates = layout.parameters().zip(&stage.rates).filter(|(index, _)| !stage.is_forecast(*index));
         let moved: f64 = rates.map(|(index, rate)| slope(index) * rate.unwrap_or(0.0) * self.time_step).sum();
+        if depth.degree() > 1 || self.regimes.iter().any(|regime| regime.curved.is_some()) {
+            let bulge = self.sampled_bulge(depth);
+            let points = [(depth.clone(), bulge), (algebra::renumber(depth, &at_end), bulge + moved)];
+            return Some(points.map(|(depth, allowance)| ControlPoint { depth, allowance }).into());
+        }
         let mut points = vec![ControlPoint { depth: depth.clone(), allowance: 0.0 }];
         for (flow, course) in &self.flows {
             let curvature = flow.rate_of(&flow.rate_of(depth));
@@ -109,6 +124,39 @@ impl<'a> Paths<'a> {
         // The next state includes the disturbance.
         points.push(ControlPoint { depth: algebra::renumber(depth, &at_end), allowance: moved });
         Some(points)
+    }
+
+    /// How much deeper than its chord the path of a step goes, at the probes.
+    fn sampled_bulge(&self, depth: &Polynomial) -> f64 {
+        let mut bulge = 0.0f64;
+        for (probe, (regime, (_, course))) in self
+            .stage
+            .probes()
+            .iter()
+            .flat_map(|probe| self.regimes.iter().zip(&self.flows).map(move |own| (probe, own)))
+        {
+            let at = |part: usize| {
+                let mut stage = probe.clone();
+                let linear = course.get(part).into_iter().flatten().enumerate();
+                linear.for_each(|(state, moved)| {
+                    stage[state] = moved.as_ref().map_or(probe[state], |moved| moved.value(probe))
+                });
+                if let Some(equations) = &regime.curved {
+                    equations.advance(
+                        probe,
+                        self.time_step * part as f64 / PARTS as f64,
+                        equations.substeps,
+                        &mut stage,
+                    );
+                    equations.states.iter().filter(|own| !own.1).for_each(|&(state, _)| stage[state] = probe[state]);
+                }
+                depth.value(&stage)
+            };
+            let (start, end) = (at(0), at(PARTS));
+            let beyond = |part: usize| at(part) - start - (end - start) * part as f64 / PARTS as f64;
+            bulge = [1, 2, 3].map(|quarter| beyond(quarter * PARTS / 4)).into_iter().fold(bulge, f64::max);
+        }
+        SAFETY * bulge
     }
 
     /// The middle Bézier point, and how much it must be raised for the parabola to cover the path.

@@ -24,6 +24,17 @@ pub fn rules(key: Node, stage: &Stage, regimes: &[Regime], rules: &Rules, horizo
         key.key_fault(format!("`{KEY}` cannot be formed: {cause}; write the end under `[terminal_constraints]`"))
     };
     let (layout, variables) = (stage.layout, &stage.scope.variables);
+    if regimes.iter().any(|regime| regime.curved.is_some()) {
+        // No elimination solves such equations, so the plan's last step shows that it has come to rest.
+        let stays = |state: usize| algebra::linear([(layout.index(Role::NextState(state)), 1.0), (state, -1.0)], 0.0);
+        let logic = Logic::all(stage.written_states().map(stays).map(Logic::Equal));
+        return Ok(vec![Rule::new(
+            Kind::Terminal,
+            Constraint::hard(KEY.into(), key, logic),
+            horizon - 1..=horizon - 1,
+            stage,
+        )]);
+    }
     let next = &regimes[0].next;
     if regimes.iter().any(|regime| regime.next != *next) {
         return Err(refusal("the modes have different dynamics"));

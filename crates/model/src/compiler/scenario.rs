@@ -56,7 +56,7 @@ fn positions(entry: Node, stage: &Stage, signals: &[Option<Quantity>]) -> Parsed
 /// A formula of the time `t`, which is its variable 0.
 pub fn signal(constants: &Scope, formula: &Formula) -> Parsed<Quantity> {
     let mut scope = constants.clone();
-    scope.is_only_evaluated = true;
+    scope.takes_kinks = true;
     scope.add_variable(Variable { name: "t".into(), lower: 0.0, upper: f64::INFINITY, integer: false }, 0.0);
     Ok(scope.value(formula)?.quantity())
 }

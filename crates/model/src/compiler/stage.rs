@@ -13,7 +13,7 @@ use crate::document::Node;
 use crate::edition::Edition;
 use crate::fault::{Parsed, quoted};
 use crate::flow::Flow;
-use crate::formula::{Scope, snapped};
+use crate::formula::{Formula, Scope, Shape, snapped};
 use crate::origins::{Placement, counted_from};
 
 const STATE_KEYS: [&str; 4] = ["measured", "noise", "disturbance", "margin"];
@@ -74,7 +74,7 @@ impl Stage {
             stage.read_drive(table, inputs.len(), time_step)?;
         }
         for (input, &entry) in inputs.iter().enumerate() {
-            stage.add_history(input, entry, time_step.unwrap_or(1.0))?;
+            stage.add_history(root, (input, entry), time_step.unwrap_or(1.0), placement)?;
         }
         for entry in inputs {
             let input = stage.declare_with_margin(entry, &INPUT_KEYS)?;
@@ -116,6 +116,7 @@ impl Stage {
             );
         }
         (stage.scope.given, stage.scope.chosen) = (stage.layout.parameters(), stage.layout.inputs());
+        stage.scope.takes_curves = true;
         stage.scope.read_definitions(root)?;
         Ok(stage)
     }
@@ -131,17 +132,31 @@ impl Stage {
         Ok(())
     }
 
-    /// Adds the states that an input with a least time on or off needs.
-    fn add_history(&mut self, input: usize, entry: Node, time_step: f64) -> Parsed<()> {
-        let Some(dwell) = Dwell::read(entry, input, self.measured.len(), &self.constants, time_step)? else {
+    /// Adds the states that hold an input's earlier values, if it needs any.
+    fn add_history(
+        &mut self,
+        root: Node,
+        (input, entry): (usize, Node),
+        time_step: f64,
+        placement: Placement,
+    ) -> Parsed<()> {
+        let Some(dwell) = Dwell::read(root, entry, input, self.measured.len(), &self.constants, time_step)? else {
             return Ok(());
         };
+        let declared = declarations::variable(&self.constants, entry, &INPUT_KEYS)?;
+        declarations::require_finite(&declared, entry, "no actuator is unlimited")?;
+        let origin = if has_dead_zone(root, entry)? { 0.0 } else { placement.origin(&declared) };
+        // A minimum time has always been remembered as any binary.
+        let (lower, upper) = if entry.flag("binary")? { (0.0, 1.0) } else { (declared.lower, declared.upper) };
         for back in 1..=dwell.history.len() {
-            self.generate(
-                Variable { name: format!("{}_{back}_back", entry.key), lower: 0.0, upper: 1.0, integer: true },
-                entry,
-            )?;
-            self.measured.push((0.0, 1.0));
+            let name = format!("{}_{back}_back", entry.key);
+            self.generate(Variable { name: name.clone(), lower, upper, integer: declared.integer }, entry)?;
+            self.place_last(origin);
+            self.scope.define(
+                &format!("previous({}, {back})", entry.key),
+                Formula { offset: entry.offset(), shape: Shape::Name(name) },
+            );
+            self.measured.push((lower - origin, upper - origin));
             self.noise.push(0.0);
             self.disturbance.push(0.0);
         }
@@ -217,6 +232,30 @@ impl Stage {
     pub fn flow(&self, derivatives: &[Option<Polynomial>], time_step: f64) -> Flow {
         let scaled = if self.scope.edition == Edition::First { 0 } else { self.layout.index(Role::NextState(0)) };
         Flow::new(self.layout, derivatives, time_step, &(0..scaled).map(|index| self.width(index)).collect::<Vec<_>>())
+    }
+
+    /// A fixed, evenly spread set of points of the stage. The first is the middle, and every third is a corner.
+    pub fn probes(&self) -> Vec<Vec<f64>> {
+        const COUNT: usize = 384;
+        let primes = (2u32..).filter(|number| (2..*number).all(|divisor| number % divisor != 0));
+        let strides: Vec<f64> = primes.take(self.scope.variables.len()).map(|prime| f64::from(prime).sqrt()).collect();
+        let point = |probe: usize| {
+            let coordinate = |(index, stride): (usize, &f64)| {
+                let (variable, share) = (&self.scope.variables[index], (0.5 + probe as f64 * stride).fract());
+                let share = if probe % 3 == 1 { share.round() } else { share };
+                let (low, high) = match self.layout.role(index) {
+                    Role::State(state) | Role::NextState(state) => self.measured[state],
+                    _ => (variable.lower, variable.upper),
+                };
+                if variable.integer {
+                    (low + share * (high - low + 1.0)).floor().min(high)
+                } else {
+                    low + share * (high - low)
+                }
+            };
+            strides.iter().enumerate().map(coordinate).collect()
+        };
+        (0..COUNT).map(point).collect()
     }
 
     /// Whether the plant's own state is in doubt.

@@ -1,7 +1,8 @@
 //! Repeats the stage along the horizon. Step 0 keeps the user's names; step `k` has `name_k`.
 
 use surefoot_proof::plant::{Logic, Role};
-use surefoot_proof::problem::{Condition, Problem, Variable, algebra};
+use surefoot_proof::problem::{Condition, Polynomial, Problem, Tape, Term, Variable, algebra};
+use surefoot_solve::recorder::Recorder;
 
 use super::control_model::ControlModel;
 use super::margins::Margins;
@@ -21,7 +22,9 @@ pub struct Unrolled {
 
 pub fn unroll(model: &ControlModel, margins: &Margins) -> Parsed<Unrolled> {
     let names = model.stage.scope.variables.iter().map(|variable| variable.name.clone());
-    let mut plan = Plan { model, margins, builder: Builder::reserving(names), states: Vec::new(), inputs: Vec::new() };
+    let firsts = (0..model.measurements.len()).filter(|&position| model.measurements[position].1 == 0).collect();
+    let mut plan =
+        Plan { model, margins, builder: Builder::reserving(names), firsts, states: Vec::new(), inputs: Vec::new() };
     plan.add_measurements();
     for step in 0..model.horizon {
         plan.add_inputs(step)?;
@@ -57,6 +60,8 @@ struct Plan<'a> {
     model: &'a ControlModel,
     margins: &'a Margins<'a>,
     builder: Builder,
+    /// The measurements that are not later values of a forecast.
+    firsts: Vec<usize>,
     /// The problem's variables, by step.
     states: Vec<Vec<usize>>,
     inputs: Vec<Vec<usize>>,
@@ -77,9 +82,10 @@ impl Plan<'_> {
 
     /// The last value of a forecast holds for the rest of the horizon.
     fn measurement(&self, role: Role, step: usize) -> usize {
-        (self.model.measurements.iter())
-            .rposition(|&(measured, ahead)| measured == role && ahead <= step)
-            .expect("every parameter, and every previous input that a formula uses, is measured")
+        let all = &self.model.measurements;
+        let first = self.firsts.iter().copied().find(|&first| all[first].0 == role);
+        let first = first.expect("every parameter, and every previous input that a formula uses, is measured");
+        first + all[first..].partition_point(|&(own, ahead)| own == role && ahead <= step) - 1
     }
 
     fn source<'b>(&self, label: &'b str, offset: usize, step: usize) -> Source<'b> {
@@ -143,6 +149,9 @@ impl Plan<'_> {
 
     /// Encloses the values that the dynamics can give `state` at `step`.
     fn reach(&self, state: usize, step: usize) -> (f64, f64) {
+        if self.model.dynamics.regimes.iter().any(|mode| mode.is_curved(state)) {
+            return (f64::NEG_INFINITY, f64::INFINITY);
+        }
         let nexts =
             self.model.dynamics.regimes.iter().map(|mode| algebra::renumber(&mode.next[state], &self.at(step - 1)));
         let ranges = nexts.map(|next| algebra::range(&next, &self.builder.problem.variables));
@@ -185,39 +194,113 @@ impl Plan<'_> {
     }
 
     /// The equation of a state for each setting of the switches that it depends on. That takes no new binary.
-    fn by_switches(&self, state: usize, equation: impl Fn(usize, usize) -> Logic) -> Logic {
+    fn by_switches(&self, state: usize, step: usize, equation: impl Fn(usize, usize) -> Logic) -> Logic {
         let dynamics = &self.model.dynamics;
         let (numbers, next) = (0..dynamics.regimes.len(), |number: usize| &dynamics.regimes[number].next[state]);
         let matters = |bit: &usize| numbers.clone().any(|number| next(number) != next(number ^ bit));
         let mask: usize = (0..dynamics.switches.len()).map(|switch| 1 << switch).filter(matters).sum();
-        let unless = |switch: Condition| Logic::Literal(Condition { value: !switch.value, ..switch });
+        let unless = |switch: Condition| {
+            Logic::Literal(Condition { value: !switch.value, variable: self.at(step)(switch.variable) })
+        };
+        // A history is its input in every setting, and as one equation that can be relaxed with it.
+        if let Some(dwell) =
+            self.model.stage.dwells.iter().find(|dwell| dynamics.switches_forecasts && dwell.history.start == state)
+        {
+            return Logic::Equal(algebra::linear(
+                [(self.states[step + 1][state], 1.0), (self.inputs[step][dwell.input], -1.0)],
+                0.0,
+            ));
+        }
         let case = |number: usize| {
             Logic::any(dynamics.setting(number, mask).into_iter().map(unless).chain([equation(number, state)]))
         };
         Logic::all(numbers.clone().filter(|number| number & !mask == 0).map(case))
     }
 
-    fn add_dynamics(&mut self, step: usize) -> Parsed<()> {
-        let (stage, modes) = (&self.model.stage, &self.model.dynamics.regimes);
-        let equation = |mode: usize, state: usize| {
-            let next = algebra::variable(stage.layout.index(Role::NextState(state)));
-            Logic::Equal(algebra::add(&next, -1.0, &modes[mode].next[state]))
+    /// Says that a tape of the stage gives these variables at `step`.
+    fn define(&mut self, tape: &Tape, results: Vec<usize>, step: usize) {
+        let tape = Tape { expression: tape.expression.renumbered(&self.at(step)), outputs: tape.outputs.clone() };
+        self.builder.define(&tape, results, self.source("dynamics", self.model.dynamics_offset, step));
+    }
+
+    /// With each switch times what it adds. Those are constants of the step, so this is linear, and far tighter than a
+    /// case for each setting. Returns the states that it gives.
+    fn add_switched_forecasts(&mut self, step: usize) -> Vec<usize> {
+        let (dynamics, layout) = (&self.model.dynamics, self.model.stage.layout);
+        let is_switched =
+            |state: &usize| dynamics.regimes.iter().any(|mode| mode.next[*state] != dynamics.regimes[0].next[*state]);
+        let states: Vec<usize> = self.model.stage.written_states().filter(is_switched).collect();
+        let mut recorder = Recorder::default();
+        let mut next = |&state: &usize| {
+            let off = &dynamics.regimes[0].next[state];
+            let with_switch = |sum: Polynomial, (bit, &switch): (usize, &usize)| {
+                let mut added = algebra::add(&dynamics.regimes[1 << bit].next[state], -1.0, off);
+                // The other terms differ by rounding alone.
+                added
+                    .terms
+                    .retain(|Term { factors, .. }| factors.iter().all(|index| layout.parameters().contains(index)));
+                algebra::add(&sum, 1.0, &algebra::multiply(&added, &algebra::variable(switch)))
+            };
+            recorder.polynomial(&dynamics.switches.iter().enumerate().fold(off.clone(), with_switch))
         };
-        if !self.model.dynamics.switches.is_empty() {
-            let logic = Logic::all(stage.layout.states().map(|state| self.by_switches(state, equation)))
-                .renumbered(&self.at(step));
+        let outputs: Vec<usize> = states.iter().map(&mut next).collect();
+        self.define(&recorder.tape(&outputs), states.iter().map(|&state| self.states[step + 1][state]).collect(), step);
+        states
+    }
+
+    /// For each regime, what each state comes to, in the problem's variables.
+    fn add_outcomes(&mut self, step: usize) -> Vec<Vec<Polynomial>> {
+        let (stage, dynamics) = (&self.model.stage, &self.model.dynamics);
+        let is_shared = dynamics.regimes.iter().all(|mode| mode.curved == dynamics.regimes[0].curved);
+        let mut all = Vec::new();
+        for (number, (mode, integrated)) in dynamics.regimes.iter().zip(&dynamics.integrated).enumerate() {
+            let mut outcomes: Vec<_> = mode.next.iter().map(|next| algebra::renumber(next, &self.at(step))).collect();
+            if let Some((equations, integrated)) = mode.curved.as_ref().zip(integrated.as_ref()) {
+                let mut results = Vec::new();
+                for &(state, _) in &equations.states {
+                    // A regime that does not apply may lead beyond the bounds.
+                    let (Variable { name, lower, upper, .. }, room) =
+                        (&stage.scope.variables[state], stage.width(state));
+                    let (role, source) =
+                        (format!("{number}_{name}"), self.source("modes", self.model.dynamics_offset, step + 1));
+                    let result = match is_shared {
+                        true => self.states[step + 1][state],
+                        false => self.builder.add_helper(&role, (lower - room, upper + room), false, source),
+                    };
+                    outcomes[state] = algebra::variable(result);
+                    results.push(result);
+                }
+                if number == 0 || !is_shared {
+                    self.define(&integrated.step, results, step);
+                }
+            }
+            all.push(outcomes);
+        }
+        all
+    }
+
+    fn add_dynamics(&mut self, step: usize) -> Parsed<()> {
+        let (stage, dynamics) = (&self.model.stage, &self.model.dynamics);
+        let defined = if dynamics.switches_forecasts { self.add_switched_forecasts(step) } else { Vec::new() };
+        let (outcomes, next) = (self.add_outcomes(step), self.states[step + 1].clone());
+        let equation = |mode: usize, state: usize| {
+            Logic::Equal(algebra::add(&algebra::variable(next[state]), -1.0, &outcomes[mode][state]))
+        };
+        let is_open =
+            |state: &usize| !defined.contains(state) && outcomes[0][*state] != algebra::variable(next[*state]);
+        let (states, modes) = (stage.layout.states().filter(is_open), 0..outcomes.len());
+        if !dynamics.switches.is_empty() {
+            let logic = Logic::all(states.map(|state| self.by_switches(state, step, equation)));
             return self.builder.enforce(&logic, self.source("dynamics", self.model.dynamics_offset, step));
         }
         let (shared, switched): (Vec<usize>, Vec<usize>) =
-            stage.layout.states().partition(|&state| modes.iter().all(|mode| mode.next[state] == modes[0].next[state]));
+            states.partition(|&state| outcomes.iter().all(|own| own[state] == outcomes[0][state]));
         let in_mode = |mode: usize| {
-            Logic::all(
-                [modes[mode].guard.clone()].into_iter().chain(switched.iter().map(|&state| equation(mode, state))),
-            )
+            let guard = dynamics.regimes[mode].guard.renumbered(&self.at(step));
+            Logic::all([guard].into_iter().chain(switched.iter().map(|&state| equation(mode, state))))
         };
         let always = Logic::all(shared.iter().map(|&state| equation(0, state)));
-        for (label, logic) in [("dynamics", always), ("modes", Logic::any((0..modes.len()).map(in_mode)))] {
-            let logic = logic.renumbered(&self.at(step));
+        for (label, logic) in [("dynamics", always), ("modes", Logic::any(modes.map(in_mode)))] {
             self.builder.enforce(&logic, self.source(label, self.model.dynamics_offset, step))?;
         }
         Ok(())

@@ -11,8 +11,16 @@ use crate::fault::{Parsed, quoted, unknown};
 type Function = fn(f64) -> f64;
 /// Sums of few terms are too cheap to count in full against the limit on work.
 const TERMS_PER_WORK: usize = 8;
-const FUNCTIONS: [(&str, Function); 6] =
-    [("sqrt", f64::sqrt), ("exp", f64::exp), ("log", f64::ln), ("sin", f64::sin), ("cos", f64::cos), ("tan", f64::tan)];
+const FUNCTIONS: [(&str, Function); 8] = [
+    ("sqrt", f64::sqrt),
+    ("exp", f64::exp),
+    ("log", f64::ln),
+    ("sin", f64::sin),
+    ("cos", f64::cos),
+    ("tan", f64::tan),
+    ("tanh", f64::tanh),
+    ("atan", f64::atan),
+];
 
 impl Scope {
     pub fn value(&self, formula: &Formula) -> Parsed<Value> {
@@ -22,18 +30,6 @@ impl Scope {
             return Err(formula.fault("this does not come to a finite number"));
         }
         Ok(value)
-    }
-
-    /// A polynomial of degree one at most. `rule` says what needs one.
-    pub fn linear(&self, formula: &Formula, rule: &str) -> Parsed<Polynomial> {
-        let polynomial = self.value(formula)?.into_polynomial(rule)?;
-        match polynomial.terms.iter().find(|term| term.factors.len() > 1) {
-            None => Ok(polynomial),
-            Some(term) => {
-                let names: Vec<&str> = term.factors.iter().map(|&index| self.variables[index].name.as_str()).collect();
-                Err(formula.fault(format!("{} is not linear; {rule}", quoted(&names.join("*")))))
-            }
-        }
     }
 
     fn expand(&self, formula: &Formula) -> Parsed<Value> {
@@ -73,10 +69,17 @@ impl Scope {
                 _ if product.is_polynomial() && value.is_polynomial() => {
                     self.multiply(&product.polynomial, &value.polynomial, whole)?.into()
                 }
+                _ if self.is_price(&product) && !value.has_smooth() => value.priced(&product.polynomial),
+                _ if self.is_price(&value) && !product.has_smooth() => product.priced(&value.polynomial),
                 _ => return self.smooth_value(whole, culprit(&Value::sum([product, value]), whole)),
             };
         }
         Ok(product)
+    }
+
+    /// Whether it is a polynomial of what is measured exactly, and so a constant of the step.
+    fn is_price(&self, value: &Value) -> bool {
+        value.is_polynomial() && value.variables().all(|index| self.given.contains(&index))
     }
 
     fn multiply(&self, left: &Polynomial, right: &Polynomial, place: &Formula) -> Parsed<Polynomial> {
@@ -121,7 +124,17 @@ impl Scope {
             ("previous" | "next", [Formula { shape: Shape::Name(inner), .. }], _) => {
                 self.named(&format!("{name}({inner})"), whole)
             }
-            ("previous" | "next", ..) => Err(whole.fault("`previous` takes one input's name, and `next` one state's")),
+            (
+                "previous",
+                [Formula { shape: Shape::Name(input), .. }, Formula { shape: Shape::Number(steps), .. }],
+                _,
+            ) if *steps >= 1.0 && steps.fract() == 0.0 => {
+                let name = format!("previous({input}, {steps})");
+                self.named(&if self.has(&name) { name } else { format!("previous({input})") }, whole)
+            }
+            ("previous" | "next", ..) => Err(whole.fault(
+                "`previous` takes one input's name and perhaps a whole number of steps, and `next` one state's",
+            )),
             ("min" | "max", ..) => Err(whole.fault(format!("`{name}` takes two or more arguments"))),
             ("abs", ..) | (_, _, Some(_)) => Err(whole.fault(format!("`{name}` takes one argument"))),
             _ if self.has(name) => Err(whole.fault(format!("{} is no function; write `*` to multiply", quoted(name)))),
@@ -136,11 +149,15 @@ impl Scope {
         if let Some(numbers) = sides.iter().map(Value::as_constant).collect::<Option<Vec<f64>>>() {
             return Ok(algebra::constant(numbers.into_iter().fold(f64::NEG_INFINITY, f64::max)).into());
         }
-        for side in sides.iter().filter(|_| !self.is_only_evaluated) {
+        for side in sides.iter().filter(|_| !self.takes_kinks && !self.takes_curves) {
             side.refuse_smooth("in a cost or a constraint, `abs`, `min` and `max` take polynomials and each other")?;
         }
         self.spend(sides.iter().map(Value::size).sum(), whole)?;
-        let peak = |sides| Value { peaks: vec![Peak { weight: 1.0, sides, offset: whole.offset }], ..Value::default() };
+        let sides: Vec<Value> = sides.into_iter().map(|side| side.unpriced(&self.variables)).collect();
+        let peak = |sides| Value {
+            peaks: vec![Peak { weight: 1.0, price: None, sides, offset: whole.offset }],
+            ..Value::default()
+        };
         let [a, b] = &sides[..] else { return Ok(peak(sides)) };
         let difference = Value::sum([a.clone(), b.clone().scaled(-1.0)]);
         Ok(match difference.as_constant() {

@@ -1,6 +1,6 @@
 //! Turns a formula of comparisons into a [`Logic`].
 
-use surefoot_proof::plant::Logic;
+use surefoot_proof::plant::{Logic, MAX_CURVE_OPERATIONS};
 use surefoot_proof::problem::{Condition, Polynomial, algebra};
 
 use super::clause::Clause;
@@ -13,6 +13,8 @@ use crate::fault::Parsed;
 
 /// The most rows of one comparison. Each `abs` doubles them.
 const MAX_PIECES: usize = 256;
+/// Room for a sign and a margin.
+const MARGIN_OPERATIONS: usize = 8;
 /// A sum that misses zero by this share of its terms is zero, rounded.
 const ROUNDING: f64 = 1e-13;
 
@@ -90,13 +92,22 @@ impl Scope {
 
     /// Compares `difference` with zero.
     fn comparison(&self, difference: Value, relation: Relation, purpose: Purpose, place: &Formula) -> Parsed<Clause> {
-        difference.refuse_smooth("a constraint must be, since the proof bounds it exactly (the cost need not be)")?;
+        if !self.takes_curves {
+            difference.refuse_smooth("only a control model's constraints need not be, and any cost")?;
+        }
+        let difference = difference.unpriced(&self.variables);
+        if difference.has_smooth()
+            && difference.expression().operations.len() + MARGIN_OPERATIONS > MAX_CURVE_OPERATIONS
+        {
+            return Err(place.fault(format!("this comparison is over the limit of {MAX_CURVE_OPERATIONS} operations")));
+        }
         if difference.pieces() > MAX_PIECES {
             let cause = format!("`abs`, `min` and `max` split this comparison into over {MAX_PIECES} cases");
             return Err(place.fault(cause));
         }
         self.spend(difference.size() * difference.pieces(), place)?;
-        let threshold = Threshold::of(&difference, self).filter(|_| purpose != Purpose::Measure);
+        let threshold =
+            Threshold::of(&difference, self).filter(|_| purpose != Purpose::Measure && !difference.has_smooth());
         let side = |sign: f64, strict: bool| {
             let value = difference.clone().scaled(sign);
             match threshold.and_then(|threshold| threshold.moved(&value, strict, purpose == Purpose::Test)) {
@@ -104,7 +115,7 @@ impl Scope {
                 None => self.by_cases(value, strict),
             }
         };
-        let discrete = difference.variables().all(|index| self.variables[index].integer);
+        let discrete = !difference.has_smooth() && difference.variables().all(|index| self.variables[index].integer);
         Ok(Clause::Plain(match relation {
             Relation::Below | Relation::AtMost => side(1.0, relation == Relation::Below),
             Relation::Above | Relation::AtLeast => side(-1.0, relation == Relation::Above),
@@ -123,6 +134,9 @@ impl Scope {
 
     /// A peak with a positive weight must keep the comparison with each of its sides, and else with one.
     fn by_cases(&self, mut value: Value, strict: bool) -> Logic {
+        if value.peaks.is_empty() && value.has_smooth() {
+            return Logic::Curved(value.expression());
+        }
         if value.peaks.is_empty() {
             return self.simplest(Logic::AtMost(value.polynomial), strict);
         }

@@ -15,8 +15,7 @@ mod value;
 
 pub use clause::{Clause, Form};
 pub use conditions::Purpose;
-pub use operations::operands_moved;
 pub use scope::Scope;
 pub use strictness::{CLEAR_GAP, TOUCH, below_zero, is_discrete, snapped};
-pub use syntax::Formula;
+pub use syntax::{Formula, Shape};
 pub use value::{Peak, Value};

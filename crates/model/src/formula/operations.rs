@@ -1,7 +1,8 @@
 //! Writes a [`Value`] as the flat operations of an [`Expression`].
 
 use surefoot_proof::plant::Quantity;
-use surefoot_proof::problem::{Expression, Operation, Polynomial};
+use surefoot_proof::problem::{Expression, Operation, Polynomial, Tape};
+use surefoot_solve::recorder::Recorder;
 
 use super::value::{Peak, Smooth, Value};
 
@@ -11,12 +12,20 @@ impl Value {
         let (mut smooth, mut magnitudes) = (Expression::default(), Vec::new());
         self.smooth.iter().for_each(|part| part.add_to(&mut smooth));
         for peak in &self.peaks {
-            match peak.magnitude_of() {
+            match peak.magnitude_of().filter(|_| peak.price.is_none()) {
                 Some(argument) => magnitudes.push((peak.weight, argument.clone())),
                 None => peak.add_to(&mut smooth),
             }
         }
         Quantity { polynomial: self.polynomial.clone(), magnitudes, smooth }
+    }
+
+    /// As one expression, in which equal terms are shared.
+    pub fn expression(&self) -> Expression {
+        let (mut operations, mut recorder) = (Vec::new(), Recorder::default());
+        let outputs = vec![self.emit(&mut operations)];
+        let outputs = recorder.import(&Tape { expression: Expression { operations }, outputs }, Recorder::variable);
+        recorder.tape(&outputs).expression
     }
 
     /// Appends its operations, and returns the position of the last.
@@ -39,7 +48,11 @@ impl Peak {
             let twice = push(out, Operation::Add(sum, distance));
             emit_times(0.5, twice, out)
         });
-        emit_times(self.weight, largest, out)
+        let priced = self.price.as_ref().map_or(largest, |price| {
+            let price = emit_polynomial(price, out);
+            push(out, Operation::Multiply(price, largest))
+        });
+        emit_times(self.weight, priced, out)
     }
 
     fn add_to(&self, sum: &mut Expression) {
@@ -55,24 +68,8 @@ impl Smooth {
 
     fn emit(&self, out: &mut Vec<Operation>) -> usize {
         let start = out.len();
-        out.extend(self.expression.operations.iter().map(|&operation| operands_moved(operation, |at| at + start)));
+        out.extend(self.expression.operations.iter().map(|&operation| operation.with_operands(|at| at + start)));
         emit_times(self.weight, out.len() - 1, out)
-    }
-}
-
-pub fn operands_moved(operation: Operation, to: impl Fn(usize) -> usize) -> Operation {
-    match operation {
-        Operation::Constant(_) | Operation::Variable(_) => operation,
-        Operation::Add(a, b) => Operation::Add(to(a), to(b)),
-        Operation::Subtract(a, b) => Operation::Subtract(to(a), to(b)),
-        Operation::Multiply(a, b) => Operation::Multiply(to(a), to(b)),
-        Operation::Divide(a, b) => Operation::Divide(to(a), to(b)),
-        Operation::Power(a, exponent) => Operation::Power(to(a), exponent),
-        Operation::Sqrt(a) => Operation::Sqrt(to(a)),
-        Operation::Exp(a) => Operation::Exp(to(a)),
-        Operation::Log(a) => Operation::Log(to(a)),
-        Operation::Sin(a) => Operation::Sin(to(a)),
-        Operation::Cos(a) => Operation::Cos(to(a)),
     }
 }
 

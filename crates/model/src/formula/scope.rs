@@ -32,8 +32,10 @@ pub struct Scope {
     pub given: Range<usize>,
     pub chosen: Range<usize>,
     pub edition: Edition,
-    /// No solver or proof sees its formulas, so they may be anything.
-    pub is_only_evaluated: bool,
+    /// Whether `abs`, `min` and `max` may stand anywhere, since no integers have to express them.
+    pub takes_kinks: bool,
+    /// Whether its conditions may be smooth formulas, and not just polynomials.
+    pub takes_curves: bool,
     meanings: BTreeMap<String, Meaning>,
     work: Cell<usize>,
     depth: Cell<usize>,

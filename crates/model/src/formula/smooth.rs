@@ -69,6 +69,8 @@ impl Scope {
                     "log" => Operation::Log,
                     "sin" | "tan" => Operation::Sin,
                     "cos" => Operation::Cos,
+                    "tanh" => Operation::Tanh,
+                    "atan" => Operation::Atan,
                     _ => return self.emit_leaf(formula, out),
                 };
                 let argument = self.emit(&arguments[0], out)?;
@@ -98,7 +100,7 @@ impl Scope {
 
     fn emit_leaf(&self, formula: &Formula, out: &mut Vec<Operation>) -> Parsed<usize> {
         let value = self.value(formula)?;
-        if !value.is_polynomial() && !self.is_only_evaluated {
+        if !value.is_polynomial() && !self.takes_kinks {
             let cause = "`abs`, `min` and `max` of a variable may only be added up, scaled by constants and nested";
             return Err(formula.fault(cause));
         }

@@ -55,6 +55,24 @@ impl Formula {
         if parser.rest.is_empty() { Ok(formula) } else { parser.unexpected("an operator such as `*` or `+`") }
     }
 
+    /// Each call in it, with its arguments.
+    pub fn calls(&self) -> Vec<(&str, &[Formula])> {
+        let parts: Vec<&Formula> = match &self.shape {
+            Shape::Number(_) | Shape::Name(_) => Vec::new(),
+            Shape::Call(_, parts) | Shape::And(parts) | Shape::Or(parts) => parts.iter().collect(),
+            Shape::Sum(terms) => terms.iter().map(|term| &term.1).collect(),
+            Shape::Product(factors) => factors.iter().map(|factor| &factor.1).collect(),
+            Shape::Power(base, exponent) => vec![base, exponent],
+            Shape::Comparison(first, others) => others.iter().map(|other| &other.1).chain([&**first]).collect(),
+            Shape::Not(inner) => vec![inner],
+            Shape::If { condition, then, otherwise } => {
+                [condition, then].into_iter().chain(otherwise).map(|part| &**part).collect()
+            }
+        };
+        let own = if let Shape::Call(name, arguments) = &self.shape { Some((&name[..], &arguments[..])) } else { None };
+        own.into_iter().chain(parts.into_iter().flat_map(Self::calls)).collect()
+    }
+
     pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
         Fault::at(self.offset, cause)
     }

@@ -1,6 +1,6 @@
 //! What an arithmetic formula comes to: a polynomial, and what would not fit in one.
 
-use surefoot_proof::problem::{Expression, Operation, Polynomial, Variable, algebra};
+use surefoot_proof::problem::{Expression, Polynomial, Variable, algebra};
 
 use crate::fault::{Fault, Parsed};
 
@@ -16,6 +16,8 @@ pub struct Value {
 #[derive(Clone, Debug)]
 pub struct Peak {
     pub weight: f64,
+    /// A further factor, of parameters alone.
+    pub price: Option<Polynomial>,
     pub sides: Vec<Value>,
     pub offset: usize,
 }
@@ -52,6 +54,34 @@ impl Value {
         self
     }
 
+    /// Times a polynomial of parameters. It must have no smooth part.
+    pub fn priced(mut self, factor: &Polynomial) -> Self {
+        self.polynomial = algebra::multiply(&self.polynomial, factor);
+        for peak in &mut self.peaks {
+            peak.price =
+                Some(peak.price.as_ref().map_or_else(|| factor.clone(), |price| algebra::multiply(price, factor)));
+        }
+        self
+    }
+
+    /// The same value with each price inside its peak. What is over the least price is never negative, so it may go there.
+    pub fn unpriced(mut self, variables: &[Variable]) -> Self {
+        let split = |mut peak: Peak| {
+            let Some(price) = peak.price.take() else { return vec![peak] };
+            let least = algebra::range(&price, variables).0.min(0.0);
+            let sides =
+                peak.sides.iter().map(|side| side.clone().priced(&algebra::shift(&price, -least)).unpriced(variables));
+            let inside = Peak { sides: sides.collect(), ..peak.clone() };
+            [inside].into_iter().chain((least < 0.0).then(|| Peak { weight: peak.weight * least, ..peak })).collect()
+        };
+        self.peaks = self.peaks.into_iter().flat_map(split).collect();
+        self
+    }
+
+    pub fn has_smooth(&self) -> bool {
+        !self.smooth.is_empty() || self.sides().any(Self::has_smooth)
+    }
+
     pub fn is_polynomial(&self) -> bool {
         self.peaks.is_empty() && self.smooth.is_empty()
     }
@@ -68,14 +98,6 @@ impl Value {
         self.smooth.first().map_or(Ok(()), refusal)
     }
 
-    pub fn into_polynomial(self, rule: &str) -> Parsed<Polynomial> {
-        self.refuse_smooth(rule)?;
-        match self.peaks.first() {
-            Some(part) => Err(Fault::at(part.offset, format!("`abs`, `min` and `max` are not polynomial; {rule}"))),
-            None => Ok(self.polynomial),
-        }
-    }
-
     fn sides(&self) -> impl Iterator<Item = &Self> {
         self.peaks.iter().flat_map(|peak| &peak.sides)
     }
@@ -84,7 +106,8 @@ impl Value {
     pub fn variables(&self) -> impl Iterator<Item = usize> {
         let in_peaks: Vec<usize> = self.sides().flat_map(Self::variables).collect();
         let in_smooth = self.smooth.iter().flat_map(|part| part.expression.variables());
-        self.polynomial.variables().chain(in_peaks).chain(in_smooth)
+        let in_prices = self.peaks.iter().flat_map(|peak| &peak.price).flat_map(Polynomial::variables);
+        self.polynomial.variables().chain(in_prices).chain(in_peaks).chain(in_smooth)
     }
 
     /// The count of its terms and operations.
@@ -113,11 +136,10 @@ impl Value {
         for side in moved.peaks.iter_mut().flat_map(|peak| &mut peak.sides) {
             *side = side.renumbered(new_index);
         }
-        for operation in moved.smooth.iter_mut().flat_map(|part| &mut part.expression.operations) {
-            if let Operation::Variable(index) = operation {
-                *index = new_index(*index);
-            }
+        for price in moved.peaks.iter_mut().flat_map(|peak| &mut peak.price) {
+            *price = algebra::renumber(price, new_index);
         }
+        moved.smooth.iter_mut().for_each(|part| part.expression = part.expression.renumbered(new_index));
         moved
     }
 }

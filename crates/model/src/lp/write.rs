@@ -14,6 +14,9 @@ pub fn write(problem: &Problem) -> Result<String, String> {
     if problem.cost.smooth.is_some() || problem.cost.polynomial.degree() > 2 {
         return Err("an LP file cannot hold its cost, which is not quadratic".into());
     }
+    if !problem.definitions.is_empty() {
+        return Err("the dynamics or a constraint are no polynomials, and an LP file holds only those".into());
+    }
     if let Some(row) = problem.rows.iter().find(|row| row.body.degree() > 2) {
         return Err(format!("an LP file cannot hold {}, which has degree {}", quoted(&row.name), row.body.degree()));
     }

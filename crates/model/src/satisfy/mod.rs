@@ -77,6 +77,9 @@ impl Search {
         let mut open: Vec<usize> = rows.iter().flat_map(Polynomial::variables).collect();
         open.sort_unstable();
         open.dedup();
+        if relaxed != Verdict::Impossible && parts.iter().any(|part| matches!(part, Logic::Curved(_))) {
+            return Verdict::Unknown;
+        }
         let integer = open.iter().copied().find(|&index| bounds[index].integer);
         if relaxed == Verdict::Impossible || integer.is_none() && rows.iter().all(|row| row.degree() <= 1) {
             return relaxed;
@@ -109,6 +112,7 @@ pub fn nameless(variables: &[Variable]) -> Vec<Variable> {
 pub fn size(logic: &Logic) -> usize {
     match logic {
         Logic::AtMost(body) | Logic::Equal(body) => 1 + body.terms.len(),
+        Logic::Curved(body) => body.operations.len(),
         Logic::Literal(_) => 1,
         Logic::All(parts) | Logic::Any(parts) => 1 + parts.iter().map(size).sum::<usize>(),
     }

@@ -30,6 +30,7 @@ fn narrow(logic: &Logic, bounds: &mut [Variable]) -> Narrowed {
     match logic {
         Logic::AtMost(body) => narrow_side(body, 1.0, 0.0, bounds),
         Logic::Equal(body) => Ok(narrow_side(body, 1.0, 0.0, bounds)? | narrow_side(body, -1.0, 0.0, bounds)?),
+        Logic::Curved(_) => Ok(false),
         Logic::Literal(_) if is_refuted(logic, bounds) => Err(Empty),
         Logic::Literal(literal) => {
             confine(&mut bounds[literal.variable], f64::from(literal.value), f64::from(literal.value))
@@ -52,6 +53,7 @@ pub fn is_refuted(logic: &Logic, bounds: &[Variable]) -> bool {
     match logic {
         Logic::AtMost(body) => is_broken(body, 1.0),
         Logic::Equal(body) => is_broken(body, 1.0) || is_broken(body, -1.0),
+        Logic::Curved(_) => false,
         Logic::Literal(literal) => {
             let variable = &bounds[literal.variable];
             !(variable.lower..=variable.upper).contains(&f64::from(literal.value))

@@ -47,6 +47,7 @@ impl SimulatedPlant {
                 let excess = logic.excess(values);
                 excess > 0.0 && excess > self.model.tolerance_among(body.variables())
             }
+            Logic::Curved(body) => logic.excess(values) > self.model.tolerance_among(body.variables()),
             Logic::Literal(literal) => !literal.holds(values),
         }
     }

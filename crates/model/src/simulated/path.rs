@@ -1,6 +1,6 @@
 //! Measures how near the path comes to the obstacles between two steps.
 
-use surefoot_proof::plant::{Kind, Requirement, Role};
+use surefoot_proof::plant::{Kind, Plant, Requirement, Role};
 use surefoot_proof::problem::Polynomial;
 
 use super::SimulatedPlant;
@@ -60,7 +60,13 @@ impl PathGauge {
     ) -> Option<Passage> {
         self.obstacles.first()?;
         let ((regime, start), end) = (plant.in_effect(situation, action), plant.stage_values(next, action));
+        let curved = curved_course(&plant.model, regime, &start);
         let travel = |index: usize, part: usize| {
+            if let Some(&value) =
+                curved.get(part).and_then(|stage| stage.get(index)).filter(|&&value| value != start[index])
+            {
+                return value - start[index];
+            }
             let flowed =
                 || Some(self.courses.get(regime)?.get(part)?.get(index)?.as_ref()?.value(&start) - start[index]);
             arc(index, part as f64 / PARTS as f64).or_else(flowed).unwrap_or(0.0)
@@ -95,4 +101,16 @@ impl PathGauge {
         }
         Some(passage)
     }
+}
+
+/// The stage at each part of a step, with only its curved continuous states moved. Empty if there are none.
+fn curved_course(plant: &Plant, regime: usize, start: &[f64]) -> Vec<Vec<f64>> {
+    let Some(equations) = &plant.regimes[regime].curved else { return Vec::new() };
+    let later = |stage: &Vec<f64>| {
+        let mut next = stage.clone();
+        equations.advance(stage, plant.time_step / PARTS as f64, equations.substeps.div_ceil(PARTS), &mut next);
+        equations.states.iter().filter(|own| !own.1).for_each(|&(state, _)| next[state] = stage[state]);
+        Some(next)
+    };
+    std::iter::successors(Some(start.to_vec()), later).take(PARTS + 1).collect()
 }

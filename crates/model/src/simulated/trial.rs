@@ -35,6 +35,7 @@ impl SimulatedPlant {
 
     pub fn set_goal(&mut self, text: &str) -> Result<(), String> {
         let mut scope = constants(&self.model);
+        scope.takes_curves = true;
         for (index, variable) in self.model.variables.iter().enumerate() {
             scope.add_variable(variable.clone(), self.model.origin(index));
         }

@@ -15,6 +15,7 @@ pub mod safe_set;
 #[cfg(test)]
 mod tests;
 mod vertices;
+pub mod way_to_stop;
 
 pub use bernstein::Effort;
 pub use budget::Budget;
@@ -23,6 +24,7 @@ pub use claim::TOLERANCE;
 use polytope::Polytope;
 pub use refusal::Refusal;
 
+use crate::enclosure::Enclosure;
 use crate::error::Error;
 use crate::predictor::{ClosedLoop, Contents, Cut, Domain, Leaf, Node, Proof, Witness};
 use crate::prelude::*;
@@ -109,6 +111,10 @@ pub fn check(predictor: &Contents, max_tolerance: f64, mut budget: Budget) -> Re
     }
     if let Some((set, plant)) = predictor.safe_set.as_ref().zip(predictor.plant.as_ref()) {
         safe_set::check(&predictor.problem, plant, set, &mut budget).map_err(of_loop)?;
+    }
+    if let Some((brakes, plant)) = predictor.brakes.as_ref().zip(predictor.plant.as_ref()) {
+        budget.spend(Enclosure::work(plant)).map_err(of_loop)?;
+        way_to_stop::check(&predictor.problem, plant, brakes).map_err(VerifyError::ClosedLoop)?;
     }
     Ok(proved)
 }

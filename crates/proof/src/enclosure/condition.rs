@@ -1,9 +1,9 @@
 //! Whether a condition holds all over a box.
 
 use crate::interval::Interval;
-use crate::plant::{Logic, Plant};
+use crate::plant::{Logic, MAX_CURVE_OPERATIONS, Plant};
 use crate::prelude::*;
-use crate::problem::{Polynomial, Term, algebra};
+use crate::problem::{Expression, Polynomial, Term, algebra};
 
 /// The most comparisons that a box may lie on both sides of at once,
 const MAX_SPLITS: usize = 6;
@@ -20,6 +20,8 @@ pub enum Truth {
 
 pub enum Test {
     AtMost(Comparison),
+    /// With how far it may exceed zero.
+    Curved(Expression, f64),
     All(Vec<Test>),
     Any(Vec<Test>),
 }
@@ -80,6 +82,7 @@ impl Test {
         match logic {
             Logic::AtMost(body) => at_most(body.clone()),
             Logic::Equal(body) => Self::All(vec![at_most(body.clone()), at_most(algebra::scale(body, -1.0))]),
+            Logic::Curved(body) => Self::Curved(body.clone(), plant.tolerance_among(body.variables()).min(most)),
             Logic::Literal(literal) if literal.value => at_most(algebra::linear([(literal.variable, -1.0)], 1.0)),
             Logic::Literal(literal) => at_most(algebra::variable(literal.variable)),
             Logic::All(parts) => Self::All(each(parts)),
@@ -90,6 +93,7 @@ impl Test {
     fn collect<'a>(&'a mut self, all: &mut Vec<&'a mut Comparison>) {
         match self {
             Self::AtMost(comparison) => all.push(comparison),
+            Self::Curved(..) => {}
             Self::All(parts) | Self::Any(parts) => parts.iter_mut().for_each(|part| part.collect(all)),
         }
     }
@@ -121,6 +125,10 @@ impl Test {
                 *work += comparison.size;
                 return comparison.truth(stage, given);
             }
+            Self::Curved(body, slack) => {
+                *work += body.operations.len() as u64;
+                return curved_truth(body, *slack, stage);
+            }
             Self::All(parts) => (parts, Truth::No, Truth::Yes),
             Self::Any(parts) => (parts, Truth::Yes, Truth::No),
         };
@@ -134,6 +142,15 @@ impl Test {
             }
         }
         truth
+    }
+}
+
+#[inline(never)]
+fn curved_truth(body: &Expression, slack: f64, stage: &[Interval]) -> Truth {
+    match body.enclose(|index| stage[index], &mut [Interval::ZERO; MAX_CURVE_OPERATIONS]) {
+        value if value.high <= slack => Truth::Yes,
+        value if value.low > slack => Truth::No,
+        _ => Truth::Open(None),
     }
 }
 

@@ -11,6 +11,8 @@ const TAIL: f64 = 1e-30;
 /// Each halving of the step doubles the rounding.
 const MAX_HALVINGS: usize = 40;
 
+const ONE: Interval = Interval::exactly(1.0);
+
 pub struct Law {
     constant: Interval,
     terms: Vec<(usize, Interval)>,
@@ -31,7 +33,9 @@ impl Law {
 
     #[inline]
     pub fn at(&self, stage: &[Interval]) -> Interval {
-        self.terms.iter().fold(self.constant, |sum, &(index, weight)| sum + weight * stage[index])
+        // A state that stands still must not grow by rounding.
+        let term = |index: usize, weight: Interval| if weight == ONE { stage[index] } else { weight * stage[index] };
+        self.terms.iter().fold(self.constant, |sum, &(index, weight)| sum + term(index, weight))
     }
 }
 
@@ -64,7 +68,7 @@ pub fn laws(
             return Law::of(&row(&next[state]));
         };
         let mut integrated = changes[position].clone();
-        integrated[state] = integrated[state] + Interval::exactly(1.0);
+        integrated[state] = integrated[state] + ONE;
         Law::of(&integrated.into_iter().zip(row(&next[state])).map(|(own, given)| own.hull(given)).collect::<Vec<_>>())
     };
     Some(layout.states().map(law).collect())

@@ -4,11 +4,13 @@
 //! Continuous equations are integrated anew, with a bound on the series, so the compiler's matrices need no trust.
 
 mod condition;
+mod curved;
 mod flow;
 #[cfg(test)]
 mod tests;
 
 pub use condition::{Test, Truth};
+use curved::CurvedFlow;
 use flow::Law;
 
 use crate::interval::Interval;
@@ -18,8 +20,8 @@ use crate::problem::algebra;
 
 pub struct Enclosure {
     layout: Layout,
-    /// For each regime, its guard and the law of each state.
-    regimes: Vec<(Test, Vec<Law>)>,
+    /// For each regime, its guard, the law of each state, and what takes the place of some of those.
+    regimes: Vec<(Test, Vec<Law>, Option<CurvedFlow>)>,
     /// That some guard holds.
     coverage: Test,
     /// Each with the squared norm from which its inputs surely act, and that under which they surely do not.
@@ -28,6 +30,9 @@ pub struct Enclosure {
     is_integer: Vec<bool>,
     /// The stage as the plant feels it.
     felt: Vec<Interval>,
+    /// Room for each state at the end of a step in one regime, and during it.
+    one_regime: [Vec<Interval>; 2],
+    during: Vec<Interval>,
 }
 
 impl Enclosure {
@@ -59,8 +64,9 @@ impl Enclosure {
                 ));
             }
             let laws = flow::laws(plant.layout, &regime.next, derivatives, plant.time_step);
-            regimes
-                .push((Test::exact(&regime.guard, plant), laws.ok_or("the dynamics are too fast for the time step")?));
+            let laws = laws.ok_or("the dynamics are too fast for the time step")?;
+            let curved = regime.curved.as_ref().map(|own| CurvedFlow::new(own, plant.time_step, plant.variables.len()));
+            regimes.push((Test::exact(&regime.guard, plant), laws, curved));
         }
         let radii = |zone: &DeadZone| {
             let tolerance = plant.tolerance_among(zone.inputs.iter().copied());
@@ -81,9 +87,21 @@ impl Enclosure {
             dead_zones: plant.dead_zones.iter().map(radii).collect(),
             disturbance: plant.disturbance.clone(),
             felt: vec![Interval::ALL; plant.variables.len()],
+            one_regime: [0; 2].map(|_| vec![Interval::ALL; plant.layout.states]),
+            during: vec![Interval::ALL; plant.layout.states],
             regimes,
             is_integer,
         })
+    }
+
+    /// The most operations that curved equations take in a step.
+    pub fn curved_size(&self) -> u64 {
+        self.regimes.iter().flat_map(|regime| &regime.2).map(CurvedFlow::size).sum()
+    }
+
+    /// Where each state may have been during the last step. It is known for those with curved equations.
+    pub fn during(&self) -> &[Interval] {
+        &self.during
     }
 
     /// Writes the next value of each state into the stage. False if no guard may hold, so that the model may not say what
@@ -103,15 +121,26 @@ impl Enclosure {
         let first = self.layout.index(Role::NextState(0));
         let (next, mut is_first) = (&mut stage[first..first + self.layout.states], true);
         next.fill(Interval::ALL);
-        for (guard, laws) in &self.regimes {
+        for (guard, laws, curved) in &mut self.regimes {
             if guard.truth(&self.felt, work) == Truth::No {
                 continue;
             }
-            for (next, law) in next.iter_mut().zip(laws) {
+            let [end, during] = &mut self.one_regime;
+            for (state, law) in laws.iter().enumerate() {
                 *work += law.size();
-                *next = if is_first { law.at(&self.felt) } else { next.hull(law.at(&self.felt)) };
+                (end[state], during[state]) = (law.at(&self.felt), Interval::ALL);
+            }
+            if curved.as_mut().is_some_and(|curved| !curved.step(&self.felt, end, during, work)) {
+                end.fill(Interval::ALL);
+                during.fill(Interval::ALL);
+            }
+            for (all, own) in next.iter_mut().zip(end).chain(self.during.iter_mut().zip(during)) {
+                *all = if is_first { *own } else { all.hull(*own) };
             }
             is_first = false;
+        }
+        for (during, &size) in self.during.iter_mut().zip(&self.disturbance) {
+            *during = if is_first { Interval::ALL } else { *during + Interval { low: -size, high: size } };
         }
         for ((next, &size), &is_integer) in next.iter_mut().zip(&self.disturbance).zip(&self.is_integer) {
             *next = if is_integer { next.whole() } else { *next + Interval { low: -size, high: size } };

@@ -6,6 +6,7 @@
 #[macro_use]
 mod mirror;
 mod closed_loop;
+mod curved;
 mod plant;
 mod recipe;
 mod safe_set;

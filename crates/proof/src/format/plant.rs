@@ -26,7 +26,7 @@ stored_struct! {
         requirements: Vec<Requirement>,
         stage_cost: Quantity,
         scenario: Scenario,
-    } apart motion, interlocks
+    } apart motion, interlocks, angles
 }
 stored_struct! {
     Motion = plant::Motion { derivatives: Vec<Vec<Option<Polynomial>>>, histories: usize, drive: Option<Drive> }
@@ -51,7 +51,7 @@ stored_enum! {
         NextParameter(position: usize),
     }
 }
-stored_struct! { Regime = plant::Regime { guard: Logic, next: Vec<Polynomial> } }
+stored_struct! { Regime = plant::Regime { guard: Logic, next: Vec<Polynomial> } apart curved }
 stored_struct! { DeadZone = plant::DeadZone { inputs: Vec<usize>, radius: f64 } }
 stored_struct! {
     Requirement = plant::Requirement { label: String, kind: Kind, logic: Logic, penalty: Option<[f64; 2]>, steps: Steps }
@@ -101,6 +101,7 @@ enum Token {
     /// Of so many parts before it.
     All(usize),
     Any(usize),
+    Curved(Expression),
 }
 
 impl TryFrom<Vec<Token>> for Logic {
@@ -128,6 +129,7 @@ impl Mirror for Logic {
             let part = match token {
                 Token::AtMost(body) => plant::Logic::AtMost(body.to_live()),
                 Token::Equal(body) => plant::Logic::Equal(body.to_live()),
+                Token::Curved(body) => plant::Logic::Curved(body.to_live()),
                 Token::Literal(literal) => plant::Logic::Literal(literal.to_live()),
                 Token::All(count) => plant::Logic::All(parts.split_off(parts.len() - count)),
                 Token::Any(count) => plant::Logic::Any(parts.split_off(parts.len() - count)),
@@ -141,6 +143,7 @@ impl Mirror for Logic {
         let (parts, last) = match live {
             plant::Logic::AtMost(body) => (&[][..], Token::AtMost(Mirror::of(body))),
             plant::Logic::Equal(body) => (&[][..], Token::Equal(Mirror::of(body))),
+            plant::Logic::Curved(body) => (&[][..], Token::Curved(Mirror::of(body))),
             plant::Logic::Literal(literal) => (&[][..], Token::Literal(Mirror::of(literal))),
             plant::Logic::All(parts) => (&parts[..], Token::All(parts.len())),
             plant::Logic::Any(parts) => (&parts[..], Token::Any(parts.len())),

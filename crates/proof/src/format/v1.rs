@@ -66,6 +66,9 @@ stored_enum! {
         Log(a: usize),
         Sin(a: usize),
         Cos(a: usize),
+        // Only a file with formulas that format 1 never had holds these.
+        Tanh(a: usize),
+        Atan(a: usize),
     }
 }
 stored_struct! { Cut = predictor::Cut { normal: Vec<f64>, offset: f64 } }
@@ -127,6 +130,7 @@ impl Mirror for Problem {
             actions: self.actions,
             later_actions: self.later_actions,
             rows: self.rows.to_live(),
+            definitions: Vec::new(),
             domain: self.domain.to_live(),
             cost: self.cost.to_live(),
             origins: Vec::new(),

@@ -8,7 +8,7 @@ use alloc::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 
 use super::mirror::Mirror;
-use super::{closed_loop, from_bincode, plant, recipe, safe_set, to_bincode, v1};
+use super::{closed_loop, curved, from_bincode, plant, recipe, safe_set, to_bincode, v1};
 use crate::plant::{Motion, Plant};
 use crate::predictor::Contents;
 use crate::prelude::*;
@@ -32,6 +32,10 @@ const PLANT: Tag = *b"plnt";
 const MOTION: Tag = *b"move";
 /// Left out if there are none. A reader that did not enforce them must refuse the file.
 const INTERLOCKS: Tag = *b"LOCK";
+/// The problem's definitions, and each regime's curved equations with the plant's angles. Left out if there are none.
+const DEFINITIONS: Tag = *b"DEFS";
+const CURVES: Tag = *b"CURV";
+const BRAKES: Tag = *b"stop";
 const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
@@ -58,6 +62,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     if let Some(stages) = &contents.problem.stated_stages.0 {
         write(STAGES, to_bincode(&(&stages.steps, &stages.followers)));
     }
+    if !contents.problem.definitions.is_empty() {
+        write(DEFINITIONS, to_bincode(&Vec::<curved::Definition>::of(&contents.problem.definitions)));
+    }
     write(PROOF, to_bincode(&(contents.tolerance, v1::Tree::<v1::Leaf>::of(&contents.proof))));
     write(ADVICE, to_bincode(&v1::Tree::<v1::Advice>::of(&contents.advice)));
     write(PROVENANCE, to_bincode(&v1::Provenance::of(&contents.provenance)));
@@ -66,6 +73,10 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
         write(PLANT, to_bincode(&plant::Plant::of(plant)));
         if plant.motion != Motion::default() {
             write(MOTION, to_bincode(&plant::Motion::of(&plant.motion)));
+        }
+        if plant.is_curved() {
+            let equations: Vec<_> = plant.regimes.iter().map(|regime| regime.curved.clone()).collect();
+            write(CURVES, to_bincode(&(Vec::<Option<curved::Equations>>::of(&equations), &plant.angles)));
         }
         if !plant.interlocks.is_empty() {
             write(INTERLOCKS, to_bincode(&plant.interlocks));
@@ -87,6 +98,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     if let Some(set) = &contents.safe_set {
         write(SAFE_SET, to_bincode(&safe_set::SafeSet::of(set)));
     }
+    if let Some(brakes) = &contents.brakes {
+        write(BRAKES, to_bincode(&curved::Brakes::of(brakes)));
+    }
     if !contents.warnings.is_empty() {
         write(WARNINGS, to_bincode(&contents.warnings));
     }
@@ -100,22 +114,22 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
     (problem.units.variables, problem.units.rows) = sections.take::<(Vec<f64>, Vec<f64>)>(UNITS)?.unwrap_or_default();
     let stages = sections.take::<(Vec<usize>, Vec<Option<usize>>)>(STAGES)?;
     problem.stated_stages.0 = stages.map(|(steps, followers)| Stages { steps, followers });
+    problem.definitions = sections.take::<Vec<curved::Definition>>(DEFINITIONS)?.unwrap_or_default();
     let (tolerance, proof) = sections.require::<(f64, v1::Tree<v1::Leaf>)>(PROOF)?;
     let blank = Contents::blank(problem, tolerance);
-    let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();
-    let interlocks = sections.take::<Vec<usize>>(INTERLOCKS)?.unwrap_or_default();
     let contents = Contents {
         proof,
         advice: sections.take::<v1::Tree<v1::Advice>>(ADVICE)?.unwrap_or(blank.advice),
         provenance: sections.take::<v1::Provenance>(PROVENANCE)?.unwrap_or_default(),
         successors: sections.take::<Vec<Option<usize>>>(SUCCESSORS)?.unwrap_or_default(),
-        plant: sections.take::<plant::Plant>(PLANT)?.map(|plant| Plant { motion, interlocks, ..plant }),
+        plant: decode_plant(&mut sections)?,
         recipes: sections.take::<recipe::Recipes>(RECIPES)?.unwrap_or_default(),
         coverage: sections.take::<recipe::Coverage>(COVERAGE)?,
         quality: sections.take::<closed_loop::Quality>(QUALITY)?,
         shift: sections.take::<Vec<closed_loop::Rule>>(SHIFT)?.unwrap_or_default(),
         closed_loop: sections.take::<closed_loop::ClosedLoop>(CLOSED_LOOP)?,
         safe_set: sections.take::<safe_set::SafeSet>(SAFE_SET)?,
+        brakes: sections.take::<curved::Brakes>(BRAKES)?,
         warnings: sections.take::<Vec<String>>(WARNINGS)?.unwrap_or_default(),
         ..blank
     };
@@ -123,6 +137,19 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
         Some(tag) => Err(format!("its section `{}` needs a later Surefoot", tag.escape_ascii())),
         None => Ok(contents),
     }
+}
+
+fn decode_plant(sections: &mut Sections) -> Result<Option<Plant>, String> {
+    let motion = sections.take::<plant::Motion>(MOTION)?.unwrap_or_default();
+    let interlocks = sections.take::<Vec<usize>>(INTERLOCKS)?.unwrap_or_default();
+    let (equations, angles) =
+        sections.take::<(Vec<Option<curved::Equations>>, Vec<usize>)>(CURVES)?.unwrap_or_default();
+    let Some(mut plant) = sections.take::<plant::Plant>(PLANT)? else { return Ok(None) };
+    if ![0, plant.regimes.len()].contains(&equations.len()) {
+        return Err("its curved equations do not fit the plant".into());
+    }
+    plant.regimes.iter_mut().zip(equations).for_each(|(regime, curved)| regime.curved = curved);
+    Ok(Some(Plant { motion, interlocks, angles, ..plant }))
 }
 
 /// The sections that have not been read yet.

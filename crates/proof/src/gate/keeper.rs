@@ -8,7 +8,7 @@ use super::objective::Objective;
 use super::publisher::Publisher;
 use crate::checker::TOLERANCE;
 use crate::exact::flushed;
-use crate::plan::{PLAN_TOLERANCE, PlanCheck, Values, vector_level};
+use crate::plan::{DefinitionCheck, PLAN_TOLERANCE, PlanCheck, Values, vector_level};
 use crate::prelude::*;
 use crate::problem::Problem;
 use crate::run_proof::{Fallback, Published, RunProof};
@@ -40,6 +40,7 @@ pub struct Gate {
     is_projected: bool,
     /// The check for any plan, the one for witnesses, and one for the laws of each mode.
     checks: Vec<PlanCheck>,
+    definitions: Option<DefinitionCheck>,
     objective: Objective,
     /// Turns the objective into a cost to minimise.
     sign: f64,
@@ -109,6 +110,7 @@ impl Gate {
             search: None,
             is_projected: false,
             checks: vec![check(0.0), check((tolerance - TOLERANCE).max(0.0))],
+            definitions: DefinitionCheck::new(problem),
             objective: Objective::new(problem),
             sign: problem.cost.sign(),
             publisher: Publisher::new(problem),
@@ -225,7 +227,8 @@ impl Gate {
         }
         let check = &self.checks[check];
         let holds = check.passes(simd, &mut self.trial)
-            && (!self.publisher.make_exact(self.trial.get_mut()) || passes_again(check, &mut self.trial));
+            && (!self.publisher.make_exact(self.trial.get_mut()) || passes_again(check, &mut self.trial))
+            && self.definitions.as_mut().is_none_or(|definitions| definitions.passes(self.trial.get()));
         let objective = self.objective.value(simd, &mut self.trial);
         let refused = Verdict { passed: false, cost: self.sign * objective };
         if !holds || !objective.is_finite() {

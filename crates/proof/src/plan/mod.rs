@@ -2,6 +2,7 @@
 
 mod admission;
 mod check;
+mod definitions;
 mod lanes;
 mod precise;
 mod rows;
@@ -12,6 +13,7 @@ mod values;
 
 pub use admission::Admission;
 pub use check::{PLAN_TOLERANCE, PlanCheck};
+pub use definitions::DefinitionCheck;
 pub use lanes::{LANES, Lanes, padded, total, vector_level};
 pub use shift::Shift;
 pub use values::Values;

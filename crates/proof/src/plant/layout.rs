@@ -35,6 +35,11 @@ impl Layout {
         self.inputs().end..self.inputs().end + self.parameters
     }
 
+    /// The variables that one step hands on to the next: the states, the parameters and the previous inputs.
+    pub fn carried(&self) -> impl Iterator<Item = usize> + use<> {
+        self.states().chain(self.parameters().start..self.index(Role::NextState(0)))
+    }
+
     pub fn index(&self, role: Role) -> usize {
         match role {
             Role::State(state) => state,

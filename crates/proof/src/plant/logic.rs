@@ -1,10 +1,12 @@
 //! A condition on the variables, with every negation pushed down to its comparisons.
 
 use crate::prelude::*;
-use crate::problem::{Condition, Polynomial, algebra};
+use crate::problem::{Condition, Expression, Polynomial, algebra};
 
 /// Deeper than any formula within the limits of a model gives.
 pub const MAX_LOGIC_DEPTH: usize = 600;
+/// Of a comparison that is no polynomial. It is worked out on the stack.
+pub const MAX_CURVE_OPERATIONS: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Logic {
@@ -12,6 +14,8 @@ pub enum Logic {
     AtMost(Polynomial),
     /// The polynomial is zero.
     Equal(Polynomial),
+    /// The expression is at most zero.
+    Curved(Expression),
     Literal(Condition),
     All(Vec<Logic>),
     Any(Vec<Logic>),
@@ -44,13 +48,13 @@ impl Logic {
         }
     }
 
-    /// The very same structure, with each comparison's polynomial replaced.
+    /// The very same structure, with each polynomial replaced.
     pub fn map_bodies(&self, replace: &impl Fn(&Polynomial) -> Polynomial) -> Self {
         let each = |parts: &[Self]| parts.iter().map(|part| part.map_bodies(replace)).collect();
         match self {
             Self::AtMost(body) => Self::AtMost(replace(body)),
             Self::Equal(body) => Self::Equal(replace(body)),
-            Self::Literal(literal) => Self::Literal(*literal),
+            Self::Curved(_) | Self::Literal(_) => self.clone(),
             Self::All(parts) => Self::All(each(parts)),
             Self::Any(parts) => Self::Any(each(parts)),
         }
@@ -63,10 +67,15 @@ impl Logic {
         }
     }
 
+    pub fn is_curved(&self) -> bool {
+        self.leaves().iter().any(|leaf| matches!(leaf, Self::Curved(_)))
+    }
+
     /// Every variable that occurs, with repeats.
     pub fn variables(&self) -> Vec<usize> {
         match self {
             Self::AtMost(body) | Self::Equal(body) => body.variables().collect(),
+            Self::Curved(body) => body.variables().collect(),
             Self::Literal(literal) => vec![literal.variable],
             Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::variables).collect(),
         }
@@ -76,6 +85,7 @@ impl Logic {
     pub fn reads(&self, one_of: &impl Fn(usize) -> bool) -> bool {
         match self {
             Self::AtMost(body) | Self::Equal(body) => body.variables().any(one_of),
+            Self::Curved(body) => body.variables().any(one_of),
             Self::Literal(literal) => one_of(literal.variable),
             Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.reads(one_of)),
         }
@@ -85,6 +95,7 @@ impl Logic {
         self.map(&mut |leaf| match leaf {
             Self::AtMost(body) => Self::AtMost(algebra::renumber(body, new_index)),
             Self::Equal(body) => Self::Equal(algebra::renumber(body, new_index)),
+            Self::Curved(body) => Self::Curved(body.renumbered(new_index)),
             Self::Literal(literal) => Self::Literal(Condition { variable: new_index(literal.variable), ..*literal }),
             other => other.clone(),
         })
@@ -101,6 +112,8 @@ impl Logic {
         match self {
             Self::AtMost(body) => distance(body),
             Self::Equal(body) => distance(body).abs(),
+            // What is not defined is broken.
+            Self::Curved(body) => body.value(values, &mut [0.0; MAX_CURVE_OPERATIONS]).min(f64::INFINITY),
             Self::Literal(literal) if literal.holds(values) => f64::NEG_INFINITY,
             Self::Literal(_) => 1.0,
             Self::All(parts) => parts.iter().map(|part| part.excess(values)).fold(f64::NEG_INFINITY, f64::max),

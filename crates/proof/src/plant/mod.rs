@@ -3,6 +3,7 @@
 //!
 //! All of it is in the variables of one step, the *stage*, which [`Layout`] numbers.
 
+mod equations;
 mod layout;
 mod logic;
 mod motion;
@@ -11,7 +12,8 @@ mod system;
 mod units;
 mod validate;
 
+pub use equations::{Equations, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS, RUNGE_KUTTA};
 pub use layout::{Layout, Role};
-pub use logic::{Logic, MAX_LOGIC_DEPTH};
-pub use motion::{Drive, Motion, turned};
+pub use logic::{Logic, MAX_CURVE_OPERATIONS, MAX_LOGIC_DEPTH};
+pub use motion::{Drive, Motion, turned, wrapped};
 pub use system::{DeadZone, Kind, Plant, Quantity, Regime, Requirement, Scenario, is_only_priced};

@@ -1,5 +1,7 @@
 //! How the plant moves within a step, and which of its states only remember commands.
 
+use core::f64::consts::TAU;
+
 use crate::prelude::*;
 use crate::problem::Polynomial;
 
@@ -44,6 +46,11 @@ impl Drive {
         let chord = if half == 0.0 { time } else { time * half.sin() / half };
         turned([chord * speed, chord * turn * self.look_ahead], heading + half)
     }
+}
+
+/// The same angle within the turn that begins at `low`.
+pub fn wrapped(angle: f64, low: f64) -> f64 {
+    angle - TAU * ((angle - low) / TAU).floor()
 }
 
 /// Counter-clockwise.

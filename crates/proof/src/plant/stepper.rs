@@ -4,8 +4,9 @@
 //! Situations and actions are in the user's coordinates, and NaN stands for what is not known. A step does not
 //! allocate: `stage` is room for the plant's variables.
 
-use super::{Plant, Role};
+use super::{Plant, Regime, Role, wrapped};
 use crate::prelude::*;
+use crate::problem::validate::MAX_OF_A_KIND;
 use crate::problem::{Polynomial, Term, units};
 
 /// What a plan may break a row by, so that riding a limit does not count as passing it.
@@ -16,10 +17,19 @@ impl Plant {
     pub fn advance(&self, situation: &mut [f64], action: &[f64], stage: &mut [f64]) {
         self.write_stage(situation, action, stage);
         let regime = self.respond(stage);
+        let (own, mut curved) = (&self.regimes[regime.unwrap_or(0)], [0.0; MAX_OF_A_KIND]);
+        own.curved
+            .iter()
+            .for_each(|equations| equations.advance(stage, self.time_step, equations.substeps, &mut curved));
         let next = |state: usize| {
-            let law = &self.regimes[regime.unwrap_or(0)].next[state];
-            let is_known = regime.is_some() || self.regimes.iter().all(|other| other.next[state] == *law);
-            if is_known { self.origin(state) + law.value(stage) } else { f64::NAN }
+            let is_alike = |other: &Regime| other.next[state] == own.next[state] && !other.is_curved(state);
+            let value = match regime.is_some() || self.regimes.iter().all(is_alike) {
+                true if own.is_curved(state) => curved[state],
+                true => own.next[state].value(stage),
+                false => f64::NAN,
+            };
+            self.origin(state)
+                + if self.angles.contains(&state) { wrapped(value, self.measured[state].0) } else { value }
         };
         for (position, &(role, ahead)) in self.measurements.iter().enumerate() {
             situation[position] = match role {
@@ -32,7 +42,8 @@ impl Plant {
         }
     }
 
-    /// How far each state may be from its prediction a step later, if each is within `errors` of it now.
+    /// How far each state may be from its prediction a step later, if each is within `errors` of it now. For dynamics that
+    /// are not linear it is an estimate.
     pub fn spread(&self, errors: &[f64]) -> Vec<f64> {
         let of_law = |law: &Polynomial| {
             let of_term = |term: &Term| Some(term.coefficient.abs() * errors.get(*term.factors.first()?)?);

@@ -2,6 +2,7 @@
 
 use core::ops::{Range, RangeInclusive};
 
+use super::equations::Equations;
 use super::layout::{Layout, Role};
 use super::logic::Logic;
 use super::motion::Motion;
@@ -37,14 +38,18 @@ pub struct Plant {
     pub stage_cost: Quantity,
     pub scenario: Scenario,
     pub motion: Motion,
+    /// The states that mean the same a whole turn on. They have no bounds, and are measured within one turn.
+    pub angles: Vec<usize>,
 }
 
 /// The dynamics while a guard holds: one of a model's `[modes]`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Regime {
     pub guard: Logic,
-    /// Each state one step later, as an affine function of the stage.
+    /// Each state one step later, as an affine function of the stage. For a state that is `curved` it is only a tangent,
+    /// which sizes margins and proves nothing.
     pub next: Vec<Polynomial>,
+    pub curved: Option<Equations>,
 }
 
 /// The plant ignores these inputs while their Euclidean norm is below the radius.
@@ -98,7 +103,35 @@ pub struct Scenario {
     pub definitions: Vec<(String, String)>,
 }
 
+impl Regime {
+    pub fn is_curved(&self, state: usize) -> bool {
+        self.curved.as_ref().is_some_and(|equations| equations.moves(state))
+    }
+
+    /// The variables of the stage that a state's next value may depend on, with repeats.
+    pub fn causes(&self, state: usize) -> Vec<usize> {
+        match self.curved.as_ref().filter(|equations| equations.moves(state)) {
+            Some(equations) => {
+                equations.tape.expression.variables().chain(equations.states.iter().map(|own| own.0)).collect()
+            }
+            None => self.next[state].variables().collect(),
+        }
+    }
+}
+
 impl Plant {
+    pub fn has_curved_dynamics(&self) -> bool {
+        self.regimes.iter().any(|regime| regime.curved.is_some())
+    }
+
+    /// Whether it has any formula beyond linear dynamics and polynomial conditions.
+    pub fn is_curved(&self) -> bool {
+        self.has_curved_dynamics()
+            || self.regimes.iter().any(|regime| regime.guard.is_curved())
+            || self.requirements.iter().any(|rule| rule.logic.is_curved())
+            || !self.angles.is_empty()
+    }
+
     pub fn variable(&self, role: Role) -> &Variable {
         &self.variables[self.layout.index(role)]
     }
@@ -150,12 +183,12 @@ impl Plant {
                 *next == algebra::constant(value.into())
                     && guard.conjuncts().contains(&Logic::Literal(Condition { variable, value }))
             };
-            self.regimes.iter().all(|Regime { guard, next }| {
+            self.regimes.iter().all(|Regime { guard, next, .. }| {
                 next[state] == algebra::variable(variable)
                     || [false, true].iter().any(|&value| is_set_to(guard, &next[state], value))
             })
         };
-        (0..self.layout.inputs).find(copies)
+        (0..self.layout.inputs).find(copies).filter(|_| self.regimes.iter().all(|regime| !regime.is_curved(state)))
     }
 
     /// The states that are earlier values of inputs with a least time on or off.
@@ -165,10 +198,8 @@ impl Plant {
 
     /// Whether the dynamics or their guards read a variable of the stage.
     fn is_moved_by(&self, index: usize) -> bool {
-        let is_it = |other: usize| other == index;
-        self.regimes
-            .iter()
-            .any(|regime| regime.guard.reads(&is_it) || regime.next.iter().any(|next| next.variables().any(is_it)))
+        let moves = |regime: &Regime| self.layout.states().any(|state| regime.causes(state).contains(&index));
+        self.regimes.iter().any(|regime| regime.guard.reads(&|other| other == index) || moves(regime))
     }
 
     /// Whether a measurement is a parameter that nothing reads but the cost, with the prices of soft constraints.

@@ -25,6 +25,8 @@ impl Plant {
         let logic = |logic: &Logic| logic.map_bodies(&comparison);
         let regime = |regime: &Regime| Regime {
             guard: logic(&regime.guard),
+            // Whoever reads these takes them in the user's units.
+            curved: regime.curved.clone(),
             next: regime.next.iter().zip(&units).map(|(next, &unit)| units::restated(next, &units, unit)).collect(),
         };
         let changes = self.parameter_steps.iter().zip(&units[self.layout.parameters()]);

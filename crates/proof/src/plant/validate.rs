@@ -1,6 +1,7 @@
 //! What a plant must satisfy before anything indexes into it.
 
-use super::{Drive, Layout, Logic, Motion, Plant, Quantity, Requirement, Role};
+use super::{Drive, Equations, Layout, Logic, Motion, Plant, Quantity, Requirement, Role};
+use super::{MAX_CURVE_OPERATIONS, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS};
 use crate::prelude::*;
 use crate::problem::Problem;
 use crate::problem::validate::{MAX_OF_A_KIND, validate_origins, validate_variable};
@@ -41,7 +42,23 @@ impl Plant {
             return Err("has an interlock that is no hard constraint of inputs and parameters".into());
         }
         self.validate_motion()?;
+        self.regimes.iter().flat_map(|regime| &regime.curved).try_for_each(|curved| self.validate_equations(curved))?;
+        let is_angle = |&state: &usize| {
+            let variable = self.variables[self.layout.states()].get(state);
+            variable.is_some_and(|own| !own.integer && (own.lower, own.upper) == (f64::NEG_INFINITY, f64::INFINITY))
+        };
+        self.angles.iter().all(is_angle).then_some(()).ok_or("has an angle that is no free state")?;
         self.stage_cost.validate(self.variables.len())
+    }
+
+    fn validate_equations(&self, Equations { tape, states, substeps }: &Equations) -> Result<(), String> {
+        tape.validate(self.layout.index(Role::NextState(0)))?;
+        let fits = states.len() == tape.outputs.len()
+            && states.is_sorted_by(|a, b| a.0 < b.0)
+            && states.iter().all(|&(state, _)| state < self.layout.states && !self.variables[state].integer)
+            && tape.expression.operations.len() <= MAX_EQUATION_OPERATIONS
+            && (1..=MAX_SUBSTEPS).contains(substeps);
+        fits.then_some(()).ok_or("has equations that do not suit it".into())
     }
 
     fn validate_motion(&self) -> Result<(), String> {
@@ -94,6 +111,8 @@ impl Plant {
     fn validate_logic(&self, logic: &Logic) -> Result<(), String> {
         logic.leaves().into_iter().try_for_each(|leaf| match leaf {
             Logic::AtMost(body) | Logic::Equal(body) => body.validate(self.variables.len()),
+            Logic::Curved(body) if body.operations.len() > MAX_CURVE_OPERATIONS => Err("has too long a formula".into()),
+            Logic::Curved(body) => body.validate(self.variables.len()),
             Logic::Literal(literal) if self.variables.get(literal.variable).is_some_and(|v| v.is_binary()) => Ok(()),
             _ => Err("tests a variable that is not binary".into()),
         })

@@ -31,6 +31,15 @@ pub struct Certificate {
     pub arguments: Vec<Vec<Move>>,
 }
 
+/// How a way to stop goes on after its first action. All is in the problem's own values, and needs no trust.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Brakes {
+    /// The action at rest.
+    pub resting: Vec<f64>,
+    /// How far each input goes toward that in a step.
+    pub changes: Vec<f64>,
+}
+
 /// One step of an argument that a condition holds.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Move {
@@ -52,6 +61,18 @@ pub struct Weight {
     pub row: usize,
     pub upper: bool,
     pub weight: f64,
+}
+
+impl Brakes {
+    pub fn fit(&self, problem: &Problem) -> bool {
+        let is_sendable = |(&index, &value): (&usize, &f64)| {
+            let variable = &problem.variables[index];
+            value.is_finite() && (variable.lower..=variable.upper).contains(&value)
+        };
+        [self.resting.len(), self.changes.len()] == [problem.actions.len(); 2]
+            && problem.actions.iter().zip(&self.resting).all(is_sendable)
+            && self.changes.iter().all(|&change| change > 0.0)
+    }
 }
 
 impl Rule {

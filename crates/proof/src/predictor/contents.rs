@@ -1,6 +1,6 @@
 //! Everything in a predictor, as plain data.
 
-use super::closed_loop::{ClosedLoop, Rule};
+use super::closed_loop::{Brakes, ClosedLoop, Rule};
 use super::recipe::{Coverage, Recipes};
 use super::safe_set::SafeSet;
 use super::tree::Tree;
@@ -32,8 +32,10 @@ pub struct Contents {
     pub shift: Vec<Rule>,
     /// `None` if nobody has looked for a proof of the closed loop.
     pub closed_loop: Option<ClosedLoop>,
-    /// The other proof of the closed loop, for plants that switch.
+    /// Another proof of the closed loop, for plants with few states.
     pub safe_set: Option<SafeSet>,
+    /// For the third, by a way to stop that is checked at each step.
+    pub brakes: Option<Brakes>,
     /// What the compiler had to say of the model. Nothing checks it.
     pub warnings: Vec<String>,
     pub provenance: Provenance,
@@ -150,6 +152,7 @@ impl Contents {
             shift: Vec::new(),
             closed_loop: None,
             safe_set: None,
+            brakes: None,
             warnings: Vec::new(),
             provenance: Provenance::default(),
         }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{Advice, Contents, Domain, Leaf, Verdict};
 use crate::prelude::*;
+use crate::problem::validate::MAX_OF_A_KIND;
 use crate::wording::count;
 
 const SAMPLES: usize = 100_000;
@@ -53,7 +54,10 @@ impl Summary {
         let leaves = || predictor.proof.leaves().map(|(_, leaf)| leaf);
         let advice = || predictor.advice.leaves().map(|(_, advice)| advice);
         let count = |verdict| leaves().filter(|leaf| leaf.verdict() == verdict).count();
+        // One leaf over thousands of parameters needs no samples, and they would take seconds.
+        let is_plain = predictor.proof.nodes.len() == 1 && predictor.problem.parameters.len() > MAX_OF_A_KIND;
         let verdicts: Vec<Verdict> = spread_states(&Domain::of(&predictor.problem))
+            .take(if is_plain { 1 } else { SAMPLES })
             .map(|state| predictor.proof.leaf_at(&state).1.verdict())
             .collect();
         let share =
@@ -88,7 +92,6 @@ fn spread_states(domain: &Domain) -> impl Iterator<Item = Vec<f64>> {
     (1..=10 * SAMPLES)
         .map(move |index| domain.at_shares(steps.iter().map(|step| (step * index as f64).fract())))
         .filter(|state| domain.contains(state))
-        .take(SAMPLES)
 }
 
 impl fmt::Display for Summary {

@@ -25,6 +25,12 @@ impl Contents {
         if self.safe_set.as_ref().is_some_and(|set| !self.plant.as_ref().is_some_and(|plant| set.fits(plant))) {
             return Err("its safe set does not fit the plant".into());
         }
+        if self.brakes.as_ref().is_some_and(|brakes| self.plant.is_none() || !brakes.fit(&self.problem)) {
+            return Err("its way to stop does not fit the model".into());
+        }
+        if !self.problem.definitions.is_empty() && self.proof.leaves().any(|(_, leaf)| leaf.proof().is_some()) {
+            return Err("it has a witness, and none can follow formulas that are not polynomial".into());
+        }
         if !self.recipes.fit(&self.problem) {
             return Err("its recipes do not fit the model, or would take too long for a step".into());
         }

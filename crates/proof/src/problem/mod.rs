@@ -10,8 +10,8 @@ mod stages;
 pub mod units;
 pub mod validate;
 
-pub use expression::{Expression, OVERSTEP, Operation};
-pub use parts::{Condition, Cost, Row, Variable};
+pub use expression::{Expression, OVERSTEP, Operation, SMALLEST_ROOT, Tape};
+pub use parts::{Condition, Cost, Definition, Row, Use, Variable};
 pub use polynomial::{Polynomial, Term};
 pub use program::Problem;
 pub use stages::{Stages, StatedStages};

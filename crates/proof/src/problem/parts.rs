@@ -1,6 +1,6 @@
 //! What a problem is made of: variables, rows and a cost.
 
-use super::expression::Expression;
+use super::expression::{Expression, Tape};
 use super::polynomial::Polynomial;
 use crate::prelude::*;
 
@@ -29,6 +29,21 @@ pub struct Row {
 pub struct Condition {
     pub variable: usize,
     pub value: bool,
+}
+
+/// Says that some variables are smooth functions of others, such as the next states of a plant that is not linear.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Definition {
+    pub tape: Tape,
+    /// One for each step, as a rule.
+    pub uses: Vec<Use>,
+}
+
+/// The variables of the problem that stand for those of a tape, and for its outputs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Use {
+    pub arguments: Vec<usize>,
+    pub results: Vec<usize>,
 }
 
 /// The sum of `polynomial` and `smooth`, in the user's own sign.

@@ -1,6 +1,6 @@
 //! The mixed-integer program as a whole.
 
-use super::parts::{Cost, Row, Variable};
+use super::parts::{Cost, Definition, Row, Variable};
 use super::polynomial::Term;
 use super::stages::{Stages, StatedStages};
 use super::units::Units;
@@ -17,6 +17,8 @@ pub struct Problem {
     /// The same actions at each later step of a plan, where the model names them.
     pub later_actions: Vec<Vec<usize>>,
     pub rows: Vec<Row>,
+    /// A plan must keep these too. No leaf and no shifted plan is proved for a problem that has any.
+    pub definitions: Vec<Definition>,
     /// Linear rows on the parameters alone. States that break one are outside the domain.
     pub domain: Vec<Row>,
     pub cost: Cost,
@@ -64,8 +66,15 @@ impl Problem {
 
     /// The continuous variables that are not measured. A witness gives each a value, in this order.
     pub fn unknowns(&self) -> Vec<usize> {
-        let is_unknown = |index: &usize| !self.variables[*index].integer && !self.parameters.contains(index);
-        (0..self.variables.len()).filter(is_unknown).collect()
+        let is_measured = self.are_measured();
+        (0..self.variables.len()).filter(|&index| !self.variables[index].integer && !is_measured[index]).collect()
+    }
+
+    /// For each variable, whether it is a parameter.
+    pub fn are_measured(&self) -> Vec<bool> {
+        let mut is_measured = vec![false; self.variables.len()];
+        self.parameters.iter().for_each(|&index| is_measured[index] = true);
+        is_measured
     }
 
     /// Whether a variable is an integer that is not measured.

@@ -2,7 +2,7 @@
 
 use alloc::collections::BTreeSet;
 
-use super::{Expression, Operation, Polynomial, Problem, Row, Term, Units, Variable, units};
+use super::{Definition, Expression, Operation, Polynomial, Problem, Row, Tape, Term, Units, Variable, units};
 use crate::exact::{NEGLIGIBLE, flushed};
 use crate::prelude::*;
 
@@ -16,6 +16,8 @@ pub const MAX_DEGREE: usize = 32;
 /// Bounds the parameters and the entries of cuts, so that their products stay in range.
 pub const MAX_MAGNITUDE: f64 = 1e100;
 const MAX_DOMAIN_ROWS: usize = 256;
+/// The operations of all uses of all definitions, which the check of one plan goes through.
+pub const MAX_DEFINED_WORK: usize = 20_000_000;
 pub const MAX_INTEGER: f64 = 1e9;
 
 impl Problem {
@@ -44,6 +46,7 @@ impl Problem {
             return Err("the model has stages that do not fit it".into());
         }
         self.validate_parameters_and_actions()?;
+        self.validate_definitions()?;
         for row in self.rows.iter().chain(&self.domain) {
             self.validate_row(row).map_err(|cause| format!("row `{}` {cause}", row.name))?;
         }
@@ -59,6 +62,29 @@ impl Problem {
         }
         let smooth = self.cost.smooth.as_ref().map_or(Ok(()), |smooth| smooth.validate(self.variables.len()));
         self.cost.polynomial.validate(self.variables.len()).and(smooth).map_err(|cause| format!("the cost {cause}"))
+    }
+
+    /// Each result is defined once, is not measured, and comes after its arguments. So no definitions go in a circle.
+    fn validate_definitions(&self) -> Result<(), String> {
+        let (mut is_taken, mut work) = (self.are_measured(), 0usize);
+        for Definition { tape, uses } in &self.definitions {
+            let arguments = uses.first().map_or(0, |first| first.arguments.len());
+            tape.validate(arguments).map_err(|cause| format!("a definition {cause}"))?;
+            work = work.saturating_add(uses.len().saturating_mul(tape.expression.operations.len()));
+            for one in uses {
+                let mut is_new = |&result: &usize| {
+                    one.arguments.iter().all(|&argument| argument < result)
+                        && is_taken.get_mut(result).is_some_and(|is_taken| !core::mem::replace(is_taken, true))
+                };
+                let fits = (one.arguments.len(), one.results.len()) == (arguments, tape.outputs.len());
+                (fits && one.results.iter().all(&mut is_new))
+                    .then_some(())
+                    .ok_or("a definition does not fit the model")?;
+            }
+        }
+        (work <= MAX_DEFINED_WORK)
+            .then_some(())
+            .ok_or(format!("the formulas take {work} operations over the horizon; the limit is {MAX_DEFINED_WORK}"))
     }
 
     fn validate_units(&self) -> Result<(), String> {
@@ -81,8 +107,9 @@ impl Problem {
         if self.later_actions.iter().any(|step| step.len() != self.actions.len()) {
             return Err(format!("each step of the later actions must name {} variables", self.actions.len()));
         }
-        for (position, variable) in self.parameter_variables().enumerate() {
-            if self.parameters[..position].contains(&self.parameters[position]) {
+        let mut seen = BTreeSet::new();
+        for (index, variable) in self.parameters.iter().zip(self.parameter_variables()) {
+            if !seen.insert(index) {
                 return Err(format!("parameter `{}` is listed twice", variable.name));
             }
             if variable.lower < -MAX_MAGNITUDE || variable.upper > MAX_MAGNITUDE {
@@ -139,6 +166,14 @@ impl Expression {
         } else {
             Err("has a malformed expression or a number that is not finite".into())
         }
+    }
+}
+
+impl Tape {
+    pub fn validate(&self, variables: usize) -> Result<(), String> {
+        let has_outputs = self.outputs.iter().max().is_some_and(|&last| last < self.expression.operations.len());
+        has_outputs.then_some(()).ok_or("has no result, or one that it does not compute")?;
+        self.expression.validate(variables)
     }
 }
 

@@ -2,11 +2,14 @@
 
 mod assumption;
 mod kept_set;
+mod reading;
 mod rest_plan;
 mod shape;
 mod shifted_plan;
+mod way_to_stop;
 
 pub use assumption::Assumption;
 pub(crate) use kept_set::KeptSet;
 pub use shape::{Fallback, Published, RunProof};
 pub(crate) use shifted_plan::ShiftedPlan;
+pub(crate) use way_to_stop::WayToStop;

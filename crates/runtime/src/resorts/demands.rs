@@ -31,6 +31,8 @@ impl Demand {
             Logic::Any(parts) => parts.iter().any(|part| self.has(part, plant, stage)),
             Logic::Literal(literal) if stage[literal.variable].is_nan() => !self.is_for_all,
             Logic::Literal(literal) => literal.holds(stage),
+            Logic::Curved(body) if body.variables().any(|index| stage[index].is_nan()) => !self.is_for_all,
+            Logic::Curved(body) => part.excess(stage) <= plant.tolerance_among(body.variables()),
             Logic::AtMost(body) => self.ends(body, plant, stage).1 <= tolerance(body, plant),
             Logic::Equal(body) => {
                 let (low, high) = self.ends(body, plant, stage);
@@ -108,6 +110,7 @@ impl Mender {
             }
             Logic::Any(parts) => parts.iter().any(|part| self.mend_part(part, of, all, plant, stage)),
             Logic::Literal(literal) => self.try_value(literal.variable, literal.value.into(), all, plant, stage),
+            Logic::Curved(_) => false,
             Logic::AtMost(body) | Logic::Equal(body) => body.variables().any(|input| {
                 let before = stage[input];
                 let [at_zero, at_one] = [0.0, 1.0].map(|value| {

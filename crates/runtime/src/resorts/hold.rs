@@ -15,7 +15,7 @@ pub struct Hold {
     values: Vec<f64>,
     /// For each parameter, the variables that hold it at each step.
     courses: Vec<Vec<usize>>,
-    /// For each step and parameter, how far it may be from the plan. Infinite if the plan does not rest on it.
+    /// For each step and each of the first parameters, how far it may be from the plan. Infinite if the plan does not rest on it.
     tolerances: Vec<Vec<f64>>,
 }
 
@@ -78,14 +78,20 @@ fn tolerances(problem: &Problem, plant: Option<&Plant>) -> Vec<Vec<f64>> {
         let in_rows = || problem.rows.iter().any(|row| row.reads(index));
         let (lower, upper) = problem.user_bounds(index);
         // With a plant, the rulebook judges the action by all the rest.
-        let matters = plant.map_or_else(in_rows, |plant| position < plant.histories().start);
+        let matters =
+            plant.map_or_else(in_rows, |plant| position < plant.histories().start && !plant.angles.contains(&position));
         if matters { LEEWAY * (upper - lower) } else { f64::INFINITY }
     };
     let leeways: Vec<f64> = problem.parameters.iter().enumerate().map(leeway).collect();
     let Some(plant) = plant else { return vec![leeways] };
     let with_errors = |errors: Vec<f64>| {
         let error = |position: usize| errors.get(position).map_or(0.0, |error| error + plant.noise[position]);
-        leeways.iter().enumerate().map(|(position, leeway)| leeway + error(position)).collect()
+        leeways
+            .iter()
+            .enumerate()
+            .take(plant.layout.states)
+            .map(|(position, leeway)| leeway + error(position))
+            .collect()
     };
     let errors = core::iter::successors(Some(plant.noise.clone()), |errors| Some(plant.spread(errors)));
     errors.take(plant.horizon + 1).map(with_errors).collect()

@@ -20,6 +20,8 @@ sources! {
     Recipe = recipe::Recipe,
     /// A solve with the integers of the last plan.
     Warm = warm::Warm,
+    /// A stage-wise solve from the last plan, from the advice, or from another side of an obstacle.
+    Descent = descent::Descent,
     /// A solve with integers that the advice names.
     Advice = advice::Advice,
     /// A solve with the integers of the proved leaf.

@@ -16,7 +16,7 @@ impl PlanSource for Relaxation {
     const IS_SOLVER: bool = true;
 
     fn new(setup: &Setup) -> Option<Self> {
-        setup.is_loop.then_some(Self)
+        (setup.is_loop && !setup.is_staged).then_some(Self)
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {

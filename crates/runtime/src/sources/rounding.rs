@@ -43,7 +43,7 @@ impl PlanSource for Rounding {
             let is_new = |&index: &usize| !core::mem::replace(&mut is_scheduled[index], true);
             chains.push(stages.chain(head).take_while(is_new).collect());
         }
-        (!chains.is_empty()).then_some(Self { chains, is_scheduled, schedule: vec![0.0; count] })
+        (!chains.is_empty() || setup.is_staged).then_some(Self { chains, is_scheduled, schedule: vec![0.0; count] })
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {
@@ -54,6 +54,15 @@ impl PlanSource for Rounding {
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let Work { searches, gate, .. } = work;
         searches.solve_root(at.lifted, gate, deadline);
+        // Each node of the stage-wise solver is dear, so even integers that only switch rows are all set at once.
+        if self.chains.is_empty() {
+            self.schedule.copy_from_slice(&searches.root);
+            if let Some(search) = (searches.phase == Phase::Rooted).then(|| searches.nearby(at.lifted)).flatten() {
+                search.confine_near(&self.schedule, deadline);
+                visit(search, NODES, at.lifted, gate, deadline);
+            }
+            return Next::AskOn;
+        }
         // The last try keeps as much of the nearest schedule as the rows allow.
         for (round, is_forgiving) in [(nearest as Round, false), (one_run, false), (nearest, true)] {
             if gate.has_plan() || searches.phase != Phase::Rooted {

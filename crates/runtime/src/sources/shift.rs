@@ -2,27 +2,27 @@
 
 use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
-use surefoot_proof::plan;
-use surefoot_proof::predictor::Rule;
-use surefoot_proof::prelude::*;
-use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 
 use super::shape::{Next, PlanSource};
 use crate::last_plan::Standing;
 use crate::locator::Location;
+use crate::mover::Mover;
 use crate::setup::Setup;
 use crate::work::Work;
 
-pub struct Shift(plan::Shift);
+pub struct Shift {
+    mover: Mover,
+    /// The last step of a plan that follows formulas cannot just stay, so only its repair can pass.
+    can_pass: bool,
+}
 
 impl PlanSource for Shift {
     const IS_SOLVER: bool = false;
 
     fn new(setup: &Setup) -> Option<Self> {
-        let (problem, stored) = (&setup.predictor.problem, &setup.predictor.shift);
-        let rules = || if stored.is_empty() { by_stages(problem) } else { stored.clone() };
-        setup.is_loop.then(|| Self(plan::Shift::new(problem, &rules())))
+        let can_pass = setup.predictor.problem.definitions.is_empty();
+        setup.is_loop.then(|| Self { mover: Mover::new(setup.predictor), can_pass })
     }
 
     fn applies(&self, _: &Location, work: &Work) -> bool {
@@ -33,8 +33,8 @@ impl PlanSource for Shift {
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, _: &mut Deadline) -> Next {
         let Some(last) = &mut work.last_plan else { return Next::AskOn };
         if last.standing == Standing::Unmade {
-            self.0.apply(&last.values, at.state(), &mut last.guess);
-            let passed = work.gate.offer_copy(&last.guess, Claim::Guess);
+            self.mover.apply(&last.values, at.state(), &mut last.guess);
+            let passed = self.can_pass && work.gate.offer_copy(&last.guess, Claim::Guess);
             last.standing = if passed { Standing::Passed } else { Standing::Refused };
         }
         // A shift leaves its slacks higher than they need be.
@@ -43,21 +43,4 @@ impl PlanSource for Shift {
         }
         Next::AskOn
     }
-}
-
-/// Each variable takes the value of its follower, and the last step stays.
-fn by_stages(problem: &Problem) -> Vec<Rule> {
-    let rule = |(index, follower): (usize, Option<usize>)| {
-        if problem.parameters.contains(&index) {
-            return Rule::Measured;
-        }
-        let source = follower.unwrap_or(index);
-        let constant = problem.own_value(index, problem.user_value(source, 0.0));
-        Rule::Affine {
-            constant,
-            last: vec![(source, problem.unit(source) / problem.unit(index))],
-            measured: Vec::new(),
-        }
-    };
-    problem.stages().followers.into_iter().enumerate().map(rule).collect()
 }

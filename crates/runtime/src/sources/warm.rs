@@ -24,7 +24,8 @@ impl PlanSource for Warm {
 
     fn new(setup: &Setup) -> Option<Self> {
         let followers = || setup.predictor.problem.stages().followers;
-        setup.is_loop.then(|| Self { is_shifted: followers().iter().map(Option::is_some).collect() })
+        (setup.is_loop && !setup.is_staged)
+            .then(|| Self { is_shifted: followers().iter().map(Option::is_some).collect() })
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {

@@ -40,8 +40,12 @@ impl Wish {
 /// `ranges` has each variable's range, where that is finite and not zero.
 pub fn balance(problem: &Problem, ranges: &[Option<f64>]) -> Balance {
     let count = problem.variables.len();
-    let is_anchor: Vec<bool> =
-        (0..count).map(|index| problem.variables[index].integer || problem.parameters.contains(&index)).collect();
+    let is_anchor: Vec<bool> = problem
+        .variables
+        .iter()
+        .zip(problem.are_measured())
+        .map(|(variable, is_measured)| variable.integer || is_measured)
+        .collect();
     // The unknowns are the logarithm of each variable's size, then of the cost's, then of each row's.
     let mut logs: Vec<f64> = ranges.iter().map(|range| range.map_or(0.0, f64::log2)).collect();
     let prior = logs.clone();

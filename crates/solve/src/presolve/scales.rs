@@ -25,7 +25,8 @@ pub fn scales(problem: &Problem) -> Vec<f64> {
     let declared: Vec<Option<f64>> =
         problem.variables.iter().map(|variable| size(variable.lower, variable.upper)).collect();
     let (balance, (lowest, highest)) = (balance(problem, &declared), Propagator::implied_bounds(problem));
-    let is_solved = |index: usize| !problem.variables[index].integer && !problem.parameters.contains(&index);
+    let is_measured = problem.are_measured();
+    let is_solved = |index: usize| !problem.variables[index].integer && !is_measured[index];
     let scale = |index: usize| {
         let suggested = balance.sizes[index];
         let implied = size(lowest[index], highest[index]);

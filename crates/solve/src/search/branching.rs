@@ -28,7 +28,7 @@ impl Search {
     /// A branch on the earliest relaxed integer that is not whole. The dynamics carry an early choice into every
     /// later step, so it moves the bound most.
     pub(super) fn fractional(&self, tolerance: f64) -> Option<Branch> {
-        let values = &self.relaxation.values;
+        let values = self.relaxation.values();
         let is_fractional = |index: usize| (values[index] - values[index].round()).abs() > tolerance;
         let variable =
             self.stage_order.iter().copied().find(|&index| self.node.is_open(index) && is_fractional(index))?;
@@ -69,6 +69,23 @@ impl Search {
         None
     }
 
+    /// At the root: fixes each integer that only switches rows the way that suits some values best, as far as the rows allow.
+    pub fn confine_near(&mut self, values: &[f64], deadline: &Deadline) {
+        self.trial.lowest.copy_from_slice(values);
+        self.trial.highest.copy_from_slice(values);
+        self.integers.iter().for_each(|&variable| self.trial.set(variable, self.node.get(variable)));
+        let mut plan = core::mem::take(&mut self.best);
+        for position in 0..self.integers.len() {
+            let variable = self.integers[position];
+            let is_relaxed = self.relaxation.relaxed().binary_search(&variable).is_ok();
+            let roomier = self.halves_by_room(variable, self.node.get(variable))[0].1.0;
+            plan[variable] =
+                if is_relaxed || !self.node.is_open(variable) { values[variable].round() } else { roomier };
+        }
+        self.confine(&plan, |_| true, true, deadline);
+        self.best = plan;
+    }
+
     /// Narrows the integers of `trial` to those that suit the relaxation's values, or returns a row that none do.
     pub(super) fn first_obstruction(&mut self, deadline: &Deadline) -> Result<(), usize> {
         self.pin_to_relaxation();
@@ -79,13 +96,13 @@ impl Search {
     }
 
     fn pin_to_relaxation(&mut self) {
-        let values = &self.relaxation.values;
+        let values = self.relaxation.values();
         self.trial.lowest.copy_from_slice(values);
         self.trial.highest.copy_from_slice(values);
         for &variable in &self.integers {
             self.trial.set(variable, self.node.get(variable));
         }
-        for &variable in self.relaxation.relaxed.iter().filter(|&&variable| self.node.is_open(variable)) {
+        for &variable in self.relaxation.relaxed().iter().filter(|&&variable| self.node.is_open(variable)) {
             self.trial.set(variable, (values[variable].round(), values[variable].round()));
         }
     }

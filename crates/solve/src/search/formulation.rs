@@ -18,6 +18,8 @@ pub fn roles(problem: &Problem) -> Vec<Role> {
     let mut relax = |index: usize| roles[index] = Role::Free;
     problem.cost.polynomial.variables().for_each(&mut relax);
     problem.cost.smooth.iter().flat_map(|smooth| smooth.variables()).for_each(&mut relax);
+    let uses = problem.definitions.iter().flat_map(|definition| &definition.uses);
+    uses.flat_map(|one| one.arguments.iter().chain(&one.results).copied()).for_each(&mut relax);
     for row in &problem.rows {
         let feeds = row.lower == row.upper && row.body.variables().any(|index| !problem.variables[index].integer);
         let terms = row.body.terms.iter().filter(|term| feeds || term.factors.len() > 1);

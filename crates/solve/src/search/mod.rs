@@ -4,15 +4,19 @@
 //! result is near-global at best.
 
 mod branching;
+mod dense;
 mod formulation;
 mod relaxation;
 mod workspace;
 
 use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY, ROUGH_LEEWAY};
 pub use formulation::roles;
+pub use relaxation::{is_staged, needs_stages};
 pub use workspace::Search;
 
 use super::bounding::Estimate;
+use super::propagate::Ranges;
+use super::staged::Staged;
 use super::{Deadline, Outcome};
 
 /// Nodes that cannot improve on the best plan by this share are pruned.
@@ -39,6 +43,11 @@ impl Search {
     /// A whole search. `Solved` and `Infeasible` mean that it was complete. Otherwise see `found`.
     pub fn solve(&mut self, lifted: &[f64], goal: Goal, deadline: &mut Deadline) -> Outcome {
         self.begin(lifted);
+        self.go_on(lifted, goal, deadline)
+    }
+
+    /// The same from the root, once it has begun.
+    pub fn go_on(&mut self, lifted: &[f64], goal: Goal, deadline: &mut Deadline) -> Outcome {
         self.cutoff = if let Goal::Below(cutoff) = goal { cutoff } else { f64::INFINITY };
         loop {
             match self.advance(lifted, deadline) {
@@ -58,21 +67,26 @@ impl Search {
     /// The same, starting from the active set of another search of the same problem at this state.
     pub fn begin_like(&mut self, other: &Self, lifted: &[f64]) {
         self.begin(lifted);
-        self.relaxation.take_active_set(&other.relaxation);
+        self.relaxation.start_like(&other.relaxation);
     }
 
     /// At the root: the optimum without any row that an integer switches, and with the integers of `plan`. Where that is
     /// a plan, it is the best. `None` if some integers do more than switch rows.
     pub fn unswitched_optimum(&mut self, plan: &[f64], lifted: &[f64], deadline: &mut Deadline) -> Option<&[f64]> {
-        (self.relaxation.relaxed.is_empty() && self.relaxation.bounding.is_some()).then_some(())?;
+        (self.relaxation.relaxed().is_empty() && self.relaxation.bounding().is_some()).then_some(())?;
         let estimate = self.relaxation.estimate(&self.node, f64::INFINITY, deadline);
         let is_solved = matches!(estimate, Estimate::AtLeast(_))
-            && self.relaxation.solve(lifted, &self.node, estimate, deadline) == Outcome::Solved;
-        self.best.copy_from_slice(&self.relaxation.values);
+            && self.relaxation.solve(lifted, &self.node, estimate, self.cutoff, deadline) == Outcome::Solved;
+        self.best.copy_from_slice(self.relaxation.values());
         for &index in self.integers.iter().filter(|index| !self.parameters.contains(index)) {
             self.best[index] = plan[index];
         }
         is_solved.then_some(&self.best)
+    }
+
+    /// The stage-wise solver, if that is the one that it uses, with the node in hand. Its caller may give it a start.
+    pub fn staged(&mut self) -> Option<(&mut Staged, &Ranges)> {
+        Some((self.relaxation.staged()?, &self.node))
     }
 
     /// Goes back to the root of the same state, and keeps the solver's active set.
@@ -131,12 +145,12 @@ impl Search {
 
     /// Right after a plan is found: whether its solve finished. A local one may not have.
     pub fn is_best_solved(&self) -> bool {
-        self.relaxation.is_solved
+        self.relaxation.cost().1
     }
 
     /// The last node's relaxation.
     pub fn relaxed_values(&self) -> &[f64] {
-        &self.relaxation.values
+        self.relaxation.values()
     }
 
     /// Visits one node.
@@ -159,19 +173,19 @@ impl Search {
             Estimate::Beaten => Outcome::Infeasible,
             Estimate::Late => Outcome::Late,
             Estimate::AtLeast(bound) if self.branch_on_estimate(lifted, bound, deadline) => return Progress::Open,
-            _ => self.relaxation.solve(lifted, &self.node, estimate, deadline),
+            _ => self.relaxation.solve(lifted, &self.node, estimate, self.cutoff, deadline),
         };
         let (mut progress, mut branch, mut is_lost) = (Progress::Open, None, false);
         match outcome {
             Outcome::Late => return Progress::Ended(outcome),
             // Until its indicators are decided, a relaxation may well be unbounded.
             Outcome::Failed | Outcome::Unbounded => (branch, is_lost) = (self.any_branch(), true),
-            Outcome::Solved if self.relaxation.cost < self.cutoff => {
+            Outcome::Solved if self.relaxation.cost().0 < self.cutoff => {
                 self.node_bound = self.relaxation.bound();
                 branch = self.fractional(INTEGRALITY).or_else(|| self.complete(deadline));
                 if branch.is_none() && !self.propagator.is_late {
                     self.best.copy_from_slice(&self.trial.lowest);
-                    (self.found, self.best_cost, progress) = (true, self.relaxation.cost, Progress::Found);
+                    (self.found, self.best_cost, progress) = (true, self.relaxation.cost().0, Progress::Found);
                     self.beat(self.best_cost);
                 }
             }
@@ -194,12 +208,12 @@ impl Search {
     /// Any branch is right, so a rough solution may choose it. False if the node needs an exact one.
     fn branch_on_estimate(&mut self, lifted: &[f64], bound: f64, deadline: &Deadline) -> bool {
         self.node_bound = self.node_bound.max(bound);
-        if self.relaxation.may_tie(self.cutoff) {
+        if self.relaxation.dense().is_none_or(|dense| dense.may_tie(self.cutoff)) {
             return false;
         }
         let branch = self.fractional(ROUGH_INTEGRALITY).or_else(|| {
             self.integers.iter().any(|&variable| self.node.is_open(variable)).then_some(())?;
-            self.relaxation.expand_estimate(lifted);
+            self.relaxation.dense()?.expand_estimate(lifted);
             self.propagator.leeway = ROUGH_LEEWAY;
             let obstruction = self.first_obstruction(deadline).err();
             self.propagator.leeway = 0.0;
@@ -213,13 +227,9 @@ impl Search {
     /// A relaxed integer stays at its end of the range if one unit away from there would cost too much.
     fn fix_by_multipliers(&mut self, bound: f64) {
         let allowed = self.cutoff - bound;
-        for (variable, saving) in self
-            .relaxation
-            .held_integers(&self.node, &mut self.held)
-            .iter()
-            .copied()
-            .filter(|(_, saving)| saving.abs() > allowed)
-        {
+        let Some(dense) = self.relaxation.dense() else { return };
+        let held = dense.held_integers(&self.node, &mut self.held);
+        for (variable, saving) in held.iter().copied().filter(|(_, saving)| saving.abs() > allowed) {
             let end = if saving > 0.0 { self.node.highest[variable] } else { self.node.lowest[variable] };
             self.node.set(variable, (end, end));
             self.propagator.wake(variable);
@@ -232,7 +242,7 @@ impl Search {
         sibling.ranges.copy_from(&self.node);
         sibling.ranges.set(variable, halves[1]);
         (sibling.variable, sibling.bound) = (variable, bound);
-        self.relaxation.bounding.iter_mut().for_each(|bounding| bounding.save(self.depth));
+        self.relaxation.bounding().into_iter().for_each(|bounding| bounding.save(self.depth));
         self.depth += 1;
         self.propagator.restrict(&mut self.node, variable, halves[0]);
         true
@@ -245,7 +255,7 @@ impl Search {
         (self.depth, self.node_bound) = (depth, self.pending[depth].bound);
         core::mem::swap(&mut self.node, &mut self.pending[depth].ranges);
         self.propagator.wake(self.pending[depth].variable);
-        self.relaxation.bounding.iter_mut().for_each(|bounding| bounding.restore(depth));
+        self.relaxation.bounding().into_iter().for_each(|bounding| bounding.restore(depth));
         true
     }
 }

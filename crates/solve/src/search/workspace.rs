@@ -4,13 +4,16 @@ use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 
 use super::formulation::roles;
-use super::relaxation::Relaxation;
+use super::relaxation::{Relaxation, is_staged, staged_roles};
 use crate::ProblemClass;
 use crate::presolve::Role;
 use crate::propagate::{Propagator, Ranges};
+use crate::staged::Staged;
 
 /// The most numbers kept for backtracking, which limits the depth on very large problems.
 const MAX_SAVED: usize = 1 << 22;
+/// So that memory grows with the horizon, and not with its square.
+const DEEPEST_STAGED: usize = 160;
 const MAX_DENSE: usize = 20_000_000;
 
 #[derive(Clone, Debug)]
@@ -40,7 +43,7 @@ pub struct Search {
     /// The same for the nodes that had to be given up, if there are any.
     pub(super) lost_bound: Option<f64>,
     pub(super) is_over: bool,
-    /// Room for [`Relaxation::held_integers`].
+    /// Room for the integers that an estimate holds at an end of their range.
     pub(super) held: Vec<(usize, f64)>,
     /// The relaxed integers, step by step.
     pub(super) stage_order: Vec<usize>,
@@ -56,8 +59,11 @@ pub(super) struct Pending {
 }
 
 impl Search {
-    /// Refuses a problem that is too large for the dense solvers, before anything is allocated.
+    /// Refuses a problem that is too large for its solver, before much is allocated.
     pub fn check_size(problem: &Problem) -> Result<(), String> {
+        if is_staged(problem) {
+            return Staged::new(problem, &staged_roles(problem), &[]).map(drop);
+        }
         let free = roles(problem).into_iter().filter(|&role| role == Role::Free).count();
         match free * (free + problem.rows.len()) {
             size if size > MAX_DENSE => Err(format!(
@@ -70,7 +76,7 @@ impl Search {
 
     pub fn new(problem: &Problem, scales: &[f64]) -> Self {
         let mut search = Self::without_usual_rows(problem, scales);
-        search.relaxation.learn_usual_rows(problem);
+        search.relaxation.dense().into_iter().for_each(|dense| dense.learn_usual_rows(problem));
         search
     }
 
@@ -79,8 +85,9 @@ impl Search {
         let (declared, integers) = (Ranges::declared(problem), problem.integers());
         let splits: f64 = integers.iter().map(|&i| (declared.highest[i] - declared.lowest[i]).min(64.0)).sum();
         let deepest = (splits as usize).min(MAX_SAVED / (2 * problem.variables.len()));
+        let deepest = if is_staged(problem) { deepest.min(DEEPEST_STAGED) } else { deepest };
         let relaxation = Relaxation::new(problem, scales, deepest);
-        let mut stage_order = relaxation.relaxed.clone();
+        let mut stage_order = relaxation.relaxed().to_vec();
         let steps = problem.stages().steps;
         stage_order.sort_by_key(|&index| steps[index]);
         Self {
@@ -109,7 +116,7 @@ impl Search {
 
     /// Sets the number of local solves per node on problems that are not convex QPs.
     pub fn with_starts(mut self, starts: usize) -> Self {
-        self.relaxation.starts = starts;
+        self.relaxation.dense().into_iter().for_each(|dense| dense.starts = starts);
         self
     }
 

@@ -83,6 +83,8 @@ pub fn is_true(script: &Script, logic: &Logic, symbols: &[String], tolerance: f6
     match logic {
         Logic::AtMost(body) => script.within(&script.polynomial(body, symbols), f64::NEG_INFINITY, 0.0, tolerance),
         Logic::Equal(body) => script.within(&script.polynomial(body, symbols), 0.0, 0.0, tolerance),
+        // No plant with one is asked about.
+        Logic::Curved(_) => "false".into(),
         Logic::Literal(condition) => literal(*condition, symbols),
         Logic::All(parts) => apply("and", "true", each(parts)),
         Logic::Any(parts) => apply("or", "false", each(parts)),

@@ -66,13 +66,15 @@ pub fn of_leaves(inquiry: &Inquiry, predictor: &Contents) -> Vec<Opinion> {
 }
 
 /// The same for the closed loop: each question with its text, and its answer if it was asked. There are
-/// none without a certificate or a safe set.
+/// none without a certificate or a safe set, nor for a plant that is curved.
 pub fn of_loop(inquiry: &Inquiry, predictor: &Contents) -> Vec<(String, String, Option<Answer>)> {
     let mut queries = Vec::new();
     if let Some(ClosedLoop::Certificate(certificate)) = &predictor.closed_loop {
         queries.extend(on_shift(predictor, certificate));
     }
-    if let Some((set, plant)) = predictor.safe_set.as_ref().zip(predictor.plant.as_ref()) {
+    if let Some((set, plant)) =
+        predictor.safe_set.as_ref().zip(predictor.plant.as_ref().filter(|plant| !plant.is_curved()))
+    {
         queries.extend(safe_set::queries(&predictor.problem, plant, set));
         if let Some(Rest { rows, shift, certificate }) = &set.rest {
             queries.extend(

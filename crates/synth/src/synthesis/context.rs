@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use surefoot_proof::predictor::{Cut, Domain};
 use surefoot_proof::problem::{Problem, Row, Term};
 use surefoot_solve::presolve::scales;
+use surefoot_solve::search::needs_stages;
 
 use super::region::Region;
 use super::solvers::Solvers;
@@ -23,7 +24,7 @@ pub struct Context {
     pub centred: Solvers,
     /// The linear rows of `centred`, if it has others too.
     pub linear_part: Option<Solvers>,
-    /// For each parameter, the most that it matters to any row, from near 0 to 1.
+    /// For each parameter, the most that it matters to any row, from near 0 to 1. Empty if no tree is grown.
     pub influence: Vec<f64>,
     /// For each parameter, the variable that holds its value one step later. May be empty.
     pub successors: Vec<Option<usize>>,
@@ -42,7 +43,7 @@ impl Context {
         let linear_part = curved.then(|| solvers.variant(variants::linear_part(&centred.problem)));
         Self {
             domain: Domain::of(problem),
-            influence: influence(problem, &solvers.scales),
+            influence: if needs_stages(problem) { Vec::new() } else { influence(problem, &solvers.scales) },
             successors: Vec::new(),
             z3: Z3::new(None),
             solvers,

@@ -25,8 +25,10 @@ mod shard;
 mod size;
 pub mod solvers;
 mod splitter;
+mod starts;
 mod supervisor;
 mod variants;
+mod way_to_stop;
 mod witness;
 pub mod zones;
 
@@ -42,7 +44,7 @@ use supervisor::{Observer, Supervisor};
 use surefoot_model::Model;
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Tree};
 use surefoot_proof::problem::Problem;
-use surefoot_solve::search::Search;
+use surefoot_solve::search::{Search, needs_stages};
 
 use crate::smt::Z3;
 
@@ -87,7 +89,11 @@ fn build(
     let (first_context, until) =
         (context_of(&model.problem, &model.successors), |share: f64| settings.budget.mul_f64(share));
     let supervisor = Supervisor::new(&first_context, cancel, observer);
-    let refuse = || refusals::hopeless(&first_context, settings.seed);
+    let has_trees = !needs_stages(&model.problem);
+    if !has_trees && settings.cart.is_some() {
+        return Err(SynthesisError::Options("the published method takes only short, polynomial problems".into()));
+    }
+    let refuse = || refusals::hopeless(&first_context, has_trees, settings.seed);
     supervisor
         .stage("reading the model", until(PROOF_END), &|| (0, 1.0), None, refuse)
         .map_err(SynthesisError::Model)?;
@@ -95,7 +101,24 @@ fn build(
     let promise = promise::make(model, is_resumed, &supervisor, until(CLOSED_LOOP_END).max(SHORTEST_LOOP_PROOF));
     let other_context = (promise.problem != model.problem).then(|| context_of(&promise.problem, &promise.successors));
     let context = other_context.as_ref().unwrap_or(&first_context);
-    let (supervisor, blank) = (supervisor.watching(context), reuse::with_open_trees(context, promise, settings));
+    let supervisor = supervisor.watching(context);
+    if !has_trees {
+        let learn = || starts::learn(context, promise.plant.as_ref(), settings);
+        let advice = Tree::leaf(Advice::Hints(supervisor.stage(
+            "running closed loops",
+            until(ADVICE_END),
+            &|| (0, 1.0),
+            None,
+            learn,
+        )));
+        return Ok(Contents {
+            proof: Tree::leaf(Leaf::Undecided),
+            advice,
+            provenance: settings.provenance(),
+            ..promise
+        });
+    }
+    let blank = reuse::with_open_trees(context, promise, settings);
     if let Some(cart) = &settings.cart {
         return Ok(cart::synthesise(context, settings, cart, &supervisor, blank));
     }

@@ -6,11 +6,13 @@ use std::time::Duration;
 
 use surefoot_model::{Model, coupling};
 use surefoot_proof::checker::TOLERANCE;
+use surefoot_proof::plant::Plant;
 use surefoot_proof::predictor::{ClosedLoop, Contents};
 use surefoot_report::first_plan;
+use surefoot_solve::search::needs_stages;
 
 use super::supervisor::Supervisor;
-use super::{causes, closed_loop, safe_set};
+use super::{causes, closed_loop, safe_set, way_to_stop};
 
 /// Changes to the model are tried for this share of the loop's budget, within these times.
 const REMEDY_SHARE: f64 = 0.1;
@@ -24,14 +26,28 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
     let (stop, no_progress) = (supervisor.stop(), || (0, 1.0));
     let prove = || if is_fixed { attempt(model, stop) } else { best(model, stop) };
     let (mut predictor, failure) = supervisor.stage("proving the closed loop", until, &no_progress, None, prove);
-    if !is_proved(&predictor) && switches(model) {
+    let is_staged = needs_stages(&model.problem);
+    let mut restless = None;
+    if !is_proved(&predictor) && model.plant.as_ref().is_some_and(Plant::is_curved) {
+        match way_to_stop::add(&mut predictor) {
+            Ok(()) => return Contents { closed_loop: None, ..predictor },
+            Err(cause) => restless = Some(cause),
+        }
+    }
+    if !is_proved(&predictor) && (switches(model) || is_staged && model.plant.is_some()) {
         let until = supervisor.age() + until.mul_f64(SET_SHARE).clamp(SET_TIMES[0], SET_TIMES[1]);
         let find = || with_safe_set(model, is_fixed, stop);
         match (supervisor.stage("looking for a safe set", until, &no_progress, None, find), &mut predictor.closed_loop)
         {
             (Ok(proved), _) => return proved,
             (Err(cause), Some(ClosedLoop::Unproved(reason))) if !reason.starts_with(first_plan::NONE) => {
-                *reason = if failure.is_some() { format!("{reason}; and {cause}") } else { cause };
+                *reason = match restless {
+                    Some(restless) => {
+                        format!("only each step is checked. There is no way to stop, since {restless}; and {cause}")
+                    }
+                    None if failure.is_some() => format!("{reason}; and {cause}"),
+                    None => cause,
+                };
             }
             _ => {}
         }

@@ -17,7 +17,10 @@ const PROBE_ITERATIONS: u64 = 2000;
 /// A domain that is thinner than this share of its box has no interior.
 const FLAT: f64 = 1e-9;
 
-pub fn hopeless(context: &Context, seed: u64) -> Result<(), String> {
+pub fn hopeless(context: &Context, has_trees: bool, seed: u64) -> Result<(), String> {
+    if !has_trees {
+        return beyond_doubles(context.problem());
+    }
     unprovable(context)?;
     beyond_doubles(context.problem())?;
     unbounded(context, seed)

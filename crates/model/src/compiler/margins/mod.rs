@@ -9,11 +9,12 @@ mod pins;
 mod room;
 mod tightening;
 
+use std::cell::RefCell;
 use std::collections::HashSet;
 
 use pins::Pins;
 use surefoot_proof::plant::{Logic, Plant};
-use surefoot_proof::problem::{Polynomial, Term, algebra};
+use surefoot_proof::problem::{Expression, Operation, Polynomial, Term, algebra};
 use surefoot_proof::wording::number;
 pub use tightening::Sizing;
 use tightening::Tightening;
@@ -39,6 +40,8 @@ pub struct Margins<'a> {
     copies: Vec<usize>,
     /// The work of one pass over the rules.
     size: usize,
+    /// For each curved comparison so far, its steepest slope along each variable.
+    steepest: RefCell<Vec<(Expression, Vec<f64>)>>,
 }
 
 type Fingerprint = Vec<(u64, Vec<usize>)>;
@@ -56,6 +59,7 @@ fn copies(model: &ControlModel) -> Vec<usize> {
         .layout
         .states()
         .filter(|&state| stage.disturbance[state] == 0.0 && stage.margins[state].is_none())
+        .filter(|&state| regimes.iter().all(|regime| !regime.is_curved(state)))
         .collect();
     feedback::following(&undisturbed, regimes, |found, next| next.variables().all(|index| is_exact(found, index)))
 }
@@ -68,6 +72,7 @@ impl<'a> Margins<'a> {
             tightening: Tightening::new(model, plant, sizing),
             pins: Pins::none(model),
             exempt: HashSet::new(),
+            steepest: RefCell::default(),
             copies: if model.stage.scope.edition == Edition::First { Vec::new() } else { copies(model) },
             size: rules.iter().map(|rule| satisfy::size(&rule.constraint.logic)).sum(),
         };
@@ -133,10 +138,40 @@ impl<'a> Margins<'a> {
             }
             form => form,
         };
+        let sides = written.constraint.clause.equality_sides();
         written.constraint.clause.written(&form).map(&mut |leaf| match leaf {
+            Logic::Curved(_) if sides.contains(&leaf) => leaf.clone(),
             Logic::AtMost(body) => Logic::AtMost(algebra::shift(body, self.of_comparison(rule, body, step))),
+            Logic::Curved(body) => {
+                let (mut operations, end) = (body.operations.clone(), body.operations.len());
+                operations.extend([
+                    Operation::Constant(self.of_curve(body, step, written.is_steerable)),
+                    Operation::Add(end - 1, end),
+                ]);
+                Logic::Curved(Expression { operations })
+            }
             _ => leaf.clone(),
         })
+    }
+
+    /// Each variable's margin, at the steepest slope that the probes show.
+    fn of_curve(&self, body: &Expression, step: usize, is_steerable: bool) -> f64 {
+        let mut known = self.steepest.borrow_mut();
+        let position = known.iter().position(|(own, _)| own == body).unwrap_or_else(|| {
+            let [mut results, mut adjoints] = [0; 2].map(|_| vec![0.0; body.operations.len()]);
+            let mut steepest = vec![0.0f64; self.model.stage.scope.variables.len()];
+            for probe in self.model.stage.probes() {
+                let mut slopes = vec![0.0; probe.len()];
+                body.value(&probe, &mut results);
+                body.add_gradient(1.0, &results, &mut adjoints, &mut slopes);
+                let finite = steepest.iter_mut().zip(slopes).filter(|(_, slope)| slope.is_finite());
+                finite.for_each(|(steepest, slope)| *steepest = steepest.max(slope.abs()));
+            }
+            known.push((body.clone(), steepest));
+            known.len() - 1
+        });
+        let slopes = known[position].1.iter().copied().enumerate().filter(|(_, slope)| *slope > 0.0);
+        slopes.map(|slope| self.tightening.margin(&algebra::linear([slope], 0.0), step, is_steerable)).sum()
     }
 
     /// The range that a state's measurements lie in. No margin keeps a copy off its bounds, so unless it is exact,

@@ -48,7 +48,7 @@ pub struct Tightening<'a> {
     drifts: Vec<[Response; 2]>,
     /// By age, what each correction comes with. May be empty.
     lifts: Vec<Vec<f64>>,
-    /// For each state and input, what its margin grows by at each step besides.
+    /// For each state and input, what its margin grows by at each step besides, as for the error of integration.
     least_growth: Vec<f64>,
     /// The states and inputs that are left to a safe set.
     in_set: Group,
@@ -67,7 +67,10 @@ impl<'a> Tightening<'a> {
         let is_for_proof = stage.scope.edition.is_for_shift() && modes().next().is_some();
         let least_growth = |index: usize| {
             let grows = is_for_proof && !plant.variables[index].integer && !exact.contains(&index);
-            if grows { LEAST_GROWTH * feedback::width(plant, index) } else { 0.0 }
+            let integration = model.dynamics.integrated.iter().flatten().filter_map(|own| own.errors.get(index));
+            integration.fold(if grows { LEAST_GROWTH * feedback::width(plant, index) } else { 0.0 }, |most, error| {
+                error.max(most)
+            })
         };
         let response = |mode: &Regime| {
             let to_errors = feedback::responses(plant, mode, &exact);
@@ -93,7 +96,7 @@ impl<'a> Tightening<'a> {
 
     /// Whether anything gets a margin.
     pub fn is_needed(&self) -> bool {
-        let mut per_step = self.stage.margins.iter().chain(&self.parameter_steps).flatten();
+        let mut per_step = self.stage.margins.iter().chain(&self.parameter_steps).flatten().chain(&self.least_growth);
         !self.responses.is_empty() || per_step.any(|&size| size > 0.0)
     }
 

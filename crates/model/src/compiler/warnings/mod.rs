@@ -1,5 +1,6 @@
 //! What a model may well not mean, though it can be compiled.
 
+mod curves;
 mod gaps;
 mod motion;
 
@@ -21,6 +22,9 @@ const ROUNDING: f64 = 1e-9;
 
 pub fn of(root: Node, model: &ControlModel, margins: &Margins) -> Vec<String> {
     [
+        model.warnings.clone(),
+        curves::undefined(model),
+        curves::stiff(model).into_iter().collect(),
         motion::uncovered(model),
         motion::spreading_disturbances(model),
         gaps::closed(model, margins),

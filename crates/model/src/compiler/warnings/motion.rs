@@ -28,15 +28,18 @@ pub fn uncovered(model: &ControlModel) -> Vec<String> {
         listed(found.map(|index| &variables[index].name[..]))
     };
     let jumps = |index: usize| matches!(layout.role(index), Role::Parameter(parameter) if stage.rates[parameter].is_none() && !stage.is_forecast(index));
-    let flows =
-        |index: usize| model.dynamics.derivatives.iter().any(|each| each.get(index).is_some_and(Option::is_some));
+    let flows = |index: usize| {
+        index < layout.states && (0..model.dynamics.regimes.len()).any(|regime| model.dynamics.flows(regime, index))
+    };
     let switches = model.dynamics.regimes.iter().any(|regime| regime.guard.variables().into_iter().any(flows));
     let is_keep_out = |rule: &Rule| {
         let is_place = |branch: &Logic| {
             branch.variables().into_iter().any(|index| index < layout.states && !variables[index].integer)
         };
         let is_choice = |part: &Logic| matches!(part, Logic::Any(branches) if branches.iter().filter(|branch| is_place(branch)).count() > 1);
-        let is_curved = |leaf: &&Logic| matches!(leaf, Logic::AtMost(body) if body.degree() > 1) && is_place(leaf);
+        let is_curved = |leaf: &&Logic| {
+            (leaf.is_curved() || matches!(leaf, Logic::AtMost(body) if body.degree() > 1)) && is_place(leaf)
+        };
         let logic = &rule.constraint.logic;
         rule.kind == Kind::General
             && !rule.is_steerable
@@ -73,8 +76,8 @@ fn bends(model: &ControlModel, state: usize) -> bool {
         };
         ![0.0, 1.0].contains(&algebra::coefficient(&next[state], &[state])) || drivers.iter().any(is_accelerated)
     };
-    let mut regimes = model.dynamics.regimes.iter().zip(&model.dynamics.derivatives);
-    regimes.any(|(regime, derivatives)| derivatives[state].is_none() && is_curved(&regime.next))
+    let mut regimes = model.dynamics.regimes.iter().enumerate();
+    regimes.any(|(number, regime)| !model.dynamics.flows(number, state) && is_curved(&regime.next))
 }
 
 /// A push on one continuous state that lasts through the step moves those that follow from it too.

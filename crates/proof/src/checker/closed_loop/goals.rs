@@ -130,6 +130,8 @@ fn restated(logic: &Logic, subject: &impl Fn(usize) -> usize) -> Logic {
     match logic {
         Logic::AtMost(body) => at_most(&body.terms, 1.0, 0.0, subject),
         Logic::Equal(body) => Logic::All([1.0, -1.0].map(|sign| at_most(&body.terms, sign, 0.0, subject)).into()),
+        // No argument shows that.
+        Logic::Curved(_) => Logic::Any(Vec::new()),
         Logic::Literal(literal) => Logic::Literal(Condition { variable: subject(literal.variable), ..*literal }),
         Logic::All(parts) => Logic::All(parts.iter().map(|part| restated(part, subject)).collect()),
         Logic::Any(parts) => Logic::Any(parts.iter().map(|part| restated(part, subject)).collect()),

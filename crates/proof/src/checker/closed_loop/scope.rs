@@ -25,6 +25,9 @@ pub fn publishing_error(problem: &Problem, index: usize) -> f64 {
 
 /// Says what a problem, or its plant in the same units, has that no certificate can cover.
 pub fn refuse_unsupported(problem: &Problem, plant: &Plant) -> Result<(), String> {
+    if plant.is_curved() || !problem.definitions.is_empty() {
+        return Err("the shifted plan is a proof for linear dynamics and constraints only".into());
+    }
     if plant.regimes.len() > 1 || plant.regimes[0].guard != Logic::All(Vec::new()) {
         return Err(
             "the plant switches between `[modes]` or by a binary, and the proof covers one set of linear dynamics"
@@ -77,9 +80,9 @@ fn refuse_imprecise(problem: &Problem) -> Result<(), String> {
         return Err(format!("`{}` has terms that are too large to check", row.name));
     }
     // A plan whose cost is not finite is no plan.
-    let smooth = problem.cost.smooth.as_ref().and_then(|smooth| smooth.ranges(&problem.variables).pop());
+    let smooth = problem.cost.smooth.as_ref().map(|smooth| smooth.ranges(&problem.variables));
     if size(&problem.cost.polynomial) < LARGEST_COST
-        && smooth.is_none_or(|(low, high)| -LARGEST_COST < low && high < LARGEST_COST)
+        && smooth.is_none_or(|ranges| ranges.iter().all(|range| range.magnitude() < LARGEST_COST))
     {
         return Ok(());
     }

@@ -30,7 +30,7 @@ pub enum Fault {
 /// After `new`, only [`Self::with_noise`] allocates.
 pub struct Judge {
     pub plant: Plant,
-    enclosure: Enclosure,
+    pub enclosure: Enclosure,
     /// For each requirement, with whether it is of states and parameters alone.
     tests: Vec<(Test, bool)>,
     /// For each input, its origin, its unit and its bounds in the problem.
@@ -140,7 +140,7 @@ impl Judge {
     pub fn keeps_limits(&mut self, part: &Part, states: &[Interval]) -> Result<(), Fault> {
         self.forget();
         part.axes.iter().zip(states).for_each(|(axis, &range)| self.stage[axis.variable] = range);
-        self.keeps_rules(part, true)
+        self.keeps_rules(&part.rules, true)
     }
 
     /// The test for a box, and an action of the part.
@@ -164,6 +164,15 @@ impl Judge {
 
     pub fn set(&mut self, variable: usize, range: Interval) {
         self.stage[variable] = range;
+    }
+
+    pub fn range(&self, variable: usize) -> Interval {
+        self.stage[variable]
+    }
+
+    /// What is known of a variable with no measurement.
+    pub fn unknown(&self, variable: usize) -> Interval {
+        self.unknown[variable]
     }
 
     /// What the robot gets for an input's value in the problem, as the gate converts it.
@@ -202,7 +211,7 @@ impl Judge {
 
     /// Whether the step keeps a part's constraints on inputs, and ends in its set.
     pub fn leads_back(&mut self, part: &Part) -> Result<(), Fault> {
-        self.keeps_rules(part, false)?;
+        self.keeps_rules(&part.rules, false)?;
         self.is_in(part, Self::successor)
     }
 
@@ -244,9 +253,10 @@ impl Judge {
         if part.touches(false, &self.next, &mut self.work) { Err(Fault::Outside) } else { Ok(()) }
     }
 
-    fn keeps_rules(&mut self, part: &Part, of_states: bool) -> Result<(), Fault> {
-        self.work += (self.stage.len() + part.rules.len()) as u64;
-        for &rule in &part.rules {
+    /// Whether the stage keeps those of some requirements that are of states and parameters alone, or else the others.
+    pub fn keeps_rules(&mut self, rules: &[usize], of_states: bool) -> Result<(), Fault> {
+        self.work += (self.stage.len() + rules.len()) as u64;
+        for &rule in rules {
             let (test, is_of_states) = &self.tests[rule];
             if *is_of_states == of_states && !test.holds(&self.stage, &mut self.work) {
                 return Err(Fault::Rule { rule, is_sure: test.truth(&self.stage, &mut self.work) == Truth::No });

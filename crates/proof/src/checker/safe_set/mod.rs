@@ -19,7 +19,7 @@ use super::budget::Budget;
 use super::closed_loop;
 use super::refusal::Refusal;
 use crate::enclosure::Enclosure;
-use crate::plant::Plant;
+use crate::plant::{Logic, Plant};
 use crate::predictor::safe_set::{Cell, Rest, SafeSet};
 use crate::prelude::*;
 use crate::problem::Problem;
@@ -29,6 +29,7 @@ const STEP_WORK: usize = 10;
 
 pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budget) -> Result<(), Refusal> {
     closed_loop::refuse_mismatched(problem, &plant.in_units_of(problem)).map_err(Refusal::Invalid)?;
+    refuse_uncovered(plant, set).map_err(Refusal::Invalid)?;
     match &set.rest {
         Some(Rest { rows, shift, certificate }) => {
             closed_loop::check(
@@ -63,6 +64,19 @@ pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budge
         })?;
     }
     Ok(())
+}
+
+/// A set knows the path of a step only by the compiler's rule for it, and has no seam for an angle.
+pub fn refuse_uncovered(plant: &Plant, set: &SafeSet) -> Result<(), String> {
+    let is_bent = |leaf: &&Logic| matches!(leaf, Logic::AtMost(body) if body.degree() > 1);
+    let mut paths = plant.requirements.iter().filter(|rule| rule.is_path(plant.layout));
+    if paths.any(|rule| plant.has_curved_dynamics() || rule.logic.leaves().iter().any(is_bent)) {
+        return Err("a safe set covers `between_steps` only for linear plants and obstacles".into());
+    }
+    match plant.angles.iter().find(|&&angle| set.owns(plant, angle)) {
+        Some(&angle) => Err(format!("a safe set does not cover the angle `{}`", plant.variables[angle].name)),
+        None => Ok(()),
+    }
 }
 
 /// With no rest, the parts must have every input, bounded state and standing constraint.

@@ -32,7 +32,9 @@ fn without_parts(plant: &Plant, set: &SafeSet) -> Result<Plant, String> {
             if !variable.integer {
                 (variable.lower, variable.upper) = (f64::NEG_INFINITY, f64::INFINITY);
             }
-        } else if law.variables().any(is_owned) || plant.regimes.iter().any(|regime| regime.next[state] != *law) {
+        } else if law.variables().any(is_owned)
+            || plant.regimes.iter().any(|regime| regime.next[state] != *law || regime.is_curved(state))
+        {
             return tied(&variable.name);
         }
     }
@@ -46,6 +48,6 @@ fn without_parts(plant: &Plant, set: &SafeSet) -> Result<Plant, String> {
     }
     rest.dead_zones.retain(|zone| !zone.inputs.iter().copied().all(is_owned));
     (rest.regimes, rest.interlocks, rest.motion.derivatives) =
-        (vec![Regime { guard: Logic::All(Vec::new()), next }], Vec::new(), Vec::new());
+        (vec![Regime { guard: Logic::All(Vec::new()), next, curved: None }], Vec::new(), Vec::new());
     Ok(rest)
 }

@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use erosion::{Eroded, Erosion};
 use surefoot_model::coupling::{self, Group};
 use surefoot_proof::checker::Budget;
-use surefoot_proof::checker::safe_set::{Judge, check};
+use surefoot_proof::checker::safe_set::{Judge, check, refuse_uncovered};
 use surefoot_proof::plant::{Plant, Role};
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::predictor::safe_set::{Part, SafeSet};
@@ -48,6 +48,7 @@ pub fn add(predictor: &mut Contents, only_switched: bool, stop: &AtomicBool) -> 
         [true, false].map(|keeps_measured| parts::of(&judge, keeps_measured, &is_wanted));
     let mut find_among = |blanks: &[Part]| {
         let mut set = SafeSet { parts: blanks.to_vec(), share: 1.0, rest: None };
+        refuse_uncovered(plant, &set)?;
         set.rest = only_switched.then(|| rest::prove(problem, plant, &set, stop)).transpose()?;
         for part in &mut set.parts {
             let actions = actions::of(problem, &judge, part)?;

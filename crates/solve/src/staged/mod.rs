@@ -1,0 +1,251 @@
+//! The solver for long horizons, and for matrices that change from step to step: time and memory grow with the horizon.
+//!
+//! It repeats three things. It makes a quadratic model about the point in hand, which need not follow the dynamics. It
+//! solves that, by guessing its active sides or else from the interior. It rolls the true plant out along the step. For a
+//! convex QP one round is exact. For anything else the result is a local optimum, or the best plan met in time.
+
+mod factor;
+mod function;
+mod guessing;
+mod interior;
+mod machine;
+mod model;
+mod point;
+mod polynomials;
+mod qp;
+mod starts;
+#[cfg(test)]
+mod tests;
+mod timeline;
+mod workspace;
+
+use guessing::Guess;
+pub(crate) use machine::Machine;
+use point::{TOLERANCE, Worth};
+#[cfg(not(feature = "std"))]
+use surefoot_proof::prelude::*;
+pub use workspace::Staged;
+
+use crate::propagate::Ranges;
+use crate::{Deadline, Outcome};
+
+const MAX_ROUNDS: usize = 100;
+const GUESSES: usize = 6;
+/// A side with less than this share of its size for room is guessed to be active.
+const NEAR: f64 = 1e-5;
+/// The price of breaking a side. A convex QP has no plan if it still breaks one at the second.
+const PRICES: [f64; 2] = [1e5, 1e8];
+/// How exactly a model is solved, as a share of the cost and in the units of the rows: for a convex QP, and otherwise.
+const GAPS: [f64; 2] = [1e-9, 1e-7];
+const ROW_TOLERANCES: [f64; 2] = [5e-9, 1e-7];
+/// A plan is a local optimum if a step promises under the first share of its cost, or under the second and brings that.
+const SMALL_GAINS: [f64; 2] = [1e-7, 1e-4];
+/// A model whose gain is off by more than this share needs the curvature of the dynamics.
+const MISJUDGED: f64 = 0.25;
+/// The shares of a step that are tried.
+const SHARES: [f64; 6] = [1.0, 0.5, 0.25, 0.1, 0.03, 0.005];
+const LEAST_DAMPING: f64 = 1e-5;
+const MOST_DAMPING: f64 = 1e6;
+/// Without a plan, what is broken must shrink to this share in so many rounds.
+const PATIENCE: (f64, usize) = (0.7, 6);
+
+impl Staged {
+    /// Takes a state, and forgets the last point.
+    pub fn begin(&mut self, lifted: &[f64]) {
+        self.model.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| self.values[index] = value);
+        for position in 0..self.model.constants.len() {
+            let (variable, rule) = self.model.constants[position];
+            self.model.settle(variable, rule, &mut self.values);
+        }
+        self.model.polynomials.measure(&self.values);
+        self.is_started = false;
+        self.is_convex = self.model.is_quadratic() && (self.is_linear() || self.has_convex_cost());
+    }
+
+    fn has_convex_cost(&mut self) -> bool {
+        self.start_at_rest();
+        self.qp.sides.clear();
+        (0..self.qp.unknowns()).for_each(|place| self.qp.factor.set_fixed(place, false));
+        self.linearise(false);
+        self.damping = 0.0;
+        self.set_hessian(false);
+        self.is_model_convex()
+    }
+
+    fn is_model_convex(&mut self) -> bool {
+        self.qp.weights.fill(0.0);
+        self.qp.factorise(false)
+    }
+
+    /// `Solved` says that there is a plan. Unless the problem is convex, `Infeasible` says only that none under the
+    /// `cutoff` was found.
+    pub fn solve(&mut self, ranges: &Ranges, cutoff: f64, deadline: &mut Deadline) -> Outcome {
+        if !self.is_started {
+            self.start_at_rest();
+        }
+        (self.cost, self.is_finished, self.is_cut_short, self.damping) = (f64::INFINITY, false, false, 0.0);
+        if !self.take_limits(ranges) {
+            return Outcome::Infeasible;
+        }
+        if self.is_convex {
+            return self.solve_convex(cutoff, deadline);
+        }
+        let outcome = self.descend(MAX_ROUNDS, cutoff, deadline);
+        self.is_cut_short = outcome == Outcome::Late;
+        if self.cost.is_finite() {
+            self.values.copy_from_slice(&self.best);
+            return Outcome::Solved;
+        }
+        outcome
+    }
+
+    fn solve_convex(&mut self, cutoff: f64, deadline: &mut Deadline) -> Outcome {
+        for price in PRICES {
+            let before = self.worth();
+            self.linearise(false);
+            self.guess_sides();
+            self.set_hessian(false);
+            match self.solve_model(before.cost, price, deadline) {
+                Outcome::Solved => {}
+                Outcome::Late => return Outcome::Late,
+                _ => continue,
+            }
+            self.base.copy_from_slice(&self.values);
+            self.roll_out(1.0);
+            let after = self.worth();
+            if after.is_plan() {
+                (self.cost, self.is_finished) = (after.cost, true);
+                return Outcome::Solved;
+            }
+            // No plan costs less than the best point does with the price of what it breaks.
+            let floor = after.cost + 0.5 * price * self.qp.unit_cost * after.breach;
+            if after.cost.is_finite() && after.worst > 2.0 * TOLERANCE && (floor >= cutoff || price == PRICES[1]) {
+                return Outcome::Infeasible;
+            }
+        }
+        Outcome::Failed
+    }
+
+    /// Keeps the best plan that it meets.
+    fn descend(&mut self, rounds: usize, cutoff: f64, deadline: &mut Deadline) -> Outcome {
+        let (mut now, mut is_rolled, mut is_exact) = (self.worth(), false, false);
+        let (mut penalty, mut earlier_breach) = (0.0f64, f64::INFINITY);
+        for round in 0..rounds {
+            if deadline.expired() {
+                return Outcome::Late;
+            }
+            self.linearise(is_rolled);
+            if round == 0 {
+                self.guess_sides();
+            }
+            match self.find_step(is_exact, now.cost, deadline) {
+                Outcome::Solved => {}
+                outcome => return if outcome == Outcome::Late { outcome } else { Outcome::Infeasible },
+            }
+            let sides = || self.qp.sides.iter();
+            penalty = sides().fold(0.5 * penalty, |penalty, side| penalty.max(2.0 * side.multiplier * side.size));
+            penalty = penalty.max(1e-3 * self.qp.unit_cost);
+            // The sizes of the sides are new.
+            let breach =
+                sides().map(|side| (side.sign * self.row_values[side.row] - side.limit).max(0.0) / side.size).sum();
+            let left: f64 = sides().map(|side| (side.excess(&self.qp.changes) - TOLERANCE).max(0.0) / side.size).sum();
+            let merit = |worth: Worth| worth.cost + penalty * worth.breach;
+            let (before, planned_cost) = (merit(Worth { breach, ..now }), now.cost + self.qp.cost_change());
+            let (gain, negligible) = (before - planned_cost - penalty * left, 1e-12 * self.qp.unit_cost);
+            let is_small = |share: f64| gain <= share * now.cost.abs() + negligible;
+            if is_rolled && now.is_plan() && is_small(SMALL_GAINS[0]) {
+                self.is_finished = true;
+                break;
+            }
+            self.base.copy_from_slice(&self.values);
+            // A point that does not follow the dynamics has no merit to hold a step to.
+            let allowed = |share: f64| {
+                if is_rolled { before - 1e-4 * share * gain } else { before + gain.abs() + 0.1 * before.abs() }
+            };
+            let mut next = now;
+            let mut is_better = |share: &f64| {
+                self.roll_out(*share);
+                next = self.worth();
+                merit(next) <= allowed(*share) + negligible || is_rolled && mends(now, next, gain)
+            };
+            let share =
+                SHARES.into_iter().find(&mut is_better).or((!is_rolled && next.cost.is_finite()).then_some(0.0));
+            let Some(share) = share else {
+                self.values.copy_from_slice(&self.base);
+                now = self.worth();
+                self.damping = (100.0 * self.damping).max(10.0 * LEAST_DAMPING);
+                if self.damping > MOST_DAMPING {
+                    break;
+                }
+                continue;
+            };
+            self.damping = if share < 0.3 { (10.0 * self.damping).max(LEAST_DAMPING) } else { 0.2 * self.damping };
+            let is_as_planned = share == 1.0 && (next.cost - planned_cost).abs() <= MISJUDGED * gain.abs() + negligible;
+            if next.is_plan() && next.cost < self.cost {
+                self.cost = next.cost;
+                self.best.copy_from_slice(&self.values);
+            }
+            if next.is_plan() && is_as_planned && gain.abs() <= SMALL_GAINS[1] * now.cost.abs() + negligible {
+                self.is_finished = true;
+                break;
+            }
+            if is_rolled && is_as_planned && next.cost - 3.0 * (now.cost - next.cost).abs() > cutoff {
+                break;
+            }
+            if round % PATIENCE.1 == PATIENCE.1 - 1 && self.cost.is_infinite() && !next.is_plan() {
+                if next.breach > PATIENCE.0 * earlier_breach && left > 0.0 {
+                    break;
+                }
+                earlier_breach = next.breach;
+            }
+            is_exact |= is_rolled && !is_as_planned;
+            if is_exact {
+                self.keep_prices();
+            }
+            (now, is_rolled) = (next, true);
+        }
+        Outcome::Infeasible
+    }
+
+    fn guess_sides(&mut self) {
+        self.qp.sides.iter_mut().for_each(|side| side.is_active = side.room <= NEAR * side.size);
+    }
+
+    /// With the exact Hessian if that is wanted and convex, and else with the cost's own, damped until it is.
+    fn find_step(&mut self, wants_exact: bool, cost: f64, deadline: &mut Deadline) -> Outcome {
+        let mut is_exact = wants_exact;
+        while self.damping <= MOST_DAMPING {
+            self.set_hessian(is_exact);
+            match self.solve_model(cost, PRICES[0], deadline) {
+                Outcome::Unbounded if is_exact => is_exact = false,
+                Outcome::Unbounded => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
+                Outcome::Failed if self.qp.step.iter().all(|step| step.is_finite()) => return Outcome::Solved,
+                outcome => return outcome,
+            }
+        }
+        Outcome::Failed
+    }
+
+    /// `Unbounded` if the model is not convex.
+    fn solve_model(&mut self, cost: f64, price: f64, deadline: &mut Deadline) -> Outcome {
+        let kind = usize::from(!self.is_convex);
+        let restart = |solver: &mut Self| {
+            solver.qp.step.copy_from_slice(&solver.closing);
+            solver.qp.update_changes();
+        };
+        restart(self);
+        match self.qp.solve_by_guessing(if self.is_linear() { 1 } else { GUESSES }, ROW_TOLERANCES[kind], deadline) {
+            Guess::Right => return Outcome::Solved,
+            Guess::Late => return Outcome::Late,
+            _ if !self.is_convex && !self.is_model_convex() => return Outcome::Unbounded,
+            _ => restart(self),
+        }
+        let gap = GAPS[kind] * (cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost);
+        self.interior.solve(&mut self.qp, price, gap, deadline)
+    }
+}
+
+/// Near a solution, a step along a curved side may cost a little more than the merit allows, though it is right.
+fn mends(now: Worth, next: Worth, gain: f64) -> bool {
+    !now.is_plan() && next.worst <= 0.3 * now.worst && next.cost <= now.cost + gain.abs()
+}
