@@ -11,6 +11,8 @@ pub enum Edition {
     ForSet,
     /// As for a set where the plant switches, and as for a proof elsewhere.
     ForBoth,
+    /// With room in each step for the enclosures that check a way to stop.
+    ForStop,
     /// As stored predictors may have it: with those margins on every variable, no units, and either side of a
     /// parameter's threshold. It leaves out no correction without which they would be wrong.
     First,

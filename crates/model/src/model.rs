@@ -178,6 +178,13 @@ impl Model {
         self.recompiled(|root| Self::compile_with_origins(root, Edition::ForSet, Fit::Extremes))
     }
 
+    /// The same with those for a way to stop. `None` unless the plant is curved.
+    #[doc(hidden)]
+    pub fn for_stop(&self) -> Option<Self> {
+        self.plant.as_ref().filter(|plant| plant.is_curved())?;
+        self.recompiled(|root| Self::compile_with_origins(root, Edition::ForStop, Fit::Extremes))
+    }
+
     /// The same with those margins only where it switches, in both kinds of units. None if no state is left over.
     #[doc(hidden)]
     pub fn for_both(&self) -> impl Iterator<Item = Self> {
@@ -210,6 +217,7 @@ impl Model {
     pub fn editions(&self) -> impl Iterator<Item = Self> {
         let first = std::iter::once_with(|| self.first_editions()).flatten();
         let for_sets = std::iter::once_with(|| self.for_set()).flatten().chain(self.for_both());
+        let for_sets = for_sets.chain(std::iter::once_with(|| self.for_stop()).flatten());
         std::iter::once(self.clone()).chain(self.for_proof()).chain(for_sets).chain(first)
     }
 

@@ -5,19 +5,29 @@ use serde_json::{Value, json};
 use surefoot_proof::Verified;
 use surefoot_proof::predictor::{Coverage, Domain, Quality};
 use surefoot_proof::problem::Problem;
-use surefoot_proof::wording::number;
+use surefoot_proof::wording::{count, number};
 use surefoot_solve::ProblemClass;
 use surefoot_solve::presolve::scales;
-use surefoot_solve::search::Search;
+use surefoot_solve::search::{Search, needs_stages};
 
 /// `None` for a model that is too large to solve.
 fn class(problem: &Problem) -> Option<ProblemClass> {
     Search::check_size(problem).ok().map(|()| Search::new(problem, &scales(problem)).class())
 }
 
+/// Whether its kind of problem can have proved leaves at all.
+pub fn grows_trees(verified: &Verified) -> bool {
+    verified.proved_leaves() > 0 || !needs_stages(&verified.predictor().contents().problem)
+}
+
 /// The promise, the tree, and which other states have a plan with no solver.
 pub fn guarantees(verified: &Verified) -> String {
     let contents = verified.predictor().contents();
+    if !grows_trees(verified) {
+        let starts = contents.advice.leaves().map(|(_, advice)| advice.hints().len()).sum();
+        let advice = if starts == 0 { String::new() } else { format!(", from the last plan or the nearest of {}", count(starts, "stored plan", "stored plans")) };
+        return format!("{}\nplans        solved stage by stage{advice}; each is checked as it is made", Promise::of(verified));
+    }
     let mut lines = vec![Promise::of(verified).to_string(), verified.summary().to_string()];
     if Domain::of(&contents.problem).has_too_many_combinations() {
         lines.push("             the discrete parameters have too many combinations for a tree".into());

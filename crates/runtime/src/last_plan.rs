@@ -78,7 +78,9 @@ fn slacks(problem: &Problem) -> Vec<(usize, f64)> {
     }
     let in_equalities = problem.rows.iter().filter(|row| row.lower == row.upper).flat_map(|row| row.body.variables());
     let published = problem.actions.iter().chain(problem.later_actions.iter().flatten()).copied();
-    in_equalities.chain(published).for_each(|index| is_slack[index] = false);
+    let uses = problem.definitions.iter().flat_map(|definition| &definition.uses);
+    let in_definitions = uses.flat_map(|one| one.arguments.iter().chain(&one.results).copied());
+    in_equalities.chain(in_definitions).chain(published).for_each(|index| is_slack[index] = false);
     let found = problem.unknowns().into_iter().filter(|&index| is_slack[index]);
     found.map(|index| (index, problem.variables[index].lower.max(f64::MIN))).collect()
 }

@@ -151,6 +151,7 @@ pub fn run(args: &Args) -> Result<()> {
         // With more time, recipes might yet be found.
         && began.elapsed() < args.budget
         && predictor.recipes.list.is_empty()
+        && findings::grows_trees(&verified)
         && verified.closed_loop().is_err()
     {
         Err(Error::Failed("no part of the domain could be proved feasible".into()).about(&args.model))

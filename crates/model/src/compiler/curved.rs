@@ -1,6 +1,8 @@
 //! Equations that are not linear: their step as one tape, how exact that is, and the tangent that sizes their margins.
 
-use surefoot_proof::plant::{Equations, MAX_SUBSTEPS, RUNGE_KUTTA, Role};
+use surefoot_proof::enclosure::Enclosure;
+use surefoot_proof::interval::Interval;
+use surefoot_proof::plant::{Equations, Plant, MAX_SUBSTEPS, RUNGE_KUTTA, Role};
 use surefoot_proof::problem::{Polynomial, Tape, algebra};
 use surefoot_solve::recorder::Recorder;
 
@@ -13,6 +15,8 @@ const FINER: usize = 4;
 const ACCURACY: f64 = 3e-4;
 /// The largest error that was sampled, times this, is what the margins allow for.
 const SAFETY: f64 = 1.5;
+/// As a share of a state's range.
+const MOST_EXCESS: f64 = 0.01;
 /// Of a variable's range: the step of a difference quotient, and what rounding may leave of a zero slope.
 const NUDGE: f64 = 1e-5;
 const DUST: f64 = 1e-9;
@@ -120,4 +124,23 @@ pub fn tangents(step: &Tape, stage: &Stage) -> Option<Vec<Polynomial>> {
         values(&point).into_iter().enumerate().map(tangent).collect()
     };
     stage.probes().into_iter().find_map(tangents_at)
+}
+
+/// For each state, by how much an enclosure of a step from a measurement may be wider than the tangent says, at the probes.
+/// A plan needs that much more room to be admitted.
+pub fn enclosure_excess(plant: &Plant, stage: &Stage) -> Vec<f64> {
+    let (mut excess, spread) = (vec![0.0f64; plant.layout.states], plant.spread(&plant.noise));
+    let Ok(mut enclosure) = Enclosure::new(plant) else { return excess };
+    for probe in stage.probes() {
+        let around = |index: usize| Interval::around(probe[index], plant.noise.get(index).copied().unwrap_or(0.0));
+        let mut boxes: Vec<Interval> = (0..plant.variables.len()).map(around).collect();
+        _ = enclosure.step(&mut boxes, &mut 0);
+        for (state, excess) in excess.iter_mut().enumerate() {
+            let Interval { low, high } = boxes[plant.layout.index(Role::NextState(state))];
+            let own = SAFETY * ((high - low) / 2.0 - spread[state]);
+            // One that spans two regimes or has no bound says nothing of the usual step.
+            *excess = if own <= MOST_EXCESS * stage.width(state) { excess.max(own) } else { *excess };
+        }
+    }
+    excess
 }

@@ -82,7 +82,7 @@ pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Com
     };
     let compiled = match model.ends_at_rest || feedback::ends_on_equalities(&plant) {
         _ if edition == Edition::ForSet => with(Sizing::OneStep),
-        false if is_usual => with(Sizing::Least),
+        false if is_usual || edition == Edition::ForStop => with(Sizing::Least),
         // A plant that settles by itself can do without the room to steer it there.
         true if is_usual && feedback::settles(&plant) => {
             with(Sizing::ForFeedback).or_else(|crowded| with_less(crowded, Sizing::Least, warnings::NO_ROOM_TO_STEER))

@@ -121,23 +121,26 @@ impl Stopper {
     /// A plant that does not stand still under the resting action would never pass the test.
     fn refuse_restless(&mut self) -> Result<(), String> {
         let plant = self.judge.plant.clone();
-        self.judge.forget();
-        for (state, &(low, high)) in plant.measured.iter().enumerate() {
-            self.judge.set(state, Interval { low, high });
+        if !self.on_path.is_empty() && !plant.has_curved_dynamics() {
+            return Err("it covers `between_steps` only for dynamics that are not linear".into());
         }
-        for input in 0..plant.layout.inputs {
-            self.judge.set_input(input, self.brakes.resting[input]).map_err(|fault| fault.in_words(&plant))?;
-            let sent = self.judge.range(plant.layout.index(Role::Input(input)));
-            self.judge.set(plant.layout.index(Role::PreviousInput(input)), sent);
-        }
-        self.predict().map_err(|fault| fault.in_words(&plant))?;
-        let moves = |&state: &usize| !self.later[state].is_within(self.judge.range(state));
-        match plant.layout.states().take(plant.histories().start).find(moves) {
-            Some(state) => Err(format!("`{}` does not stand still when the inputs rest", plant.variables[state].name)),
-            None if !self.on_path.is_empty() && !plant.has_curved_dynamics() => {
-                Err("a way to stop covers `between_steps` only for dynamics that are not linear".into())
+        for share in [0.2, 0.7] {
+            self.judge.forget();
+            for (state, &(low, high)) in plant.measured.iter().enumerate() {
+                let value = if plant.variables[state].integer { low.ceil() } else { low + share * (high - low) };
+                self.judge.set(state, Interval::exactly(value));
             }
-            None => Ok(()),
+            for input in 0..plant.layout.inputs {
+                self.judge.set_input(input, self.brakes.resting[input]).map_err(|fault| fault.in_words(&plant))?;
+                let sent = self.judge.range(plant.layout.index(Role::Input(input)));
+                self.judge.set(plant.layout.index(Role::PreviousInput(input)), sent);
+            }
+            self.predict().map_err(|fault| fault.in_words(&plant))?;
+            let moves = |&state: &usize| !self.later[state].is_within(self.judge.range(state));
+            if let Some(state) = (0..plant.histories().start).find(moves) {
+                return Err(format!("`{}` does not stand still when the inputs rest", plant.variables[state].name));
+            }
         }
+        Ok(())
     }
 }

@@ -18,7 +18,8 @@ use crate::work::Work;
 
 /// The most nodes for the integers that a start leaves open.
 const NODES: usize = 40;
-/// The other starts of a step: where its plan touches a curved constraint, and where it has no plan.
+/// The other starts of a step: where its plan touches a curved constraint, and where it has no plan. Within a run one detour
+/// is enough, since the next step tries another.
 const DETOURS: usize = 3;
 const RESCUES: usize = 8;
 /// A rival that has not won after so many steps is dropped.
@@ -135,6 +136,7 @@ impl Descent {
     fn try_others(&mut self, at: &Location, work: &mut Work, clock: Option<u64>, deadline: &mut Deadline) {
         let mut has_rival =
             self.rival.is_due(clock) && clock.is_some_and(|now| now.wrapping_sub(self.rival_since) <= RIVAL_STEPS);
+        let is_running = work.guess().is_some();
         for attempt in 0..RESCUES {
             let has_plan = work.gate.has_plan();
             let start = if has_rival {
@@ -148,8 +150,8 @@ impl Descent {
                 Start::Given(false)
             } else if !has_plan && !work.searches.has_choices() {
                 Start::Anywhere
-            } else if has_plan && attempt < DETOURS {
-                Start::Aside(attempt == 0)
+            } else if has_plan && attempt < if is_running { 1 } else { DETOURS } {
+                Start::Aside(if is_running { clock.is_some_and(|now| now % 3 != 0) } else { attempt == 0 })
             } else {
                 return;
             };

@@ -13,14 +13,18 @@ use crate::work::Work;
 
 /// Most searches end within so many nodes, and local moves would only delay them.
 const HEAD_START: usize = 240;
+/// The same for the stage-wise solver, whose nodes take far longer.
+const STAGED_HEAD_START: usize = 30;
 
-pub struct Search;
+pub struct Search {
+    head_start: usize,
+}
 
 impl PlanSource for Search {
     const IS_SOLVER: bool = true;
 
-    fn new(_: &Setup) -> Option<Self> {
-        Some(Self)
+    fn new(setup: &Setup) -> Option<Self> {
+        Some(Self { head_start: if setup.is_staged { STAGED_HEAD_START } else { HEAD_START } })
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {
@@ -32,7 +36,7 @@ impl PlanSource for Search {
         let Work { searches, gate, .. } = work;
         searches.solve_root(at.lifted, gate, deadline);
         match searches.phase {
-            Phase::Rooted => searches.go_on(HEAD_START, at.lifted, gate, deadline),
+            Phase::Rooted => searches.go_on(self.head_start, at.lifted, gate, deadline),
             Phase::Open => searches.go_on(usize::MAX, at.lifted, gate, deadline),
             Phase::Unbegun | Phase::Ended => {}
         }

@@ -75,7 +75,7 @@ impl Relaxation {
                 solver.begin(&lift(state));
                 solver.is_convex
             });
-            let class = match (is_convex, solver.is_linear()) {
+            let class = match (is_convex, solver.is_linear) {
                 (false, _) => ProblemClass::General,
                 (true, true) => ProblemClass::Linear,
                 (true, false) => ProblemClass::ConvexQuadratic,

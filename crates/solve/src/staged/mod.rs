@@ -4,6 +4,8 @@
 //! solves that, by guessing its active sides or else from the interior. It rolls the true plant out along the step. For a
 //! convex QP one round is exact. For anything else the result is a local optimum, or the best plan met in time.
 
+macro_rules! trace { ($($t:tt)*) => { #[cfg(feature = "std")] { static ON: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("T").is_ok()); if *ON { std::println!($($t)*); } } } } //TRACE
+mod dual;
 mod factor;
 mod function;
 mod guessing;
@@ -30,7 +32,9 @@ use crate::propagate::Ranges;
 use crate::{Deadline, Outcome};
 
 const MAX_ROUNDS: usize = 100;
-const GUESSES: usize = 6;
+/// With so many sides active, holding them all at once is quicker than adding one after another. It gets so many guesses.
+const MANY_SIDES: usize = 7;
+const GUESSES: usize = 3;
 /// A side with less than this share of its size for room is guessed to be active.
 const NEAR: f64 = 1e-5;
 /// The price of breaking a side. A convex QP has no plan if it still breaks one at the second.
@@ -59,7 +63,7 @@ impl Staged {
         }
         self.model.polynomials.measure(&self.values);
         self.is_started = false;
-        self.is_convex = self.model.is_quadratic() && (self.is_linear() || self.has_convex_cost());
+        self.is_convex = self.is_linear || self.is_quadratic && self.has_convex_cost();
     }
 
     fn has_convex_cost(&mut self) -> bool {
@@ -69,10 +73,6 @@ impl Staged {
         self.linearise(false);
         self.damping = 0.0;
         self.set_hessian(false);
-        self.is_model_convex()
-    }
-
-    fn is_model_convex(&mut self) -> bool {
         self.qp.weights.fill(0.0);
         self.qp.factorise(false)
     }
@@ -105,7 +105,7 @@ impl Staged {
             self.linearise(false);
             self.guess_sides();
             self.set_hessian(false);
-            match self.solve_model(before.cost, price, deadline) {
+            match self.solve_model(false, before.cost, price, deadline) {
                 Outcome::Solved => {}
                 Outcome::Late => return Outcome::Late,
                 _ => continue,
@@ -170,6 +170,7 @@ impl Staged {
             };
             let share =
                 SHARES.into_iter().find(&mut is_better).or((!is_rolled && next.cost.is_finite()).then_some(0.0));
+            trace!("  r{round} exact {is_exact} damp {:.0e} share {share:?} cost {:.5} -> {:.5} plan {planned_cost:.5} gain {gain:.1e} worst {:.1e} -> {:.1e} left {left:.1e} pen {penalty:.1e} active {}", self.damping, now.cost, next.cost, now.worst, next.worst, self.qp.sides.iter().filter(|s| s.is_active).count()); //TRACE
             let Some(share) = share else {
                 self.values.copy_from_slice(&self.base);
                 now = self.worth();
@@ -216,7 +217,7 @@ impl Staged {
         let mut is_exact = wants_exact;
         while self.damping <= MOST_DAMPING {
             self.set_hessian(is_exact);
-            match self.solve_model(cost, PRICES[0], deadline) {
+            match self.solve_model(is_exact, cost, PRICES[0], deadline) {
                 Outcome::Unbounded if is_exact => is_exact = false,
                 Outcome::Unbounded => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
                 Outcome::Failed if self.qp.step.iter().all(|step| step.is_finite()) => return Outcome::Solved,
@@ -227,19 +228,32 @@ impl Staged {
     }
 
     /// `Unbounded` if the model is not convex.
-    fn solve_model(&mut self, cost: f64, price: f64, deadline: &mut Deadline) -> Outcome {
+    fn solve_model(&mut self, is_exact: bool, cost: f64, price: f64, deadline: &mut Deadline) -> Outcome {
         let kind = usize::from(!self.is_convex);
         let restart = |solver: &mut Self| {
             solver.qp.step.copy_from_slice(&solver.closing);
             solver.qp.update_changes();
         };
-        restart(self);
-        match self.qp.solve_by_guessing(if self.is_linear() { 1 } else { GUESSES }, ROW_TOLERANCES[kind], deadline) {
+        self.qp.sides.iter_mut().for_each(|side| side.was_active = side.is_active);
+        let (active, tolerance) = (self.qp.sides.iter().filter(|side| side.is_active).count(), ROW_TOLERANCES[kind]);
+        let mut guess = Guess::Unsettled;
+        // An exact Hessian may be convex only along the active sides.
+        if !self.is_linear && (active >= MANY_SIDES || is_exact) {
+            restart(self);
+            guess = self.qp.solve_by_guessing(GUESSES, tolerance, deadline);
+        }
+        if !self.is_linear && matches!(guess, Guess::Unsettled | Guess::NotConvex) {
+            restart(self);
+            trace!("   dual {active}"); //TRACE
+            guess = self.dual.solve(&mut self.qp, tolerance, self.is_convex, deadline);
+        }
+        match guess {
             Guess::Right => return Outcome::Solved,
             Guess::Late => return Outcome::Late,
-            _ if !self.is_convex && !self.is_model_convex() => return Outcome::Unbounded,
+            Guess::NotConvex if !self.is_convex => return Outcome::Unbounded,
             _ => restart(self),
         }
+        trace!("   interior"); //TRACE
         let gap = GAPS[kind] * (cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost);
         self.interior.solve(&mut self.qp, price, gap, deadline)
     }

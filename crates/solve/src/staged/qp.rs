@@ -47,6 +47,8 @@ pub struct Side {
     pub room: f64,
     pub multiplier: f64,
     pub is_active: bool,
+    /// Whether it was, before the solve in hand.
+    pub was_active: bool,
 }
 
 impl Side {
@@ -80,6 +82,17 @@ impl Qp {
                 .map(|(slope, &place)| slope * moves[place as usize])
                 .sum();
         }
+    }
+
+    pub fn row_times(&self, row: usize, moves: &[f64]) -> f64 {
+        let Some(own) = row.checked_sub(self.unknowns()) else { return moves[row] };
+        self.rows[own].0.clone().map(|slope| self.slopes[slope] * moves[self.slope_places[slope] as usize]).sum()
+    }
+
+    /// Adds a multiple of a row's slopes to a gradient.
+    pub fn add_row(&self, row: usize, weight: f64, gradient: &mut [f64]) {
+        let Some(own) = row.checked_sub(self.unknowns()) else { return gradient[row] += weight };
+        self.rows[own].0.clone().for_each(|slope| gradient[self.slope_places[slope] as usize] += weight * self.slopes[slope]);
     }
 
     pub fn update_changes(&mut self) {

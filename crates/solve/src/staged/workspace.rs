@@ -3,6 +3,7 @@
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 
+use super::dual::Dual;
 use super::interior::Interior;
 use super::model::Model;
 use super::qp::Qp;
@@ -12,6 +13,7 @@ use crate::presolve::Role;
 pub struct Staged {
     pub(super) model: Model,
     pub(super) qp: Qp,
+    pub(super) dual: Dual,
     pub(super) interior: Interior,
     /// The bounds of the problem's variables.
     pub(super) declared: Vec<(f64, f64)>,
@@ -34,7 +36,10 @@ pub struct Staged {
     pub(super) damping: f64,
     /// The label of rows that are left out for now.
     pub(super) ignored: Option<usize>,
-    /// Whether the problem is a convex QP at the state in hand.
+    /// Whether the problem is a QP in its unknowns, and whether its cost is even linear.
+    pub(super) is_quadratic: bool,
+    pub is_linear: bool,
+    /// Whether it is a convex QP at the state in hand.
     pub is_convex: bool,
     /// The cost of the last solve's plan, signed to be minimised, and whether that solve finished.
     pub cost: f64,
@@ -48,6 +53,7 @@ impl Staged {
         let (model, qp) = Model::new(problem, roles, scales)?;
         let [values, base, best, due, prices] = [0; 5].map(|_| vec![0.0; model.count]);
         Ok(Self {
+            dual: Dual::new(qp.unknowns()),
             interior: Interior::with_capacity(qp.sides.len(), qp.changes.len()),
             declared: problem.variables.iter().map(|variable| (variable.lower, variable.upper)).collect(),
             cost_sign: problem.cost.sign(),
@@ -63,6 +69,8 @@ impl Staged {
             closing: qp.step.clone(),
             damping: 0.0,
             ignored: None,
+            is_quadratic: model.is_quadratic(),
+            is_linear: model.is_quadratic() && model.polynomials.degree(model.cost) <= 1,
             is_convex: false,
             cost: f64::INFINITY,
             is_finished: false,
@@ -75,10 +83,5 @@ impl Staged {
     /// The plan of the last solve, or else where it got to.
     pub fn values(&self) -> &[f64] {
         &self.values[..self.declared.len()]
-    }
-
-    /// Whether its cost has no curvature.
-    pub fn is_linear(&self) -> bool {
-        self.model.is_quadratic() && self.model.polynomials.degree(self.model.cost) <= 1
     }
 }

@@ -29,8 +29,9 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
     let is_staged = needs_stages(&model.problem);
     let mut restless = None;
     if !is_proved(&predictor) && model.plant.as_ref().is_some_and(Plant::is_curved) {
-        match way_to_stop::add(&mut predictor) {
-            Ok(()) => return Contents { closed_loop: None, ..predictor },
+        let mut braked = blank((!is_fixed).then(|| model.for_stop()).flatten().as_ref().unwrap_or(model));
+        match way_to_stop::add(&mut braked) {
+            Ok(()) => return braked,
             Err(cause) => restless = Some(cause),
         }
     }
