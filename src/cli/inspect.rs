@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use surefoot_model::names::{Names, listed};
 use surefoot_proof::error::Result;
 use surefoot_proof::{Error, Predictor};
 use surefoot_report::findings;
@@ -39,11 +40,18 @@ pub fn run(args: &Args) -> Result<()> {
     }
     say!("{}", findings::lines(&verified))?;
     say!("model        {} variables ({integers} integer), {} rows", problem.variables.len(), problem.rows.len())?;
-    for &index in &problem.parameters {
-        let (lower, upper) = problem.user_bounds(index);
+    let names = Names::new(problem.names(&problem.parameters));
+    let bounds = |position: usize| problem.user_bounds(problem.parameters[position]);
+    let positions: Vec<usize> = (0..problem.parameters.len()).collect();
+    let is_alike = |&a: &usize, &b: &usize| {
+        names.long_array_at(a).is_some_and(|array| array.positions.contains(&b)) && bounds(a) == bounds(b)
+    };
+    for alike in positions.chunk_by(is_alike) {
+        let (lower, upper) = bounds(alike[0]);
         // Sums such as a bound and its noise are rounded in their last digits.
         let [lower, upper] = [lower, upper].map(|bound| format!("{bound:.13e}").parse().unwrap_or(bound));
-        say!("parameter    {} from {lower} to {upper}", problem.variables[index].name.escape_debug())?;
+        let name = listed(&names.all()[alike[0]..][..alike.len()]);
+        say!("parameter    {} from {lower} to {upper}", name.escape_debug())?;
     }
     say!("actions      {}", actions.join(", ").escape_debug())?;
     say!("made with    --method {} --seed {} --gap {:?}", origin.method.escape_debug(), origin.seed, origin.gap)?;

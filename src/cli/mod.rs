@@ -13,6 +13,7 @@ mod evaluate;
 mod export;
 mod flags;
 mod inspect;
+mod lists;
 mod manual;
 #[cfg(feature = "synth")]
 mod merge;

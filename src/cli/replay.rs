@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use surefoot_control::{Options, Order, Status};
 use surefoot_model::Model;
+use surefoot_model::names::listed;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified};
 
@@ -16,6 +17,9 @@ use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
 use crate::daemon::policy::{Policy, Tuning, last_resorts, model_of};
 use crate::daemon::recording::{self, Condition, Item, Step};
+
+/// Of the values of a state, in text.
+const MOST_SHOWN: usize = 64;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -251,7 +255,7 @@ fn in_order(recorded: &Map<String, Value>, names: &[String], kind: &str) -> Resu
     let value = |name: &String| {
         recorded.get(name).and_then(Value::as_f64).ok_or_else(|| {
             let known: Vec<&str> = recorded.keys().map(String::as_str).collect();
-            format!("the predictor has the {kind} `{name}`, but the recording has {}", known.join(", "))
+            format!("the predictor has the {kind} `{name}`, but the recording has {}", listed(&known))
         })
     };
     names.iter().map(value).collect()
@@ -265,7 +269,8 @@ fn describe(comparison: &Comparison) -> String {
     let mut lines = Vec::new();
     for Difference { seq, time_ns, state, recorded, replayed } in &comparison.differences {
         let seq = seq.map(|seq| format!(", seq {seq}")).unwrap_or_default();
-        lines.push(format!("at {:.3} s{seq}, state {state:?}", *time_ns as f64 / 1e9));
+        let (shown, more) = if state.len() > MOST_SHOWN { (&state[..MOST_SHOWN], " …") } else { (&state[..], "") };
+        lines.push(format!("at {:.3} s{seq}, state {shown:?}{more}", *time_ns as f64 / 1e9));
         lines.push(format!("  recorded {}\n  replayed {}", outcome(recorded), outcome(replayed)));
     }
     lines.push(format!("{} of {} steps differ", comparison.differing, comparison.steps));

@@ -1,5 +1,6 @@
 //! `surefoot solve`.
 
+use std::io::Cursor;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
 use super::flags::{Leniency, non_negative};
-use super::output;
+use super::{lists, output};
 
 /// Run the daemon's control step on each row of a CSV file
 #[derive(clap::Args)]
@@ -20,6 +21,9 @@ pub struct Args {
     /// One state a row [default: standard input]
     #[arg(value_name = "STATES.csv")]
     states: Option<PathBuf>,
+    /// Answer this one state: a list in order, or by name such as "x=1,price=[0.2,0.3]"
+    #[arg(long, value_name = "VALUES", allow_hyphen_values = true, conflicts_with = "states")]
+    state: Option<String>,
     /// Print a JSON object a row, with every variable, in place of CSV
     #[arg(long)]
     json: bool,
@@ -40,9 +44,9 @@ pub struct Args {
     /// Switch off these sources of plans, to see what they are worth
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     without: Vec<String>,
-    /// Answer `projected` when a state with a plan is this near: one number, or one per parameter
-    #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = non_negative)]
-    sensor_tolerance: Vec<f64>,
+    /// Answer `projected` when a state with a plan is this near: one number, one per parameter, or some by name
+    #[arg(long, value_name = "T,…")]
+    sensor_tolerance: Vec<String>,
     #[command(flatten)]
     leniency: Leniency,
 }
@@ -57,10 +61,9 @@ pub fn run(args: &Args) -> Result<()> {
     let mut options = args.leniency.options();
     (options.backend, options.improve, options.gap) = (args.solver, args.improve, args.gap);
     options.without.clone_from(&args.without);
-    options.sensor_tolerance = match args.sensor_tolerance[..] {
-        [each] => vec![each; predictor.contents().problem.parameters.len()],
-        _ => args.sensor_tolerance.clone(),
-    };
+    let (problem, tolerance) = (&predictor.contents().problem, args.sensor_tolerance.join(","));
+    let tolerance = Some(&tolerance[..]).filter(|_| !args.sensor_tolerance.is_empty());
+    options.sensor_tolerance = lists::tolerances("--sensor-tolerance", tolerance, &problem.names(&problem.parameters))?;
     let stepper = match args.is_loop {
         true => Loop::new(&predictor, &options).map(|control| Stepper::Loop(control.into())),
         false => Controller::new(&predictor, &options).map(|controller| Stepper::Alone(controller.into())),
@@ -76,9 +79,12 @@ pub fn run(args: &Args) -> Result<()> {
         (controller.parameter_names(), controller.variable_names(), controller.action_names());
     let path = args.states.as_deref().filter(|path| *path != "-");
     let source = path.map_or("standard input".into(), |path| path.display().to_string());
-    let states = match path {
-        Some(path) => StateReader::open(path, &parameters)?,
-        None => StateReader::new(Box::new(std::io::stdin().lock()), &source, &parameters),
+    let states = match (path, &args.state) {
+        (Some(path), _) => StateReader::open(path, &parameters)?,
+        (_, Some(text)) => {
+            StateReader::new(Box::new(Cursor::new(as_row(text, &parameters, &twins)?)), "--state", &parameters)
+        }
+        _ => StateReader::new(Box::new(std::io::stdin().lock()), &source, &parameters),
     };
     let mut states = states.with_twins(twins).with_warnings(&actions, output::warn);
     if args.is_loop {
@@ -124,6 +130,21 @@ pub fn run(args: &Args) -> Result<()> {
     } else {
         Ok(())
     }
+}
+
+/// The state of `--state`, as a table of one row.
+fn as_row(text: &str, parameters: &[String], twins: &[[usize; 2]]) -> Result<String> {
+    let mut state = vec![None; parameters.len()];
+    for (position, value) in lists::values("--state", Some(text), parameters, lists::finite)? {
+        state[position] = Some(value);
+    }
+    for &[first, second] in twins {
+        (state[first], state[second]) = (state[first].or(state[second]), state[second].or(state[first]));
+    }
+    let cell = |(value, name): (Option<f64>, &String)| {
+        value.map(|value| format!("{value:e}")).ok_or_else(|| lists::refusal("--state")(format!("it lacks `{name}`")))
+    };
+    Ok(state.into_iter().zip(parameters).map(cell).collect::<Result<Vec<_>>>()?.join(","))
 }
 
 /// The state of a row, and its own deadline in microseconds.

@@ -33,6 +33,8 @@ mod model;
 #[doc(hidden)]
 pub mod mps;
 #[doc(hidden)]
+pub mod names;
+#[doc(hidden)]
 pub mod opposed;
 mod origins;
 mod packed;

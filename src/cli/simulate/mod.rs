@@ -1,17 +1,15 @@
 //! `surefoot simulate`: the controller in closed loop with the plant of its model.
 
-mod lists;
 mod remote;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lists::{finite, position, refusal, values};
 use remote::RemotePilot;
 use surefoot_control::{Backend, Improve};
 use surefoot_model::Model;
 use surefoot_model::simulated::SimulatedPlant;
-use surefoot_model::states::StateReader;
+use surefoot_model::states::{StateReader, read_series};
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::problem::Problem;
 use surefoot_proof::{Predictor, files};
@@ -19,6 +17,7 @@ use surefoot_synth::simulate::{MAX_RUNS, Table, Traces, plot};
 use surefoot_synth::{Moment, Simulation, SimulationError, SimulationOptions};
 
 use super::flags::non_negative;
+use super::lists::{finite, position, refusal, tolerances, values};
 use super::output::{check_output, warn};
 
 const MAX_TOTAL_STEPS: usize = 1_000_000_000;
@@ -28,7 +27,8 @@ const PLOTTED_RUNS: usize = 50;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "VALUES is one number for all, a list such as 0.5,0.8,0,0, or a list by name such as px=0.5,py=0.8."
+    after_help = "VALUES is one number for all, a list such as 0.5,0.8,0,0, or a list by name such as px=0.5,py=0.8. \
+                  A forecast takes one number for all its values, or an array such as price=[0.2,0.3]."
 )]
 pub struct Args {
     /// A predictor made from a control model
@@ -36,7 +36,7 @@ pub struct Args {
     /// How many runs
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=MAX_RUNS as i64))]
     runs: u32,
-    /// The steps of each run [default: the model's, or 200]
+    /// The steps of each run [default: the rows of --series, the model's, or 200]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     steps: Option<u32>,
     /// Where to start; what neither this nor the model gives is drawn at random
@@ -54,6 +54,9 @@ pub struct Args {
     /// The course of a parameter over the time t, such as "target=sin(t)"
     #[arg(long, value_name = "NAME=FORMULA")]
     signal: Vec<String>,
+    /// Recorded values of parameters: a CSV file with a column for each, and a row for each step
+    #[arg(long, value_name = "FILE")]
+    series: Option<PathBuf>,
     /// Bounds on the error of each measured state [default: the model's]
     #[arg(long, value_name = "VALUES")]
     noise: Option<String>,
@@ -134,7 +137,8 @@ struct Control {
 
 pub fn run(args: &Args) -> Result<()> {
     for output in args.csv.iter().chain(&args.plot) {
-        [Some(&args.predictor), args.starts.as_ref()].iter().flatten().try_for_each(|i| check_output(output, i))?;
+        let mut inputs = [&args.predictor].into_iter().chain(&args.starts).chain(&args.series);
+        inputs.try_for_each(|input| check_output(output, input))?;
     }
     if let Some(path) = args.plot.as_ref().filter(|path| path.extension().is_some_and(|found| found != "svg")) {
         return Err(Error::in_file(path, "the plot is an SVG picture, so name it `.svg`"));
@@ -150,9 +154,10 @@ pub fn run(args: &Args) -> Result<()> {
     let model = Model::of_predictor(predictor.contents()).map_err(|error| Error::in_file(&args.predictor, error))?;
     let simulation = Simulation::new(&predictor, &options(args, &model)?).map_err(explained)?;
     let axes = axes(&args.axes, problem)?;
-    check_size(args, problem, simulation.starts().len().saturating_mul(simulation.steps()))?;
+    check_size(args, &simulation)?;
 
-    let (plant, mut traces) = (simulation.plant(), Traces::new(PLOTTED_RUNS, simulation.steps()));
+    let traced_runs = if args.plot.is_some() { PLOTTED_RUNS } else { 1 };
+    let (plant, mut traces) = (simulation.plant(), Traces::new(traced_runs, simulation.steps()));
     let mut table = args.csv.as_ref().map(|_| Table::new(problem, &plant.model));
     let observe = |moment: &Moment| {
         traces.observe(moment);
@@ -185,8 +190,10 @@ pub fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-fn check_size(args: &Args, problem: &Problem, total_steps: usize) -> Result<()> {
-    let columns = 2 * problem.parameters.len() + problem.actions.len() + 6;
+fn check_size(args: &Args, simulation: &Simulation) -> Result<()> {
+    let (plant, total_steps) =
+        (&simulation.plant().model, simulation.starts().len().saturating_mul(simulation.steps()));
+    let columns = plant.measurements.len() + plant.layout.states + plant.layout.inputs + 6;
     let limit = if args.csv.is_some() { MAX_TABLE_CELLS / columns } else { MAX_TOTAL_STEPS };
     if total_steps > limit {
         let with = if args.csv.is_some() { " with --csv" } else { "" };
@@ -208,6 +215,12 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
         let (name, text) = signal.split_once('=').ok_or_else(|| refusal("--signal")("expected NAME=FORMULA".into()))?;
         options.signals.push((name.trim().into(), text.into()));
     }
+    if let Some((path, plant)) = args.series.as_ref().zip(model.plant.as_ref()) {
+        if plant.layout.parameters == 0 {
+            return Err(refusal("--series")("the model has no `[parameters]`".into()));
+        }
+        options.series = read_series(path, &plant.variables[plant.layout.parameters()], warn)?;
+    }
     let is_by_name = args.start.as_ref().is_some_and(|text| text.contains('='));
     options.start = values("--start", args.start.as_deref(), if is_by_name { &parameters } else { states }, finite)?;
     options.starts = args.starts.as_ref().map_or(Ok(Vec::new()), |path| starts(path, model, &options))?;
@@ -221,11 +234,8 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
     (options.controller.gap, options.controller.without) = (control.gap, control.without.clone());
     options.deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
     (options.hold_steps, options.controller.backend) = (control.hold_steps.into(), control.solver);
-    let tolerances = values("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters, non_negative)?;
-    for (position, tolerance) in tolerances {
-        options.controller.sensor_tolerance.resize(parameters.len(), 0.0);
-        options.controller.sensor_tolerance[position] = tolerance;
-    }
+    options.controller.sensor_tolerance =
+        tolerances("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters)?;
     Ok(options)
 }
 
@@ -233,6 +243,9 @@ fn starts(path: &Path, model: &Model, options: &SimulationOptions) -> Result<Vec
     let mut plant = model.plant.clone().map(|model| SimulatedPlant { model });
     for (name, text) in &options.signals {
         plant.iter_mut().try_for_each(|plant| plant.set_signal(name, text)).map_err(refusal("--signal"))?;
+    }
+    for (name, _) in &options.series {
+        plant.iter_mut().try_for_each(|plant| plant.set_recorded(name).map(drop)).map_err(refusal("--series"))?;
     }
     let defaults = plant.map_or_else(Vec::new, |plant| plant.optional_entries());
     let rows = StateReader::open(path, &model.parameter_names())?.with_defaults(defaults);

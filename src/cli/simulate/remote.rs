@@ -8,7 +8,7 @@ use surefoot_proof::Predictor;
 use surefoot_proof::error::Result;
 use surefoot_synth::simulate::{Pilot, Reply};
 
-use super::lists::refusal;
+use crate::cli::lists::refusal;
 use crate::daemon::RobotLink;
 use crate::daemon::config::Config;
 

@@ -1,13 +1,14 @@
 //! What a simulation asks of a [`SimulatedPlant`] beyond stepping it: starts, goals, clearances and shapes.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use surefoot_proof::plant::{Kind, Logic, Role};
 use surefoot_proof::problem::algebra;
 
 use super::SimulatedPlant;
 use crate::compiler::{self, is_state_or_parameter};
-use crate::fault::unknown;
+use crate::fault::{quoted, unknown};
 use crate::laws::{constants, with_formula};
 
 /// Inside it, `normal · situation ≤ offset` for every face.
@@ -56,6 +57,17 @@ impl SimulatedPlant {
         self.model.scenario.signals[parameter] =
             Some(with_formula(text, |formula| compiler::signal(&constants, formula))?);
         Ok(())
+    }
+
+    /// Says that the caller gives a parameter its values at each step, and returns their positions in a situation.
+    pub fn set_recorded(&mut self, name: &str) -> Result<Range<usize>, String> {
+        // As a signal, it is neither drawn nor asked of a start.
+        self.set_signal(name, "0")?;
+        let is_own =
+            |&(role, _): &(Role, usize)| matches!(role, Role::Parameter(_)) && self.model.variable(role).name == name;
+        let first = self.model.measurements.iter().position(is_own);
+        let first = first.ok_or_else(|| format!("the predictor does not measure {}", quoted(name)))?;
+        Ok(first..first + self.model.measurements[first..].iter().take_while(|entry| is_own(entry)).count())
     }
 
     /// Whether the entry of a situation at `position` follows a signal, and so cannot be set.

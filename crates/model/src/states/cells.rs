@@ -75,6 +75,18 @@ impl DecimalMark {
     }
 }
 
+/// The numbers of a cell such as `[1, 2]` or `[1 2]`, which is how pandas writes a list or an array.
+pub fn array(cell: &str) -> Result<Vec<f64>, String> {
+    let inner = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    let inner = inner.ok_or_else(|| format!("{} is not an array such as \"[1, 2]\", in quotes", quoted(cell)))?;
+    let number = |item: &str| DecimalMark(Some('.')).number(item.trim(), ',');
+    if inner.contains(',') {
+        inner.split(',').map(number).collect()
+    } else {
+        inner.split_whitespace().map(number).collect()
+    }
+}
+
 fn mark_in(cell: &str) -> Option<char> {
     cell.chars().find(|character| matches!(character, '.' | ','))
 }

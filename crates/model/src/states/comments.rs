@@ -1,7 +1,7 @@
 //! Lines that start with `#`: comments, but also NumPy's headers, spreadsheets' errors and labels.
 
 use super::cells::{DELIMITERS, filled, lenient_number, split_so_far};
-use super::layout::{self, Layout};
+use super::layout::{self, Columns, Layout};
 
 /// What English spreadsheets show for a failed formula, and `#N/A` in other languages.
 const FAILURES: [&str; 17] = [
@@ -88,8 +88,9 @@ pub fn likeness(comment: &str, parameters: &[String]) -> Likeness {
     let delimiter = layout::first_delimiter(comment.trim_start_matches(['#', ' ', '\t'])).unwrap_or(' ');
     let mut cells = layout::header_cells(comment, delimiter);
     cells.truncate(filled(&cells));
-    let position = |word: &str| layout::column(parameters, word);
-    let names: Vec<&str> = cells.iter().map(|cell| without_unit(cell, parameters)).collect();
+    let known = Columns::of(parameters);
+    let position = |word: &str| known.find(word);
+    let names: Vec<&str> = cells.iter().map(|cell| without_unit(cell, &known)).collect();
     let is_list =
         !names.is_empty() && names.iter().all(|name| position(name).is_some() || (is_name(name) && !is_prose(name)));
     if is_list && names.iter().map(|name| position(name)).eq((0..parameters.len()).map(Some)) {
@@ -105,15 +106,15 @@ pub fn likeness(comment: &str, parameters: &[String]) -> Likeness {
         return Likeness::Header;
     }
     let words = comment.split(|character: char| !character.is_alphanumeric() && character != '_');
-    let mentioned: Vec<usize> = words.filter_map(|word| parameters.iter().position(|name| name == word)).collect();
+    let mentioned: Vec<usize> = words.filter_map(|word| position(word).filter(|&at| parameters[at] == word)).collect();
     let is_doubtful = (is_list && (fits || is_tight || names_one)) || !mentioned.is_sorted();
     if is_doubtful { Likeness::Doubtful } else { Likeness::Prose }
 }
 
 /// `px` of `px [m]`.
-fn without_unit<'a>(cell: &'a str, parameters: &[String]) -> &'a str {
+fn without_unit<'a>(cell: &'a str, parameters: &Columns) -> &'a str {
     match cell.rsplit_once(['[', '(']) {
-        Some((name, _)) if cell.ends_with([']', ')']) && layout::column(parameters, cell).is_none() => name.trim_end(),
+        Some((name, _)) if cell.ends_with([']', ')']) && parameters.find(cell).is_none() => name.trim_end(),
         _ => cell,
     }
 }

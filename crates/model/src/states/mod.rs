@@ -6,6 +6,7 @@ mod hints;
 mod layout;
 mod names;
 mod preamble;
+mod series;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::File;
@@ -13,12 +14,14 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use cells::{DecimalMark, filled};
-use layout::Layout;
+use layout::{Columns, Layout};
 pub use names::{Heading, distinct_header};
 use preamble::{Line, Preamble};
+pub use series::read_series;
 use surefoot_proof::error::{Error, Result};
 
 use super::fault::quoted;
+use super::names::listed;
 use super::text::Lines;
 
 const MAX_ROW_LENGTH: usize = 1 << 20;
@@ -49,6 +52,7 @@ pub struct StateReader {
     /// Pairs of parameters that are one value.
     twins: Vec<[usize; 2]>,
     extra: Option<String>,
+    extra_column: Option<usize>,
     actions: Vec<String>,
     warn: fn(&str),
     /// What has drawn a warning, and draws no more.
@@ -73,6 +77,7 @@ impl StateReader {
             defaults: Vec::new(),
             twins: Vec::new(),
             extra: None,
+            extra_column: None,
             actions: Vec::new(),
             warn: |_| {},
             warned_of: BTreeSet::new(),
@@ -168,6 +173,7 @@ impl StateReader {
                 return Err(format!("line {}: the header has no column {first} or {second}", start.header_line));
             }
         }
+        self.extra_column = self.extra.as_ref().and_then(|name| Columns::of(&start.layout.header).find(name));
         let lookalikes = names::lookalikes(&start.layout, &parameters, self.extra.as_deref(), &self.actions);
         let lookalikes = lookalikes.iter().map(|warning| format!("line {}: {warning}", start.header_line));
         lookalikes.chain(start.warning).for_each(|warning| self.warn_once(&warning, &warning));
@@ -223,7 +229,7 @@ impl StateReader {
 
     fn row(&mut self, line: usize, cells: &[String], layout: &Layout) -> Result<StateRow, String> {
         if !layout.has_room_for(cells) {
-            let wanted = if layout.header.is_empty() { self.parameters.join(", ") } else { "as in the header".into() };
+            let wanted = if layout.header.is_empty() { listed(&self.parameters) } else { "as in the header".into() };
             let hint = match cells.iter().find(|cell| comments::is_failure(cell)) {
                 Some(failure) => format!("; {}", hints::why_no_number(failure)),
                 None => hints::unseen_in(cells) + &hints::quoted_whole(cells),
@@ -236,8 +242,19 @@ impl StateReader {
             let number = self.decimal_mark.number(&cells[column], layout.delimiter);
             number.map_err(|cause| format!("column {}: {cause}", quoted(name)))
         };
-        let state = self.parameters.iter().enumerate().map(value).collect::<Result<_, _>>()?;
-        let extra = self.extra.as_ref().and_then(|name| cells.get(layout::column(&layout.header, name)?));
+        let (mut state, mut arrays) = (Vec::with_capacity(self.parameters.len()), layout.arrays.iter().peekable());
+        while let Some(name) = self.parameters.get(state.len()) {
+            match arrays.next_if(|array| array.positions.start == state.len()).zip(layout.columns[state.len()]) {
+                Some((array, column)) => {
+                    let values = cells::array(&cells[column]);
+                    let values = values.map_err(|cause| format!("column {}: {cause}", quoted(&array.name)))?;
+                    array.check_length(values.len())?;
+                    state.extend(values);
+                }
+                None => state.push(value((state.len(), name))?),
+            }
+        }
+        let extra = self.extra_column.and_then(|column| cells.get(column));
         let extra = extra.map(|cell| cells::lenient_number(cell).map_or_else(|| cell.clone(), |n| n.to_string()));
         Ok(StateRow { state, extra, line })
     }
@@ -247,7 +264,7 @@ impl StateReader {
         if let Some(label) = total_label(cells, layout, &self.parameters) {
             return Some(format!("the row labelled {} is no state; remove it", quoted(label)));
         }
-        let is_under_header = !self.has_given_state && !layout.header.is_empty();
+        let is_under_header = !self.has_given_state && !layout.header.is_empty() && layout.arrays.is_empty();
         hints::row_of_units(layout.cells_of_parameters(cells)).filter(|_| is_under_header)
     }
 

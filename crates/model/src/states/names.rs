@@ -1,6 +1,8 @@
 //! The names of columns: those that we write, and ignored ones that were probably meant to be read.
 
-use super::layout::{Layout, column};
+use std::collections::{HashMap, HashSet};
+
+use super::layout::{Columns, Layout};
 use crate::fault::{near_miss, quoted};
 
 /// What `simulate` and `solve` write beside the model's variables, and what other commands read.
@@ -21,6 +23,9 @@ const OWN_COLUMNS: [&str; 12] = [
 const PREFIX: &str = "surefoot_";
 /// Shorter names are all near each other.
 const SHORTEST_NEAR_MISS: usize = 4;
+/// Comparing each ignored column with each absent parameter takes long, and this many show what is wrong.
+const MOST_COMPARED: usize = 64;
+const MOST_LISTED: usize = 8;
 
 /// The name of a column to write.
 pub enum Heading {
@@ -38,14 +43,16 @@ pub fn distinct_header(headings: impl IntoIterator<Item = Heading>) -> Vec<Strin
         let (Heading::Variable(name) | Heading::Own(name)) = heading;
         names.push(name);
     }
-    for position in 0..names.len() {
-        let outranks = |other: usize| (is_own[other], other) < (is_own[position], position);
-        if (0..names.len()).any(|other| outranks(other) && names[other] == names[position]) {
-            let mut name = names[position].clone();
-            while names.contains(&name) {
-                name.insert_str(0, PREFIX);
-            }
-            names[position] = name;
+    let mut holders: HashMap<String, usize> = HashMap::new();
+    for (position, name) in names.iter().enumerate() {
+        let holder = holders.entry(name.clone()).or_insert(position);
+        if is_own[*holder] && !is_own[position] {
+            *holder = position;
+        }
+    }
+    for (position, name) in names.iter_mut().enumerate() {
+        while *holders.entry(name.clone()).or_insert(position) != position {
+            name.insert_str(0, PREFIX);
         }
     }
     names
@@ -59,17 +66,18 @@ pub fn is_own_column(name: &str, parameters: &[String]) -> bool {
 
 /// A warning for each name that ignored columns resemble. `known` are columns that are rightly ignored.
 pub fn lookalikes(layout: &Layout, parameters: &[String], extra: Option<&str>, known: &[String]) -> Vec<String> {
-    let extra_column = extra.and_then(|name| column(&layout.header, name));
+    let extra_column = extra.and_then(|name| Columns::of(&layout.header).find(name));
     let absent = parameters.iter().zip(&layout.columns).filter(|(_, column)| column.is_none());
     let absent: Vec<&str> = absent.map(|(name, _)| &name[..]).chain(extra.filter(|_| extra_column.is_none())).collect();
+    let compared = &absent[absent.len().saturating_sub(MOST_COMPARED)..];
+    let (read, siblings): (HashSet<_>, _) = (layout.columns.iter().flatten().collect(), Siblings::of(parameters));
     let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
     for (position, name) in layout.header.iter().enumerate() {
-        let is_read = layout.columns.contains(&Some(position)) || extra_column == Some(position);
+        let is_read = read.contains(&position) || extra_column == Some(position);
         if is_read || known.contains(name) || is_own_column(name, parameters) {
             continue;
         }
-        let sibling = || parameters.iter().rev().map(String::as_str).find(|other| is_sibling(name, other));
-        let Some(meant) = misspelt(name, &absent).or_else(sibling) else { continue };
+        let Some(meant) = misspelt(name, compared).or_else(|| siblings.find(name)) else { continue };
         match groups.iter_mut().find(|(other, _)| *other == meant) {
             Some((_, names)) => names.push(name),
             None => groups.push((meant, vec![name])),
@@ -79,8 +87,9 @@ pub fn lookalikes(layout: &Layout, parameters: &[String], extra: Option<&str>, k
         let subject = match names[..] {
             [name] => format!("the column {} is ignored, though it looks", quoted(name)),
             _ => {
-                let names: Vec<String> = names.iter().map(|name| quoted(name)).collect();
-                format!("the columns {} are ignored, though they look", names.join(", "))
+                let listed: Vec<String> = names.iter().take(MOST_LISTED).map(|name| quoted(name)).collect();
+                let more = if names.len() > MOST_LISTED { ", …" } else { "" };
+                format!("the columns {}{more} are ignored, though they look", listed.join(", "))
             }
         };
         let kind = if extra == Some(meant) { "the optional column" } else { "the parameter" };
@@ -90,11 +99,26 @@ pub fn lookalikes(layout: &Layout, parameters: &[String], extra: Option<&str>, k
     groups.into_iter().map(warning).collect()
 }
 
-/// The same name but for its index, case or punctuation: `floor_6`, `Floor[6]` or `floor` beside `floor_5`.
-fn is_sibling(name: &str, parameter: &str) -> bool {
-    let [ours, theirs] = [name, parameter].map(|name| name.replace(|character: char| !character.is_alphabetic(), ""));
-    // As single letters, `t` and `T` are two things.
-    !ours.is_empty() && (ours == theirs || (ours.chars().count() > 1 && ours.to_lowercase() == theirs.to_lowercase()))
+/// Finds the same name but for its index, case or punctuation: `floor_6`, `Floor[6]` or `floor` beside `floor_5`.
+struct Siblings<'a>(HashMap<String, &'a str>);
+
+impl<'a> Siblings<'a> {
+    fn of(parameters: &'a [String]) -> Self {
+        Self(parameters.iter().map(|name| (Self::letters(name), &name[..])).collect())
+    }
+
+    /// The last such parameter.
+    fn find(&self, name: &str) -> Option<&'a str> {
+        Some(Self::letters(name))
+            .filter(|letters| !letters.is_empty())
+            .and_then(|letters| self.0.get(&letters).copied())
+    }
+
+    fn letters(name: &str) -> String {
+        let letters = name.replace(|character: char| !character.is_alphabetic(), "");
+        // As single letters, `t` and `T` are two things.
+        if letters.chars().count() > 1 { letters.to_lowercase() } else { letters }
+    }
 }
 
 /// The one of `absent` that `name` misspells, shortens, lengthens or has the words of.

@@ -3,10 +3,11 @@
 use super::cells::{DELIMITERS, filled, lenient_number, split, split_so_far};
 use super::comments::{self, Likeness, is_sentence, is_value};
 use super::hints;
-use super::layout::{self, Layout};
+use super::layout::{self, Columns, Layout};
 use crate::fault::quoted;
+use crate::names::listed;
 
-const MAX_TITLE_LINES: usize = 20;
+pub const MAX_TITLE_LINES: usize = 20;
 
 /// With its number.
 pub type Line = (usize, String);
@@ -94,7 +95,7 @@ impl<'a> Preamble<'a> {
                 self.doubt = Some(format!(
                     "line {number}: {} is taken for a comment, not a header, so the columns are read as {}",
                     quoted(line),
-                    self.parameters.join(", ")
+                    listed(self.parameters)
                 ));
             }
         }
@@ -119,7 +120,8 @@ impl<'a> Preamble<'a> {
         let (width, mut rows) = (filled(&split_so_far(&row.1, layout.delimiter)), Vec::new());
         for (number, title) in std::mem::take(&mut self.titles) {
             let cells = layout::header_cells(&title, layout.delimiter);
-            let names_one = self.parameters.iter().any(|name| layout::column(&cells, name).is_some());
+            let columns = Columns::of(&cells);
+            let names_one = self.parameters.iter().any(|name| columns.find(name).is_some());
             if !names_one && layout.has_room_for(&cells) && cells.iter().any(|cell| is_value(cell)) {
                 rows.push((number, title));
             } else if names_one

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use surefoot_model::names::Names;
 use surefoot_proof::error::Result;
 use surefoot_proof::plant::Plant;
 use surefoot_proof::predictor::safe_set::{Axis, Cell, Part};
@@ -28,12 +29,14 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
         let (lower, upper) = if variable.integer { (lower.ceil(), upper.floor()) } else { (lower, upper) };
         json!({ "name": variable.name, "min": lower, "max": upper, "discrete": variable.integer })
     };
-    let mut modes = Modes::default();
+    let (mut modes, names) = (Modes::default(), Names::new(problem.names(&problem.parameters)));
+    let shown: Vec<usize> = names.shown().collect();
     let mut data = json!({
         "title": title,
         "promise": Promise::of(verified).to_string(),
         "summary": verified.summary().to_string(),
         "parameters": problem.parameters.iter().map(parameter).collect::<Value>(),
+        "shown": shown,
         "actions": problem.names(&problem.actions),
         "integers": problem.names(&problem.integers()),
         "domain": cuts(&domain.cuts, problem),
@@ -54,7 +57,7 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
     }
     data["modes"] = json!(modes.list);
     if predictor.plant.is_some() || predictor.control_source.is_some() {
-        add_simulation(&mut data, verified.predictor())?;
+        add_simulation(&mut data, verified.predictor(), &shown)?;
     }
     // With no `<` in it, no name can end the element that holds the data.
     let data = data.to_string().replace('<', "\\u003c");
@@ -62,7 +65,8 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
     Ok(page.replace("/* script */", include_str!("script.js")).replacen("/* data */", &data, 1))
 }
 
-fn add_simulation(data: &mut Value, predictor: &Predictor) -> Result<()> {
+/// A path has only the `shown` parameters.
+fn add_simulation(data: &mut Value, predictor: &Predictor, shown: &[usize]) -> Result<()> {
     let mut options = SimulationOptions { runs: 0, deadline: Some(STEP_DEADLINE), ..SimulationOptions::default() };
     let without_runs = Simulation::new(predictor, &options)?;
     (options.runs, options.steps) = (RUNS, Some(without_runs.steps().min(MAX_STEPS)));
@@ -71,7 +75,7 @@ fn add_simulation(data: &mut Value, predictor: &Predictor) -> Result<()> {
     let mut traces = Traces::new(RUNS, simulation.steps());
     let summary = simulation.run(|moment| traces.observe(moment))?;
     let path = |points: &Vec<simulate::Point>| {
-        let states = points.iter().map(|point| point.situation.iter().map(|&value| short(value)).collect::<Value>());
+        let states = points.iter().map(|point| shown.iter().map(|&at| short(point.situation[at])).collect::<Value>());
         json!({ "states": states.collect::<Value>(), "fault": points.iter().position(|point| point.troubled) })
     };
     data["paths"] = traces.runs.iter().map(path).collect();

@@ -11,6 +11,8 @@ const LEGENDS = {
 // A model with one parameter gets a second axis that means nothing.
 const NO_AXIS = { name: "", min: 0, max: 0 };
 const state = data.parameters.map((p) => (p.discrete ? p.min : (p.min + p.max) / 2));
+// A long forecast is shown by its first value, whose slider moves them all.
+const endOf = (index) => data.shown[data.shown.indexOf(index) + 1] ?? state.length;
 
 function add(parent, tag, attributes = {}, text = "") {
   const space = tag === "svg" ? byId("plot").namespaceURI : parent.namespaceURI;
@@ -156,8 +158,9 @@ function drawAxes(x, y) {
 }
 
 function drawPaths(x, y) {
+  const [across, up] = [x, y].map(({ index }) => data.shown.indexOf(index));
   for (const path of data.paths) {
-    const places = path.states.map((point) => place(x, y, point[x.index], point[y.index] ?? 0));
+    const places = path.states.map((point) => place(x, y, point[across], point[up] ?? 0));
     add(byId("paths"), "polyline", { class: "path", points: outline(places) });
     const mark = (kind, [cx, cy], r) => add(byId("paths"), "circle", { class: kind, cx, cy, r });
     mark("start", places[0], 4);
@@ -192,11 +195,14 @@ function draw() {
   if (byId("show-paths").checked) drawPaths(x, y);
   drawAxes(x, y);
   drawLegend(layer);
-  [...byId("sliders").children].forEach((row, index) => (row.hidden = index === x.index || index === y.index));
+  [...byId("sliders").children].forEach((row, number) => {
+    const index = data.shown[number];
+    row.hidden = (index === x.index || index === y.index) && endOf(index) === index + 1;
+  });
 }
 
 function describe(point) {
-  const lines = [data.parameters.map((parameter, index) => `${parameter.name} = ${short(point[index])}`).join(", ")];
+  const lines = [data.shown.map((index) => `${data.parameters[index].name} = ${short(point[index])}`).join(", ")];
   if (byId("layer").value === "set") {
     let isSafe = true;
     for (const part of data.set) eachUnsafe(part, point.map((value) => [value, value]), () => (isSafe = false));
@@ -211,10 +217,12 @@ function describe(point) {
   return chosen.length > 0 ? [...lines, `integers other than 0: ${chosen.join(", ")}`] : lines;
 }
 
-function addSlider(parameter, index) {
+function addSlider(index) {
+  const [parameter, end] = [data.parameters[index], endOf(index)];
+  const label = end > index + 1 ? `${parameter.name} to ${data.parameters[end - 1].name}` : parameter.name;
   const row = add(byId("sliders"), "div", { class: "slider" });
-  add(row, "span", { title: parameter.name }, parameter.name);
-  const range = { min: parameter.min, max: parameter.max, step: parameter.discrete ? 1 : "any", "aria-label": parameter.name };
+  add(row, "span", { title: label }, label);
+  const range = { min: parameter.min, max: parameter.max, step: parameter.discrete ? 1 : "any", "aria-label": label };
   const slider = add(row, "input", { type: "range", id: `slider-${index}`, ...range });
   const field = add(row, "input", { type: "number", ...range });
   [slider.value, field.value] = [state[index], short(state[index])];
@@ -222,7 +230,7 @@ function addSlider(parameter, index) {
     input.addEventListener("input", () => {
       if (!Number.isFinite(input.valueAsNumber)) return;
       const wanted = parameter.discrete ? Math.round(input.valueAsNumber) : input.valueAsNumber;
-      state[index] = Math.min(parameter.max, Math.max(parameter.min, wanted));
+      state.fill(Math.min(parameter.max, Math.max(parameter.min, wanted)), index, end);
       (input === slider ? field : slider).value = short(state[index]);
       draw();
     });
@@ -232,9 +240,9 @@ function addSlider(parameter, index) {
 // Choosing for one axis what the other shows swaps the two.
 function addAxisChoice(id, otherId, initial) {
   const [choice, other] = [byId(id), byId(otherId)];
-  data.parameters.forEach((parameter, index) => add(choice, "option", { value: index }, parameter.name));
+  for (const index of data.shown) add(choice, "option", { value: index }, data.parameters[index].name);
   if (initial < 0) add(choice, "option", { value: initial }, "nothing");
-  choice.disabled = data.parameters.length < 2;
+  choice.disabled = data.shown.length < 2;
   choice.value = choice.dataset.shown = initial;
   choice.addEventListener("change", () => {
     if (other.value === choice.value) other.value = other.dataset.shown = choice.dataset.shown;
@@ -252,9 +260,9 @@ for (const [index, value] of data.slice ?? []) {
   state[index] = Math.min(data.parameters[index].max, Math.max(data.parameters[index].min, value));
 }
 if (data.set) add(byId("layer"), "option", { value: "set", selected: "" }, "safe set");
-data.parameters.forEach(addSlider);
+data.shown.forEach(addSlider);
 addAxisChoice("across", "up", 0);
-addAxisChoice("up", "across", data.parameters.length > 1 ? 1 : -1);
+addAxisChoice("up", "across", data.shown[1] ?? -1);
 for (const id of ["layer", "show-paths"]) byId(id).addEventListener("change", draw);
 byId("plot").addEventListener("pointermove", (event) => {
   const [box, x, y, point] = [byId("canvas").getBoundingClientRect(), axis("across"), axis("up"), state.slice()];

@@ -7,6 +7,7 @@ mod pilot;
 pub mod plot;
 mod progress;
 mod run;
+mod series;
 mod summary;
 mod table;
 mod text;
@@ -22,6 +23,7 @@ pub use pilot::{Pilot, Reply};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 pub use run::OtherPlant;
+use series::Series;
 pub use summary::SimulationSummary;
 use surefoot_control::{LastResorts, Loop, Options, SafeValue};
 use surefoot_model::simulated::{PathGauge, SimulatedPlant};
@@ -50,6 +52,7 @@ pub struct Simulation {
     options: SimulationOptions,
     /// With the options put in.
     plant: SimulatedPlant,
+    series: Vec<Series>,
     successors: Vec<Option<usize>>,
     domain: Domain,
     gauge: PathGauge,
@@ -74,6 +77,7 @@ impl Simulation {
             options: options.clone(),
             gauge: PathGauge::new(&plant),
             plant,
+            series: Vec::new(),
             successors,
             domain: Domain::of(&problem),
             starts: options.starts.clone(),
@@ -119,9 +123,17 @@ impl Simulation {
             .iter()
             .try_for_each(|(name, text)| self.plant.set_signal(name, text))
             .map_err(refusal("signal"))?;
+        for (name, values) in &options.series {
+            if options.signals.iter().any(|(other, _)| other == name) {
+                return Err(refusal("series")(format!("`{name}` is given as a signal too")));
+            }
+            self.series.push(Series::new(&mut self.plant, name, values).map_err(refusal("series"))?);
+        }
         if let Some(&(position, _)) = options.start.iter().find(|(position, _)| self.plant.follows_signal(*position)) {
             let name = &self.plant.model.variable(self.plant.model.measurements[position].0).name;
-            return Err(refusal("start")(format!("`{name}` follows a signal; set it with --signal")));
+            let is_recorded = options.series.iter().any(|(other, _)| other == name);
+            let cause = if is_recorded { "its series" } else { "a signal; set it with --signal" };
+            return Err(refusal("start")(format!("`{name}` follows {cause}")));
         }
         let model = &mut self.plant.model;
         for (given, bounds) in [(&options.noise, &mut model.noise), (&options.disturbance, &mut model.disturbance)] {
@@ -129,7 +141,8 @@ impl Simulation {
             given.iter().filter(|(state, _)| !self.domain.discrete[*state]).for_each(|&(state, to)| bounds[state] = to);
         }
         model.scenario.start = [&model.scenario.start, &options.start].map(|given| with_twins(given, model)).concat();
-        model.scenario.steps = options.steps.or(model.scenario.steps);
+        let recorded = options.series.iter().map(|(_, values)| values.len()).max();
+        model.scenario.steps = options.steps.or(recorded).or(model.scenario.steps);
         model.scenario.clearance = options.clearance.unwrap_or(model.scenario.clearance);
         self.refuse_unlike_twins(options)
     }
@@ -149,6 +162,10 @@ impl Simulation {
 
     fn problem(&self) -> &Problem {
         &self.predictor.contents().problem
+    }
+
+    fn follow_series(&self, situation: &mut [f64], step: usize) {
+        self.series.iter().for_each(|series| series.set(situation, step));
     }
 
     fn is_in_domain(&self, situation: &[f64]) -> bool {
@@ -263,14 +280,14 @@ impl Simulation {
         let mut random = self.random(run, 0);
         let written = self.plant.model.layout.states - self.plant.model.motion.histories;
         let given = (0..written).all(|state| start.iter().any(|&(position, _)| position == state));
-        let is_drawn =
-            |(position, entry): (usize, &Option<f64>)| entry.is_none() && start.iter().all(|given| given.0 != position);
-        let draws_parameters =
-            self.plant.optional_entries().iter().enumerate().skip(self.plant.model.layout.states).any(is_drawn);
+        let mut fixed = self.plant.optional_entries();
+        start.iter().for_each(|&(position, value)| fixed[position] = Some(value));
+        let draws_parameters = fixed[self.plant.model.layout.states..].contains(&None);
         for _ in 0..MAX_DRAWS {
             let mut situation = self.plant.situation_at(*clearance, || random.random());
             start.iter().for_each(|&(position, value)| situation[position] = value);
             self.plant.set_signals(&mut situation, 0);
+            self.follow_series(&mut situation, 0);
             let is_clear = |situation: &[f64]| self.plant.obstacle_clearance(situation) >= *clearance;
             if draws_parameters && self.plant.at_target(&situation).is_some_and(|target| !is_clear(&target)) {
                 continue;

@@ -24,6 +24,9 @@ pub struct SimulationOptions {
     pub goal: Option<String>,
     /// The name of a parameter, and its course as a formula of the time `t`.
     pub signals: Vec<(String, String)>,
+    /// The name of a parameter, and its value at each step, in place of a signal. A forecast gets the values from the
+    /// present step on, and the last value holds. Without `steps`, a run is as long as the longest.
+    pub series: Vec<(String, Vec<f64>)>,
     /// Bounds on the error of measured states, in place of the model's.
     pub noise: Vec<(usize, f64)>,
     /// Bounds on what is added to states in one step, in place of the model's.
@@ -60,6 +63,7 @@ impl Default for SimulationOptions {
             steps: None,
             goal: None,
             signals: Vec::new(),
+            series: Vec::new(),
             noise: Vec::new(),
             disturbance: Vec::new(),
             extreme: false,

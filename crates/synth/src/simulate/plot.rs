@@ -133,7 +133,9 @@ impl Plot<'_> {
             let held = run.windows(2).flat_map(|pair| [0, 1].map(|end| (time(&pair[end]), pair[0].action[position])));
             (self.problem.variables[index].name.as_str(), ACTION, held.collect::<Vec<_>>())
         });
-        let parameters = (0..self.problem.parameters.len().min(MAX_PANELS - actions.len())).map(|position| {
+        // The later values of a forecast are the same curve again.
+        let present = (0..self.problem.parameters.len()).filter(|&at| self.plant.model.measurements[at].1 == 0);
+        let parameters = present.take(MAX_PANELS - actions.len()).map(|position| {
             (
                 self.name(position),
                 FIRST_PATH,

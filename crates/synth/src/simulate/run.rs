@@ -38,6 +38,7 @@ impl Simulation {
         let mut on_their_way = VecDeque::from(vec![self.safe_action.clone(); self.options.delay.into()]);
         let mut situation = self.starts[run].clone();
         plant.set_signals(&mut situation, 0);
+        self.follow_series(&mut situation, 0);
         pilot.begin_run();
         let is_finite = |situation: &[f64]| situation.iter().all(|value| value.is_finite());
         let mut step = 0;
@@ -53,6 +54,7 @@ impl Simulation {
 
             let arc = |state: usize, share: f64| unicycle.as_ref()?.travel(&applied, state, share);
             let mut next = plant.advance(&situation, &applied, step);
+            self.follow_series(&mut next, step + 1);
             for state in model.layout.states() {
                 next[state] = arc(state, 1.0).map_or(next[state], |travel| situation[state] + travel);
             }

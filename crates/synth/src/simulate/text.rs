@@ -92,7 +92,9 @@ impl SimulationSummary {
             )?,
         }
         if let Some(Trouble { run, step, what, state }) = &self.first_trouble {
-            let state: Vec<String> = state.iter().map(|&value| number(value)).collect();
+            const MOST_VALUES: usize = 64;
+            let more = (state.len() > MOST_VALUES).then(|| "…".into());
+            let state: Vec<String> = state.iter().take(MOST_VALUES).map(|&value| number(value)).chain(more).collect();
             writeln!(out, "first fault  run {run}, step {step}: {} at {}", what.escape_debug(), state.join(", "))?;
         }
         self.compare.as_ref().map_or(Ok(()), |comparison| write!(out, "{comparison}"))
