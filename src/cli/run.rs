@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use surefoot_control::Guarantee;
+use surefoot_model::names::listed;
 use surefoot_proof::error::Result;
 
 use crate::daemon::policy::proof_in_words;
@@ -48,7 +49,10 @@ pub fn run(args: &Args) -> Result<()> {
         None => "timing     not checked, since the length of a step is unknown; set [control] `step_ms`".into(),
     });
     for inlet in &setup.wiring.inlets {
-        lines.push(format!("reads      {} from {}", inlet.decoder.names().join(", "), inlet.address.key));
+        lines.push(format!("reads      {} from {}", listed(inlet.decoder.names()), inlet.address.key));
+        let moved: Vec<&str> = inlet.decoder.whole().iter().map(|forecast| &forecast.name[..]).collect();
+        let step = setup.wiring.rules.step.filter(|_| !moved.is_empty());
+        lines.extend(step.map(|step| format!("moves      {} along by one value every {step:?}", moved.join(", "))));
     }
     let filled: Vec<&str> =
         setup.wiring.rules.remembered.iter().map(|entry| &setup.wiring.parameter_names[entry.position][..]).collect();

@@ -2,6 +2,7 @@
 
 use surefoot_control::{Guarantee, Status};
 
+use super::machine::forecasts::Reach;
 use super::machine::{Lapse, Machine};
 
 /// Longer names are cut.
@@ -17,6 +18,9 @@ pub struct Condition {
     /// The last of them has had no plan yet, so the one before it still answers.
     pub is_changing_over: bool,
     pub breaks_interlock: bool,
+    /// The feeds whose forecasts have not begun, and those of which one has run out, as bits.
+    pub not_begun: u64,
+    pub run_out: u64,
     /// The latest, with the name of its parameter.
     pub lapse: (Option<Lapse>, String),
     /// Of the last state without a plan: the value of the first parameter that was out of its range, and its name.
@@ -32,6 +36,8 @@ impl Condition {
             reloads: 0,
             is_changing_over: false,
             breaks_interlock: false,
+            not_begun: 0,
+            run_out: 0,
             lapse: (None, room()),
             stray: (None, room()),
         };
@@ -46,6 +52,7 @@ impl Condition {
         let policy = &successor.filter(|_| !self.is_changing_over).map_or(machine.pilot(), |(pilot, _)| pilot).policy;
         self.proof = policy.proof();
         write(&mut self.predictor, &policy.fingerprint);
+        (self.not_begun, self.run_out) = (machine.feeds_with(Reach::NotBegun), machine.feeds_with(Reach::RunOut));
 
         let command = machine.command();
         let name = |position: Option<usize>| position.and_then(|position| command.parameter_names.get(position));

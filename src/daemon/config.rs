@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use surefoot_control::{Backend, Improve, Options};
+use surefoot_model::names::{Given, Names};
 use surefoot_model::text;
 use surefoot_proof::error::{Error, Result};
 use surefoot_report::requirement::Requirement;
@@ -15,6 +16,9 @@ use super::policy::Tuning;
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_PAYLOAD_BYTES: usize = 1 << 19;
+const USUAL_PAYLOAD_BYTES: usize = 1 << 16;
+/// Ample for a number in JSON, with its name.
+const BYTES_PER_VALUE: usize = 64;
 const MAX_SPIN_US: u32 = 100_000;
 const MAX_STOP_MS: u32 = 600_000;
 const MIN_PERIOD_US: u32 = 50;
@@ -31,8 +35,7 @@ pub struct Config {
     #[serde(default = "default_deadline_us")]
     pub deadline_us: u32,
     pub period_us: Option<u32>,
-    #[serde(default = "default_max_payload_bytes")]
-    pub max_payload_bytes: usize,
+    pub max_payload_bytes: Option<usize>,
     #[serde(default)]
     pub control: Control,
     pub state: Input,
@@ -60,7 +63,7 @@ pub struct Control {
     pub hold_steps: u16,
     pub step_ms: Option<f64>,
     pub play_out: bool,
-    pub sensor_tolerance: Vec<f64>,
+    pub sensor_tolerance: Distances,
     pub max_tolerance: f64,
     pub timing_tolerance: f64,
     /// The first values of the parameters that the daemon fills in.
@@ -71,6 +74,29 @@ pub struct Control {
     pub require: Vec<Requirement>,
     pub simulated_time: bool,
     pub stop_ms: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(untagged, expecting = "expected a number for each parameter, or a table of numbers or arrays by name")]
+pub enum Distances {
+    InOrder(Vec<f64>),
+    /// The others are zero.
+    ByName(BTreeMap<String, Given>),
+}
+
+impl Distances {
+    fn in_order(&self, names: &Names) -> Result<Vec<f64>, String> {
+        let table = match self {
+            Self::InOrder(all) => return Ok(all.clone()),
+            Self::ByName(table) => table,
+        };
+        let mut all = vec![0.0; if table.is_empty() { 0 } else { names.all().len() }];
+        // `price_3` sorts after `price`, and so outranks it.
+        for (name, given) in table {
+            names.assign(name, given)?.into_iter().for_each(|(position, value)| all[position] = value);
+        }
+        Ok(all)
+    }
 }
 
 /// As `verify --require` takes them, or a list of such.
@@ -226,10 +252,6 @@ fn default_deadline_us() -> u32 {
     1000
 }
 
-fn default_max_payload_bytes() -> usize {
-    1 << 16
-}
-
 fn default_max_megabytes() -> u32 {
     256
 }
@@ -249,7 +271,7 @@ impl Default for Control {
             hold_steps: 3,
             step_ms: None,
             play_out: false,
-            sensor_tolerance: vec![],
+            sensor_tolerance: Distances::InOrder(Vec::new()),
             max_tolerance: options.max_tolerance,
             timing_tolerance: 0.1,
             start: BTreeMap::new(),
@@ -262,17 +284,23 @@ impl Default for Control {
 }
 
 impl Control {
-    pub fn tuning(&self) -> Tuning {
-        Tuning {
+    /// For a model with these parameters.
+    pub fn tuning(&self, names: &Names) -> Result<Tuning, String> {
+        let sensor_tolerance =
+            self.sensor_tolerance.in_order(names).map_err(|cause| format!("[control] `sensor_tolerance`: {cause}"))?;
+        if !sensor_tolerance.iter().all(is_tolerance) {
+            return Err("[control] `sensor_tolerance` must be finite and not negative".into());
+        }
+        Ok(Tuning {
             solver: self.solver,
             hold_steps: self.hold_steps.into(),
-            sensor_tolerance: self.sensor_tolerance.clone(),
+            sensor_tolerance,
             improve: self.improve,
             gap: self.gap,
             step_ms: self.step_ms,
             without: self.without.clone(),
             is_loop: true,
-        }
+        })
     }
 }
 
@@ -311,14 +339,18 @@ impl Config {
         self.action.valid_for_ms.or(self.state.timeout_ms).map_or(u32::MAX, NonZeroU32::get)
     }
 
+    /// For a key whose messages may hold so many values.
+    pub fn payload_limit(&self, values: usize) -> usize {
+        self.max_payload_bytes.unwrap_or((BYTES_PER_VALUE * values).clamp(USUAL_PAYLOAD_BYTES, MAX_PAYLOAD_BYTES))
+    }
+
     fn first_defect(&self) -> Option<String> {
         let Self { control, realtime, .. } = self;
-        let is_tolerance = |value: &f64| value.is_finite() && *value >= 0.0;
         let is_priority = |priority: Option<u8>| priority.is_none_or(|priority| (1..=99).contains(&priority));
         // The other two give the plans that the proofs promise.
         let switches: Vec<&str> =
             surefoot_control::switches().filter(|name| !["shift", "witness"].contains(name)).collect();
-        let rules: [(bool, &str); 18] = [
+        let rules: [(bool, &str); 17] = [
             (control.stop_ms <= MAX_STOP_MS, &format!("[control] `stop_ms` must be at most {MAX_STOP_MS}")),
             (
                 control.without.iter().all(|name| switches.contains(&name.as_str())),
@@ -329,7 +361,7 @@ impl Config {
             ((0.0..=0.5).contains(&control.timing_tolerance), "[control] `timing_tolerance` must be from 0 to 0.5"),
             (self.name.chars().all(is_name_character), "`name` may hold only letters, digits, `-` and `_`"),
             (
-                (1..=MAX_PAYLOAD_BYTES).contains(&self.max_payload_bytes),
+                self.max_payload_bytes.is_none_or(|bytes| (1..=MAX_PAYLOAD_BYTES).contains(&bytes)),
                 &format!("`max_payload_bytes` must be from 1 to {MAX_PAYLOAD_BYTES}"),
             ),
             (
@@ -343,10 +375,6 @@ impl Config {
             (
                 self.period_us.is_none_or(|period| period / 1000 < self.valid_for_ms()),
                 "each action would expire before the next: shorten `period_us` or raise [action] `valid_for_ms`",
-            ),
-            (
-                control.sensor_tolerance.iter().all(is_tolerance),
-                "[control] `sensor_tolerance` must be finite and not negative",
             ),
             (is_tolerance(&control.max_tolerance), "[control] `max_tolerance` must be finite and not negative"),
             (
@@ -367,6 +395,10 @@ impl Config {
         ];
         rules.iter().find(|(holds, _)| !holds).map(|(_, cause)| cause.to_string())
     }
+}
+
+fn is_tolerance(value: &f64) -> bool {
+    value.is_finite() && *value >= 0.0
 }
 
 pub fn is_name_character(character: char) -> bool {

@@ -116,7 +116,7 @@ impl Service {
         };
         let control = control.spawn(&config.realtime)?;
 
-        let switch = subscribe(&session, &config, &wiring, &exchange, control.thread(), &outlet.clock).await?;
+        let switch = subscribe(&session, &wiring, &exchange, control.thread(), &outlet.clock).await?;
         monitor.warnings.network =
             Lookout::new(&session, &wiring, outlet.clone(), role).await?.spawn(switch, exchange.clone())?;
         let (asked, queries) = mpsc::channel(MAX_WAITING_QUERIES);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use surefoot_model::Model;
+use surefoot_model::names::listed;
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
@@ -33,8 +34,8 @@ impl Setup {
     pub fn new(config: Config, path: &Path, predictor: &Predictor) -> Result<Self> {
         let model = model_of(predictor);
         let wiring = Wiring::new(&config, &model).map_err(|cause| Error::in_file(path, cause))?;
-        let (tolerances, parameters) = (config.control.sensor_tolerance.len(), wiring.parameter_names.len());
-        if tolerances != 0 && fitted_tolerance(&config.control.sensor_tolerance, &model).len() != parameters {
+        let (tolerances, parameters) = (wiring.tuning.sensor_tolerance.len(), wiring.parameter_names.len());
+        if tolerances != 0 && fitted_tolerance(&wiring.tuning.sensor_tolerance, &model).len() != parameters {
             let cause = format!("[control] `sensor_tolerance` has {tolerances} values for {parameters} parameters");
             return Err(Error::in_file(path, cause));
         }
@@ -88,8 +89,8 @@ fn checked_pilot(
     model: &Model,
     wiring: &Wiring,
 ) -> Result<Box<Pilot>> {
-    let (control, tuning) = (&config.control, config.control.tuning());
-    let resorts = last_resorts(model, &tuning, control.play_out, &config.action.safe);
+    let (control, tuning) = (&config.control, &wiring.tuning);
+    let resorts = last_resorts(model, tuning, control.play_out, &config.action.safe);
     let resorts = resorts.map_err(|cause| Error::in_file(path, cause))?;
     let about = |error: Error| error.about(&config.predictor);
     let verified = predictor.verify(control.max_tolerance).map_err(|error| about(error.into()))?;
@@ -99,7 +100,7 @@ fn checked_pilot(
     if wiring.rules.is_strict && wiring.rules.step.is_none() {
         return Err(unmet("the proof rests on the length of a step, which is unknown; set [control] `step_ms`".into()));
     }
-    let policy = Policy::new(&verified, model, &tuning, resorts).map_err(about)?;
+    let policy = Policy::new(&verified, model, tuning, resorts).map_err(about)?;
     Ok(Box::new(Pilot::new(policy, model, wiring.rules.clone())))
 }
 
@@ -123,7 +124,7 @@ pub fn successor(config: &Config, path: &Path, predictor: &Predictor, running: &
         ("actions", model.action_names(), &running.action_names),
     ] {
         if new != *old {
-            return Err(incompatible(format!("its {kind} are {}, not {}", new.join(", "), old.join(", "))));
+            return Err(incompatible(format!("its {kind} are {}, not {}", listed(&new), listed(old))));
         }
     }
     // The safe action must lie within the new bounds too.
@@ -135,11 +136,13 @@ pub fn successor(config: &Config, path: &Path, predictor: &Predictor, running: &
             wiring.rules.remembered.iter().map(name).filter(|name| wiring.lasting_names.contains(name)).collect();
         let heard: Vec<Vec<String>> = wiring.inlets.iter().map(|inlet| inlet.decoder.names().to_vec()).collect();
         let shown = (wiring.actuation.outputs.clone(), wiring.plan.as_ref().map(|(_, axes)| axes.clone()));
-        (drive, (!filled.is_empty()).then_some(wiring.rules.step), filled, heard, shown)
+        let moved: Vec<_> = wiring.rules.feeds.iter().map(|feed| feed.forecasts.clone()).collect();
+        let keeps_time = !filled.is_empty() || moved.iter().any(|forecasts| !forecasts.is_empty());
+        (drive, keeps_time.then_some(wiring.rules.step), filled, heard, moved, shown)
     };
     if fixed(&new) != fixed(running) {
         return Err(incompatible(
-            "its drive, or what the daemon reads or fills in, differs; that takes a restart".into(),
+            "its drive, or what the daemon reads, moves along or fills in, differs; that takes a restart".into(),
         ));
     }
     checked_pilot(config, path, predictor, &model, &new)

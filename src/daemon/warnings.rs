@@ -18,6 +18,9 @@ pub const OFF_PERIOD: &str = "the plans are for another period, and the loop's p
 const NO_PROOF: &str = "the loop's proof does not apply";
 const CHANGING_OVER: &str =
     "the reloaded predictor has had no plan yet that it can go on from, so the one before it still answers";
+const NOT_BEGUN: &str = "has not begun by the states' clock, so there is no plan; its stamp is that of its first value";
+const RUN_OUT: &str =
+    "has run out, so its last value holds; if that is too soon, check its stamp and [control] `step_ms`";
 const NO_WAY: &str = "no action was found that surely keeps all the interlocks";
 /// How long an input may go unheard, or the safe action be sent, without a warning.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -84,8 +87,12 @@ impl Warnings {
             self.is_heard[feed] |= !counters.is_silent(feed);
             if counters.received[feed].get() == 0 && now >= self.started + PATIENCE {
                 found.insert(format!("unheard {feed}"), format!("`{key}` has never been heard, so there is no plan"));
+            } else if condition.not_begun >> feed & 1 == 1 {
+                found.insert(format!("early {feed}"), format!("the forecast on `{key}` {NOT_BEGUN}"));
             } else if self.is_heard[feed] && counters.is_silent(feed) {
                 found.insert(format!("silent {feed}"), format!("`{key}` is silent: sending the safe action"));
+            } else if condition.run_out >> feed & 1 == 1 {
+                found.insert(format!("run out {feed}"), format!("a forecast on `{key}` {RUN_OUT}"));
             }
         }
         if !exchange.enabled.load(Ordering::Relaxed) {

@@ -3,6 +3,7 @@
 mod answers;
 mod config;
 mod faults;
+mod forecasts;
 mod harness;
 mod network;
 mod peers;

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::Reading;
+use super::forecasts::Forecasts;
 use super::lag::{Lag, Lateness};
 use crate::daemon::payload::{Defect, Header, Rejection};
 
@@ -27,6 +28,8 @@ pub struct Freshness {
     max_age: Option<Duration>,
     /// A goal or a price may be sent again as it is, and does not age on the way.
     is_measured: bool,
+    /// The stamp of a forecast says when it begins, so a correction may have an earlier one.
+    is_ordered_by_stamps: bool,
     /// With when it came, or last came again.
     newest: Option<(Header, Instant)>,
     values: Vec<f64>,
@@ -53,6 +56,7 @@ impl Freshness {
             timeout,
             max_age,
             is_measured: !timeout.is_zero(),
+            is_ordered_by_stamps: true,
             newest: None,
             values: Vec::new(),
             lateness: Duration::ZERO,
@@ -66,6 +70,11 @@ impl Freshness {
     /// For a key that carries no measurement.
     pub fn for_reference(self) -> Self {
         Self { is_measured: false, ..self }
+    }
+
+    /// For a key whose forecasts are moved along.
+    pub fn for_forecasts(self) -> Self {
+        Self { is_ordered_by_stamps: false, ..self.for_reference() }
     }
 
     /// Notes that the process runs. Once begun, this must be called several times in each timeout.
@@ -114,9 +123,13 @@ impl Freshness {
             }
         }
         let Header { seq, stamp_ns, is_simulated, .. } = header;
+        let reading = |is_repeat: bool, lateness: Lateness, values: Vec<f64>| {
+            let forecasts = Forecasts::default();
+            Reading { seq, stamp_ns, is_simulated, is_repeat, arrival: now, wall_ns, lateness, values, forecasts }
+        };
         if let Some(age) = self.check_repeat(header, &values, now)? {
             let lateness = Lateness { time: self.lateness + age, is_sudden: false };
-            return Ok(Reading { seq, stamp_ns, is_simulated, is_repeat: true, arrival: now, lateness, values });
+            return Ok(reading(true, lateness, values));
         }
         if let Some((newest, arrival)) = self.newest
             && now < arrival + self.timeout
@@ -130,7 +143,7 @@ impl Freshness {
         let lateness = stamp.map_or_else(Lateness::default, |stamp| self.lag.lateness(stamp, now, self.timeout));
         (self.newest, self.run, self.lateness) = (Some((header, now)), (0, 0), lateness.time);
         self.values.clone_from(&values);
-        Ok(Reading { seq, stamp_ns, is_simulated, is_repeat: false, arrival: now, lateness, values })
+        Ok(reading(false, lateness, values))
     }
 
     /// A driver that hangs sends its last message again and again. One that is stamped, and not numbered as before, may be
@@ -160,11 +173,12 @@ impl Freshness {
         let stamps = header.stamp_ns.zip(newest.stamp_ns);
         // Numbers from two publishers cannot be compared.
         let numbers = header.seq.zip(newest.seq).filter(|_| header.publisher == newest.publisher);
+        let goes_by_stamps = self.is_ordered_by_stamps && (numbers.is_none() || header.publisher.is_some());
         let (position, latest) = match (numbers, stamps) {
             (_, Some((stamp, latest))) if stamp > latest => return Ok(()),
             (Some((seq, latest)), _) if seq <= latest => (seq, latest),
             // rmw_zenoh numbers every message, so its numbers say nothing of when they were measured.
-            (_, Some((stamp, latest))) if stamp < latest && (numbers.is_none() || header.publisher.is_some()) => {
+            (_, Some((stamp, latest))) if stamp < latest && goes_by_stamps => {
                 return Err(Defect::OutOfOrder.because(format!("stamp {stamp} came after {latest}")));
             }
             _ => return Ok(()),

@@ -6,6 +6,7 @@
 
 mod answer;
 mod feeds;
+pub mod forecasts;
 pub mod freshness;
 mod lag;
 mod memory;
@@ -22,6 +23,7 @@ use std::time::{Duration, Instant};
 
 use answer::Answered;
 use feeds::Feeds;
+use forecasts::Reach;
 pub use memory::Past;
 pub use pilot::Pilot;
 pub use rules::{Command, Feed, Reading, Remembered, Rules, STATE};
@@ -203,6 +205,7 @@ impl Machine {
         let now = clock.now();
         self.catch_up(now);
         self.try_successor();
+        self.move_forecasts(now);
         match self.phase {
             Phase::Stopped => Outcome::Nothing,
             Phase::Disabled => {
@@ -263,6 +266,11 @@ impl Machine {
     /// The feeds that have not been heard within their timeout, as bits.
     pub fn silent_feeds(&self, now: Instant) -> u64 {
         self.feeds.silent(now)
+    }
+
+    /// The feeds whose forecasts lie so to the present, as bits.
+    pub fn feeds_with(&self, reach: Reach) -> u64 {
+        self.feeds.with(reach)
     }
 
     /// Whether the action in force may break an interlock, by what is known now.

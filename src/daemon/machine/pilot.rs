@@ -40,13 +40,17 @@ struct Origin {
 impl Pilot {
     pub fn new(policy: Policy, model: &Model, rules: Rules) -> Self {
         let (plant, count) = (model.plant.as_ref(), model.problem.parameters.len());
+        let mut suppliers = vec![None; count + 1];
+        for (number, feed) in rules.feeds.iter().enumerate() {
+            feed.parameters.iter().for_each(|&position| suppliers[position] = Some(number));
+        }
         let origin = |position: usize| Origin {
-            feed: rules.feeds.iter().position(|feed| feed.parameters.contains(&position)),
+            feed: suppliers[position],
             role: plant.map(|plant| plant.measurements[position].0),
         };
         let measured = rules.feeds[STATE].parameters.iter().copied().filter(|&position| position < count);
         let timed = rules.feeds.iter().enumerate().filter(|(number, feed)| *number != STATE && !feed.holds);
-        let supplied = timed.flat_map(|(number, feed)| feed.parameters.iter().map(move |&position| (position, number)));
+        let supplied = timed.flat_map(|(number, feed)| feed.standing().map(move |position| (position, number)));
         let interlocks = plant.iter().flat_map(|plant| {
             plant
                 .interlocks

@@ -1,9 +1,11 @@
 //! What a config and a model ask of the machine, and what goes into it and comes out.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use surefoot_control::{Guarantee, Status};
 
+use super::forecasts::{Forecasts, Pace};
 use super::lag::Lateness;
 use super::watch::{Lapse, Timing};
 
@@ -41,6 +43,16 @@ pub struct Feed {
     pub timeout: Duration,
     /// A value stands until the next.
     pub holds: bool,
+    /// The places among its values of the forecasts that are moved along.
+    pub forecasts: Vec<Range<usize>>,
+}
+
+impl Feed {
+    /// The parameters that stay as they came, and so grow old.
+    pub fn standing(&self) -> impl Iterator<Item = usize> {
+        let stands = |place: &usize| !self.forecasts.iter().any(|forecast| forecast.contains(place));
+        (0..self.parameters.len()).filter(stands).map(|place| self.parameters[place])
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -62,8 +74,12 @@ pub struct Reading {
     /// It is the last measurement again, so it times out when that does.
     pub is_repeat: bool,
     pub arrival: Instant,
+    /// The same moment on the clock that stamps are taken from.
+    pub wall_ns: u64,
     pub lateness: Lateness,
     pub values: Vec<f64>,
+    /// Those that are moved along, in full.
+    pub forecasts: Forecasts,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -121,6 +137,11 @@ impl Rules {
     /// Whether a state of this age gets no plan, because a newer one is overdue and the loop's proof is required.
     pub fn distrusts(&self, age: Duration) -> bool {
         self.is_strict && self.step.is_some_and(|step| age + self.slack() >= step)
+    }
+
+    /// `None` if the length of a step is unknown.
+    pub fn pace(&self) -> Option<Pace> {
+        Some(Pace { step: self.step?, slack: self.slack() })
     }
 
     /// The time by which the timing may be off.

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::feeds::Present;
 use super::{Machine, Phase, Pilot, Reading, STATE};
 
 /// A simulator's stamp that jumps further counts as this much.
@@ -58,6 +59,14 @@ impl Machine {
         if self.is_simulated() {
             self.pass(passed);
         }
+    }
+
+    /// Gives each forecast that is moved along the window that begins now.
+    pub(super) fn move_forecasts(&mut self, now: Instant) {
+        let Some(pace) = self.pilot.rules.pace() else { return };
+        let simulated = self.is_simulated().then_some(self.plant_now);
+        let present = Present { now, simulated, is_state_waiting: self.schedule.is_waiting };
+        self.is_unchecked |= self.feeds.move_along(pace, present);
     }
 
     /// The plant's time at a recent moment of the clock.

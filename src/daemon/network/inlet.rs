@@ -14,6 +14,7 @@ use super::robot_clock::RobotClock;
 use super::wall_clock_ns;
 use crate::daemon::exchange::{Delivery, Exchange};
 use crate::daemon::machine::STATE;
+use crate::daemon::machine::forecasts::Timeline;
 use crate::daemon::machine::freshness::Freshness;
 use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame};
 use crate::daemon::wiring::Inlet;
@@ -21,9 +22,10 @@ use crate::daemon::wiring::Inlet;
 pub struct Receiver {
     pub feed: usize,
     pub inlet: Inlet,
-    pub max_payload_bytes: usize,
     /// zenoh may call from several threads. The control thread never takes this lock.
     pub freshness: Mutex<Freshness>,
+    /// `None` unless forecasts are moved along.
+    pub timeline: Option<Mutex<Timeline>>,
     pub exchange: Arc<Exchange>,
     pub control_thread: Thread,
     pub has_simulated_time: bool,
@@ -77,20 +79,27 @@ impl Receiver {
     fn deliver(&self, sample: &Sample) -> Result<(), Rejection> {
         let arrival = Instant::now();
         let size = sample.payload().len() + sample.attachment().map_or(0, |attachment| attachment.len());
-        if size > self.max_payload_bytes {
+        if size > self.inlet.max_payload_bytes {
             return Err(Defect::Oversize.because(format!("{size} bytes are over `max_payload_bytes`")));
         }
         let mut values = vec![0.0; self.inlet.decoder.names().len()];
         let (decoder, attachment) = (&self.inlet.decoder, sample.attachment().map(|attachment| attachment.to_bytes()));
         let payload = sample.payload().to_bytes();
-        let header = decoder.decode(&payload, attachment.as_deref(), &mut values)?;
+        let (header, forecasts) = match self.timeline {
+            Some(_) => decoder.decode_whole(&payload, attachment.as_deref(), &mut values)?,
+            None => (decoder.decode(&payload, attachment.as_deref(), &mut values)?, Vec::new()),
+        };
         if self.inlet.format.position_fields().is_some() || self.inlet.frame_id.is_some() {
             self.check_frame(&payload)?;
         }
         self.inlet.look_ahead(&mut values);
         // Held until the reading is in place, so that readings arrive in the order that was checked.
         let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
-        let reading = freshness.admit(header, values, arrival, wall_clock_ns())?;
+        let mut reading = freshness.admit(header, values, arrival, wall_clock_ns())?;
+        if let Some(timeline) = &self.timeline {
+            let mut timeline = timeline.lock().unwrap_or_else(PoisonError::into_inner);
+            reading.forecasts = timeline.join(header.stamp_ns, arrival, forecasts);
+        }
         let stamp = header.stamp_ns.or_else(|| (!self.has_simulated_time).then(wall_clock_ns));
         if let Some(stamp) = stamp.filter(|_| self.feed == STATE) {
             self.clock.set(stamp, arrival);

@@ -12,8 +12,8 @@ use super::failed;
 use super::inlet::Receiver;
 use super::latched::{Latched, Target};
 use super::robot_clock::RobotClock;
-use crate::daemon::config::Config;
 use crate::daemon::exchange::Exchange;
+use crate::daemon::machine::forecasts::Timeline;
 use crate::daemon::machine::freshness::{Freshness, SHORTEST_STALL};
 use crate::daemon::threads::spawn;
 use crate::daemon::wiring::Wiring;
@@ -23,7 +23,6 @@ const LONGEST_PULSE: Duration = Duration::from_millis(100);
 /// Returns the switch, if there is one.
 pub async fn subscribe(
     session: &Session,
-    config: &Config,
     wiring: &Wiring,
     exchange: &Arc<Exchange>,
     control: &Thread,
@@ -39,11 +38,17 @@ pub async fn subscribe(
         // Any later message replaces one that holds, whatever its stamp.
         let timeout = if inlet.holds { Duration::ZERO } else { wiring.rules.feeds[feed].timeout };
         let freshness = Freshness::new(timeout, inlet.max_age);
+        let pace = wiring.rules.pace().filter(|_| !wiring.rules.feeds[feed].forecasts.is_empty());
+        let freshness = match pace {
+            Some(_) => freshness.for_forecasts(),
+            None if inlet.is_reference => freshness.for_reference(),
+            None => freshness,
+        };
         let receiver = Arc::new(Receiver {
             feed,
             inlet: inlet.clone(),
-            max_payload_bytes: config.max_payload_bytes,
-            freshness: Mutex::new(if inlet.is_reference { freshness.for_reference() } else { freshness }),
+            freshness: Mutex::new(freshness),
+            timeline: pace.map(|pace| Timeline::new(pace, wiring.rules.feeds[feed].timeout).into()),
             exchange: exchange.clone(),
             control_thread: control.clone(),
             has_simulated_time: wiring.rules.has_simulated_time,

@@ -5,20 +5,23 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value};
+use surefoot_model::names::{Array, Names};
 
-use super::{Defect, Header, Rejection, expect_count};
+use super::destination::Destination;
+use super::{Defect, Header, Rejection};
 
 /// A parser's message may quote the payload, which must not fill the log.
 const MAX_CAUSE_CHARACTERS: usize = 160;
+const TWICE: &str = "a parameter is given twice";
 
 pub fn write(message: &impl Serialize) -> Vec<u8> {
     // Only a map with keys that are not text can fail, and no message has one.
     serde_json::to_vec(message).unwrap_or_default()
 }
 
-pub fn read_state(payload: &[u8], names: &[String], values: &mut [f64]) -> Result<Header, Rejection> {
+pub fn read_state(payload: &[u8], into: &mut Destination) -> Result<Header, Rejection> {
     let mut parser = serde_json::Deserializer::from_slice(payload.strip_prefix(b"\xef\xbb\xbf").unwrap_or(payload));
-    let parsed = parser.deserialize_any(Envelope(State { names, values }));
+    let parsed = parser.deserialize_any(Envelope(State(into)));
     let (header, complete) = parsed.and_then(|parsed| parser.end().map(|()| parsed)).map_err(|cause| {
         Defect::Malformed.because(cause.to_string().chars().take(MAX_CAUSE_CHARACTERS).collect::<String>())
     })?;
@@ -65,7 +68,7 @@ impl From<Whole> for u64 {
 /// Whether well-formed JSON also held a value for each name.
 type Complete = Result<(), Rejection>;
 
-struct Envelope<'a>(State<'a>);
+struct Envelope<'a, 'b>(State<'a, 'b>);
 
 #[derive(Deserialize)]
 #[serde(field_identifier, rename_all = "snake_case")]
@@ -78,7 +81,7 @@ enum EnvelopeKey {
     Other,
 }
 
-impl<'de> Visitor<'de> for Envelope<'_> {
+impl<'de> Visitor<'de> for Envelope<'_, '_> {
     type Value = (Header, Complete);
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -107,12 +110,9 @@ impl<'de> Visitor<'de> for Envelope<'_> {
     }
 }
 
-struct State<'a> {
-    names: &'a [String],
-    values: &'a mut [f64],
-}
+struct State<'a, 'b>(&'a mut Destination<'b>);
 
-impl<'de> DeserializeSeed<'de> for State<'_> {
+impl<'de> DeserializeSeed<'de> for State<'_, '_> {
     type Value = Complete;
 
     fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<Complete, D::Error> {
@@ -120,57 +120,93 @@ impl<'de> DeserializeSeed<'de> for State<'_> {
     }
 }
 
-impl<'de> Visitor<'de> for State<'_> {
+impl<'de> Visitor<'de> for State<'_, '_> {
     type Value = Complete;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str("an array of numbers, or an object of numbers by name")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut numbers: A) -> Result<Complete, A::Error> {
-        let mut count = 0;
-        while let Some(number) = numbers.next_element()? {
-            if let Some(value) = self.values.get_mut(count) {
-                *value = number;
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Complete, A::Error> {
+        let (mut flat, into) = (Vec::with_capacity(self.0.values.len()), self.0);
+        while let Some(item) = items.next_element::<Value>()? {
+            if let Some(number) = item.as_f64() {
+                flat.push(number);
+                continue;
             }
-            count += 1;
+            let array = into.names.array_at(flat.len()).filter(|array| array.positions.start == flat.len());
+            let expected = if array.is_some() { "a number, or an array of numbers" } else { "a number" };
+            let Some((array, values)) = array.zip(numbers(&item)) else {
+                return Err(de::Error::custom(format_args!("value {} is not {expected}", flat.len() + 1)));
+            };
+            if let Err(rejection) = into.put(array, values) {
+                while items.next_element::<IgnoredAny>()?.is_some() {}
+                return Ok(Err(rejection));
+            }
+            flat.extend(&into.values[array.positions.clone()]);
         }
-        Ok(expect_count(count, self.values.len()))
+        Ok(into.put_flat(flat))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Complete, A::Error> {
+        let (into, mut arrays) = (self.0, Vec::new());
         // JSON cannot spell NaN, so it marks the values not yet seen.
-        self.values.fill(f64::NAN);
-        while let Some(position) = entries.next_key_seed(PositionIn(self.names))? {
-            match position.and_then(|position| self.values.get_mut(position)) {
-                Some(value) if value.is_nan() => *value = entries.next_value()?,
-                Some(_) => return Err(de::Error::custom("a parameter is given twice")),
-                None => _ = entries.next_value::<IgnoredAny>()?,
+        into.values.fill(f64::NAN);
+        while let Some(key) = entries.next_key_seed(KeyIn(into.names))? {
+            match key {
+                Key::Single(position) if into.values[position].is_nan() => {
+                    into.values[position] = entries.next_value()?
+                }
+                Key::Single(_) => return Err(de::Error::custom(TWICE)),
+                Key::Array(array) => arrays.push((array, entries.next_value::<Value>()?)),
+                Key::Other => _ = entries.next_value::<IgnoredAny>()?,
             }
         }
-        let missing = self.names.iter().zip(self.values).find(|(_, value)| value.is_nan());
-        Ok(missing.map_or(Ok(()), |(name, _)| Err(Defect::WrongLength.because(format!("it lacks `{name}`")))))
+        // Beside all of `price_0`, `price_1`, …, the name `price` is free for another use.
+        arrays.retain(|(array, _)| into.values[array.positions.clone()].iter().any(|value| value.is_nan()));
+        for (array, given) in arrays {
+            let no_array = || de::Error::custom(format_args!("`{}` is not an array of numbers", array.name));
+            let values = numbers(&given).ok_or_else(no_array)?;
+            if into.values[array.positions.clone()].iter().any(|value| !value.is_nan()) {
+                return Err(de::Error::custom(TWICE));
+            }
+            if let Err(rejection) = into.put(array, values) {
+                return Ok(Err(rejection));
+            }
+        }
+        Ok(into.missing().map_or(Ok(()), |name| Err(Defect::WrongLength.because(format!("it lacks `{name}`")))))
     }
 }
 
-struct PositionIn<'a>(&'a [String]);
+fn numbers(array: &Value) -> Option<Vec<f64>> {
+    array.as_array()?.iter().map(Value::as_f64).collect()
+}
 
-impl<'de> DeserializeSeed<'de> for PositionIn<'_> {
-    type Value = Option<usize>;
+enum Key<'a> {
+    Single(usize),
+    Array(&'a Array),
+    Other,
+}
+
+struct KeyIn<'a>(&'a Names);
+
+impl<'de, 'a> DeserializeSeed<'de> for KeyIn<'a> {
+    type Value = Key<'a>;
 
     fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<Self::Value, D::Error> {
         parser.deserialize_str(self)
     }
 }
 
-impl Visitor<'_> for PositionIn<'_> {
-    type Value = Option<usize>;
+impl<'a> Visitor<'_> for KeyIn<'a> {
+    type Value = Key<'a>;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str("a name")
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<Self::Value, E> {
-        Ok(self.0.iter().position(|name| name == key))
+        let single = self.0.position(key).map(Key::Single);
+        Ok(single.or_else(|| self.0.array(key).map(Key::Array)).unwrap_or(Key::Other))
     }
 }

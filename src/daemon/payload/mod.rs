@@ -1,14 +1,17 @@
 //! States from bytes and actions to bytes, in each wire format. Nothing here knows of zenoh.
 
 mod cdr;
+mod destination;
 mod json;
 pub mod packed;
 mod ros;
 pub mod ros_reports;
 
+use destination::Destination;
 use ros::{JointField, OdometryField};
-pub use ros::{read_frame, rmw_attachment};
+pub use ros::{array_element, read_frame, rmw_attachment};
 use serde::{Deserialize, Serialize};
+use surefoot_model::names::{self, Array};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 pub enum Format {
@@ -132,8 +135,11 @@ impl Defect {
 /// Reads the parameters that one key supplies.
 #[derive(Clone, Debug)]
 pub struct Decoder {
-    names: Vec<String>,
+    names: names::Names,
     layout: StateLayout,
+    /// The forecasts that may have another length than the model's, in order, and their most values.
+    whole: Vec<Array>,
+    longest: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -168,30 +174,74 @@ impl Decoder {
             }
             _ => return Err("this is a format for actions only".into()),
         };
-        Ok(Self { names, layout })
+        Ok(Self { names: names::Names::new(names), layout, whole: Vec::new(), longest: 0 })
+    }
+
+    /// Says which forecasts `decode_whole` reads in full.
+    pub fn with_whole(self, whole: Vec<Array>, longest: usize) -> Self {
+        Self { whole, longest, ..self }
+    }
+
+    pub fn whole(&self) -> &[Array] {
+        &self.whole
     }
 
     pub fn names(&self) -> &[String] {
-        &self.names
+        self.names.all()
     }
 
     /// Fills `values`, which has a place for each name. After an error its content means nothing.
     pub fn decode(&self, payload: &[u8], attachment: Option<&[u8]>, values: &mut [f64]) -> Result<Header, Rejection> {
-        let stamped = |stamp_ns| Header { stamp_ns, ..Header::default() };
-        let inner = match &self.layout {
-            StateLayout::Json => json::read_state(payload, &self.names, values)?,
-            StateLayout::Packed => packed::read(payload, values).map(|()| Header::default())?,
-            StateLayout::Zenoh => packed::read_counted(payload, values).map(|()| Header::default())?,
-            StateLayout::MultiArray(elements) => {
-                ros::read_array(payload, elements.as_deref(), values).map(|()| Header::default())?
-            }
-            StateLayout::Odometry(fields) => stamped(ros::read_odometry(payload, fields, values)?),
-            StateLayout::Pose(fields) => stamped(ros::read_pose(payload, fields, values)?),
-            StateLayout::JointState(fields) => stamped(ros::read_joints(payload, fields, values)?),
-        };
-        if let Some((name, value)) = self.names.iter().zip(values).find(|(_, value)| !value.is_finite()) {
-            return Err(Defect::NonFinite.because(format!("`{name}` is {value}")));
+        self.read(payload, attachment, &mut Destination::new(&self.names, values, &[]))
+    }
+
+    /// The same, and all the values of each forecast that is read in full. Its places in `values` mean nothing.
+    pub fn decode_whole(
+        &self,
+        payload: &[u8],
+        attachment: Option<&[u8]>,
+        values: &mut [f64],
+    ) -> Result<(Header, Vec<Vec<f64>>), Rejection> {
+        let mut destination = Destination::new(&self.names, values, &self.whole);
+        let header = self.read(payload, attachment, &mut destination)?;
+        let forecasts = destination.into_forecasts();
+        for (Array { name, positions }, count) in self.whole.iter().zip(forecasts.iter().map(Vec::len)) {
+            let (wanted, longest) = (positions.len(), self.longest);
+            let cause = match count {
+                _ if count > longest => format!("`{name}` has {count} values; the limit is {longest}"),
+                // Only a stamp shows that a short one is meant to be.
+                _ if count < wanted && header.stamp_ns.is_none() => {
+                    format!("`{name}` has {count} values, but without a stamp it needs the model's {wanted}")
+                }
+                _ => continue,
+            };
+            return Err(Defect::WrongLength.because(cause));
         }
+        Ok((header, forecasts))
+    }
+
+    fn read(&self, payload: &[u8], attachment: Option<&[u8]>, into: &mut Destination) -> Result<Header, Rejection> {
+        let stamped = |stamp_ns| Header { stamp_ns, ..Header::default() };
+        let plain = |()| Header::default();
+        // A count before the numbers is shorter than one of them.
+        let packed_count = payload.len() / size_of::<f64>();
+        let inner = match &self.layout {
+            StateLayout::Json => json::read_state(payload, into)?,
+            StateLayout::Packed => into.read_flat(packed_count, |values| packed::read(payload, values)).map(plain)?,
+            StateLayout::Zenoh => {
+                into.read_flat(packed_count, |values| packed::read_counted(payload, values)).map(plain)?
+            }
+            StateLayout::MultiArray(None) => into
+                .read_flat(ros::array_length(payload)?, |values| ros::read_array(payload, None, values))
+                .map(plain)?,
+            StateLayout::MultiArray(Some(elements)) => {
+                ros::read_array(payload, Some(elements), into.values).map(plain)?
+            }
+            StateLayout::Odometry(fields) => stamped(ros::read_odometry(payload, fields, into.values)?),
+            StateLayout::Pose(fields) => stamped(ros::read_pose(payload, fields, into.values)?),
+            StateLayout::JointState(fields) => stamped(ros::read_joints(payload, fields, into.values)?),
+        };
+        into.check_finite()?;
         // Other software may attach what it likes, so an unknown attachment is no defect.
         let outer = attachment
             .and_then(|bytes| ros::read_rmw_attachment(bytes).or_else(|| json::read_attachment(bytes)))

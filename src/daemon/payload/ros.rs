@@ -94,7 +94,8 @@ pub fn read_frame(payload: &[u8]) -> Result<&[u8], Rejection> {
     Ok(frame.strip_prefix(b"/").unwrap_or(frame))
 }
 
-pub fn read_array(payload: &[u8], elements: Option<&[usize]>, values: &mut [f64]) -> Result<(), Rejection> {
+/// The numbers of a Float64MultiArray, and the offset of the first that counts.
+fn array_data(payload: &[u8]) -> Result<(Numbers<'_>, usize), Rejection> {
     let mut reader = Reader::new(payload)?;
     for _dimension in 0..reader.integer()? {
         let (_label, _size, _stride) = (reader.text()?, reader.integer()?, reader.integer()?);
@@ -102,6 +103,15 @@ pub fn read_array(payload: &[u8], elements: Option<&[usize]>, values: &mut [f64]
     let offset = reader.integer()? as usize;
     let data = reader.sequence()?;
     reader.finish()?;
+    Ok((data, offset))
+}
+
+pub fn array_length(payload: &[u8]) -> Result<usize, Rejection> {
+    array_data(payload).map(|(data, offset)| data.count().saturating_sub(offset))
+}
+
+pub fn read_array(payload: &[u8], elements: Option<&[usize]>, values: &mut [f64]) -> Result<(), Rejection> {
+    let (data, offset) = array_data(payload)?;
     if elements.is_none() {
         expect_count(data.count().saturating_sub(offset), values.len())?;
     }

@@ -67,6 +67,58 @@ fn bad_json_states_are_told_apart() {
     }
 }
 
+fn with_forecast(format: Format, names: &[&str]) -> Decoder {
+    Decoder::new(format, names.iter().map(|&name| name.into()).collect(), &[]).unwrap()
+}
+
+#[test]
+fn a_forecast_is_an_array_in_json() {
+    let decoder = with_forecast(Format::Json, &["x", "p_0", "p_1", "y"]);
+    let read = |state: &str| {
+        let mut values = [0.0; 4];
+        let outcome = decoder.decode(format!(r#"{{"state":{state}}}"#).as_bytes(), None, &mut values);
+        outcome.map(|_| values).map_err(|rejection| format!("{}: {}", rejection.defect.as_str(), rejection.cause))
+    };
+    for state in ["[1,[2,3],4]", r#"{"y":4,"p":[2,3],"x":1}"#, r#"{"x":1,"p":"free","p_0":2,"p_1":3,"y":4}"#] {
+        assert_eq!(read(state), Ok([1.0, 2.0, 3.0, 4.0]), "{state}");
+    }
+    for (state, words) in [
+        ("[1,[2],4]", "wrong_length: `p` has 1 values, but the model takes 2"),
+        ("[[1,2],3,4]", "malformed: value 1 is not a number"),
+        (r#"{"x":1,"p":[2,3,3],"y":4}"#, "wrong_length: `p` has 3 values"),
+        (r#"{"x":1,"p":2,"y":4}"#, "malformed: `p` is not an array of numbers"),
+        (r#"{"x":1,"p":[2,null],"y":4}"#, "malformed: `p` is not an array of numbers"),
+        (r#"{"x":1,"p":[2,3],"p_1":3,"y":4}"#, "given twice"),
+        (r#"{"x":1,"y":4}"#, "it lacks `p`"),
+        (r#"{"x":1,"p_0":2,"y":4}"#, "it lacks `p_1`"),
+    ] {
+        assert!(read(state).is_err_and(|cause| cause.contains(words)), "{state}: {:?}", read(state));
+    }
+}
+
+#[test]
+fn a_forecast_that_is_read_in_full_has_any_length_up_to_its_limit() {
+    let json: fn(&[f64]) -> Vec<u8> = |values| json::write(&values);
+    for (format, write) in [
+        (Format::Json, json),
+        (Format::Packed, packed::write),
+        (Format::Zenoh, packed::write_counted),
+        (Format::MultiArray, ros::write_array),
+    ] {
+        let whole = vec![Array { name: "p".into(), positions: 0..2 }];
+        let decoder = with_forecast(format, &["p_0", "p_1"]).with_whole(whole, 4);
+        let read = |values: &[f64], attachment: &[u8]| {
+            decoder.decode_whole(&write(values), Some(attachment), &mut [0.0; 2]).ok().map(|(_, all)| all.concat())
+        };
+        for count in 0..6 {
+            let values: Vec<f64> = (0..count).map(f64::from).collect();
+            assert_eq!(read(&values, br#"{"stamp_ns":5}"#), (1..=4).contains(&count).then(|| values.clone()));
+            assert_eq!(read(&values, b""), (2..=4).contains(&count).then_some(values));
+        }
+        assert_eq!(read(&[1.0, 2.0, f64::NAN], b""), None);
+    }
+}
+
 #[test]
 fn no_binary_format_lets_a_non_finite_number_through() {
     for number in [f64::NAN, f64::INFINITY] {

@@ -50,7 +50,8 @@ impl Recorder {
         let (progress, overflows) = (Arc::<Progress>::default(), Arc::<Counter>::default());
         let (parameters, actions) = (&wiring.parameter_names, &wiring.action_names);
         let (recording, inbox) = queue::new(parameters, actions, settings.plans, overflows.clone());
-        let segments = Segments::new(settings, config, &step::schema(parameters, actions, settings.plans));
+        let segments =
+            Segments::new(settings, config, &wiring.tuning, &step::schema(parameters, actions, settings.plans));
         let writer = FileWriter { inbox, progress: progress.clone(), segments };
         Ok((Self { progress, overflows, thread: spawn("recorder", move || writer.run())? }, recording))
     }

@@ -14,6 +14,8 @@ use crate::daemon::network::wall_clock_ns;
 use crate::daemon::policy::Policy;
 
 const WAITING_STEPS: usize = 2048;
+/// Fewer steps can wait if they are wide.
+const WAITING_STATE_NUMBERS: usize = 1 << 19;
 const WAITING_PLAN_NUMBERS: usize = 1 << 18;
 /// Enough of the predictor's hash to tell it from others.
 const FINGERPRINT_CHARACTERS: usize = 12;
@@ -62,7 +64,8 @@ pub fn new(
 ) -> (RecordingQueue, Inbox) {
     let for_plans = if records_plans { WAITING_PLAN_NUMBERS } else { 0 };
     let (entries, waiting) = touched_ring(WAITING_STEPS);
-    let (numbers, waiting_numbers) = touched_ring(WAITING_STEPS * (parameters.len() + actions.len() + 2) + for_plans);
+    let for_states = WAITING_STATE_NUMBERS.min(WAITING_STEPS * (parameters.len() + actions.len() + 2));
+    let (numbers, waiting_numbers) = touched_ring(for_states + for_plans);
     (
         RecordingQueue { entries, numbers, records_plans, sequence: 0, overflows },
         Inbox { entries: waiting, numbers: waiting_numbers, actions: actions.into() },

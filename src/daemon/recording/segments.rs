@@ -11,6 +11,7 @@ use super::queue::Message;
 use super::segment::{Channel, Segment, sync_entry};
 use super::{TUNING_KEY, repair};
 use crate::daemon::config::{Config, Recording};
+use crate::daemon::policy::Tuning;
 
 /// The budget is spent in this many files, so that deleting one keeps most of the history.
 const FILES: u64 = 8;
@@ -29,7 +30,7 @@ pub struct Segments {
 }
 
 impl Segments {
-    pub fn new(settings: &Recording, config: &Config, schema: &Value) -> Self {
+    pub fn new(settings: &Recording, config: &Config, tuning: &Tuning, schema: &Value) -> Self {
         Self {
             folder: settings.folder.clone(),
             name: config.name.clone(),
@@ -37,7 +38,7 @@ impl Segments {
             channel: Channel {
                 topic: format!("/surefoot/{}/step", config.name),
                 schema: schema.to_string(),
-                metadata: [(TUNING_KEY.into(), json!(config.control.tuning()).to_string())].into(),
+                metadata: [(TUNING_KEY.into(), json!(tuning).to_string())].into(),
             },
             open: None,
             written_before: 0,

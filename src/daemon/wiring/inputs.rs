@@ -1,15 +1,19 @@
 //! Which key supplies which parameter.
 
+use std::collections::HashSet;
 use std::num::NonZeroU32;
 use std::time::Duration;
 
 use surefoot_model::Model;
+use surefoot_model::names::{Array, Names};
 use surefoot_proof::plant::{Drive, Plant, is_only_priced};
 
-use super::{Address, address, positions};
+use super::{Address, address};
 use crate::daemon::config::{Config, Frame, Input};
+use crate::daemon::machine::forecasts::MAX_VALUES;
 use crate::daemon::machine::{Feed, STATE};
-use crate::daemon::payload::{Decoder, Format};
+use crate::daemon::payload::{Decoder, Format, array_element};
+use crate::daemon::policy::step_length;
 
 /// The state may supply this beside the parameters.
 const HEADING: &str = "heading";
@@ -23,6 +27,7 @@ pub struct Inlet {
     pub address: Address,
     pub format: Format,
     pub decoder: Decoder,
+    pub max_payload_bytes: usize,
     pub max_age: Option<Duration>,
     pub holds: bool,
     /// It is not the state, and only the cost uses it.
@@ -67,7 +72,8 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     }
     let (mut all, motion) = (model.parameter_names(), model.plant.as_ref().map(|plant| &plant.motion));
     let drive = motion.and_then(|motion| motion.drive).filter(|_| is_state);
-    let (mut names, mut fields) = (listed_names(input), input.fields.values().cloned().collect::<Vec<_>>());
+    let known = Names::new(all.clone());
+    let (mut names, mut fields) = (spelt_out(input, &known), each_field(input, &known)?);
     if let Some(position_fields) = input.format.position_fields().filter(|_| is_state) {
         let position = drive.iter().flat_map(|drive| [drive.position.0, drive.position.1]).map(|state| &all[state][..]);
         let heading = (drive.is_some() || config.action.frame == Frame::Body).then_some((HEADING, "yaw"));
@@ -79,9 +85,10 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         }
     }
     if is_state && input.parameters.is_none() && names.is_empty() {
-        let elsewhere: Vec<String> = config.further_inputs.iter().flat_map(listed_names).collect();
+        let elsewhere: HashSet<String> =
+            config.further_inputs.iter().flat_map(|input| spelt_out(input, &known)).collect();
         let histories = model.plant.as_ref().map_or(0..0, Plant::histories);
-        let is_sent = |(position, name): &(usize, &String)| !histories.contains(position) && !elsewhere.contains(name);
+        let is_sent = |(position, name): &(usize, &String)| !histories.contains(position) && !elsewhere.contains(*name);
         names = all.iter().enumerate().filter(is_sent).map(|(_, name)| name.clone()).collect();
     }
     if names.is_empty() {
@@ -103,7 +110,15 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         }
         all.push(HEADING.into());
     }
-    let feed = Feed { parameters: positions(&names, &all, "parameter")?, timeout, holds: input.hold };
+    let with_heading = Names::new(all.clone());
+    let position = |name: &String| {
+        with_heading.position(name).ok_or_else(|| format!("the model has no parameter `{name}`; it has {with_heading}"))
+    };
+    let parameters = names.iter().map(position).collect::<Result<_, _>>()?;
+    let can_move = !is_state && step_length(model, config.control.step_ms).is_some();
+    let moved = if can_move { named_forecasts(input, &known, model) } else { Vec::new() };
+    let forecasts = moved.iter().map(|forecast| forecast.positions.clone()).collect();
+    let feed = Feed { parameters, timeout, holds: input.hold, forecasts };
     let place = |position: usize| {
         let missing = || format!("it has the `{HEADING}` of a drive, so it must have `{}` too", all[position]);
         feed.parameters.iter().position(|&own| own == position).ok_or_else(missing)
@@ -114,7 +129,8 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     let inlet = Inlet {
         address: address(config, input.key.as_deref(), input.topic.as_deref(), input.format)?,
         format: input.format,
-        decoder: Decoder::new(input.format, names, &fields)?,
+        max_payload_bytes: config.payload_limit(names.len() + moved.len() * MAX_VALUES),
+        decoder: Decoder::new(input.format, names, &fields)?.with_whole(moved, MAX_VALUES),
         max_age: input.max_age_ms.map(milliseconds),
         holds: input.hold,
         is_reference: !is_state
@@ -123,6 +139,43 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         drive: drive.filter(|_| has_heading).map(with_places).transpose()?,
     };
     Ok((inlet, feed))
+}
+
+/// The parameters that an input names, with each value of a forecast.
+fn spelt_out(input: &Input, known: &Names) -> Vec<String> {
+    let each = |name: String| known.positions(&name).map_or(vec![name], |positions| known.all()[positions].to_vec());
+    listed_names(input).into_iter().flat_map(each).collect()
+}
+
+/// The field of each of those. A forecast begins at its own.
+fn each_field(input: &Input, known: &Names) -> Result<Vec<String>, String> {
+    let mut fields = Vec::new();
+    for (name, field) in &input.fields {
+        match known.array(name) {
+            None => fields.push(field.clone()),
+            Some(array) if input.format == Format::MultiArray => {
+                let first = array_element(field)?;
+                fields.extend((0..array.positions.len()).map(|ahead| format!("data.{}", first.saturating_add(ahead))));
+            }
+            Some(_) => {
+                return Err(format!("`{name}` is an array, which of ROS 2 messages only a Float64MultiArray has"));
+            }
+        }
+    }
+    Ok(fields)
+}
+
+/// The forecasts that an input names as a whole, with their places among its values.
+fn named_forecasts(input: &Input, known: &Names, model: &Model) -> Vec<Array> {
+    let (mut forecasts, mut place) = (Vec::new(), 0);
+    for name in listed_names(input) {
+        let positions = place..place + known.positions(&name).map_or(1, |positions| positions.len());
+        place = positions.end;
+        if known.array(&name).zip(model.plant.as_ref()).is_some_and(|(array, plant)| array.is_forecast_of(plant)) {
+            forecasts.push(Array { name, positions });
+        }
+    }
+    forecasts
 }
 
 fn listed_names(input: &Input) -> Vec<String> {

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 pub use inputs::Inlet;
 use surefoot_model::Model;
+use surefoot_model::names::{Names, listed};
 use surefoot_report::requirement::Requirement;
 use zenoh::key_expr::OwnedKeyExpr;
 
@@ -15,7 +16,7 @@ use super::actuation::Actuation;
 use super::config::{Config, PlanOutput};
 use super::machine::{Rules, STATE};
 use super::payload::{Encoder, Format};
-use super::policy::step_length;
+use super::policy::{Tuning, step_length};
 use super::ros_graph::Topic;
 
 const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
@@ -23,6 +24,7 @@ const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
 #[derive(Clone, Debug)]
 pub struct Wiring {
     pub rules: Rules,
+    pub tuning: Tuning,
     /// One for each of `rules.feeds`.
     pub inlets: Vec<Inlet>,
     pub outlet: Address,
@@ -87,6 +89,7 @@ impl Wiring {
                 .map(|plan| wire_plan(config, plan, model))
                 .transpose()
                 .map_err(within("plan"))?,
+            tuning: config.control.tuning(&Names::new(parameter_names.clone()))?,
             lasting_names: without_histories(model),
             action_names: model.action_names(),
             rules,
@@ -158,7 +161,7 @@ fn positions<'a>(
     kind: &str,
 ) -> Result<Vec<usize>, String> {
     let position = |name: &String| {
-        let unknown = || format!("the model has no {kind} `{name}`; it has {}", all.join(", "));
+        let unknown = || format!("the model has no {kind} `{name}`; it has {}", listed(all));
         all.iter().position(|known| known == name).ok_or_else(unknown)
     };
     names.into_iter().map(position).collect()

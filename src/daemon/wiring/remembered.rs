@@ -9,17 +9,18 @@ use crate::daemon::machine::{Feed, Remembered};
 
 pub fn wire(config: &Config, model: &Model, feeds: &[Feed]) -> Result<Vec<Remembered>, String> {
     let (names, problem, mut remembered) = (model.parameter_names(), &model.problem, Vec::new());
-    let supplies =
-        |position: usize| feeds.iter().flat_map(|feed| &feed.parameters).filter(|&&found| found == position).count();
+    // The last is the heading's.
+    let mut supplies = vec![0; names.len() + 1];
+    feeds.iter().flat_map(|feed| &feed.parameters).for_each(|&position| supplies[position] += 1);
     for (position, name) in names.iter().enumerate() {
-        match supplies(position) {
+        match supplies[position] {
             0 => {}
             1 => continue,
             _ => return Err(format!("the parameter `{name}` is supplied more than once")),
         }
         let read = model.plant.as_ref().and_then(|plant| read_by(plant, position));
         // What is measured may change between two steps, or be missing.
-        if !read.is_some_and(|read| read.into_iter().all(|other| supplies(other) == 0)) {
+        if !read.is_some_and(|read| read.into_iter().all(|other| supplies[other] == 0)) {
             return Err(format!("no key supplies the parameter `{name}`"));
         }
         let index = problem.parameters[position];

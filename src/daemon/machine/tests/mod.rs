@@ -1,6 +1,7 @@
 //! The machine on a clock of the test's: single cases, and seeded runs against true plants.
 
 mod cases;
+mod forecasts;
 mod simulation;
 
 use std::cell::Cell;
