@@ -26,6 +26,19 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    /// The names that stand for several of `names`, each with its first position and its length.
+    #[pyo3::pyfunction]
+    fn arrays(names: Vec<String>) -> Vec<(String, usize, usize)> {
+        let names = surefoot_model::names::Names::new(names);
+        names.arrays().iter().map(|array| (array.name.clone(), array.positions.start, array.positions.len())).collect()
+    }
+
+    /// Names for a message.
+    #[pyo3::pyfunction]
+    fn listed(names: Vec<String>) -> String {
+        surefoot_model::names::listed(&names)
+    }
+
     /// In the order of their codes.
     #[pyo3::pyfunction]
     fn sources() -> Vec<&'static str> {

@@ -32,6 +32,7 @@ struct Settings {
     clearance: Option<f64>,
     goal: Option<String>,
     signals: Vec<(String, String)>,
+    series: Vec<(String, Vec<f64>)>,
     noise: Pairs<f64>,
     disturbance: Pairs<f64>,
     extreme: bool,
@@ -64,7 +65,7 @@ impl Settings {
             (self.delay, self.seed, self.late, self.improve);
         (options.hold_steps, options.safe_action, options.safe_laws) =
             (self.hold_steps.into(), self.safe, self.safe_laws);
-        options.controller.gap = self.gap;
+        (options.controller.gap, options.series) = (self.gap, self.series);
         Ok(options)
     }
 }

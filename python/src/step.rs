@@ -13,7 +13,8 @@ use crate::stepper::Stepper;
 /// Answers each state on its own. Making one checks the predictor's proof.
 ///
 /// `improve` is "auto", "never" or "always", `solver` is "auto", "active-set" or "osqp", and `sensor_tolerance`
-/// has a distance for each parameter. Those, `gap` and `without` are as in the daemon's config. Use one from one thread at a time.
+/// has a distance for each parameter, or some by name. Those, `gap` and `without` are as in the daemon's config. Use one
+/// from one thread at a time.
 #[pyclass(module = "surefoot")]
 pub struct Controller(Stepper<control::Controller>);
 
@@ -81,8 +82,9 @@ impl Controller {
             .map(Self)
     }
 
-    /// The `Step` for a state, which is a sequence in parameter order or a mapping by name. An array with a state
-    /// in each row gets `Steps`. Without a deadline, a search for a better plan goes on to its end.
+    /// The `Step` for a state, which is a sequence in parameter order or a mapping by name, in which a forecast
+    /// is an array. An array with a state in each row gets `Steps`. Without a deadline,
+    /// a search for a better plan goes on to its end.
     #[pyo3(signature = (state, deadline_us = None))]
     fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
         self.0.step(state, deadline_us)

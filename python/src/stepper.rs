@@ -63,12 +63,12 @@ impl<C: Control> Stepper<C> {
         let native = native.map_err(|_| refusal("expected a surefoot.Predictor"))?;
         (options.improve, options.backend) = settings(&serde_json::json!([improve, solver]).to_string())?;
         (options.gap, options.without) = (gap, without);
+        let names = Arc::new(Names::of(&native.get().stored.contents().problem));
         if let Some(given) = sensor_tolerance {
-            py.import("surefoot._states")?.call_method1("refuse_masked", (given, "sensor_tolerance"))?;
-            options.sensor_tolerance = given.extract()?;
+            let in_order = py.import("surefoot._states")?.call_method1("tolerances", (given, &names.parameters))?;
+            options.sensor_tolerance = in_order.extract()?;
         }
         let verified = native.get().verified(py)?;
-        let names = Arc::new(Names::of(&verified.predictor().contents().problem));
         let control = patiently(py, move |_| make(&verified, &options))?;
         Ok(Self { control: Arc::new(control.into()), names, state: Vec::new() })
     }

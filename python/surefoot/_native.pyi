@@ -2,7 +2,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import predictor as predictors
 from .results import Steps
@@ -10,6 +10,8 @@ from .results import Steps
 VERSION: str
 
 def sources() -> list[str]: ...
+def arrays(names: Sequence[str]) -> list[tuple[str, int, int]]: ...
+def listed(names: Sequence[str]) -> str: ...
 
 @final
 class Model:
@@ -64,11 +66,11 @@ class Controller:
         improve: str = "auto",
         solver: str = "auto",
         gap: float = 0.0,
-        sensor_tolerance: Sequence[float] | None = None,
+        sensor_tolerance: Sequence[float] | Mapping[str, ArrayLike] | None = None,
         without: Sequence[str] = (),
     ) -> None: ...
     @overload
-    def step(self, state: Sequence[float] | Mapping[str, float], deadline_us: float | None = None) -> Step: ...
+    def step(self, state: Sequence[float] | Mapping[str, ArrayLike], deadline_us: float | None = None) -> Step: ...
     @overload
     def step(self, state: Sequence[Sequence[float]], deadline_us: float | None = None) -> Steps: ...
     @overload
@@ -84,11 +86,11 @@ class Loop:
         improve: str = "auto",
         solver: str = "auto",
         gap: float = 0.0,
-        sensor_tolerance: Sequence[float] | None = None,
+        sensor_tolerance: Sequence[float] | Mapping[str, ArrayLike] | None = None,
         without: Sequence[str] = (),
     ) -> None: ...
     @overload
-    def step(self, state: Sequence[float] | Mapping[str, float], deadline_us: float | None = None) -> Step: ...
+    def step(self, state: Sequence[float] | Mapping[str, ArrayLike], deadline_us: float | None = None) -> Step: ...
     @overload
     def step(self, state: Sequence[Sequence[float]], deadline_us: float | None = None) -> Steps: ...
     @overload

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 
-from ._states import by_position
+from ._states import arrays, by_position
 from .errors import InputError
 from .simulation import Runs
 
@@ -16,6 +16,8 @@ GRID = 300
 
 def figure(runs: Runs, axes: Sequence[str]) -> Any:
     names = runs.parameter_names
+    forecasts = arrays(tuple(names))
+    axes = [names[forecasts[name].start] if name in forecasts else name for name in axes]
     positions = [position for position, _ in by_position("axes", dict.fromkeys(axes), names)]
     if len(positions) != min(2, len(names)):
         raise InputError("axes: expected two different names")
@@ -29,7 +31,9 @@ def figure(runs: Runs, axes: Sequence[str]) -> Any:
     plane.set(xlabel=axes[0] if len(positions) == 2 else "time", ylabel=axes[-1])
     if len(positions) == 2:
         shade_obstacles(plane, runs, positions)
-    for name in names[:MOST_CURVES]:
+    # The later values of a long forecast would leave no room for anything else.
+    later = {names[place] for places in forecasts.values() if len(places) > MOST_CURVES for place in places[1:]}
+    for name in [name for name in names if name not in later][:MOST_CURVES]:
         panels["states"].plot(runs.time, runs[name][0], label=name)
     for name in runs.action_names[:MOST_CURVES]:
         panels["actions"].stairs(runs[name][0], runs.time, baseline=None, label=name)

@@ -1,6 +1,7 @@
 """Checks what the caller gives, before it reaches the native part."""
 
 import difflib
+import functools
 import itertools
 import json
 from collections import deque
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from .errors import InputError
 
 Array = NDArray[np.float64]
@@ -41,18 +43,52 @@ def numbers(given: Any, what: str) -> Array:
         raise InputError(f"{what}: expected numbers: {cause}") from None
 
 
+@functools.lru_cache(maxsize=16)
+def arrays(names: tuple[str, ...]) -> Mapping[str, range]:
+    """The positions that each forecast's name stands for."""
+    return {name: range(first, first + count) for name, first, count in _native.arrays(names)}
+
+
+def forecast(given: Any, name: str, count: int) -> Array:
+    """Its values, or a table with them in each row."""
+    # A column of a pandas table may hold an array in each cell.
+    values = numbers(list(given) if getattr(given, "dtype", None) == np.dtype(object) else given, f"`{name}`")
+    if values.shape == (count, 1) and count > 1:
+        return values[:, 0]
+    if values.ndim not in (1, 2) or values.shape[-1] != count:
+        found = f"{len(values)} values" if values.ndim == 1 else f"the shape {values.shape}"
+        raise InputError(f"`{name}` {f'has {found}' if values.ndim else 'is one number'}, but the model takes {count}")
+    return values
+
+
+def in_order(given: Any, names: Sequence[str]) -> Array:
+    """The values of a mapping. Beside all of `price_0`, `price_1`, …, the name `price` is free for another use."""
+    whole = {places.start: (name, places) for name, places in arrays(tuple(names)).items()}
+    columns: list[Any] = []
+    while len(columns) < len(names):
+        name, places = whole.get(len(columns), (names[len(columns)], range(len(columns), len(columns) + 1)))
+        absent = [names[place] for place in places if names[place] not in given]
+        if not absent:
+            columns.extend(given[names[place]] for place in places)
+        elif name not in given:
+            raise InputError(f"the state lacks `{name if len(absent) == len(places) > 1 else absent[0]}`")
+        elif len(absent) < len(places):
+            raise InputError(f"the state gives `{name}` twice: as an array, and in part value by value")
+        else:
+            columns.extend(forecast(given[name], name, len(places)).T)
+    return numbers(columns, "the state").T
+
+
 def checked(given: Any, names: Sequence[str]) -> Array:
     """One state, or a table with one in each row. Names that are no parameters are ignored."""
     if hasattr(given, "keys"):
-        missing = [name for name in names if name not in given]
-        if missing:
-            raise InputError(f"the state lacks `{missing[0]}`")
-        given = numbers([given[name] for name in names], "the state").T
+        given = in_order(given, names)
     states = numbers(given, "the state")
     if states.shape == (len(names), 1) and len(names) > 1:
         states = states[:, 0]
     if states.ndim not in (1, 2) or states.shape[-1] != len(names):
-        raise InputError(f"the state has the shape {states.shape}, but the model has {len(names)}: {', '.join(names)}")
+        wanted = f"{len(names)}: {_native.listed(names)}"
+        raise InputError(f"the state has the shape {states.shape}, but the model has {wanted}")
     if not np.isfinite(states).all():
         *row, column = np.argwhere(~np.isfinite(states))[0]
         raise InputError(f"{f'row {row[0]}: ' if row else ''}`{names[column]}` is not a finite number")
@@ -60,8 +96,8 @@ def checked(given: Any, names: Sequence[str]) -> Array:
 
 
 def unknown(name: Any, names: Sequence[str]) -> str:
-    near = difflib.get_close_matches(str(name), names, 1)
-    return f"did you mean `{near[0]}`?" if near else f"expected one of {', '.join(names)}"
+    near = difflib.get_close_matches(str(name), [*names, *arrays(tuple(names))], 1)
+    return f"did you mean `{near[0]}`?" if near else f"expected one of {_native.listed(names)}"
 
 
 def is_by_name(given: Any) -> bool:
@@ -69,20 +105,48 @@ def is_by_name(given: Any) -> bool:
     return isinstance(given, Mapping) or hasattr(given, "keys") and all(isinstance(key, str) for key in given.keys())  # noqa: SIM118
 
 
+def by_name(given: Any, names: Sequence[str]) -> list[tuple[int, Any]]:
+    """A forecast takes an array, or one value for all."""
+    positions, whole = {name: position for position, name in enumerate(names)}, arrays(tuple(names))
+    found: list[tuple[int, Any]] = []
+    for name, value in given.items():
+        if name in positions:
+            found.append((positions[name], value))
+        elif name not in whole:
+            raise InputError(f"unknown name `{name}`; {unknown(name, names)}")
+        elif isinstance(value, list | tuple) or np.ndim(value):
+            values = forecast(value, name, len(whole[name]))
+            if values.ndim > 1:
+                raise InputError(f"`{name}` has the shape {values.shape}, but the model takes {len(whole[name])}")
+            found.extend(zip(whole[name], values.tolist(), strict=True))
+        else:
+            found.extend((position, value) for position in whole[name])
+    return found
+
+
 def by_position(option: str, given: Any, names: Sequence[str], *longer: Sequence[str]) -> list[tuple[int, Any]]:
     """From a mapping by name, one value for all, or a sequence with one for each of `names` or of a `longer` list."""
     if given is None:
         return []
     if is_by_name(given):
-        known = max([names, *longer], key=len)
-        for name in set(given.keys()) - set(known):
-            raise InputError(f"{option}: unknown name `{name}`; {unknown(name, known)}")
-        return [(known.index(name), value) for name, value in given.items()]
+        try:
+            return by_name(given, max([names, *longer], key=len))
+        except InputError as cause:
+            raise InputError(f"{option}: {cause}") from None
     if not isinstance(given, list | tuple) and not np.ndim(given):
         return list(enumerate([given] * len(names)))
     if all(len(given) != len(each) for each in (names, *longer)):
-        raise InputError(f"{option}: expected one number, or one for each of {', '.join(names)}")
+        raise InputError(f"{option}: expected one number, or one for each of {_native.listed(names)}")
     return list(enumerate(given))
+
+
+def tolerances(given: Any, names: Sequence[str]) -> Any:
+    """A sequence as it is, and a mapping in order, with zero for what it leaves out."""
+    if not is_by_name(given):
+        refuse_masked(given, "sensor_tolerance")
+        return given
+    values = dict(by_position("sensor_tolerance", given, names))
+    return numbers([values.get(position, 0) for position in range(len(names))], "sensor_tolerance").tolist()
 
 
 def options(**settings: Any) -> str:

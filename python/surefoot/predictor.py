@@ -86,7 +86,7 @@ class Predictor:
         return type(self).from_bytes, (bytes(self),)
 
     def __repr__(self) -> str:
-        return f"<Predictor from {', '.join(self.parameter_names)} to {', '.join(self.action_names)}>"
+        return f"<Predictor from {_native.listed(self.parameter_names)} to {', '.join(self.action_names)}>"
 
 
 def expect(value: Any, kind: type) -> Any:

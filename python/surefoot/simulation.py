@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._states import Array, by_position, checked, numbers, options
+from ._states import Array, arrays, by_position, checked, numbers, options
 from .errors import InputError
 from .predictor import Predictor, expect
 from .results import PROOFS, STATUSES, Report
@@ -39,11 +39,12 @@ class Runs:
     _obstacles: list[Any] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Array:
-        """One parameter or action, by run and step."""
+        """One parameter or action, by run and step. A forecast has its values on a third axis."""
         if name in self.action_names:
             return self.action[..., self.action_names.index(name)]
         if name not in self.parameter_names:
-            raise KeyError(name)
+            places = arrays(tuple(self.parameter_names))[name]
+            return self.state[..., places.start : places.stop]
         return self.state[..., self.parameter_names.index(name)]
 
     def plot(self, axes: Sequence[str] | None = None) -> Any:
@@ -64,10 +65,11 @@ def simulate(
     runs: int | None = None,
     steps: int | None = None,
     start: Values = None,
-    starts: ArrayLike | None = None,
+    starts: Values = None,
     clearance: float | None = None,
     goal: str | None = None,
     signals: Mapping[str, str] | None = None,
+    series: Mapping[str, ArrayLike] | None = None,
     noise: Values = None,
     disturbance: Values = None,
     extreme: bool = False,
@@ -85,6 +87,9 @@ def simulate(
     `plant(state, action)` returns the next state, in place of the model's dynamics and disturbance. `state` has the
     model's `[states]`; a third argument gets all the parameters. A plant with a memory of its own is told each run's
     first state by `reset(state)`. `safe` may have formulas of the state among its numbers.
+
+    `series` has the recorded values of parameters, one for each step. A forecast gets those from the present step on,
+    and the last value holds. Without `steps`, a run is as long as the longest.
     """
     native = expect(predictor, Predictor)._native
     names, actions = predictor.parameter_names, predictor.action_names
@@ -94,6 +99,9 @@ def simulate(
         raise InputError(f"reset: expected a function, not a {type(reset).__name__}")
     if signals is not None and not isinstance(signals, Mapping):
         raise InputError(f"signals: expected a dict of formulas, not a {type(signals).__name__}")
+    for name, formula in (signals or {}).items():
+        if isinstance(formula, list | np.ndarray):
+            raise InputError(f"signals: `{name}` must be a formula; give recorded values as `series`")
     rows = np.empty(0) if starts is None else _starts(starts, names, runs=runs, start=start, clearance=clearance)
     resorts, (states, with_histories) = by_position("safe", safe, actions), native.state_names()
     settings = options(
@@ -104,6 +112,7 @@ def simulate(
         clearance=clearance,
         goal=goal,
         signals=list((signals or {}).items()),
+        series=_series(series),
         noise=by_position("noise", noise, states, with_histories),
         disturbance=by_position("disturbance", disturbance, states, with_histories),
         extreme=extreme,
@@ -137,7 +146,21 @@ def simulate(
     )
 
 
-def _starts(starts: ArrayLike, names: list[str], **drawing: object) -> Array:
+def _series(series: Mapping[str, ArrayLike] | None) -> list[tuple[str, Array]]:
+    if series is None:
+        return []
+    if not hasattr(series, "items"):
+        raise InputError(f"series: expected a dict of arrays, not a {type(series).__name__}")
+    found = [(name, numbers(given, f"series: `{name}`")) for name, given in series.items()]
+    for name, values in found:
+        if values.ndim != 1:
+            raise InputError(f"series: `{name}` has the shape {values.shape}; expected one value for each step")
+        for step in np.flatnonzero(~np.isfinite(values)):
+            raise InputError(f"series: `{name}` is {values[step]} at step {step}, which is not a finite number")
+    return found
+
+
+def _starts(starts: Values, names: list[str], **drawing: object) -> Array:
     for name, value in drawing.items():
         if value is not None:
             raise InputError(f"starts: it cannot be used with `{name}`, which is for starts that are drawn")
