@@ -86,6 +86,7 @@ fn a_bad_series_is_named_with_its_line_and_cause() {
         ("price\n1\nNaN\n", "", "s.csv: line 3: column `price`: `NaN` is not a finite number"),
         ("price,open\n1,0.5\n", "", "s.csv: line 2: column `open`: 0.5 is not whole"),
         ("time,cost\n0,1\n", "", "s.csv: line 1: the header has no column `price`"),
+        ("day,price\n1,1\nTotal,1\n", "", "s.csv: line 3: the row labelled `Total` is no step"),
         ("price\n", "", "s.csv: it has no rows"),
         ("price\n1\n", " --signal price=2", "--series: `price` is given as a signal too"),
         ("price\n1\n", " --start price=2", "--start: `price` follows its series"),
@@ -95,7 +96,12 @@ fn a_bad_series_is_named_with_its_line_and_cause() {
         let (status, message) = bench.failure(&format!("simulate p.tree --series s.csv{flags}"));
         assert!(status == 2 && message.contains(cause), "{message}");
     }
-    for (text, warning) in [("price,laod\n1,2\n", "`laod` is ignored"), ("price\n1\n\n2\n", "line 3 is skipped")] {
+    for (text, warning) in [
+        ("price,laod\n1,2\n", "`laod` is ignored"),
+        ("price\n1\n\n2\n", "line 3 is skipped"),
+        ("price\n\n1\n", "line 2 is skipped"),
+        ("price\n1\n", "s.csv has no column for load, open"),
+    ] {
         bench.write("s.csv", text);
         let output = bench.command("simulate p.tree --series s.csv").output().unwrap();
         assert!(output.status.success() && String::from_utf8_lossy(&output.stderr).contains(warning), "{output:?}");

@@ -39,6 +39,27 @@ fn probe(bench: &Bench, file: &str, body: &str) -> Value {
 }
 
 #[test]
+fn a_long_forecast_has_one_slider_and_what_follows_it_is_still_an_axis() {
+    let bench = Bench::new();
+    bench.write(
+        "model.toml",
+        "horizon = 9\nstates.x = { min = 0, max = 1 }\ninputs.u = { min = 0, max = 1 }\ndynamics.next.x = '0.5*x'\n\
+         parameters = { price = { min = 0, max = 1, forecast = true }, aim = { min = 0, max = 4 } }\n\
+         cost.stage = 'u^2 + price*u - aim*u'\nsimulation = { steps = 2, start.aim = 3 }",
+    );
+    bench.run("resynth model.toml -o p.tree --budget 0 --gap 0");
+    let found = probe(
+        &bench,
+        "p.tree",
+        "set('up', 10, 'change'); set('slider-1', 0.25, 'input');
+         return [count('#up option'), state.slice(1), document.querySelector('#paths .start').getAttribute('cy'),
+                 [...document.querySelectorAll('.slider:not([hidden])')].map((row) => row.textContent)];",
+    );
+    let state = [0.25; 9].map(Value::from).into_iter().chain([3.into()]);
+    assert_eq!(found, serde_json::json!([3, state.collect::<Value>(), "160", ["price_0 to price_8"]]));
+}
+
+#[test]
 fn the_rovers_page_paints_what_the_controller_answers() {
     let bench = Bench::with_predictor("rover");
     let found = probe(

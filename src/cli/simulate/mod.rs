@@ -11,7 +11,7 @@ use surefoot_model::Model;
 use surefoot_model::simulated::SimulatedPlant;
 use surefoot_model::states::{StateReader, read_series};
 use surefoot_proof::error::{Error, Result};
-use surefoot_proof::problem::Problem;
+use surefoot_proof::problem::{Problem, Variable};
 use surefoot_proof::{Predictor, files};
 use surefoot_synth::simulate::{MAX_RUNS, Table, Traces, plot};
 use surefoot_synth::{Moment, Simulation, SimulationError, SimulationOptions};
@@ -216,10 +216,7 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
         options.signals.push((name.trim().into(), text.into()));
     }
     if let Some((path, plant)) = args.series.as_ref().zip(model.plant.as_ref()) {
-        if plant.layout.parameters == 0 {
-            return Err(refusal("--series")("the model has no `[parameters]`".into()));
-        }
-        options.series = read_series(path, &plant.variables[plant.layout.parameters()], warn)?;
+        options.series = series(path, &plant.variables[plant.layout.parameters()])?;
     }
     let is_by_name = args.start.as_ref().is_some_and(|text| text.contains('='));
     options.start = values("--start", args.start.as_deref(), if is_by_name { &parameters } else { states }, finite)?;
@@ -237,6 +234,20 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
     options.controller.sensor_tolerance =
         tolerances("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters)?;
     Ok(options)
+}
+
+fn series(path: &Path, parameters: &[Variable]) -> Result<Vec<(String, Vec<f64>)>> {
+    if parameters.is_empty() {
+        return Err(refusal("--series")("the model has no `[parameters]`".into()));
+    }
+    let series = read_series(path, parameters, warn)?;
+    // A column under another name would otherwise go unnoticed.
+    let names = parameters.iter().map(|parameter| &parameter.name[..]);
+    let absent: Vec<&str> = names.filter(|name| series.iter().all(|(found, _)| found != name)).collect();
+    if !absent.is_empty() {
+        note!("note: {} has no column for {}", path.display(), absent.join(", ").escape_debug());
+    }
+    Ok(series)
 }
 
 fn starts(path: &Path, model: &Model, options: &SimulationOptions) -> Result<Vec<Vec<f64>>> {

@@ -58,8 +58,11 @@ pub struct StateReader {
     /// What has drawn a warning, and draws no more.
     warned_of: BTreeSet<String>,
     layout: Option<Layout>,
+    /// Zero without a header.
+    header_line: usize,
     decimal_mark: DecimalMark,
     goes_past_bad_rows: bool,
+    refuses_totals: bool,
     has_given_state: bool,
     /// The input failed in the middle of a line.
     is_within_line: bool,
@@ -82,8 +85,10 @@ impl StateReader {
             warn: |_| {},
             warned_of: BTreeSet::new(),
             layout: None,
+            header_line: 0,
             decimal_mark: DecimalMark::default(),
             goes_past_bad_rows: false,
+            refuses_totals: false,
             has_given_state: false,
             is_within_line: false,
             finished: false,
@@ -177,7 +182,7 @@ impl StateReader {
         let lookalikes = names::lookalikes(&start.layout, &parameters, self.extra.as_deref(), &self.actions);
         let lookalikes = lookalikes.iter().map(|warning| format!("line {}: {warning}", start.header_line));
         lookalikes.chain(start.warning).for_each(|warning| self.warn_once(&warning, &warning));
-        self.pending = start.rows.into();
+        (self.pending, self.header_line) = (start.rows.into(), start.header_line);
         Ok(Some(start.layout))
     }
 
@@ -199,6 +204,11 @@ impl StateReader {
                 let row = self
                     .row(number, &cells, layout)
                     .map_err(|cause| format!("line {number}: {}", self.what_else(&cells, layout).unwrap_or(cause)))?;
+                if self.refuses_totals
+                    && let Some(label) = total_label(&cells, layout, &self.parameters)
+                {
+                    return Err(format!("line {number}: the row labelled {} is no step; remove it", quoted(label)));
+                }
                 self.warn_of_labels(number, &cells, layout);
                 self.warn_of_unlike_twins(&row);
                 self.has_given_state = true;

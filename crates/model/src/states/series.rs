@@ -25,14 +25,16 @@ pub fn read_series(path: &Path, parameters: &[Variable], warn: fn(&str)) -> Resu
         headings.into_iter().zip(parameters).map(|(heading, own)| heading.unwrap_or(own.name.clone())).collect();
     let rows = StateReader::new(Box::new(Cursor::new(text)), &path.display().to_string(), &names);
     let mut rows = rows.with_defaults(defaults).with_warnings(&[], warn);
+    // As the last row, a total would be held for ever.
+    rows.refuses_totals = true;
 
     let (mut series, mut last_line) = (vec![Vec::new(); parameters.len()], None);
     while let Some(row) = rows.next().transpose()? {
-        let is_alone = rows.layout.as_ref().is_some_and(|layout| layout.width() == 1);
-        if let Some(skipped) = last_line.replace(row.line).map(|last| last + 1).filter(|&next| next < row.line) {
-            // With other columns, a missing value is an empty cell, and so an error.
-            let warning = format!("line {skipped} is skipped; if a value is missing there, the rest come a step early");
-            is_alone.then(|| rows.warn_once("skipped", &warning));
+        let above = last_line.replace(row.line).unwrap_or(rows.header_line);
+        // Beside other columns, a missing value is an empty cell, and so an error.
+        if (1..row.line - 1).contains(&above) && rows.layout.as_ref().is_some_and(|layout| layout.width() == 1) {
+            let risk = "if a value is missing there, the rest come a step early";
+            rows.warn_once("skipped", &format!("line {} is skipped; {risk}", above + 1));
         }
         for ((values, parameter), value) in series.iter_mut().zip(parameters).zip(row.state) {
             if parameter.integer && value.fract() != 0.0 {
