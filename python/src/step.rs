@@ -83,8 +83,8 @@ impl Controller {
     }
 
     /// The `Step` for a state, which is a sequence in parameter order or a mapping by name, in which a forecast
-    /// is an array. An array with a state in each row gets `Steps`. Without a deadline,
-    /// a search for a better plan goes on to its end.
+    /// is an array. An array with a state in each row gets `Steps`. Without a deadline, a search for a better plan
+    /// goes on to its end.
     #[pyo3(signature = (state, deadline_us = None))]
     fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
         self.0.step(state, deadline_us)

@@ -39,6 +39,8 @@ pub struct Policy {
     pub unproved_loop: Option<String>,
     pub proved_leaves: usize,
     pub parameter_names: Arc<[String]>,
+    /// For each parameter, whether it is a later value of a forecast.
+    pub is_ahead: Vec<bool>,
 }
 
 /// How long a step of the model is, if that is known.
@@ -97,7 +99,9 @@ impl Policy {
         (options.max_tolerance, options.without) = (f64::INFINITY, tuning.without.clone());
         options.sensor_tolerance = fitted_tolerance(&tuning.sensor_tolerance, model);
         let control = Loop::from_verified(verified, &options)?;
+        let is_ahead = |position: usize| model.plant.as_ref().is_some_and(|plant| plant.measurements[position].1 > 0);
         Ok(Self {
+            is_ahead: (0..model.problem.parameters.len()).map(is_ahead).collect(),
             commander: control.with_last_resorts(model.plant.as_ref(), &model.successors, resorts),
             fingerprint: verified.predictor().fingerprint(),
             unproved_loop: Promise::of(verified).closed_loop.err(),

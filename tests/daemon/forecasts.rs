@@ -80,6 +80,9 @@ fn two_thousand_values_come_by_name_or_as_arrays_and_are_recorded() {
     assert!(daemon.process.terminate().success());
     let replay = ["replay", "robot.tree", "recording", "--check"];
     assert!(output_of(surefoot().args(replay).current_dir(daemon.site.path(""))).contains("0 of 2 steps differ"));
+    let recorded = std::fs::read(daemon.site.path("recording/robot-00000001.mcap")).unwrap();
+    let courses = |name: &str| String::from_utf8_lossy(&recorded).matches(&format!("\"{name}\":[")).count();
+    assert_eq!([courses("signal7_0"), courses("signal7_1")], [2, 0]);
 }
 
 #[test]

@@ -87,8 +87,10 @@ impl Feeds {
             let passed = match (reading.stamp_ns, present_ns, simulated) {
                 (Some(stamp), Some(present), _) => present - i128::from(stamp),
                 (_, _, Some(simulated)) => feed.first_used.map_or(0, |first| since(first, simulated)),
-                (Some(stamp), None, None) => told_by(reading, reading.wall_ns) - i128::from(stamp),
-                (None, _, None) => since(reading.arrival, now),
+                (Some(stamp), None, None) if !reading.is_simulated => {
+                    told_by(reading, reading.wall_ns) - i128::from(stamp)
+                }
+                _ => since(reading.arrival, now),
             };
             let steps = pace.step_at(passed);
             if feed.moved.replace(steps) != Some(steps) {

@@ -17,6 +17,8 @@ const WAITING_STEPS: usize = 2048;
 /// Fewer steps can wait if they are wide.
 const WAITING_STATE_NUMBERS: usize = 1 << 19;
 const WAITING_PLAN_NUMBERS: usize = 1 << 18;
+/// With more parameters, a plan leaves out a forecast's later values. Each repeats the rest, so they grow with its square.
+const MOST_COURSES: usize = 64;
 /// Enough of the predictor's hash to tell it from others.
 const FINGERPRINT_CHARACTERS: usize = 12;
 
@@ -109,7 +111,10 @@ fn series(values: impl Iterator<Item = f64>) -> impl Iterator<Item = Option<f64>
 /// What is left of the plan in effect: a series for each parameter, then one for each action.
 fn plan_of(policy: &Policy) -> impl Iterator<Item = Option<f64>> {
     let (problem, (values, step)) = (policy.commander.problem(), policy.commander.plan_in_effect().unwrap_or_default());
-    let state = move |parameter| series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead)));
+    let state = move |parameter: usize| {
+        let is_wanted = problem.parameters.len() <= MOST_COURSES || !policy.is_ahead[parameter];
+        series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead).filter(|_| is_wanted)))
+    };
     let action = move |action: usize| {
         series(
             problem
