@@ -14,7 +14,11 @@ use crate::daemon::network::wall_clock_ns;
 use crate::daemon::policy::Policy;
 
 const WAITING_STEPS: usize = 2048;
+/// Fewer steps can wait if they are wide.
+const WAITING_STATE_NUMBERS: usize = 1 << 19;
 const WAITING_PLAN_NUMBERS: usize = 1 << 18;
+/// With more parameters, a plan leaves out a forecast's later values. Each repeats the rest, so they grow with its square.
+const MOST_COURSES: usize = 64;
 /// Enough of the predictor's hash to tell it from others.
 const FINGERPRINT_CHARACTERS: usize = 12;
 
@@ -62,7 +66,8 @@ pub fn new(
 ) -> (RecordingQueue, Inbox) {
     let for_plans = if records_plans { WAITING_PLAN_NUMBERS } else { 0 };
     let (entries, waiting) = touched_ring(WAITING_STEPS);
-    let (numbers, waiting_numbers) = touched_ring(WAITING_STEPS * (parameters.len() + actions.len() + 2) + for_plans);
+    let for_states = WAITING_STATE_NUMBERS.min(WAITING_STEPS * (parameters.len() + actions.len() + 2));
+    let (numbers, waiting_numbers) = touched_ring(for_states + for_plans);
     (
         RecordingQueue { entries, numbers, records_plans, sequence: 0, overflows },
         Inbox { entries: waiting, numbers: waiting_numbers, actions: actions.into() },
@@ -106,7 +111,10 @@ fn series(values: impl Iterator<Item = f64>) -> impl Iterator<Item = Option<f64>
 /// What is left of the plan in effect: a series for each parameter, then one for each action.
 fn plan_of(policy: &Policy) -> impl Iterator<Item = Option<f64>> {
     let (problem, (values, step)) = (policy.commander.problem(), policy.commander.plan_in_effect().unwrap_or_default());
-    let state = move |parameter| series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead)));
+    let state = move |parameter: usize| {
+        let is_wanted = problem.parameters.len() <= MOST_COURSES || !policy.is_ahead[parameter];
+        series((1..).map_while(move |ahead| policy.commander.planned(parameter, ahead).filter(|_| is_wanted)))
+    };
     let action = move |action: usize| {
         series(
             problem
