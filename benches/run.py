@@ -9,11 +9,14 @@ import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
+import days
+import horizons
 import loops
 import matplotlib.pyplot as plt
 import numpy as np
 import quality
 import scaling
+import smooth
 import states
 from product import ROOT, WORK, Product, output, write_runs
 from race import Course, Race
@@ -52,6 +55,10 @@ class Bench:
                 tree.with_suffix(".seconds").write_text(str(self.product.resynth(model, tree, *settings)))
             self.seconds[tree] = float(tree.with_suffix(".seconds").read_text())
         return tree
+
+    def synthesised(self, model: Path, budget: float) -> tuple[Path, float]:
+        tree = self.tree(model, "--budget", str(budget))
+        return tree, self.seconds[tree]
 
     def lp(self, model: Path) -> Path:
         if file := tomllib.loads(model.read_text()).get("file"):
@@ -233,6 +240,9 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "published": Bench.published,
     "scaling": lambda bench: scaling.horizons(bench.product),
     "back-ends": lambda bench: scaling.back_ends(bench.product),
+    "smooth": lambda bench: smooth.measure(bench.models(loops.PLANTS), bench.synthesised),
+    "days": lambda bench: days.measure(bench.models(loops.PLANTS), bench.synthesised),
+    "horizons": lambda bench: horizons.measure(bench.models(loops.PLANTS), bench.synthesised),
 }
 
 
