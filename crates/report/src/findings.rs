@@ -25,8 +25,15 @@ pub fn guarantees(verified: &Verified) -> String {
     let contents = verified.predictor().contents();
     if !grows_trees(verified) {
         let starts = contents.advice.leaves().map(|(_, advice)| advice.hints().len()).sum();
-        let advice = if starts == 0 { String::new() } else { format!(", from the last plan or the nearest of {}", count(starts, "stored plan", "stored plans")) };
-        return format!("{}\nplans        solved stage by stage{advice}; each is checked as it is made", Promise::of(verified));
+        let advice = if starts == 0 {
+            String::new()
+        } else {
+            format!(", from the last plan or the nearest of {}", count(starts, "stored plan", "stored plans"))
+        };
+        return format!(
+            "{}\nplans        solved stage by stage{advice}; each is checked as it is made",
+            Promise::of(verified)
+        );
     }
     let mut lines = vec![Promise::of(verified).to_string(), verified.summary().to_string()];
     if Domain::of(&contents.problem).has_too_many_combinations() {

@@ -40,11 +40,17 @@ impl LastPlan {
 
     #[inline]
     pub fn remember(&mut self, published: Option<&[f64]>) {
-        (self.is_known, self.clock) = (published.is_some(), self.clock.wrapping_add(1));
+        self.is_known = published.is_some();
         match published {
             Some(plan) => self.values.copy_from_slice(plan),
             None => self.recipe = 0,
         }
+    }
+
+    #[inline]
+    pub fn end_step(&mut self, published: Option<&[f64]>) {
+        self.remember(published);
+        self.clock = self.clock.wrapping_add(1);
     }
 
     /// Makes all that was found so far too old to start from.

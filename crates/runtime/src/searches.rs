@@ -109,14 +109,6 @@ impl Searches {
         self.nearby.as_ref().unwrap_or(&self.whole).relaxed_values()
     }
 
-    /// Whether a plan rests against a curved constraint, which it might pass on another side.
-    pub fn touches_curve(&mut self, plan: &[f64], lifted: &[f64]) -> bool {
-        self.nearby(lifted).and_then(Search::staged).is_some_and(|(solver, node)| {
-            solver.start_from(plan);
-            solver.touches_curve(node)
-        })
-    }
-
     /// The small search, at its root.
     pub fn nearby(&mut self, lifted: &[f64]) -> Option<&mut Search> {
         let nearby = self.nearby.as_mut()?;

@@ -65,7 +65,7 @@ impl Runtime {
         let Self { locator, sources, work, .. } = self;
         let last_plan = &mut work.last_plan;
         let Answer { status, proof, gap, source, plan } =
-            work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.remember(published)));
+            work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.end_step(published)));
         let clipped = if plan.is_some() { &locator.clipped[..] } else { &[] };
         Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)), clipped }
     }
@@ -162,7 +162,13 @@ impl Runtime {
         self.work.gate.interrupt_run();
     }
 
-    /// Forgets the last plan.
+    /// Forgets the last plan, but goes on with a solve that the deadline has cut short.
+    pub fn drop_plan(&mut self) {
+        self.interrupt_run();
+        self.work.last_plan.iter_mut().for_each(|last| last.remember(None));
+    }
+
+    /// Forgets all that earlier steps have found.
     pub fn reset(&mut self) {
         self.interrupt_run();
         self.work.last_plan.iter_mut().for_each(LastPlan::forget);

@@ -35,9 +35,8 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
 
     let quality = predictor.quality.as_ref().filter(|_| options.improve == Improve::Auto);
     let is_doubted = has(DOUBTED_MODES) && quality.is_some_and(|quality| quality.trusted_cells.is_empty());
-    // The modes of the dense solvers would be slow local solves there, or take long to prepare.
-    let is_staged = search::is_staged(problem) && format > 1;
-    let most_modes = if is_staged {
+    let (is_staged, has_modes) = (search::is_staged(problem) && format > 1, search::has_modes(problem) || format == 1);
+    let most_modes = if !has_modes {
         0
     } else if is_doubted {
         Quality::DOUBTED_MODES
@@ -47,12 +46,12 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
     let advice = FlatTree::new(&predictor.advice, &domain, |node, advice| Cell {
         candidates: modes.candidates(advice.hints(), most_modes),
         is_trusted: !improves
-            || !is_staged && quality.is_some_and(|quality| quality.trusted_cells.binary_search(&node).is_ok()),
+            || has_modes && quality.is_some_and(|quality| quality.trusted_cells.binary_search(&node).is_ok()),
     });
     let proof = FlatTree::new(&predictor.proof, &domain, |_, leaf| {
         let proof = leaf.proof().filter(|_| order.contains(&Source::Witness))?;
         Some(ProvedLeaf {
-            candidate: (!is_staged).then(|| modes.bare(&proof.mode)).flatten(),
+            candidate: has_modes.then(|| modes.bare(&proof.mode)).flatten(),
             witness: witnesses.store(proof),
         })
     });

@@ -2,7 +2,7 @@
 
 use surefoot_proof::enclosure::Enclosure;
 use surefoot_proof::interval::Interval;
-use surefoot_proof::plant::{Equations, Plant, MAX_SUBSTEPS, RUNGE_KUTTA, Role};
+use surefoot_proof::plant::{Equations, MAX_SUBSTEPS, Plant, RUNGE_KUTTA, Role};
 use surefoot_proof::problem::{Polynomial, Tape, algebra};
 use surefoot_solve::recorder::Recorder;
 

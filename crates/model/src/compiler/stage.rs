@@ -88,6 +88,11 @@ impl Stage {
             }
         }
         for entry in declarations::named(root, "parameters")? {
+            if stage.forecasts.len() == MAX_OF_A_KIND {
+                return Err(entry.key_fault(format!(
+                    "a control model has up to {MAX_OF_A_KIND} parameters; a forecast counts as one"
+                )));
+            }
             let parameter = stage.declare(entry, &PARAMETER_KEYS)?;
             declarations::require_finite(&parameter, entry, "the proof covers a bounded domain")?;
             stage.place_last(placement.origin(&parameter));

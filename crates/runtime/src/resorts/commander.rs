@@ -260,13 +260,14 @@ impl<T: Time> Commander<T> {
 
     /// Follows the last plan no further.
     pub fn abandon_plan(&mut self) {
-        self.control.reset();
+        self.control.drop_plan();
         self.held = None;
     }
 
     /// As before the first state.
     pub fn reset(&mut self) {
         self.abandon_plan();
+        self.control.reset();
         self.reckoning.forget();
     }
 

@@ -32,6 +32,7 @@ pub struct Descent {
     hints: Vec<Hint>,
     /// One over the range of each parameter.
     nearness: Vec<f64>,
+    successors: Vec<Option<usize>>,
     /// The hint that this run has tried last.
     tried: Option<usize>,
     /// Where the first solve got to, and another that may yet beat it.
@@ -70,6 +71,7 @@ impl PlanSource for Descent {
             is_shifted: problem.stages().followers.iter().map(Option::is_some).collect(),
             hints: hints.cloned().collect(),
             nearness: problem.parameter_variables().map(|own| (own.upper - own.lower).max(1e-100).recip()).collect(),
+            successors: setup.predictor.successors.clone(),
             tried: None,
             lead: Pending { values: plan(), clock: None },
             rival: Pending { values: plan(), clock: None },
@@ -99,9 +101,13 @@ impl PlanSource for Descent {
         if !has_start {
             (self.noise, self.tried) = (SEED, None);
         }
-        let is_advised = !has_start && self.take_hint(at);
-        let first = if has_start || is_advised { Start::Given(has_start) } else { Start::AtRest };
-        if self.solve(first, at, work, deadline) == Outcome::Late {
+        // A run that passes a state of the advice is where another start was found to be better.
+        let stride = if has_start { self.stride(at) } else { f64::INFINITY };
+        let is_advised = self.take_hint(at, stride);
+        if is_advised && self.solve(Start::Given(false), at, work, deadline) == Outcome::Late {
+            if has_start && work.gate.is_best_a_guess() { &mut self.rival } else { &mut self.lead }.keep(work, clock);
+            self.rival_since = clock.unwrap_or(0);
+        } else if (has_start || !is_advised) && self.solve_lead(at, work, clock, deadline) == Outcome::Late {
             self.lead.keep(work, clock);
         } else {
             self.try_others(at, work, clock, deadline);
@@ -120,14 +126,35 @@ impl Descent {
         work.guess().map(|guess| self.start.copy_from_slice(guess)).is_some()
     }
 
-    /// Makes the plan of the nearest state of the advice the start, unless this run has just tried that.
-    fn take_hint(&mut self, at: &Location) -> bool {
-        let distance = |hint: &Hint| {
-            let differences = hint.state.iter().zip(at.state()).zip(&self.nearness);
-            differences.map(|((own, given), nearness)| ((own - given) * nearness).powi(2)).sum::<f64>()
+    fn solve_lead(&mut self, at: &Location, work: &mut Work, clock: Option<u64>, deadline: &mut Deadline) -> Outcome {
+        let start = if self.take_lead(at, work, clock) { Start::Given(true) } else { Start::AtRest };
+        self.solve(start, at, work, deadline)
+    }
+
+    /// The squared distance from the state to the next one of the start.
+    fn stride(&self, at: &Location) -> f64 {
+        let next = self.successors.iter().zip(at.state()).map(|(next, &now)| next.map_or(now, |next| self.start[next]));
+        self.distance(next, at)
+    }
+
+    fn distance(&self, state: impl Iterator<Item = f64>, at: &Location) -> f64 {
+        state
+            .zip(at.state())
+            .zip(&self.nearness)
+            .map(|((own, given), nearness)| ((own - given) * nearness).powi(2))
+            .sum()
+    }
+
+    /// Makes the plan of the nearest state of the advice the start, if that is `within` a squared distance and this run has not
+    /// just tried it.
+    fn take_hint(&mut self, at: &Location, within: f64) -> bool {
+        let distances = self.hints.iter().map(|hint| self.distance(hint.state.iter().copied(), at));
+        let nearest = distances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+        let Some((nearest, _)) =
+            nearest.filter(|&(nearest, distance)| distance <= within && Some(nearest) != self.tried)
+        else {
+            return false;
         };
-        let nearest = self.hints.iter().map(distance).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
-        let Some((nearest, _)) = nearest.filter(|&(nearest, _)| Some(nearest) != self.tried) else { return false };
         self.tried = Some(nearest);
         self.start.copy_from_slice(&self.hints[nearest].start);
         true
@@ -146,7 +173,7 @@ impl Descent {
                 return;
             } else if !has_plan && attempt == 0 {
                 Start::AtRest
-            } else if (!has_plan || work.searches.touches_curve(work.gate.best(), at.lifted)) && self.take_hint(at) {
+            } else if !has_plan && self.take_hint(at, f64::INFINITY) {
                 Start::Given(false)
             } else if !has_plan && !work.searches.has_choices() {
                 Start::Anywhere
@@ -177,7 +204,12 @@ impl Descent {
         }
         let Some((solver, node)) = search.staged() else { return Outcome::Unbounded };
         match start {
-            Start::Given(_) => solver.start_from(&self.start),
+            Start::Given(is_moved) => {
+                solver.start_from(&self.start);
+                if is_moved {
+                    solver.extend();
+                }
+            }
             Start::AtRest => solver.start_at_rest(),
             Start::Anywhere => solver.start_anywhere(&mut self.noise),
             Start::Aside(is_first) => {

@@ -18,7 +18,7 @@ impl PlanSource for Leaf {
     const IS_SOLVER: bool = true;
 
     fn new(setup: &Setup) -> Option<Self> {
-        (!setup.is_staged).then(|| Self { start: vec![0.0; setup.predictor.problem.variables.len()] })
+        (!setup.modes.is_empty()).then(|| Self { start: vec![0.0; setup.predictor.problem.variables.len()] })
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {

@@ -43,8 +43,12 @@ impl PlanSource for Neighbourhood {
         let problem = &setup.predictor.problem;
         let (stages, count) = (problem.stages(), problem.variables.len());
         let choices = (0..count).filter(|&index| problem.is_choice(index));
-        let mut integers: Vec<_> =
-            choices.map(|index| (index, stages.chain(index).count() - 1, stages.followers[index])).collect();
+        let (mut steps_after, are_followers) = (vec![0; count], stages.are_followers());
+        for first in choices.clone().filter(|&index| !are_followers[index]) {
+            let chain: Vec<usize> = stages.chain(first).collect();
+            chain.iter().rev().enumerate().for_each(|(after, &index)| steps_after[index] = after);
+        }
+        let mut integers: Vec<_> = choices.map(|index| (index, steps_after[index], stages.followers[index])).collect();
         // Without stages to go by, neighbours in the model are taken for neighbours in time.
         if integers.iter().all(|&(_, step, _)| step == 0) {
             integers.iter_mut().enumerate().for_each(|(position, entry)| entry.1 = position);

@@ -17,7 +17,7 @@ const FAR: f64 = 1e8;
 /// As a share of a usual variable's curvature.
 const LEAST_DAMPING: f64 = 1e-6;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Geometry {
     pub variables: usize,
     pub rows: usize,
@@ -50,27 +50,43 @@ impl Geometry {
             |(&own, far): (&f64, &f64)| if own > 0.0 { own.max(2.0 * usual / (far * far).max(1.0)) } else { 0.0 };
         let curvature = qp.curvature_with(qp.damping.iter().zip(extents).map(evened).collect())?;
         let damping_cost = most_cost(&curvature);
-        let (mut normals, mut reaches) = (Vec::new(), Vec::new());
+        let mut reaches = Vec::new();
         for row in 0..rows {
-            let mut normal: Vec<f64> = qp.rows.row(row).collect();
-            normal.resize(padded(variables), 0.0);
-            let mut reach = normal.clone();
-            reach.iter_mut().zip(extents).for_each(|(entry, far)| *entry *= if far.is_finite() { *far } else { FAR });
+            let far = extents.iter().map(|far| if far.is_finite() { *far } else { FAR });
+            let mut reach: Vec<f64> = qp.rows.row(row).zip(far).map(|(entry, far)| entry * far).collect();
+            reach.resize(padded(variables), 0.0);
             reaches.extend(reach.as_chunks().0.iter().copied().map(Lanes));
-            curvature.whiten(&mut normal);
-            normals.extend(normal.as_chunks().0.iter().copied().map(Lanes));
         }
-        let products = vec![Lanes::default(); rows * rows.div_ceil(LANES)];
+        let (normals, products) = (reaches.clone(), vec![Lanes::default(); rows * rows.div_ceil(LANES)]);
         let mut geometry = Self { variables, rows, curvature, normals, products, reaches, damping_cost };
-        let stride = rows.div_ceil(LANES);
-        dispatch!(vector_level(), simd => for row in 0..rows {
+        geometry.write_normals(qp, &mut vec![0.0; padded(variables)]);
+        Some(geometry)
+    }
+
+    /// For the same rows with another Hessian. False if that is not convex. Only the first call allocates.
+    pub fn reshape(&mut self, qp: &Qp, scratch: &mut [f64]) -> bool {
+        self.curvature.hessian.clone_from(&qp.hessian);
+        let is_convex = self.curvature.factorise();
+        if is_convex {
+            self.write_normals(qp, scratch);
+        }
+        is_convex
+    }
+
+    fn write_normals(&mut self, qp: &Qp, scratch: &mut [f64]) {
+        for (row, normal) in self.normals.chunks_mut(self.variables.div_ceil(LANES)).enumerate() {
+            scratch.iter_mut().zip(qp.rows.row(row)).for_each(|(own, entry)| *own = entry);
+            self.curvature.whiten(scratch);
+            normal.iter_mut().zip(scratch.as_chunks().0).for_each(|(own, entries)| own.0 = *entries);
+        }
+        let stride = self.rows.div_ceil(LANES);
+        dispatch!(vector_level(), simd => for row in 0..self.rows {
             for other in 0..=row {
-                let product = product(simd, geometry.normal(row), geometry.normal(other));
-                geometry.products[row * stride + other / LANES].0[other % LANES] = product;
-                geometry.products[other * stride + row / LANES].0[row % LANES] = product;
+                let product = product(simd, self.normal(row), self.normal(other));
+                self.products[row * stride + other / LANES].0[other % LANES] = product;
+                self.products[other * stride + row / LANES].0[row % LANES] = product;
             }
         });
-        Some(geometry)
     }
 
     #[inline(always)]

@@ -78,6 +78,11 @@ impl Bounding {
         })
     }
 
+    /// See [`Geometry::reshape`]. It must have no rows that it always starts from.
+    pub fn reshape(&mut self, qp: &Qp, scratch: &mut [f64]) -> bool {
+        Arc::make_mut(&mut self.geometry).reshape(qp, scratch)
+    }
+
     /// Starts on a new state. `slope` is the linear cost, and is used up.
     pub fn begin(&mut self, slope: &mut [f64], constant: f64, limits: Limits) {
         self.geometry.curvature.whiten(slope);

@@ -7,9 +7,10 @@ use alloc::collections::BTreeMap;
 use core::cmp::Reverse;
 
 use surefoot_proof::predictor::Domain;
-use surefoot_proof::problem::{Polynomial, Problem};
+use surefoot_proof::problem::{Polynomial, Problem, algebra};
 
 use super::formulation::{roles, with_best_curvature, with_tight_big_m};
+use super::weights::{self, Weights};
 use crate::active_set::ActiveSet;
 use crate::bounding::{Bounding, Estimate, Limits};
 use crate::dense::{lift, padded};
@@ -39,6 +40,9 @@ pub struct Dense {
     pub is_solved: bool,
     reduced: Reduced,
     objective: Polynomial,
+    weights: Option<Weights>,
+    /// False while those make the cost concave somewhere. Nothing is solved then.
+    is_factorised: bool,
     solver: ActiveSet,
     local: Option<Local>,
     /// For a convex QP that suits it.
@@ -62,10 +66,32 @@ pub struct Dense {
 impl Dense {
     /// For a search of up to `depth` levels.
     pub fn new(problem: &Problem, scales: &[f64], depth: usize) -> Self {
-        let roles = roles(problem);
+        let weighted = || {
+            let fixed = weights::at_lower_bounds(problem);
+            let mut dense =
+                Some(Self::unweighted(&fixed, scales, depth, &roles(problem))).filter(|dense| dense.local.is_none())?;
+            let raised = algebra::add(&problem.cost.polynomial, -1.0, &fixed.cost.polynomial);
+            dense.objective = algebra::add(&dense.objective, problem.cost.sign(), &raised);
+            dense.weights = Some(Weights::new(problem, &dense.reduced));
+            dense.factorise();
+            dense.begin(&lift(&Domain::of(problem).upper));
+            dense.is_factorised.then_some(dense)
+        };
+        weights::are_measured(problem)
+            .then(weighted)
+            .flatten()
+            .unwrap_or_else(|| Self::unweighted(problem, scales, depth, &roles(problem)))
+    }
+
+    fn factorise(&mut self) {
+        self.is_factorised = self.reduced.qp.factorise()
+            && self.bounding.as_mut().is_none_or(|bounding| bounding.reshape(&self.reduced.qp, &mut self.scratch));
+    }
+
+    fn unweighted(problem: &Problem, scales: &[f64], depth: usize, roles: &[Role]) -> Self {
         let relaxed: Vec<usize> = problem.integers().into_iter().filter(|&index| roles[index] == Role::Free).collect();
         let (reduced, mut objective) =
-            with_best_curvature(&with_tight_big_m(problem, &relaxed), scales, &roles, &relaxed);
+            with_best_curvature(&with_tight_big_m(problem, &relaxed), scales, roles, &relaxed);
         objective.terms.iter_mut().for_each(|term| term.coefficient *= problem.cost.sign());
         let local =
             reduced.smooth.as_ref().map(|_| Local::with_capacity(problem, reduced.qp.variables, reduced.rows()));
@@ -77,6 +103,8 @@ impl Dense {
         relaxed.iter().zip(&relaxed_rows).for_each(|(&index, &(row, factor))| integer_at[row] = Some((index, factor)));
         let suits = local.is_none() && depth > 0 && relaxed_rows.len() == relaxed.len();
         Self {
+            weights: None,
+            is_factorised: true,
             usual: None,
             is_unstarted: true,
             bounding: suits.then(|| Bounding::new(&reduced.qp, &extents, depth)).flatten(),
@@ -104,7 +132,7 @@ impl Dense {
     pub fn learn_usual_rows(&mut self, problem: &Problem) {
         let (mut seen, mut solved, mut noise) = (BTreeMap::<Side, (usize, f64)>::new(), 0, SEED);
         let (mut ranges, domain) = (Ranges::declared(problem), Domain::of(problem));
-        for _ in 0..if self.bounding.is_some() { SAMPLED_ROOTS } else { 0 } {
+        for _ in 0..if self.bounding.is_some() && self.weights.is_none() { SAMPLED_ROOTS } else { 0 } {
             let lifted = lift(&random_state(&domain, &mut noise));
             problem.parameters.iter().zip(&lifted[1..]).for_each(|(&index, &value)| ranges.set(index, (value, value)));
             self.begin(&lifted);
@@ -131,7 +159,9 @@ impl Dense {
 
     pub fn class(&self) -> ProblemClass {
         match &self.reduced.smooth {
-            None if self.reduced.qp.hessian.iter().all(|entry| *entry == 0.0) => ProblemClass::Linear,
+            None if self.weights.is_none() && self.reduced.qp.hessian.iter().all(|entry| *entry == 0.0) => {
+                ProblemClass::Linear
+            }
             None => ProblemClass::ConvexQuadratic,
             Some(smooth) if smooth.is_convex => ProblemClass::ConvexConic,
             Some(_) => ProblemClass::General,
@@ -148,6 +178,13 @@ impl Dense {
         self.solver.restart(&self.reduced.qp, &[]);
         self.reduced.offsets.multiply(lifted, &mut self.offsets);
         self.reduced.load(lifted, &mut self.solver);
+        if self
+            .weights
+            .as_mut()
+            .is_some_and(|weights| weights.apply(lifted, &mut self.solver.linear, &mut self.reduced.qp.hessian))
+        {
+            self.factorise();
+        }
         if let Some(bounding) = &mut self.bounding {
             self.reduced.expand(lifted, &self.solver.point, &mut self.values);
             self.scratch.copy_from_slice(&self.solver.linear);
@@ -172,7 +209,7 @@ impl Dense {
     /// Begins a node. With a bound, `values` has the relaxed integers, roughly.
     pub fn estimate(&mut self, ranges: &Ranges, cutoff: f64, deadline: &mut Deadline) -> Estimate {
         self.switchboard.apply(&self.reduced, ranges, &self.offsets, &mut self.solver);
-        let Some(bounding) = &mut self.bounding else { return Estimate::Unknown };
+        let Some(bounding) = self.bounding.as_mut().filter(|_| self.is_factorised) else { return Estimate::Unknown };
         let limits =
             Limits { lower: &self.solver.lower, upper: &self.solver.upper, tolerance: &self.reduced.qp.tolerance };
         let estimate = bounding.solve(limits, cutoff, deadline);
@@ -217,6 +254,9 @@ impl Dense {
 
     /// Solves the node that has just had this `estimate`.
     pub fn solve(&mut self, lifted: &[f64], ranges: &Ranges, estimate: Estimate, deadline: &mut Deadline) -> Outcome {
+        if !self.is_factorised {
+            return Outcome::Failed;
+        }
         if self.local.is_some() {
             self.reduced.load(lifted, &mut self.solver);
             self.switchboard.apply(&self.reduced, ranges, &self.offsets, &mut self.solver);

@@ -7,11 +7,12 @@ mod branching;
 mod dense;
 mod formulation;
 mod relaxation;
+mod weights;
 mod workspace;
 
 use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY, ROUGH_LEEWAY};
 pub use formulation::roles;
-pub use relaxation::{is_staged, needs_stages};
+pub use relaxation::{has_modes, is_staged, needs_stages};
 pub use workspace::Search;
 
 use super::bounding::Estimate;
@@ -98,12 +99,18 @@ impl Search {
             self.node.set(index, (value, value));
         }
         self.propagator.is_late = false;
-        self.propagator.wake_all();
+        // With no integers to narrow, the stage-wise solver finds out as soon that there is no plan.
+        if !self.integers.is_empty() || self.relaxation.dense().is_some() {
+            self.propagator.wake_all();
+        }
     }
 
     /// At the root: leaves only the plans that agree with `plan` on the integers that are `kept`. Where those
     /// contradict the rows, the earlier ones win.
     pub fn confine(&mut self, plan: &[f64], kept: impl Fn(usize) -> bool, forgiving: bool, deadline: &Deadline) {
+        if self.integers.is_empty() {
+            return;
+        }
         self.trial.copy_from(&self.node);
         let chosen = || self.integers.iter().copied().filter(|&index| kept(index));
         for index in chosen().filter(|&index| self.trial.is_open(index)) {

@@ -3,10 +3,11 @@
 use surefoot_proof::predictor::Domain;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::validate::MAX_OF_A_KIND;
-use surefoot_proof::problem::{Problem, Row, Term};
+use surefoot_proof::problem::{Problem, Row, Stages, Term};
 
 use super::dense::Dense;
 use super::formulation::roles;
+use super::weights;
 use crate::bounding::{Bounding, Estimate};
 use crate::dense::lift;
 use crate::presolve::Role;
@@ -34,19 +35,28 @@ pub fn needs_stages(problem: &Problem) -> bool {
         || problem.stated_stages.0.is_some() && (inputs > LONGEST_DENSE || problem.rows.iter().any(is_curved_equality))
 }
 
-/// Whether a parameter scales a row or the cost's curvature, and is the only thing that keeps it from being a QP.
-fn has_measured_matrices(problem: &Problem) -> bool {
-    let is_measured = problem.are_measured();
-    let degrees = |term: &Term| (term.factors.iter().filter(|&&index| !is_measured[index]).count(), term.factors.len());
-    let in_rows = || problem.rows.iter().flat_map(|row| &row.body.terms).map(degrees);
-    let in_cost = || problem.cost.polynomial.terms.iter().map(degrees);
-    let is_quadratic =
-        in_rows().all(|(own, _)| own <= 1) && in_cost().all(|(own, _)| own <= 2) && problem.cost.smooth.is_none();
-    is_quadratic && (in_rows().any(|(own, all)| own == 1 && all > 1) || in_cost().any(|(own, all)| own == 2 && all > 2))
+/// Whether parameters scale its rows, or forecasts its cost's curvature, and nothing else keeps it from being a QP. Its
+/// matrices are then new at each step.
+fn has_measured_matrices(problem: &Problem, stages: &Stages) -> bool {
+    let (is_measured, are_followers) = (problem.are_measured(), stages.are_followers());
+    let unknowns = |term: &Term| term.factors.iter().filter(|&&index| !is_measured[index]).count();
+    let (in_rows, in_cost) = (|| problem.rows.iter().flat_map(|row| &row.body.terms), &problem.cost.polynomial.terms);
+    let has_forecast = |term: &Term| term.factors.iter().any(|&index| is_measured[index] && are_followers[index]);
+    problem.cost.smooth.is_none()
+        && in_rows().all(|term| unknowns(term) <= 1)
+        && in_cost.iter().all(|term| unknowns(term) <= 2)
+        && (in_rows().any(|term| unknowns(term) == 1 && term.factors.len() > 1)
+            || in_cost.iter().any(|term| unknowns(term) == 2 && has_forecast(term)))
 }
 
 pub fn is_staged(problem: &Problem) -> bool {
-    needs_stages(problem) || problem.stated_stages.0.is_some() && has_measured_matrices(problem)
+    needs_stages(problem)
+        || problem.stated_stages.0.as_ref().is_some_and(|stages| has_measured_matrices(problem, stages))
+}
+
+/// Whether it pays to prepare a solver for each value of the integers. That takes matrices which never change.
+pub fn has_modes(problem: &Problem) -> bool {
+    !(is_staged(problem) || problem.stated_stages.0.is_some() && weights::are_measured(problem))
 }
 
 /// An integer that only copies a relaxed one is relaxed with it, which costs this solver little and tightens its rows.

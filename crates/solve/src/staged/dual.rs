@@ -4,10 +4,10 @@
 
 use surefoot_proof::prelude::*;
 
-use super::qp::Qp;
+use super::guessing::Guess;
+use super::qp::{Qp, Side};
 use crate::Deadline;
 use crate::dense::{add_scaled, dot};
-use crate::staged::guessing::Guess;
 
 /// With more active sides than this, the interior point method is quicker.
 const MAX_MEMBERS: usize = 40;
@@ -68,6 +68,21 @@ impl Dual {
                 return Guess::Unsettled;
             }
         }
+        self.go_on(qp, tolerance, must_hold, deadline)
+    }
+
+    /// Solves the last model again, now that its sides have other rooms.
+    pub fn correct(&mut self, qp: &mut Qp, tolerance: f64, deadline: &mut Deadline) -> Guess {
+        for member in &mut self.members {
+            let side = &mut qp.sides[member.side];
+            side.multiplier = 0.0;
+            let Side { row, sign, room, .. } = *side;
+            member.excess = sign * qp.row_times(row, &self.free_step) - room;
+        }
+        self.go_on(qp, tolerance, false, deadline)
+    }
+
+    fn go_on(&mut self, qp: &mut Qp, tolerance: f64, must_hold: bool, deadline: &mut Deadline) -> Guess {
         for _ in 0..MAX_CHANGES {
             if deadline.expired() {
                 return Guess::Late;
@@ -76,16 +91,22 @@ impl Dual {
                 continue;
             }
             qp.step.copy_from_slice(&self.free_step);
-            self.members.iter().for_each(|member| add_scaled(&mut qp.step, member.multiplier, &self.moves[member.slot]));
+            self.members
+                .iter()
+                .for_each(|member| add_scaled(&mut qp.step, member.multiplier, &self.moves[member.slot]));
             qp.update_changes();
-            let broken = qp.sides.iter().enumerate().filter(|(_, side)| !side.is_active && side.excess(&qp.changes) > tolerance);
-            let worst = broken.map(|(position, side)| (side.excess(&qp.changes) / side.size, position)).max_by(|a, b| a.0.total_cmp(&b.0));
+            let broken =
+                qp.sides.iter().enumerate().filter(|(_, side)| !side.is_active && side.excess(&qp.changes) > tolerance);
+            let worst = broken
+                .map(|(position, side)| (side.excess(&qp.changes) / side.size, position))
+                .max_by(|a, b| a.0.total_cmp(&b.0));
             match worst {
                 Some((_, side)) if self.join(qp, side) => {}
                 Some(_) => break,
                 None => {
                     self.members.iter().for_each(|member| qp.sides[member.side].multiplier = member.multiplier);
-                    let holds = self.members.iter().all(|member| qp.sides[member.side].excess(&qp.changes).abs() <= tolerance);
+                    let holds =
+                        self.members.iter().all(|member| qp.sides[member.side].excess(&qp.changes).abs() <= tolerance);
                     let is_right = (holds || !must_hold) && qp.step.iter().all(|step| step.is_finite());
                     return if is_right { Guess::Right } else { Guess::Unsettled };
                 }
@@ -122,7 +143,8 @@ impl Dual {
             let (earlier, own) = self.factor.split_at_mut(row);
             let (own, couplings) = (&mut own[0], &self.couplings[self.members[row].slot]);
             for (column, other) in earlier.iter().enumerate() {
-                own[column] = (couplings[self.members[column].slot] - dot(&own[..column], &other[..column])) / other[column];
+                own[column] =
+                    (couplings[self.members[column].slot] - dot(&own[..column], &other[..column])) / other[column];
             }
             let diagonal = couplings[self.members[row].slot];
             own[row] = (diagonal - dot(&own[..row], &own[..row])).max(f64::EPSILON * diagonal).sqrt();
@@ -136,9 +158,14 @@ impl Dual {
             add_scaled(&mut aims[..row], -aim, &own[..row]);
         }
         let falling = self.members.iter().zip(aims).enumerate().filter(|(_, (_, aim))| *aim < 0.0);
-        let first = falling.map(|(position, (member, aim))| (member.multiplier / (member.multiplier - aim), position)).min_by(|a, b| a.0.total_cmp(&b.0));
+        let first = falling
+            .map(|(position, (member, aim))| (member.multiplier / (member.multiplier - aim), position))
+            .min_by(|a, b| a.0.total_cmp(&b.0));
         let share = first.map_or(1.0, |(share, _)| share);
-        self.members.iter_mut().zip(aims).for_each(|(member, aim)| member.multiplier += share * (aim - member.multiplier));
+        self.members
+            .iter_mut()
+            .zip(aims)
+            .for_each(|(member, aim)| member.multiplier += share * (aim - member.multiplier));
         if let Some((_, position)) = first {
             qp.sides[self.members.remove(position).side].is_active = false;
             self.factored = position;

@@ -48,6 +48,11 @@ const SMALL_GAINS: [f64; 2] = [1e-7, 1e-4];
 const MISJUDGED: f64 = 0.25;
 /// The shares of a step that are tried.
 const SHARES: [f64; 6] = [1.0, 0.5, 0.25, 0.1, 0.03, 0.005];
+/// A step that breaks less than this, as shares of the sizes, is corrected in so many iterations at most.
+const CORRECTABLE: f64 = 0.01;
+const CORRECTIONS: u64 = 6;
+/// The correction changes the error too, so it goes this share further.
+const CORRECTION_SPARE: f64 = 0.3;
 const LEAST_DAMPING: f64 = 1e-5;
 const MOST_DAMPING: f64 = 1e6;
 /// Without a plan, what is broken must shrink to this share in so many rounds.
@@ -63,16 +68,27 @@ impl Staged {
         }
         self.model.polynomials.measure(&self.values);
         self.is_started = false;
-        self.is_convex = self.is_linear || self.is_quadratic && self.has_convex_cost();
+        if self.model.polynomials.has_measured_curvature(self.model.cost)
+            || self.model.functions.iter().any(|own| own.is_cost)
+        {
+            self.has_cost_curvature = false;
+        }
+        self.is_convex = self.is_linear
+            || self.is_quadratic && (self.has_cost_curvature && self.has_only_squares || self.has_convex_cost());
     }
 
     fn has_convex_cost(&mut self) -> bool {
         self.start_at_rest();
         self.qp.sides.clear();
+        self.has_lasting_sides = false;
         (0..self.qp.unknowns()).for_each(|place| self.qp.factor.set_fixed(place, false));
         self.linearise(false);
         self.damping = 0.0;
         self.set_hessian(false);
+        // Squares with no negative weight are convex under any dynamics.
+        let diagonal = (0..self.qp.unknowns()).map(|place| self.cost_curvature[self.qp.factor.diagonal(place)]);
+        self.has_only_squares = diagonal.filter(|&entry| entry > 0.0).count()
+            == self.cost_curvature.iter().filter(|&&entry| entry != 0.0).count();
         self.qp.weights.fill(0.0);
         self.qp.factorise(false)
     }
@@ -149,6 +165,9 @@ impl Staged {
             let breach =
                 sides().map(|side| (side.sign * self.row_values[side.row] - side.limit).max(0.0) / side.size).sum();
             let left: f64 = sides().map(|side| (side.excess(&self.qp.changes) - TOLERANCE).max(0.0) / side.size).sum();
+            if left > 0.0 && now.cost > cutoff {
+                break;
+            }
             let merit = |worth: Worth| worth.cost + penalty * worth.breach;
             let (before, planned_cost) = (merit(Worth { breach, ..now }), now.cost + self.qp.cost_change());
             let (gain, negligible) = (before - planned_cost - penalty * left, 1e-12 * self.qp.unit_cost);
@@ -166,11 +185,24 @@ impl Staged {
             let mut is_better = |share: &f64| {
                 self.roll_out(*share);
                 next = self.worth();
+                trace!("     rolled {next:?} steps {:.2?}", &self.qp.step[self.qp.step.len()-7..]); //TRACE
+                trace!("     moved {:.2?} max {:.2?}", &self.closing[self.qp.step.len()-7..], (0..7).map(|o| self.qp.step.iter().skip(o).step_by(7).fold(0.0f64,|a,b| a.max(b.abs()))).collect::<std::vec::Vec<_>>()); //TRACE
+                if *share == 1.0 && self.is_dual && !next.is_plan() && left == 0.0 && next.breach < CORRECTABLE {
+                    next = self.correct();
+                }
                 merit(next) <= allowed(*share) + negligible || is_rolled && mends(now, next, gain)
             };
             let share =
                 SHARES.into_iter().find(&mut is_better).or((!is_rolled && next.cost.is_finite()).then_some(0.0));
-            trace!("  r{round} exact {is_exact} damp {:.0e} share {share:?} cost {:.5} -> {:.5} plan {planned_cost:.5} gain {gain:.1e} worst {:.1e} -> {:.1e} left {left:.1e} pen {penalty:.1e} active {}", self.damping, now.cost, next.cost, now.worst, next.worst, self.qp.sides.iter().filter(|s| s.is_active).count()); //TRACE
+            trace!(
+                "  r{round} exact {is_exact} damp {:.0e} share {share:?} cost {:.5} -> {:.5} plan {planned_cost:.5} gain {gain:.1e} worst {:.1e} -> {:.1e} left {left:.1e} pen {penalty:.1e} active {}",
+                self.damping,
+                now.cost,
+                next.cost,
+                now.worst,
+                next.worst,
+                self.qp.sides.iter().filter(|s| s.is_active).count()
+            ); //TRACE
             let Some(share) = share else {
                 self.values.copy_from_slice(&self.base);
                 now = self.worth();
@@ -208,6 +240,18 @@ impl Staged {
         Outcome::Infeasible
     }
 
+    /// A full step has broken a side by what the model leaves out. So this takes it again with that much less room, which
+    /// is far quicker than another round.
+    fn correct(&mut self) -> Worth {
+        for side in &mut self.qp.sides {
+            let error = side.sign * self.row_values[side.row] - side.limit - side.excess(&self.qp.changes);
+            side.room -= (1.0 + CORRECTION_SPARE) * error.max(0.0);
+        }
+        self.dual.correct(&mut self.qp, ROW_TOLERANCES[1], &mut Deadline::After(CORRECTIONS));
+        self.roll_out(1.0);
+        self.worth()
+    }
+
     fn guess_sides(&mut self) {
         self.qp.sides.iter_mut().for_each(|side| side.is_active = side.room <= NEAR * side.size);
     }
@@ -237,6 +281,7 @@ impl Staged {
         self.qp.sides.iter_mut().for_each(|side| side.was_active = side.is_active);
         let (active, tolerance) = (self.qp.sides.iter().filter(|side| side.is_active).count(), ROW_TOLERANCES[kind]);
         let mut guess = Guess::Unsettled;
+        self.is_dual = false;
         // An exact Hessian may be convex only along the active sides.
         if !self.is_linear && (active >= MANY_SIDES || is_exact) {
             restart(self);
@@ -246,6 +291,7 @@ impl Staged {
             restart(self);
             trace!("   dual {active}"); //TRACE
             guess = self.dual.solve(&mut self.qp, tolerance, self.is_convex, deadline);
+            self.is_dual = guess == Guess::Right;
         }
         match guess {
             Guess::Right => return Outcome::Solved,

@@ -28,6 +28,9 @@ pub struct Model {
     pub constant_rows: Vec<Row>,
     /// Of variables, with those of the cost's smooth terms.
     pub count: usize,
+    /// Whether the cost's curvature is the same at each point, and whether no integer or state changes any limit.
+    pub has_quadratic_cost: bool,
+    pub has_fixed_limits: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -175,7 +178,25 @@ impl Model {
         [qp.changes, qp.weights, qp.pulls] = [0; 3].map(|_| vec![0.0; all_rows]);
         qp.sides = vec![Side::default(); 2 * all_rows];
         let parameters = problem.parameters.clone();
-        Ok((Self { unknowns, constants, parameters, functions, polynomials, cost, rows, constant_rows, count }, qp))
+        let has_quadratic_cost =
+            polynomials.degree(cost) <= 2 && functions.iter().all(|own| !own.is_cost || own.curved.is_empty());
+        let has_fixed_limits = problem.integers().is_empty() && rows.iter().all(|row| row.bounded.is_none());
+        Ok((
+            Self {
+                has_quadratic_cost,
+                has_fixed_limits,
+                unknowns,
+                constants,
+                parameters,
+                functions,
+                polynomials,
+                cost,
+                rows,
+                constant_rows,
+                count,
+            },
+            qp,
+        ))
     }
 
     /// Whether all but the cost is linear in the unknowns, and that quadratic.

@@ -60,6 +60,15 @@ impl Staged {
                 .constants
                 .iter()
                 .all(|&(index, _)| self.declared.get(index).is_none_or(|&bounds| is_within(values[index], bounds)));
+        // With no integers the sides are the same at each node, and at each state unless a row has become a bound.
+        if self.has_lasting_sides && self.ignored.is_none() {
+            qp.sides.iter_mut().for_each(|side| side.multiplier = 0.0);
+            for own in model.unknowns.iter().filter(|own| own.rule == Rule::Free) {
+                values[own.variable] = values[own.variable].max(own.bounds.0).min(own.bounds.1);
+            }
+            return is_possible;
+        }
+        self.has_lasting_sides = self.ignored.is_none() && model.has_fixed_limits;
         qp.sides.clear();
         let mut add = |row: usize, (lower, upper): (f64, f64)| {
             let sides = [(-1.0, -lower), (1.0, upper)].into_iter().filter(|(_, limit)| limit.is_finite());
@@ -123,9 +132,11 @@ impl Staged {
         qp.factor.clear_gains();
         qp.gradient.fill(0.0);
         qp.slopes.fill(0.0);
-        self.cost_curvature.fill(0.0);
         model.polynomials.add_slopes(model.cost, values, &mut qp.gradient);
-        model.polynomials.add_curvature(model.cost, 1.0, values, &mut self.cost_curvature);
+        if !core::mem::replace(&mut self.has_cost_curvature, model.has_quadratic_cost) {
+            self.cost_curvature.fill(0.0);
+            model.polynomials.add_curvature(model.cost, 1.0, values, &mut self.cost_curvature);
+        }
         model.rows.iter().for_each(|row| model.polynomials.add_slopes(row.polynomial, values, &mut qp.slopes));
         for function in &mut model.functions {
             function.linearise(values, &mut qp.factor.gains, due);

@@ -85,6 +85,12 @@ impl Polynomials {
         }
     }
 
+    pub fn has_measured_curvature(&self, number: usize) -> bool {
+        self.measured[self.measured_of[number].clone()]
+            .iter()
+            .any(|(owner, _)| owner.is_some_and(|own| self.terms[own].degree > 1))
+    }
+
     pub fn degree(&self, number: usize) -> usize {
         self.terms[self.all[number].0.clone()].iter().map(|term| term.degree as usize).max().unwrap_or(0)
     }

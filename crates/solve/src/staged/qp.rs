@@ -92,7 +92,10 @@ impl Qp {
     /// Adds a multiple of a row's slopes to a gradient.
     pub fn add_row(&self, row: usize, weight: f64, gradient: &mut [f64]) {
         let Some(own) = row.checked_sub(self.unknowns()) else { return gradient[row] += weight };
-        self.rows[own].0.clone().for_each(|slope| gradient[self.slope_places[slope] as usize] += weight * self.slopes[slope]);
+        self.rows[own]
+            .0
+            .clone()
+            .for_each(|slope| gradient[self.slope_places[slope] as usize] += weight * self.slopes[slope]);
     }
 
     pub fn update_changes(&mut self) {

@@ -3,7 +3,7 @@
 #[cfg(not(feature = "std"))]
 use surefoot_proof::prelude::*;
 
-use super::model::Rule;
+use super::model::{Rule, Unknown};
 use super::workspace::Staged;
 use crate::Deadline;
 use crate::noise::{uniform, xorshift};
@@ -30,6 +30,16 @@ impl Staged {
         }
         self.is_cut_short = true;
         self.is_started = self.model.unknowns.iter().all(|own| self.values[own.variable].is_finite());
+    }
+
+    /// For a plan that was moved on, and whose last step is only a copy: makes that follow from the one before.
+    pub fn extend(&mut self) {
+        let last = self.model.unknowns.last().map_or(0, |last| last.step);
+        for place in self.model.unknowns.partition_point(|own| own.step < last)..self.model.unknowns.len() {
+            let Unknown { variable, rule, .. } = self.model.unknowns[place];
+            self.model.follow(variable, rule, &mut self.values);
+            self.is_started &= self.values[variable].is_finite();
+        }
     }
 
     /// With each input as near to zero as it may be.
@@ -61,17 +71,15 @@ impl Staged {
         self.follow_inputs();
     }
 
-    /// Whether the point in hand rests against a curved constraint, which it might pass on another side.
-    pub fn touches_curve(&mut self, ranges: &Ranges) -> bool {
-        self.touched_curve(ranges, &mut { crate::noise::SEED }).is_some()
-    }
-
-    /// One of those rows.
+    /// A curved row that the point in hand rests against, and might pass on another side.
     fn touched_curve(&mut self, ranges: &Ranges, noise: &mut u64) -> Option<usize> {
         self.take_limits(ranges);
         self.worth();
         let (first, mut axes) = (self.model.unknowns.len(), [0; MAX_AXES]);
-        let touched = self.qp.sides.iter().filter(|side| side.row >= first).filter(|side| {
+        let step_of = |row: usize| self.qp.rows[row].0.clone().map(|slope| self.model.unknowns[self.qp.slope_places[slope] as usize].step).max();
+        // For what lies just ahead it is too late.
+        let soonest = self.model.unknowns.last().map(|last| last.step / 3);
+        let touched = self.qp.sides.iter().filter(|side| side.row >= first && step_of(side.row - first) >= soonest).filter(|side| {
             let room = side.limit - side.sign * self.row_values[side.row];
             room <= TOUCHING * (1.0 + side.limit.abs()).min(self.qp.size_of(side.row).max(1.0))
                 && self.axes_of(side.row - first, &mut axes).is_some()

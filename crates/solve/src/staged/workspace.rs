@@ -14,6 +14,8 @@ pub struct Staged {
     pub(super) model: Model,
     pub(super) qp: Qp,
     pub(super) dual: Dual,
+    /// Whether that has solved the last model.
+    pub(super) is_dual: bool,
     pub(super) interior: Interior,
     /// The bounds of the problem's variables.
     pub(super) declared: Vec<(f64, f64)>,
@@ -30,6 +32,9 @@ pub struct Staged {
     pub(super) row_prices: Vec<f64>,
     pub(super) row_values: Vec<f64>,
     pub(super) cost_curvature: Vec<f64>,
+    /// Whether that, and the list of sides, need not be written again.
+    pub(super) has_cost_curvature: bool,
+    pub(super) has_lasting_sides: bool,
     /// By place.
     pub(super) closing: Vec<f64>,
     /// Added to the Hessian, in units of cost over each scale squared.
@@ -39,6 +44,7 @@ pub struct Staged {
     /// Whether the problem is a QP in its unknowns, and whether its cost is even linear.
     pub(super) is_quadratic: bool,
     pub is_linear: bool,
+    pub(super) has_only_squares: bool,
     /// Whether it is a convex QP at the state in hand.
     pub is_convex: bool,
     /// The cost of the last solve's plan, signed to be minimised, and whether that solve finished.
@@ -53,6 +59,7 @@ impl Staged {
         let (model, qp) = Model::new(problem, roles, scales)?;
         let [values, base, best, due, prices] = [0; 5].map(|_| vec![0.0; model.count]);
         Ok(Self {
+            is_dual: false,
             dual: Dual::new(qp.unknowns()),
             interior: Interior::with_capacity(qp.sides.len(), qp.changes.len()),
             declared: problem.variables.iter().map(|variable| (variable.lower, variable.upper)).collect(),
@@ -66,11 +73,14 @@ impl Staged {
             row_prices: vec![0.0; model.rows.len()],
             row_values: qp.changes.clone(),
             cost_curvature: qp.hessian.clone(),
+            has_cost_curvature: false,
+            has_lasting_sides: false,
             closing: qp.step.clone(),
             damping: 0.0,
             ignored: None,
             is_quadratic: model.is_quadratic(),
             is_linear: model.is_quadratic() && model.polynomials.degree(model.cost) <= 1,
+            has_only_squares: false,
             is_convex: false,
             cost: f64::INFINITY,
             is_finished: false,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Recipes, Summary, Tree};
 use surefoot_report::coverage;
+use surefoot_solve::search::has_modes;
 
 use super::context::Context;
 use super::options::{SynthesisError, SynthesisOptions};
@@ -100,8 +101,10 @@ pub fn fit(settings: &SynthesisOptions, may_shrink: bool, predictor: &mut Conten
 
 pub fn measure(context: &Context, seed: u64, supervisor: &Supervisor, until: Duration, predictor: &mut Contents) {
     let sample = || {
-        let (coverage, quality) =
-            rayon::join(|| coverage::measure(predictor, &context.stop), || quality::measure(context, predictor, seed));
+        let (coverage, quality) = rayon::join(
+            || coverage::measure(predictor, &context.stop),
+            || has_modes(context.problem()).then(|| quality::measure(context, predictor, seed))?,
+        );
         (Some(coverage).filter(|coverage| coverage.feasible() > 0), quality)
     };
     (predictor.coverage, predictor.quality) = supervisor.stage("measuring", until, &|| (0, 1.0), None, sample);

@@ -44,7 +44,7 @@ use supervisor::{Observer, Supervisor};
 use surefoot_model::Model;
 use surefoot_proof::predictor::{Advice, Contents, Leaf, Tree};
 use surefoot_proof::problem::Problem;
-use surefoot_solve::search::{Search, needs_stages};
+use surefoot_solve::search::{Search, has_modes, needs_stages};
 
 use crate::smt::Z3;
 
@@ -118,6 +118,9 @@ fn build(
             ..promise
         });
     }
+    // Advice names modes.
+    let settings =
+        &SynthesisOptions { gap: if has_modes(context.problem()) { settings.gap } else { 0.0 }, ..settings.clone() };
     let blank = reuse::with_open_trees(context, promise, settings);
     if let Some(cart) = &settings.cart {
         return Ok(cart::synthesise(context, settings, cart, &supervisor, blank));

@@ -18,8 +18,9 @@ const RUN_LENGTH: usize = 50;
 /// The other starts that are tried where a run begins, and where its plan touches a curved constraint.
 const FIRST_TRIES: usize = 16;
 const DETOURS: usize = 3;
-/// The solver's iterations from one start.
-const ITERATIONS: u64 = 1500;
+/// The solver's iterations from one start, and in all for one run.
+const ITERATIONS: u64 = 1000;
+const RUN_ITERATIONS: u64 = 8000;
 /// Another start matters if it saves this share of the cost.
 const WORTHWHILE: f64 = 0.01;
 /// Keeps the file small, and the look-up short.
@@ -52,12 +53,16 @@ fn run(context: &Context, plant: &SimulatedPlant, mut situation: Vec<f64>, mut n
     let (problem, mut hints) = (context.problem(), Vec::new());
     let (mut search, followers) = (Search::new(problem, &context.solvers.scales), problem.stages().followers);
     let (mut last, has_choices) = (None::<Vec<f64>>, (0..followers.len()).any(|index| problem.is_choice(index)));
+    let mut spent = 0;
     // A search tries the sides of its integers by itself.
     for step in 0..if has_choices { 1 } else { RUN_LENGTH } {
         let state = problem.own_state(&situation);
         let lifted = lift(&state);
         let (mut best, mut first_cost) = (None::<(f64, Vec<f64>)>, f64::INFINITY);
         for attempt in 0..=if step == 0 { FIRST_TRIES } else { DETOURS } {
+            if step == 0 && spent > RUN_ITERATIONS / 2 {
+                break;
+            }
             search.begin(&lifted);
             let (deadline, Some((solver, node))) = (&mut context.solvers.deadline(ITERATIONS), search.staged()) else {
                 break;
@@ -75,6 +80,7 @@ fn run(context: &Context, plant: &SimulatedPlant, mut situation: Vec<f64>, mut n
                 None => solver.start_anywhere(&mut noise),
             }
             search.go_on(&lifted, Goal::Below(best.as_ref().map_or(f64::INFINITY, |best| best.0)), deadline);
+            spent += ITERATIONS - deadline.iterations_left();
             if search.found {
                 best = Some((search.best_cost, search.best.clone()));
                 first_cost = if attempt == 0 { search.best_cost } else { first_cost };
@@ -84,6 +90,9 @@ fn run(context: &Context, plant: &SimulatedPlant, mut situation: Vec<f64>, mut n
         if step == 0 || cost + WORTHWHILE * cost.abs() < first_cost {
             let mode = problem.integers().into_iter().map(|index| plan[index].round() as i32).collect();
             hints.push(Hint { mode, state, start: plan.clone() });
+        }
+        if spent > RUN_ITERATIONS {
+            break;
         }
         let action: Vec<f64> = problem.actions.iter().map(|&index| problem.user_value(index, plan[index])).collect();
         (situation, last) = (plant.advance(&situation, &action, step), Some(plan));

@@ -66,11 +66,18 @@ impl<'a> Tightening<'a> {
             pairs = opposed::pairs(plant);
         }
         let is_for_proof = stage.scope.edition.is_for_shift() && modes().next().is_some();
-        let is_enclosed = matches!(stage.scope.edition, Edition::ForSet | Edition::ForStop) && plant.has_curved_dynamics();
+        let is_enclosed =
+            matches!(stage.scope.edition, Edition::ForSet | Edition::ForStop) && plant.has_curved_dynamics();
         let excess = if is_enclosed { curved::enclosure_excess(plant, stage) } else { Vec::new() };
         let least_growth = |index: usize| {
             let grows = is_for_proof && !plant.variables[index].integer && !exact.contains(&index);
-            let integration = model.dynamics.integrated.iter().flatten().filter_map(|own| own.errors.get(index)).chain(excess.get(index));
+            let integration = model
+                .dynamics
+                .integrated
+                .iter()
+                .flatten()
+                .filter_map(|own| own.errors.get(index))
+                .chain(excess.get(index));
             integration.fold(if grows { LEAST_GROWTH * feedback::width(plant, index) } else { 0.0 }, |most, error| {
                 error.max(most)
             })
