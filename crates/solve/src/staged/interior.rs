@@ -22,8 +22,11 @@ pub struct Interior {
     points: Vec<Point>,
     /// What a direction adds to each row.
     changes: Vec<f64>,
-    /// By how much the cost of the last solution may exceed the optimum.
-    pub gap: f64,
+    /// The price of breaking a side, in units of cost over its size.
+    price: f64,
+    /// The share of the first residuals that is left, and the sum of the products that should be zero.
+    left: f64,
+    gap: f64,
 }
 
 /// Of one side: its slack and what it is broken by, its multiplier and how far that is under the price of breaking it.
@@ -33,6 +36,8 @@ struct Point {
     breach: f64,
     multiplier: f64,
     headroom: f64,
+    /// One over each of those two.
+    inverses: [f64; 2],
     weight: f64,
     /// The changes of the first three, the products that they aim for, and the excess that the row is pulled by.
     moves: [f64; 3],
@@ -42,23 +47,33 @@ struct Point {
 
 impl Interior {
     pub fn with_capacity(sides: usize, rows: usize) -> Self {
-        Self { points: vec![Point::default(); sides], changes: vec![0.0; rows], gap: 0.0 }
+        Self { points: vec![Point::default(); sides], changes: vec![0.0; rows], ..Self::default() }
     }
 
-    /// To a `gap` in cost. A side's `price` is in units of cost over its size.
-    pub fn solve(&mut self, qp: &mut Qp, price: f64, gap: f64, deadline: &mut Deadline) -> Outcome {
-        let (count, product) = (qp.sides.len(), FIRST_PRODUCT * qp.unit_cost);
+    pub fn start(&mut self, qp: &Qp, price: f64) {
+        let product = FIRST_PRODUCT * qp.unit_cost;
+        (self.price, self.left) = (price, 1.0);
         for (point, side) in self.points.iter_mut().zip(&qp.sides) {
             let slack = side.excess(&qp.changes).abs().max(FIRST_SLACK * side.size);
             let headroom = price * qp.unit_cost / side.size;
             *point =
                 Point { slack, breach: product / headroom, multiplier: product / slack, headroom, ..Point::default() };
         }
-        // The share of the first residuals that is left.
-        let (mut left, mut outcome) = (1.0, Outcome::Failed);
+    }
+
+    /// The least that the model can add to the cost, with the price of what it breaks.
+    pub fn floor(&self, qp: &mut Qp) -> f64 {
+        let breaches = self.points.iter().take(qp.sides.len()).map(|point| point.breach * (point.multiplier + point.headroom));
+        breaches.sum::<f64>() + qp.cost_change() - self.gap - self.left * (qp.sides.len() + qp.unknowns()) as f64 * qp.unit_cost
+    }
+
+    /// Until its cost is within a `gap` of the optimum, and only a share of the first residuals is `left`.
+    pub fn go_on(&mut self, qp: &mut Qp, gap: f64, left: f64, deadline: &mut Deadline) -> Outcome {
+        let (count, mut outcome) = (qp.sides.len(), Outcome::Failed);
+        let softness = (STIFFEST * self.price * qp.unit_cost).recip();
         for _ in 0..MAX_ITERATIONS {
             self.gap = self.products_after(count, 0.0);
-            if self.gap <= gap && left <= 1e-8 {
+            if self.gap <= gap && self.left <= left {
                 outcome = Outcome::Solved;
                 break;
             }
@@ -67,8 +82,10 @@ impl Interior {
             }
             qp.weights.fill(0.0);
             for (point, side) in self.points.iter_mut().zip(&qp.sides) {
-                let least = side.size * side.size / (STIFFEST * price * qp.unit_cost);
-                point.weight = (point.slack / point.multiplier + point.breach / point.headroom + least).recip();
+                let both = (point.multiplier * point.headroom).recip();
+                point.inverses = [point.headroom * both, point.multiplier * both];
+                let least = side.size * side.size * softness;
+                point.weight = (point.slack * point.inverses[0] + point.breach * point.inverses[1] + least).recip();
                 point.aims = [0.0; 2];
                 qp.weights[side.row] += point.weight;
             }
@@ -89,7 +106,7 @@ impl Interior {
                 point.multiplier += length * point.moves[2];
                 point.headroom -= length * point.moves[2];
             }
-            left *= 1.0 - length;
+            self.left *= 1.0 - length;
         }
         for (point, side) in self.points.iter().zip(&mut qp.sides) {
             side.is_active = point.multiplier * side.size / qp.unit_cost > point.slack / side.size;
@@ -111,7 +128,7 @@ impl Interior {
         qp.pulls.fill(0.0);
         for (point, side) in self.points.iter_mut().zip(&qp.sides) {
             point.pulled_by =
-                side.excess(&qp.changes) + point.aims[0] / point.multiplier - point.aims[1] / point.headroom;
+                side.excess(&qp.changes) + point.aims[0] * point.inverses[0] - point.aims[1] * point.inverses[1];
             qp.pulls[side.row] += side.sign * (point.multiplier + point.weight * point.pulled_by);
         }
         qp.find_direction();
@@ -119,8 +136,8 @@ impl Interior {
         let mut length = 1.0;
         for (point, side) in self.points.iter_mut().zip(&qp.sides) {
             let multiplier = point.weight * (side.sign * self.changes[side.row] + point.pulled_by);
-            let slack = (point.aims[0] - point.slack * multiplier) / point.multiplier - point.slack;
-            let breach = (point.aims[1] + point.breach * multiplier) / point.headroom - point.breach;
+            let slack = (point.aims[0] - point.slack * multiplier) * point.inverses[0] - point.slack;
+            let breach = (point.aims[1] + point.breach * multiplier) * point.inverses[1] - point.breach;
             point.moves = [slack, breach, multiplier];
             for (value, change) in [
                 (point.slack, slack),

@@ -4,7 +4,6 @@
 //! solves that, by guessing its active sides or else from the interior. It rolls the true plant out along the step. For a
 //! convex QP one round is exact. For anything else the result is a local optimum, or the best plan met in time.
 
-macro_rules! trace { ($($t:tt)*) => { #[cfg(feature = "std")] { static ON: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("T").is_ok()); if *ON { std::println!($($t)*); } } } } //TRACE
 mod dual;
 mod factor;
 mod function;
@@ -41,6 +40,11 @@ const NEAR: f64 = 1e-5;
 const PRICES: [f64; 2] = [1e5, 1e8];
 /// How exactly a model is solved, as a share of the cost and in the units of the rows: for a convex QP, and otherwise.
 const GAPS: [f64; 2] = [1e-9, 1e-7];
+const RESIDUAL: f64 = 1e-8;
+/// The same for a rough solve, in which an integer is fractional if it is this far from a whole number.
+const ROUGH_GAP: f64 = 3e-3;
+const ROUGH_RESIDUAL: f64 = 1e-5;
+const FRACTION: f64 = 0.05;
 const ROW_TOLERANCES: [f64; 2] = [5e-9, 1e-7];
 /// A plan is a local optimum if a step promises under the first share of its cost, or under the second and brings that.
 const SMALL_GAINS: [f64; 2] = [1e-7, 1e-4];
@@ -121,10 +125,21 @@ impl Staged {
             self.linearise(false);
             self.guess_sides();
             self.set_hessian(false);
-            match self.solve_model(false, before.cost, price, deadline) {
-                Outcome::Solved => {}
-                Outcome::Late => return Outcome::Late,
-                _ => continue,
+            match self.solve_quickly(false, deadline) {
+                Guess::Right => {}
+                Guess::Late => return Outcome::Late,
+                _ => {
+                    let gap = self.gap(before.cost);
+                    self.interior.start(&self.qp, price);
+                    if self.has_integers && let Some(outcome) = self.solve_roughly(before.cost, cutoff, deadline) {
+                        return outcome;
+                    }
+                    match self.interior.go_on(&mut self.qp, gap, RESIDUAL, deadline) {
+                        Outcome::Solved => {}
+                        Outcome::Late => return Outcome::Late,
+                        _ => continue,
+                    }
+                }
             }
             self.base.copy_from_slice(&self.values);
             self.roll_out(1.0);
@@ -140,6 +155,29 @@ impl Staged {
             }
         }
         Outcome::Failed
+    }
+
+    /// Most nodes of a search need no more: they are beaten, or have an integer to branch on. Then the cost is only a bound.
+    fn solve_roughly(&mut self, before: f64, cutoff: f64, deadline: &mut Deadline) -> Option<Outcome> {
+        let gap = ROUGH_GAP * (before.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost);
+        (self.interior.go_on(&mut self.qp, gap, ROUGH_RESIDUAL, deadline) == Outcome::Solved).then_some(())?;
+        let floor = before + self.interior.floor(&mut self.qp);
+        if floor >= cutoff {
+            return Some(Outcome::Infeasible);
+        }
+        let moved = || self.model.unknowns.iter().zip(&self.qp.step).map(|(own, step)| (own, self.values[own.variable] + step));
+        let is_fraction = |value: f64| (value - value.round()).abs() > FRACTION;
+        moved().any(|(own, value)| own.is_integer && own.bounds.0 < own.bounds.1 && is_fraction(value)).then_some(())?;
+        for (own, step) in self.model.unknowns.iter().zip(&self.qp.step) {
+            let value = self.values[own.variable] + step;
+            self.values[own.variable] = if own.is_integer && !is_fraction(value) { value.round() } else { value };
+        }
+        self.cost = floor;
+        Some(Outcome::Solved)
+    }
+
+    fn gap(&self, cost: f64) -> f64 {
+        GAPS[usize::from(!self.is_convex)] * (cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost)
     }
 
     /// Keeps the best plan that it meets.
@@ -185,8 +223,6 @@ impl Staged {
             let mut is_better = |share: &f64| {
                 self.roll_out(*share);
                 next = self.worth();
-                trace!("     rolled {next:?} steps {:.2?}", &self.qp.step[self.qp.step.len()-7..]); //TRACE
-                trace!("     moved {:.2?} max {:.2?}", &self.closing[self.qp.step.len()-7..], (0..7).map(|o| self.qp.step.iter().skip(o).step_by(7).fold(0.0f64,|a,b| a.max(b.abs()))).collect::<std::vec::Vec<_>>()); //TRACE
                 if *share == 1.0 && self.is_dual && !next.is_plan() && left == 0.0 && next.breach < CORRECTABLE {
                     next = self.correct();
                 }
@@ -194,15 +230,6 @@ impl Staged {
             };
             let share =
                 SHARES.into_iter().find(&mut is_better).or((!is_rolled && next.cost.is_finite()).then_some(0.0));
-            trace!(
-                "  r{round} exact {is_exact} damp {:.0e} share {share:?} cost {:.5} -> {:.5} plan {planned_cost:.5} gain {gain:.1e} worst {:.1e} -> {:.1e} left {left:.1e} pen {penalty:.1e} active {}",
-                self.damping,
-                now.cost,
-                next.cost,
-                now.worst,
-                next.worst,
-                self.qp.sides.iter().filter(|s| s.is_active).count()
-            ); //TRACE
             let Some(share) = share else {
                 self.values.copy_from_slice(&self.base);
                 now = self.worth();
@@ -261,18 +288,26 @@ impl Staged {
         let mut is_exact = wants_exact;
         while self.damping <= MOST_DAMPING {
             self.set_hessian(is_exact);
-            match self.solve_model(is_exact, cost, PRICES[0], deadline) {
-                Outcome::Unbounded if is_exact => is_exact = false,
-                Outcome::Unbounded => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
-                Outcome::Failed if self.qp.step.iter().all(|step| step.is_finite()) => return Outcome::Solved,
-                outcome => return outcome,
+            match self.solve_quickly(is_exact, deadline) {
+                Guess::Right => return Outcome::Solved,
+                Guess::Late => return Outcome::Late,
+                Guess::NotConvex if is_exact => is_exact = false,
+                Guess::NotConvex => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
+                Guess::Unsettled => {
+                    let gap = self.gap(cost);
+                    self.interior.start(&self.qp, PRICES[0]);
+                    let outcome = self.interior.go_on(&mut self.qp, gap, RESIDUAL, deadline);
+                    // The line search judges a step that is not the model's best.
+                    let has_step = outcome == Outcome::Failed && self.qp.step.iter().all(|step| step.is_finite());
+                    return if has_step { Outcome::Solved } else { outcome };
+                }
             }
         }
         Outcome::Failed
     }
 
-    /// `Unbounded` if the model is not convex.
-    fn solve_model(&mut self, is_exact: bool, cost: f64, price: f64, deadline: &mut Deadline) -> Outcome {
+    /// By the two methods that gain from a good guess. If they fail, it leaves the step for the third to start from.
+    fn solve_quickly(&mut self, is_exact: bool, deadline: &mut Deadline) -> Guess {
         let kind = usize::from(!self.is_convex);
         let restart = |solver: &mut Self| {
             solver.qp.step.copy_from_slice(&solver.closing);
@@ -289,19 +324,13 @@ impl Staged {
         }
         if !self.is_linear && matches!(guess, Guess::Unsettled | Guess::NotConvex) {
             restart(self);
-            trace!("   dual {active}"); //TRACE
             guess = self.dual.solve(&mut self.qp, tolerance, self.is_convex, deadline);
             self.is_dual = guess == Guess::Right;
         }
-        match guess {
-            Guess::Right => return Outcome::Solved,
-            Guess::Late => return Outcome::Late,
-            Guess::NotConvex if !self.is_convex => return Outcome::Unbounded,
-            _ => restart(self),
+        if guess != Guess::Right {
+            restart(self);
         }
-        trace!("   interior"); //TRACE
-        let gap = GAPS[kind] * (cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost);
-        self.interior.solve(&mut self.qp, price, gap, deadline)
+        guess
     }
 }
 

@@ -38,6 +38,8 @@ pub struct Unknown {
     pub variable: usize,
     pub rule: Rule,
     pub is_integer: bool,
+    /// Whether it is an integer that equals an earlier one, whose range the search keeps the same.
+    pub is_copy: bool,
     /// As declared, and at the node in hand.
     pub declared: (f64, f64),
     pub bounds: (f64, f64),
@@ -65,6 +67,8 @@ pub struct Row {
     pub bounds: (f64, f64),
     /// What the polynomial can come to within the declared bounds.
     pub reach: (f64, f64),
+    /// Its terms, if they have only integers.
+    pub integer_terms: Option<Vec<Term>>,
     /// If it is only a bound on an unknown, the place of that.
     pub bounded: Option<usize>,
     pub is_curved: bool,
@@ -140,9 +144,10 @@ impl Model {
             let bounds = own.map_or((f64::NEG_INFINITY, f64::INFINITY), |own| (own.lower, own.upper));
             let (is_integer, step) = (own.is_some_and(|own| own.integer), timeline.steps[variable]);
             let family = families.get(variable).copied().unwrap_or(variable);
+            let is_copy = is_integer && matches!(&timeline.origins[variable], Origin::Linear(terms) if is_one_integer(terms, problem));
             match places[variable] {
                 Some(_) => {
-                    unknowns.push(Unknown { variable, rule, is_integer, declared: bounds, bounds, step, family })
+                    unknowns.push(Unknown { variable, rule, is_integer, is_copy, declared: bounds, bounds, step, family })
                 }
                 None => constants.push((variable, rule)),
             }
@@ -162,6 +167,7 @@ impl Model {
                 switches: switches.iter().map(|term| (term.factors[0], term.coefficient)).collect(),
                 condition: row.condition,
                 bounds: (row.lower, row.upper),
+                integer_terms: row.body.variables().all(|index| problem.variables[index].integer).then(|| terms.clone()),
                 reach: algebra::range(&Polynomial { terms }, &problem.variables),
                 bounded: own.first().copied().filter(|&place| own.len() == 1 && !is_curved && causes[place].is_none()),
                 is_curved,
@@ -223,6 +229,10 @@ impl Model {
             Rule::Free | Rule::Written => {}
         }
     }
+}
+
+fn is_one_integer(terms: &[Term], problem: &Problem) -> bool {
+    matches!(terms, [Term { coefficient: 1.0, factors }] if matches!(factors[..], [index] if problem.variables[index].integer))
 }
 
 fn families(problem: &Problem) -> Vec<usize> {

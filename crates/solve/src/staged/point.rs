@@ -32,6 +32,12 @@ impl Worth {
 }
 
 impl Row {
+    /// What it can come to at a node, if it is linear in integers alone.
+    fn integer_reach(&self, ranges: &Ranges) -> Option<(f64, f64)> {
+        let spans = self.integer_terms.as_ref()?.iter().map(|term| ranges.term_span(term));
+        Some(spans.fold((0.0, 0.0), |sum, span| (sum.0 + span.0, sum.1 + span.1)))
+    }
+
     /// The loosest bounds that the integers leave it.
     fn bounds_at(&self, ranges: &Ranges) -> (f64, f64) {
         if self.condition.is_some_and(|condition| !condition.holds(&ranges.lowest) || !condition.holds(&ranges.highest))
@@ -79,10 +85,11 @@ impl Staged {
         }
         for (number, row) in model.rows.iter().enumerate().filter(|(_, row)| Some(row.label) != self.ignored) {
             let (lower, upper) = row.bounds_at(ranges);
+            let reach = row.integer_reach(ranges).unwrap_or(row.reach);
             // A row that is switched off has a bound at the end of its reach.
-            let near = 1e-12 * (row.reach.1 - row.reach.0).min(f64::MAX);
-            let lower = if lower > row.reach.0 + near { lower } else { f64::NEG_INFINITY };
-            let upper = if upper < row.reach.1 - near { upper } else { f64::INFINITY };
+            let near = 1e-12 * (reach.1 - reach.0).min(f64::MAX);
+            let lower = if lower > reach.0 + near { lower } else { f64::NEG_INFINITY };
+            let upper = if upper < reach.1 - near { upper } else { f64::INFINITY };
             match row.bounded.map(|place| (place, model.polynomials.line(row.polynomial))) {
                 Some((place, (slope, constant))) if slope != 0.0 => {
                     let (a, b, bounds) =
@@ -100,7 +107,7 @@ impl Staged {
             if own.rule == Rule::Free {
                 values[own.variable] = values[own.variable].max(lower).min(upper);
             }
-            if !is_fixed {
+            if !is_fixed && !own.is_copy {
                 add(place, own.bounds);
             }
         }

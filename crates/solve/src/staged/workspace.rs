@@ -44,6 +44,7 @@ pub struct Staged {
     /// Whether the problem is a QP in its unknowns, and whether its cost is even linear.
     pub(super) is_quadratic: bool,
     pub is_linear: bool,
+    pub(super) has_integers: bool,
     pub(super) has_only_squares: bool,
     /// Whether it is a convex QP at the state in hand.
     pub is_convex: bool,
@@ -81,6 +82,7 @@ impl Staged {
             is_quadratic: model.is_quadratic(),
             is_linear: model.is_quadratic() && model.polynomials.degree(model.cost) <= 1,
             has_only_squares: false,
+            has_integers: !problem.integers().is_empty(),
             is_convex: false,
             cost: f64::INFINITY,
             is_finished: false,
