@@ -114,11 +114,20 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         "benches/plants/gearbox",
         "benches/plants/buck",
         "tests/cases/models/gantry_and_pot",
+        "tests/cases/models/forklift",
+        "benches/plants/slalom",
+        "benches/plants/battery_day",
     ] {
         let model = Model::load(format!("{}/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
         let with_set =
             promise::switches(&model).then(|| promise::with_safe_set(&model, false, &Default::default()).ok());
-        let contents = with_set.flatten().unwrap_or_else(|| promise::best(&model, &Default::default()).0);
+        let mut contents = with_set.flatten().unwrap_or_else(|| promise::best(&model, &Default::default()).0);
+        if model.plant.as_ref().is_some_and(|plant| plant.is_curved()) {
+            let mut options = surefoot::SynthesisOptions::default();
+            options.budget = Duration::from_millis(500);
+            contents =
+                surefoot::synthesise(&model, &options, &false.into(), |_| {}).unwrap().predictor().contents().clone();
+        }
         let Contents { problem, plant, successors, .. } = contents.clone();
         let law =
             surefoot_model::laws::of_state(&problem, plant.as_ref(), &format!("-sin({})", problem.variables[0].name));

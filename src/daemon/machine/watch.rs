@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use surefoot_proof::enclosure::Enclosure;
 use surefoot_proof::interval::Interval;
-use surefoot_proof::plant::{Motion, Plant, Role};
+use surefoot_proof::plant::{Motion, Plant, Role, wrapped};
 use surefoot_proof::problem::algebra;
 
 use super::rules::Rules;
@@ -159,7 +159,9 @@ impl Expectation {
     pub fn lapse(&self, state: &[f64]) -> Option<Lapse> {
         let is_kept = |position: usize| {
             let (value, room) = (state[position], self.tolerances[position] + ROUNDING * state[position].abs());
-            self.next[position].low - room <= value && value <= self.next[position].high + room
+            let (low, high) = (self.next[position].low - room, self.next[position].high + room);
+            let value = if self.plant.angles.contains(&position) { wrapped(value, low) } else { value };
+            low <= value && value <= high
         };
         (0..self.next.len()).find(|&position| !is_kept(position)).map(Lapse::Strayed)
     }

@@ -54,7 +54,8 @@ fn read_by(plant: &Plant, position: usize) -> Option<Vec<usize>> {
         || is_uniform
             && next.variables().count() == 1
             && next.variables().all(|index| index != state && algebra::coefficient(next, &[index]) == 1.0);
-    let is_exact = plant.noise[state] + plant.disturbance[state] == 0.0;
+    let is_exact = plant.noise[state] + plant.disturbance[state] == 0.0
+        && plant.regimes.iter().all(|regime| !regime.is_curved(state));
     (is_exact && (is_copy || plant.variables[state].integer)).then_some(())?;
     // Where the regimes differ, their guards are read too.
     let guards = plant.regimes.iter().filter(|_| !is_uniform && !is_copy).flat_map(|regime| regime.guard.variables());

@@ -3,3 +3,5 @@ mod interlocks;
 mod invariance;
 mod leeway;
 mod resorts;
+mod staged;
+mod way_to_stop;

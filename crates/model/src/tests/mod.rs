@@ -8,6 +8,7 @@ mod margins;
 mod matrix_files;
 mod origins;
 mod rest;
+mod smooth;
 mod states;
 mod switching;
 mod warnings;

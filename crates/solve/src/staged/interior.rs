@@ -63,8 +63,11 @@ impl Interior {
 
     /// The least that the model can add to the cost, with the price of what it breaks.
     pub fn floor(&self, qp: &mut Qp) -> f64 {
-        let breaches = self.points.iter().take(qp.sides.len()).map(|point| point.breach * (point.multiplier + point.headroom));
-        breaches.sum::<f64>() + qp.cost_change() - self.gap - self.left * (qp.sides.len() + qp.unknowns()) as f64 * qp.unit_cost
+        let breaches =
+            self.points.iter().take(qp.sides.len()).map(|point| point.breach * (point.multiplier + point.headroom));
+        breaches.sum::<f64>() + qp.cost_change()
+            - self.gap
+            - self.left * (qp.sides.len() + qp.unknowns()) as f64 * qp.unit_cost
     }
 
     /// Until its cost is within a `gap` of the optimum, and only a share of the first residuals is `left`.

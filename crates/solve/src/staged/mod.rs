@@ -131,7 +131,9 @@ impl Staged {
                 _ => {
                     let gap = self.gap(before.cost);
                     self.interior.start(&self.qp, price);
-                    if self.has_integers && let Some(outcome) = self.solve_roughly(before.cost, cutoff, deadline) {
+                    if self.has_integers
+                        && let Some(outcome) = self.solve_roughly(before.cost, cutoff, deadline)
+                    {
                         return outcome;
                     }
                     match self.interior.go_on(&mut self.qp, gap, RESIDUAL, deadline) {
@@ -165,7 +167,8 @@ impl Staged {
         if floor >= cutoff {
             return Some(Outcome::Infeasible);
         }
-        let moved = || self.model.unknowns.iter().zip(&self.qp.step).map(|(own, step)| (own, self.values[own.variable] + step));
+        let moved =
+            || self.model.unknowns.iter().zip(&self.qp.step).map(|(own, step)| (own, self.values[own.variable] + step));
         let is_fraction = |value: f64| (value - value.round()).abs() > FRACTION;
         moved().any(|(own, value)| own.is_integer && own.bounds.0 < own.bounds.1 && is_fraction(value)).then_some(())?;
         for (own, step) in self.model.unknowns.iter().zip(&self.qp.step) {

@@ -144,11 +144,19 @@ impl Model {
             let bounds = own.map_or((f64::NEG_INFINITY, f64::INFINITY), |own| (own.lower, own.upper));
             let (is_integer, step) = (own.is_some_and(|own| own.integer), timeline.steps[variable]);
             let family = families.get(variable).copied().unwrap_or(variable);
-            let is_copy = is_integer && matches!(&timeline.origins[variable], Origin::Linear(terms) if is_one_integer(terms, problem));
+            let is_copy = is_integer
+                && matches!(&timeline.origins[variable], Origin::Linear(terms) if is_one_integer(terms, problem));
             match places[variable] {
-                Some(_) => {
-                    unknowns.push(Unknown { variable, rule, is_integer, is_copy, declared: bounds, bounds, step, family })
-                }
+                Some(_) => unknowns.push(Unknown {
+                    variable,
+                    rule,
+                    is_integer,
+                    is_copy,
+                    declared: bounds,
+                    bounds,
+                    step,
+                    family,
+                }),
                 None => constants.push((variable, rule)),
             }
         }
@@ -167,7 +175,11 @@ impl Model {
                 switches: switches.iter().map(|term| (term.factors[0], term.coefficient)).collect(),
                 condition: row.condition,
                 bounds: (row.lower, row.upper),
-                integer_terms: row.body.variables().all(|index| problem.variables[index].integer).then(|| terms.clone()),
+                integer_terms: row
+                    .body
+                    .variables()
+                    .all(|index| problem.variables[index].integer)
+                    .then(|| terms.clone()),
                 reach: algebra::range(&Polynomial { terms }, &problem.variables),
                 bounded: own.first().copied().filter(|&place| own.len() == 1 && !is_curved && causes[place].is_none()),
                 is_curved,

@@ -76,14 +76,23 @@ impl Staged {
         self.take_limits(ranges);
         self.worth();
         let (first, mut axes) = (self.model.unknowns.len(), [0; MAX_AXES]);
-        let step_of = |row: usize| self.qp.rows[row].0.clone().map(|slope| self.model.unknowns[self.qp.slope_places[slope] as usize].step).max();
+        let step_of = |row: usize| {
+            self.qp.rows[row]
+                .0
+                .clone()
+                .map(|slope| self.model.unknowns[self.qp.slope_places[slope] as usize].step)
+                .max()
+        };
         // For what lies just ahead it is too late.
         let soonest = self.model.unknowns.last().map(|last| last.step / 3);
-        let touched = self.qp.sides.iter().filter(|side| side.row >= first && step_of(side.row - first) >= soonest).filter(|side| {
-            let room = side.limit - side.sign * self.row_values[side.row];
-            room <= TOUCHING * (1.0 + side.limit.abs()).min(self.qp.size_of(side.row).max(1.0))
-                && self.axes_of(side.row - first, &mut axes).is_some()
-        });
+        let touched =
+            self.qp.sides.iter().filter(|side| side.row >= first && step_of(side.row - first) >= soonest).filter(
+                |side| {
+                    let room = side.limit - side.sign * self.row_values[side.row];
+                    room <= TOUCHING * (1.0 + side.limit.abs()).min(self.qp.size_of(side.row).max(1.0))
+                        && self.axes_of(side.row - first, &mut axes).is_some()
+                },
+            );
         touched.map(|side| (xorshift(noise), side.row - first)).max().map(|(_, row)| row)
     }
 

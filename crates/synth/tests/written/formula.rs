@@ -27,7 +27,21 @@ pub enum Formula {
     Quantity(usize, isize),
     Apply(Operation, Box<Formula>, Box<Formula>),
     Not(Box<Formula>),
+    Smooth(Function, Box<Formula>),
 }
+
+type Function = fn(f64) -> f64;
+
+const FUNCTIONS: [(&str, Function); 8] = [
+    ("sin", f64::sin),
+    ("cos", f64::cos),
+    ("tan", f64::tan),
+    ("atan", f64::atan),
+    ("tanh", f64::tanh),
+    ("exp", f64::exp),
+    ("log", f64::ln),
+    ("sqrt", f64::sqrt),
+];
 
 /// What each constant, definition and quantity stands for.
 pub type Names = BTreeMap<String, Formula>;
@@ -71,11 +85,12 @@ impl Formula {
             Self::Number(number) => *number,
             Self::Quantity(index, later) => values(*index, *later),
             Self::Apply(operation, left, right) => operation.compute(left.value(values), right.value(values)),
+            Self::Smooth(function, argument) => function(argument.value(values)),
             Self::Not(_) => panic!("a condition has no value"),
         }
     }
 
-    /// Encloses the values of a formula with no powers, and only constants as divisors.
+    /// Encloses the values of a formula with no powers, and only constants as divisors. A smooth function is sampled.
     pub fn interval(&self, bounds: Lookup<[f64; 2]>) -> [f64; 2] {
         match self {
             Self::Quantity(index, later) => bounds(*index, *later),
@@ -83,6 +98,11 @@ impl Formula {
                 let (left, right) = (left.interval(bounds), right.interval(bounds));
                 let corners = [0, 1, 2, 3].map(|corner| operation.compute(left[corner / 2], right[corner % 2]));
                 [f64::min, f64::max].map(|extreme| corners.into_iter().reduce(extreme).unwrap())
+            }
+            Self::Smooth(function, argument) => {
+                let [low, high] = argument.interval(bounds);
+                let samples = || (0..=64).map(|part| function(low + (high - low) * f64::from(part) / 64.0));
+                [f64::min, f64::max].map(|extreme| samples().reduce(extreme).unwrap())
             }
             constant => [constant.value(&|_, _| f64::NAN); 2],
         }
@@ -106,6 +126,7 @@ impl Formula {
                     _ => of_left + of_right,
                 }
             }
+            Self::Smooth(_, argument) if argument.swing(moves, bounds) > 0.0 => 2.0 * self.magnitude(bounds),
             _ => 0.0,
         }
     }
@@ -115,7 +136,7 @@ impl Formula {
             Self::Number(_) => false,
             Self::Quantity(index, later) => is_meant(*index, *later),
             Self::Apply(_, left, right) => left.uses(is_meant) || right.uses(is_meant),
-            Self::Not(condition) => condition.uses(is_meant),
+            Self::Not(inner) | Self::Smooth(_, inner) => inner.uses(is_meant),
         }
     }
 
@@ -227,6 +248,10 @@ impl<'a> Parser<'a> {
             ("previous", [Formula::Quantity(index, 0)]) => Formula::Quantity(*index, -1),
             ("previous", [Formula::Quantity(index, 0), Formula::Number(back)]) => {
                 Formula::Quantity(*index, -*back as isize)
+            }
+            (_, [inner]) => {
+                let known = FUNCTIONS.iter().find(|(name, _)| *name == word);
+                Formula::Smooth(known.unwrap_or_else(|| panic!("unknown function {word}")).1, Box::new(inner.clone()))
             }
             _ => panic!("unknown function {word}"),
         }

@@ -87,7 +87,7 @@ impl Reading {
     pub fn broken_bound(&self, role: Role, point: &Point) -> Option<String> {
         self.with_role(role).find_map(|(index, quantity)| {
             let nearest = quantity.clamp(if quantity.is_discrete { point[index].round() } else { point[index] });
-            let is_kept = (point[index] - nearest).abs() <= TOLERANCE * quantity.range();
+            let is_kept = quantity.wraps() || (point[index] - nearest).abs() <= TOLERANCE * quantity.range();
             (!is_kept).then(|| format!("{} = {}", quantity.name, point[index]))
         })
     }

@@ -12,6 +12,7 @@ mod plant;
 mod reading;
 mod refusals;
 mod runs;
+mod smooth;
 mod subject;
 mod switches;
 mod tally;

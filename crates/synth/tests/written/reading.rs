@@ -1,5 +1,6 @@
 //! A control model as its TOML says it. This follows the docs and shares nothing with the compiler.
 
+use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
 use toml::{Table, Value};
@@ -94,6 +95,11 @@ impl Quantity {
         self.bounds[1] - self.bounds[0]
     }
 
+    /// None of the models here limits an angle to just one turn.
+    pub fn wraps(&self) -> bool {
+        self.bounds == [-PI, PI]
+    }
+
     pub fn clamp(&self, value: f64) -> f64 {
         value.clamp(self.bounds[0], self.bounds[1])
     }
@@ -105,6 +111,7 @@ impl Reading {
         let mut model = Self { horizon: file["horizon"].as_integer().unwrap() as isize, ..Self::default() };
         model.time_step = model.key(&file, "time_step").unwrap_or(1.0);
         model.names.insert("dt".into(), Formula::Number(model.time_step));
+        model.names.insert("pi".into(), Formula::Number(PI));
         model.define(&file, "constants");
         for (table, role) in [("states", Role::State), ("inputs", Role::Input), ("parameters", Role::Parameter)] {
             entries(&file, table).for_each(|(name, keys)| model.add_quantity(name, role, keys));

@@ -18,27 +18,38 @@ use crate::tally::Tally;
 const STEPS: usize = 100;
 const FIRST_ITERATIONS: u64 = 2_000;
 
-fn assert_kept(path: &str) {
-    let text = std::fs::read_to_string(in_repository(&format!("{path}.toml"))).unwrap();
-    let (mut model, mut subject) =
-        (Reading::of(&text), Subject::until(&Model::parse(&text).unwrap(), &Arc::default()).unwrap());
+pub fn text_of(path: &str) -> String {
+    std::fs::read_to_string(in_repository(&format!("{path}.toml"))).unwrap()
+}
+
+fn assert_set_is_kept(path: &str) {
+    let text = text_of(path);
+    let subject = Subject::until(&Model::parse(&text).unwrap(), &Arc::default()).unwrap();
+    assert!(subject.has_safe_set, "{:?}", subject.verdict);
+    assert_kept(path, &text, subject);
+}
+
+pub fn assert_kept(label: &str, text: &str, mut subject: Subject) {
+    assert_eq!(subject.verdict, Ok(()));
+    let mut model = Reading::of(text);
+    let started =
+        if subject.has_safe_set { "runs that start in a safe set" } else { "first plans that start the proof" };
     // These have moderate numbers, for which the promise is to 1e-6 however small a range is.
     model.least_range = 1.0;
-    assert!(subject.has_safe_set, "{:?}", subject.verdict);
     let (runs, mut random) = (setting("SUREFOOT_RUNS", 10), ChaCha8Rng::seed_from_u64(0));
     for late_share in [0.7, 0.95, 1.0] {
         let (pace, mut tally) =
             (Pace { steps: STEPS, first_iterations: FIRST_ITERATIONS, late_share }, Tally::default());
         let mut starts = 0;
-        while tally.total("runs that start in a safe set") < runs {
+        while tally.total(started) < runs {
             let start = Course::random_start(&model, &mut random);
             runs::run(&model, &mut subject, &start, &pace, &mut random, &mut tally).unwrap();
             starts += 1;
-            assert!(starts < 20 * runs, "few starts are in the set");
+            assert!(starts < 20 * runs, "few starts begin the proof");
         }
         assert!(tally.total("steps judged") >= runs * (STEPS as u64 - 1));
         println!(
-            "{path}, {late_share} late: {runs} of {starts} starts are in the set, {} steps",
+            "{label}, {late_share} late: {runs} of {starts} starts begin the proof, {} steps",
             tally.total("steps judged")
         );
     }
@@ -48,7 +59,7 @@ macro_rules! plants {
     ($($name:ident in $folder:literal,)*) => {$(
         #[test]
         fn $name() {
-            assert_kept(concat!($folder, "/", stringify!($name)));
+            assert_set_is_kept(concat!($folder, "/", stringify!($name)));
         }
     )*};
 }

@@ -392,6 +392,26 @@ fn a_simulator_sets_the_period_by_its_stamps_however_slow_it_is() {
 }
 
 #[test]
+fn a_heading_that_wraps_keeps_the_proof_and_one_that_jumps_loses_it() {
+    let model = surefoot_model::Model::parse(&text_of("benches/plants/unicycle.toml")).unwrap();
+    let options = surefoot_synth::SynthesisOptions::default();
+    // The flag only cuts the advice short.
+    let verified = surefoot_synth::synthesise(&model, &options, &true.into(), |_| {}).unwrap();
+    let config = "state = { key = 'x', timeout_ms = 900 }\naction = { key = 'u', safe = [0, 0] }";
+    let (mut bench, plant) = (Bench::new(verified.predictor(), config), model.plant.unwrap());
+    let (mut state, mut stage, mut has_wrapped) = ([5.5, 5.8, 3.0], vec![0.0; plant.variables.len()], false);
+    for step in 0..8 {
+        let (sent, heading) = (bench.ask(300 * step, &state), state[2]);
+        assert_eq!(sent.proof == Some(Guarantee::Loop), step > 0, "{sent:?}");
+        plant.advance(&mut state, &sent.action, &mut stage);
+        has_wrapped |= (state[2] - heading).abs() > 5.0;
+    }
+    assert!(has_wrapped);
+    state[2] += 0.2;
+    assert_eq!(bench.ask(2400, &state).lapse, Some(Lapse::Strayed(2)));
+}
+
+#[test]
 fn a_limit_that_moves_must_be_as_fresh_as_the_state() {
     let model = "horizon = 4\ntime_step = 0.2\nend_at_rest = true\n[states]\nx = { min = -9, max = 9 }
         [inputs]\nu = { min = -5, max = 5 }\n[parameters]\nwall = { min = 2, max = 8, rate = 0.2 }
