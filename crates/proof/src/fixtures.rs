@@ -57,6 +57,7 @@ pub fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) 
         regimes: vec![Regime {
             guard: Logic::All(Vec::new()),
             next: next.iter().map(|terms| polynomial(terms)).collect(),
+            curved: None,
         }],
         dead_zones: Vec::new(),
         requirements: Vec::new(),
@@ -64,6 +65,7 @@ pub fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) 
         stage_cost: Quantity::default(),
         scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
         motion: Motion::default(),
+        angles: Vec::new(),
     }
 }
 

@@ -72,7 +72,7 @@ impl Value {
             let sides =
                 peak.sides.iter().map(|side| side.clone().priced(&algebra::shift(&price, -least)).unpriced(variables));
             let inside = Peak { sides: sides.collect(), ..peak.clone() };
-            [inside].into_iter().chain((least < 0.0).then(|| Peak { weight: peak.weight * least, ..peak })).collect()
+            [inside].into_iter().chain((least < 0.0).then_some(Peak { weight: peak.weight * least, ..peak })).collect()
         };
         self.peaks = self.peaks.into_iter().flat_map(split).collect();
         self

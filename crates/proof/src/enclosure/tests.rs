@@ -82,8 +82,9 @@ fn random_plant(random: &mut ChaCha8Rng) -> Plant {
     let (mut plant, border) = (still_plant(), random_affine(random, 1.0));
     let gap = [0.0, 0.0, 0.5][random.random_range(0..3)];
     let guards = [border.clone(), algebra::shift(&algebra::scale(&border, -1.0), gap)].map(Logic::AtMost);
-    plant.regimes =
-        guards.map(|guard| Regime { guard, next: vec![algebra::variable(0), random_affine(random, 1.0)] }).into();
+    plant.regimes = guards
+        .map(|guard| Regime { guard, next: vec![algebra::variable(0), random_affine(random, 1.0)], curved: None })
+        .into();
     let (size, is_mixed) = ([0.1, 1.0, 6.0][random.random_range(0..3)], random.random::<bool>());
     let mut rates = || vec![Some(random_affine(random, size)), Some(random_affine(random, size)).filter(|_| !is_mixed)];
     plant.motion.derivatives = vec![rates(), rates()];
@@ -148,7 +149,7 @@ fn a_continuous_law_holds_the_stored_step_too() {
 #[test]
 fn only_the_regimes_that_may_apply_count_and_in_a_gap_nothing_is_known() {
     let mut plant = still_plant();
-    let regime = |guard: Logic, value: f64| Regime { guard, next: vec![algebra::constant(value); 2] };
+    let regime = |guard: Logic, value: f64| Regime { guard, next: vec![algebra::constant(value); 2], curved: None };
     plant.regimes = vec![
         regime(at_most_zero(&[(1.0, &[0])]), 1.0),
         regime(Logic::All(vec![at_most_zero(&[(-1.0, &[0])]), at_most_zero(&[(1.0, &[0]), (-1.0, &[])])]), 2.0),

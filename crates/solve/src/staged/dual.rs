@@ -4,6 +4,7 @@
 
 use surefoot_proof::prelude::*;
 
+use super::PRICES;
 use super::guessing::Guess;
 use super::qp::{Qp, Side};
 use crate::Deadline;
@@ -14,6 +15,8 @@ const MAX_MEMBERS: usize = 40;
 const MAX_CHANGES: usize = 120;
 /// Each member gives way by this, in its size squared over the unit of cost. So members never contradict each other.
 const COMPLIANCE: f64 = 1e-11;
+/// By how much a bound on the cost may be too high, in units of cost.
+const DOUBT: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub struct Dual {
@@ -50,8 +53,9 @@ impl Dual {
         }
     }
 
-    /// From the sides that were active at first. Unless the result `must_hold`, it may be the step that breaks least.
-    pub fn solve(&mut self, qp: &mut Qp, tolerance: f64, must_hold: bool, deadline: &mut Deadline) -> Guess {
+    /// From the sides that were active at first. With the most that it is `allowed` to add to the cost, the step must keep
+    /// every side. Without, it may be the one that breaks least.
+    pub fn solve(&mut self, qp: &mut Qp, tolerance: f64, allowed: Option<f64>, deadline: &mut Deadline) -> Guess {
         qp.weights.fill(0.0);
         qp.pulls.fill(0.0);
         if !qp.factorise(false) {
@@ -60,6 +64,7 @@ impl Dual {
         qp.find_direction();
         qp.advance(1.0);
         self.free_step.copy_from_slice(&qp.step);
+        let spare = allowed.map(|allowed| allowed - qp.cost_change() + DOUBT * qp.unit_cost);
         self.members.clear();
         self.factored = 0;
         qp.sides.iter_mut().for_each(|side| (side.is_active, side.multiplier) = (false, 0.0));
@@ -68,7 +73,7 @@ impl Dual {
                 return Guess::Unsettled;
             }
         }
-        self.go_on(qp, tolerance, must_hold, deadline)
+        self.go_on(qp, tolerance, spare, deadline)
     }
 
     /// Solves the last model again, now that its sides have other rooms.
@@ -79,16 +84,20 @@ impl Dual {
             let Side { row, sign, room, .. } = *side;
             member.excess = sign * qp.row_times(row, &self.free_step) - room;
         }
-        self.go_on(qp, tolerance, false, deadline)
+        self.go_on(qp, tolerance, None, deadline)
     }
 
-    fn go_on(&mut self, qp: &mut Qp, tolerance: f64, must_hold: bool, deadline: &mut Deadline) -> Guess {
+    /// `spare` is what the sides may add to the cost of the free step.
+    fn go_on(&mut self, qp: &mut Qp, tolerance: f64, spare: Option<f64>, deadline: &mut Deadline) -> Guess {
         for _ in 0..MAX_CHANGES {
             if deadline.expired() {
                 return Guess::Late;
             }
             if !self.reach_equality(qp) {
                 continue;
+            }
+            if spare.is_some_and(|spare| self.is_beaten(qp, spare)) {
+                return Guess::Beaten;
             }
             qp.step.copy_from_slice(&self.free_step);
             self.members
@@ -107,12 +116,19 @@ impl Dual {
                     self.members.iter().for_each(|member| qp.sides[member.side].multiplier = member.multiplier);
                     let holds =
                         self.members.iter().all(|member| qp.sides[member.side].excess(&qp.changes).abs() <= tolerance);
-                    let is_right = (holds || !must_hold) && qp.step.iter().all(|step| step.is_finite());
+                    let is_right = (holds || spare.is_none()) && qp.step.iter().all(|step| step.is_finite());
                     return if is_right { Guess::Right } else { Guess::Unsettled };
                 }
             }
         }
         Guess::Unsettled
+    }
+
+    /// While the members just hold: whether they alone cost too much, or contradict each other.
+    fn is_beaten(&self, qp: &Qp, spare: f64) -> bool {
+        let is_strained = |member: &Member| member.multiplier * qp.sides[member.side].size > PRICES[1] * qp.unit_cost;
+        self.members.iter().map(|member| 0.5 * member.multiplier * member.excess).sum::<f64>() > spare
+            || self.members.iter().any(is_strained)
     }
 
     /// False if there is no room.

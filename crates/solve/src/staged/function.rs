@@ -51,8 +51,9 @@ impl Function {
             let second = recorder.derivatives(&gradient[..=position], argument);
             curvatures.extend(second.into_iter().zip(&unknown).map(|(term, &other)| (term, (other, argument))));
         }
-        let [(slopes, sloped), (curvatures, curved)]: [(Vec<usize>, Vec<(usize, usize)>); 2] = [slopes, curvatures]
-            .map(|all| all.into_iter().filter(|&(term, _)| recorder.number(term) != Some(0.0)).unzip());
+        let [(slopes, sloped), (curvatures, curved)] = [slopes, curvatures].map(|all| {
+            all.into_iter().filter(|&(term, _)| recorder.number(term) != Some(0.0)).unzip::<_, _, Vec<_>, Vec<_>>()
+        });
         Self {
             uses: uses.clone(),
             is_cost,

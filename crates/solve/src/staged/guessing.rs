@@ -14,6 +14,8 @@ pub enum Guess {
     Right,
     Unsettled,
     NotConvex,
+    /// No step that keeps the sides is cheap enough.
+    Beaten,
     Late,
 }
 

@@ -135,7 +135,7 @@ impl Interior {
             qp.pulls[side.row] += side.sign * (point.multiplier + point.weight * point.pulled_by);
         }
         qp.find_direction();
-        Qp::multiply((&qp.rows, &qp.slopes, &qp.slope_places), &qp.direction, &mut self.changes);
+        qp.multiply(&qp.direction, &mut self.changes);
         let mut length = 1.0;
         for (point, side) in self.points.iter_mut().zip(&qp.sides) {
             let multiplier = point.weight * (side.sign * self.changes[side.row] + point.pulled_by);

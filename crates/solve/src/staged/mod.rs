@@ -125,8 +125,9 @@ impl Staged {
             self.linearise(false);
             self.guess_sides();
             self.set_hessian(false);
-            match self.solve_quickly(false, deadline) {
+            match self.solve_quickly(false, Some(cutoff - before.cost), deadline) {
                 Guess::Right => {}
+                Guess::Beaten => return Outcome::Infeasible,
                 Guess::Late => return Outcome::Late,
                 _ => {
                     let gap = self.gap(before.cost);
@@ -291,12 +292,12 @@ impl Staged {
         let mut is_exact = wants_exact;
         while self.damping <= MOST_DAMPING {
             self.set_hessian(is_exact);
-            match self.solve_quickly(is_exact, deadline) {
+            match self.solve_quickly(is_exact, None, deadline) {
                 Guess::Right => return Outcome::Solved,
                 Guess::Late => return Outcome::Late,
                 Guess::NotConvex if is_exact => is_exact = false,
                 Guess::NotConvex => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
-                Guess::Unsettled => {
+                Guess::Unsettled | Guess::Beaten => {
                     let gap = self.gap(cost);
                     self.interior.start(&self.qp, PRICES[0]);
                     let outcome = self.interior.go_on(&mut self.qp, gap, RESIDUAL, deadline);
@@ -310,7 +311,7 @@ impl Staged {
     }
 
     /// By the two methods that gain from a good guess. If they fail, it leaves the step for the third to start from.
-    fn solve_quickly(&mut self, is_exact: bool, deadline: &mut Deadline) -> Guess {
+    fn solve_quickly(&mut self, is_exact: bool, allowed: Option<f64>, deadline: &mut Deadline) -> Guess {
         let kind = usize::from(!self.is_convex);
         let restart = |solver: &mut Self| {
             solver.qp.step.copy_from_slice(&solver.closing);
@@ -327,7 +328,7 @@ impl Staged {
         }
         if !self.is_linear && matches!(guess, Guess::Unsettled | Guess::NotConvex) {
             restart(self);
-            guess = self.dual.solve(&mut self.qp, tolerance, self.is_convex, deadline);
+            guess = self.dual.solve(&mut self.qp, tolerance, allowed, deadline);
             self.is_dual = guess == Guess::Right;
         }
         if guess != Guess::Right {

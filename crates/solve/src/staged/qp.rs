@@ -72,8 +72,9 @@ impl Qp {
 
     /// Writes what a move adds to each row.
     #[inline(always)]
-    pub fn multiply(rows: (&[(Range<usize>, usize)], &[f64], &[u32]), moves: &[f64], changes: &mut [f64]) {
-        let ((rows, slopes, places), (bounds, others)) = (rows, changes.split_at_mut(moves.len()));
+    pub fn multiply(&self, moves: &[f64], changes: &mut [f64]) {
+        let (Self { rows, slopes, slope_places: places, .. }, (bounds, others)) =
+            (self, changes.split_at_mut(moves.len()));
         bounds.copy_from_slice(moves);
         for (change, (own, _)) in others.iter_mut().zip(rows) {
             *change = slopes[own.clone()]
@@ -99,7 +100,9 @@ impl Qp {
     }
 
     pub fn update_changes(&mut self) {
-        Self::multiply((&self.rows, &self.slopes, &self.slope_places), &self.step, &mut self.changes);
+        let mut changes = core::mem::take(&mut self.changes);
+        self.multiply(&self.step, &mut changes);
+        self.changes = changes;
     }
 
     /// Of the Hessian with the rows held by their `weights`.

@@ -37,7 +37,7 @@ pub fn learn(context: &Context, plant: Option<&Plant>, settings: &SynthesisOptio
         let mut situation = plant.situation_at(0.0, || random.random());
         // The first runs begin as the model's simulation does, as far as that says.
         let is_partial = plant.model.scenario.start.len() < plant.model.layout.states;
-        let given = plant.model.scenario.start.iter().filter(|_| run == 0 || is_partial && run % 2 == 0);
+        let given = plant.model.scenario.start.iter().filter(|_| run == 0 || is_partial && run.is_multiple_of(2));
         given.for_each(|&(position, value)| situation[position] = value);
         plant.set_signals(&mut situation, 0);
         (situation, random.random::<u64>() | 1)

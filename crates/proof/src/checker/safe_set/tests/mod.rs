@@ -56,9 +56,11 @@ impl Claim {
         );
         (plant.noise[0], plant.disturbance[0], plant.parameter_steps[0]) = (0.125, 0.0625, Some(0.1));
         plant.regimes[0].guard = at_most_zero(&[(1.0, &[0]), (-1.5, &[])]);
-        plant
-            .regimes
-            .push(Regime { guard: at_most_zero(&[(-1.0, &[0]), (1.5, &[])]), next: vec![polynomial(&[(9.0, &[])])] });
+        plant.regimes.push(Regime {
+            guard: at_most_zero(&[(-1.0, &[0]), (1.5, &[])]),
+            next: vec![polynomial(&[(9.0, &[])])],
+            curved: None,
+        });
         plant.requirements.push(requirement(at_most_zero(&[(-1.0, &[0]), (-0.8, &[])])));
         Self { problem, plant, set: SafeSet { parts: vec![part()], share: 0.9, rest: None } }
     }

@@ -105,7 +105,7 @@ fn a_discrete_input_of_the_rest_keeps_the_range_that_the_parts_assume() {
     }
     plant.regimes[0].guard = at_most_zero(&[(1.0, &[1])]);
     let guard = at_most_zero(&[(-1.0, &[1]), (1.0, &[])]);
-    plant.regimes.push(Regime { guard, next: vec![polynomial(&[(9.0, &[])])] });
+    plant.regimes.push(Regime { guard, next: vec![polynomial(&[(9.0, &[])])], curved: None });
     let part = Part {
         axes: vec![Axis { variable: 0, low: -1.0, high: 1.0 }],
         inputs: Vec::new(),
@@ -134,6 +134,7 @@ fn an_action_for_which_the_model_has_no_dynamics_is_not_promised() {
     // The model says what u does at −0.5 and at 0.5 only.
     let claim = Claim::sound().changed(|claim| {
         let regime = |at: f64| Regime {
+            curved: None,
             guard: Logic::Equal(polynomial(&[(1.0, &[1]), (-at, &[])])),
             next: vec![polynomial(&[(0.25, &[0]), (0.5 * at, &[])])],
         };
@@ -149,7 +150,7 @@ fn an_action_within_a_dead_zone_does_not_act_a_step_late() {
         claim.problem.parameters.push(3);
         claim.plant.measurements.push((Role::PreviousInput(0), 0));
         let next = vec![polynomial(&[(0.25, &[0]), (1.0, &[3]), (0.9, &[])])];
-        claim.plant.regimes = vec![Regime { guard: Logic::All(Vec::new()), next }];
+        claim.plant.regimes = vec![Regime { guard: Logic::All(Vec::new()), next, curved: None }];
         claim.plant.dead_zones.push(DeadZone { inputs: vec![1], radius: 0.75 });
         let outside = [1.0, -1.0].map(|sign| at_most_zero(&[(sign, &[1]), (0.75, &[])]));
         let logic = Logic::any(outside.into_iter().chain([Logic::Equal(polynomial(&[(1.0, &[1])]))]));
