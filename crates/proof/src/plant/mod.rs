@@ -3,6 +3,7 @@
 //!
 //! All of it is in the variables of one step, the *stage*, which [`Layout`] numbers.
 
+mod angles;
 mod equations;
 mod layout;
 mod logic;

@@ -47,7 +47,8 @@ impl Plant {
             let variable = self.variables[self.layout.states()].get(state);
             variable.is_some_and(|own| !own.integer && (own.lower, own.upper) == (f64::NEG_INFINITY, f64::INFINITY))
         };
-        self.angles.iter().all(is_angle).then_some(()).ok_or("has an angle that is no free state")?;
+        let are_angles = self.angles.len() <= self.layout.states && self.angles.iter().all(is_angle);
+        are_angles.then_some(()).ok_or("has an angle that is no free state")?;
         self.stage_cost.validate(self.variables.len())
     }
 

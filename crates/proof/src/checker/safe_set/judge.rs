@@ -66,6 +66,7 @@ impl Fault {
 
 impl Judge {
     pub fn new(problem: &Problem, plant: &Plant) -> Result<Self, String> {
+        plant.refuse_false_angles()?;
         let range = |variable: &Variable| Interval { low: variable.lower, high: variable.upper };
         let unknown = |(index, variable): (usize, &Variable)| match plant.layout.role(index) {
             Role::Parameter(parameter) | Role::NextParameter(parameter) => {
