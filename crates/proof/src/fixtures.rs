@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::plant::{Kind, Layout, Logic, Motion, Plant, Quantity, Regime, Requirement, Role, Scenario};
 use crate::prelude::*;
-use crate::problem::{Condition, Polynomial, Problem, Row, Term, Variable};
+use crate::problem::{Condition, Expression, Operation, Polynomial, Problem, Row, Tape, Term, Variable};
 
 pub const FREE: f64 = f64::INFINITY;
 
@@ -23,6 +23,14 @@ pub fn exactly(value: f64) -> RBig {
 
 pub fn polynomial(terms: Terms) -> Polynomial {
     Polynomial::from_terms(terms.iter().map(|&(coefficient, factors)| Term { coefficient, factors: factors.to_vec() }))
+}
+
+pub fn expression(operations: &[Operation]) -> Expression {
+    Expression { operations: operations.to_vec() }
+}
+
+pub fn tape(operations: &[Operation], outputs: &[usize]) -> Tape {
+    Tape { expression: expression(operations), outputs: outputs.to_vec() }
 }
 
 pub fn exact_value(body: &Polynomial, values: &[f64]) -> RBig {

@@ -72,8 +72,9 @@ impl Problem {
             tape.validate(arguments).map_err(|cause| format!("a definition {cause}"))?;
             work = work.saturating_add(uses.len().saturating_mul(tape.expression.operations.len()));
             for one in uses {
+                let last_argument = one.arguments.iter().max();
                 let mut is_new = |&result: &usize| {
-                    one.arguments.iter().all(|&argument| argument < result)
+                    last_argument.is_none_or(|&argument| argument < result)
                         && is_taken.get_mut(result).is_some_and(|is_taken| !core::mem::replace(is_taken, true))
                 };
                 let fits = (one.arguments.len(), one.results.len()) == (arguments, tape.outputs.len());

@@ -1,4 +1,5 @@
 mod admission;
 mod check;
+mod definitions;
 mod precise;
 mod shift;
