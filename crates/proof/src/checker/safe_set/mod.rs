@@ -26,6 +26,8 @@ use crate::problem::Problem;
 
 /// Of one cell on a way down the tree, or one term of a formula.
 const STEP_WORK: usize = 10;
+/// The most operations of curved equations in one step, which neither the budget nor a deadline can cut short.
+const MAX_CURVED_SIZE: u64 = 20_000_000;
 
 pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budget) -> Result<(), Refusal> {
     closed_loop::refuse_mismatched(problem, &plant.in_units_of(problem)).map_err(Refusal::Invalid)?;
@@ -42,6 +44,9 @@ pub fn check(problem: &Problem, plant: &Plant, set: &SafeSet, budget: &mut Budge
     }
     budget.spend(Enclosure::work(plant))?;
     let mut judge = Judge::new(problem, plant).map_err(Refusal::Invalid)?;
+    if judge.enclosure.curved_size() > MAX_CURVED_SIZE {
+        return Err(Refusal::Invalid("enclosing its equations would take too long for a step".into()));
+    }
     let zones = plant.dead_zones.iter().map(|zone| 1 + zone.inputs.len()).sum::<usize>();
     budget.spend(zones.saturating_mul(set.parts.iter().map(|part| part.actions.len() * part.inputs.len()).sum()))?;
     refuse_stray_actions(problem, &judge, set).map_err(Refusal::Invalid)?;
@@ -116,7 +121,7 @@ fn refuse_stray_actions(problem: &Problem, judge: &Judge, set: &SafeSet) -> Resu
         .ok_or_else(|| "an action of its safe set is out of bounds, in a dead zone or set twice".into())
 }
 
-fn are_distinct(mut indices: impl Iterator<Item = usize>) -> bool {
+pub(super) fn are_distinct(mut indices: impl Iterator<Item = usize>) -> bool {
     let mut seen = BTreeSet::new();
     indices.all(|index| seen.insert(index))
 }

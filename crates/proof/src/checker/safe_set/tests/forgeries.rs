@@ -5,10 +5,11 @@ use rand::Rng;
 use super::{Claim, leaf};
 use crate::checker::safe_set::check;
 use crate::checker::{Budget, Refusal};
-use crate::fixtures::{FREE, at_most_zero, polynomial, requirement, seeded};
-use crate::plant::{DeadZone, Kind, Logic, Role};
+use crate::fixtures::{FREE, at_most_zero, polynomial, requirement, seeded, tape};
+use crate::plant::{DeadZone, Equations, Kind, Logic, Role};
 use crate::predictor::safe_set::{Axis, Cell, MAX_DEPTH, MAX_PARTS, Part};
 use crate::prelude::*;
+use crate::problem::Operation;
 
 #[track_caller]
 fn assert_refused(sound: &Claim, reason: &str, forge: impl FnOnce(&mut Claim)) {
@@ -265,4 +266,18 @@ fn a_parameter_that_is_an_axis_drifts_by_its_rate_within_its_range() {
         claim.problem.parameters.push(3);
         claim.plant.measurements.push((Role::Parameter(0), 1));
     });
+}
+
+#[test]
+fn equations_that_would_hold_up_a_step_are_refused_even_outside_the_set() {
+    let with_regimes = |count: usize| {
+        let claim = Claim::sound().changed(|claim| {
+            let tape = tape(&[Operation::Constant(0.0); 2048], &[0]);
+            claim.plant.regimes[1].curved = Some(Equations { tape, states: vec![(0, true)], substeps: 256 });
+            claim.plant.regimes.extend(vec![claim.plant.regimes[1].clone(); count - 1]);
+        });
+        claim.verdict()
+    };
+    assert_eq!(with_regimes(6), Ok(()));
+    assert!(with_regimes(7).unwrap_err().contains("too long for a step"));
 }
