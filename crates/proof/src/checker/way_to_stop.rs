@@ -4,15 +4,17 @@
 //! at rest leads back into, so a robot that follows a way which has passed is safe for ever. The checker only makes sure
 //! that the test suits the model, takes bounded time, and can be passed.
 
+use alloc::collections::BTreeSet;
+
 use super::closed_loop::refuse_mismatched;
-use super::safe_set::{Fault, Judge};
+use super::safe_set::{Fault, Judge, are_distinct};
 use crate::interval::Interval;
 use crate::plant::{Kind, Plant, Requirement, Role};
 use crate::predictor::Brakes;
 use crate::prelude::*;
 use crate::problem::Problem;
 
-/// The most steps of a way, and the most operations that its enclosures may take.
+/// The most steps of a way, and the most operations that its test may take.
 const MAX_STEPS: usize = 64;
 const MAX_WORK: u64 = 20_000_000;
 
@@ -32,6 +34,10 @@ pub fn check(problem: &Problem, plant: &Plant, brakes: &Brakes) -> Result<(), St
     if !plant.dead_zones.is_empty() {
         return Err("a way to stop does not cover dead zones".into());
     }
+    // Or the action that is sent would not be the one that was tested.
+    if !are_distinct(problem.parameters.iter().chain(&problem.actions).copied()) {
+        return Err("an action is listed twice, or is measured too".into());
+    }
     let mut stopper = Stopper::new(problem, plant, brakes)?;
     if stopper.judge.enclosure.curved_size().saturating_mul(MAX_STEPS as u64) > MAX_WORK {
         return Err("checking a way to stop would take too long for a step".into());
@@ -42,16 +48,20 @@ pub fn check(problem: &Problem, plant: &Plant, brakes: &Brakes) -> Result<(), St
 impl Stopper {
     pub fn new(problem: &Problem, plant: &Plant, brakes: &Brakes) -> Result<Self, String> {
         let is_path = |rule: &Requirement| rule.is_path(plant.layout);
-        let has_path =
-            |rule: &Requirement| plant.requirements.iter().any(|other| other.label == rule.label && is_path(other));
-        let rules = |wanted: &dyn Fn(&Requirement) -> bool| {
-            let is_wanted = |rule: &Requirement| plant.is_standing(rule) && !is_path(rule) && wanted(rule);
-            (0..plant.requirements.len()).filter(|&rule| is_wanted(&plant.requirements[rule])).collect()
+        let is_shape = |rule: &Requirement| rule.kind == Kind::Obstacle && !is_path(rule);
+        let rules = |is_wanted: &dyn Fn(&Requirement) -> bool| -> Vec<usize> {
+            let standing = plant.requirements.iter().enumerate().filter(|(_, rule)| plant.is_standing(rule));
+            standing.filter(|(_, rule)| is_wanted(rule)).map(|(position, _)| position).collect()
         };
+        let paths: BTreeSet<_> =
+            plant.requirements.iter().filter(|rule| is_path(rule)).map(|rule| &rule.label).collect();
+        let on_path = rules(&|rule| is_shape(rule) && paths.contains(&rule.label));
+        // The test of an obstacle along the path takes the place of the rule for that path. One with no obstacle stays.
+        let replaced: BTreeSet<_> = on_path.iter().map(|&rule| &plant.requirements[rule].label).collect();
         Ok(Self {
             judge: Judge::new(problem, plant)?,
-            standing: rules(&|_| true),
-            on_path: rules(&|rule| rule.kind == Kind::Obstacle && has_path(rule)),
+            standing: rules(&|rule| !(is_path(rule) && replaced.contains(&rule.label))),
+            on_path,
             action: brakes.resting.clone(),
             brakes: brakes.clone(),
             later: vec![Interval::ALL; plant.variables.len()],
@@ -68,7 +78,14 @@ impl Stopper {
     /// From the stage as the judge has been told it. The action is in the problem's own values.
     pub fn can_stop_after(&mut self, action: &[f64]) -> bool {
         self.action.copy_from_slice(action);
+        self.judge.take_work();
+        let mut work = 0usize;
         for _ in 0..MAX_STEPS {
+            // Conditions and guards take work too. Giving up is safe, since the last way is never tested again.
+            work = work.saturating_add(self.judge.take_work());
+            if work as u64 > MAX_WORK {
+                return false;
+            }
             match self.step() {
                 Ok(true) if self.action == self.brakes.resting => return true,
                 Ok(_) => Self::brake(&self.brakes, &mut self.action),
@@ -90,7 +107,8 @@ impl Stopper {
         for variable in layout.states() {
             let (declared, tolerance) = (&judge.plant.variables[variable], judge.tolerance(variable));
             let bounds = Interval { low: declared.lower - tolerance, high: declared.upper + tolerance };
-            if !later[variable].is_within(bounds) {
+            // A step that has no bound may not exist at all, as where a logarithm is not defined.
+            if !later[variable].is_within(bounds) || !later[variable].magnitude().is_finite() {
                 return Err(Fault::Bound { variable, is_above: later[variable].high > bounds.high });
             }
         }
