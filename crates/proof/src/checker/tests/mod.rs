@@ -1,5 +1,7 @@
 mod bernstein;
 mod claims;
+mod curves;
 mod intervals;
 mod leaves;
 mod polytopes;
+mod way_to_stop;
