@@ -108,3 +108,18 @@ fn a_local_optimum_has_no_gap_and_follows_the_formulas() {
     }
     assert!(x > 3.0);
 }
+
+#[test]
+fn a_huge_weight_hides_neither_a_small_term_nor_a_concave_one() {
+    let answer = |term: &str| {
+        let text = format!(
+            "horizon = 100\n[states]\nx = {{ min = -9, max = 9 }}\n[inputs]\nu = {{ min = -1, max = 1 }}\nv = {{ min = -1, max = 1 }}
+            [dynamics.next]\nx = '0.5*x + u + v'\n[cost]\nstage = '1e9*u^2 {term}'"
+        );
+        let mut controller = controller(&Model::parse(&text).unwrap());
+        let step = controller.step(&[0.0], None);
+        (step.plan.unwrap().action[1], step.gap)
+    };
+    assert!((answer("+ (v - 0.5)^2").0 - 0.5).abs() < 1e-4);
+    assert_eq!(answer("- 0.5*v^2").1, None);
+}

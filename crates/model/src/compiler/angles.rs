@@ -20,13 +20,13 @@ pub fn free(model: &mut ControlModel) -> Vec<String> {
         if (high - low - TAU).abs() > ROUGHNESS || model.stage.scope.variables[state].integer {
             continue;
         }
-        match objection(model, state) {
-            None => {}
-            Some(Some(reader)) => warnings.push(format!(
+        match verdict(model, state) {
+            Verdict::NoAngle => {}
+            Verdict::KeptBy(reader) => warnings.push(format!(
                 "{} does not wrap, and its bounds are limits, since {reader} differs a whole turn on; use its sine and cosine, as in `1 - cos(angle - goal)`",
                 quoted(&model.stage.scope.variables[state].name)
             )),
-            Some(None) => {
+            Verdict::Wraps => {
                 for index in [state, model.stage.layout.index(Role::NextState(state))] {
                     let variable = &mut model.stage.scope.variables[index];
                     (variable.lower, variable.upper) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -39,8 +39,15 @@ pub fn free(model: &mut ControlModel) -> Vec<String> {
     warnings
 }
 
-/// `None` unless the plant's motion repeats with each turn, and some formula takes it for an angle. Then what else does not.
-fn objection(model: &ControlModel, angle: usize) -> Option<Option<String>> {
+enum Verdict {
+    /// The plant's motion does not repeat with each turn, or no formula takes it for an angle.
+    NoAngle,
+    /// This constraint, or the cost, tells one turn from the next.
+    KeptBy(String),
+    Wraps,
+}
+
+fn verdict(model: &ControlModel, angle: usize) -> Verdict {
     let (probes, next) = (model.stage.probes(), model.stage.layout.index(Role::NextState(angle)));
     let grows_by = |growth: f64, value: &dyn Fn(&[f64]) -> f64| {
         probes.iter().all(|probe| {
@@ -69,8 +76,11 @@ fn objection(model: &ControlModel, angle: usize) -> Option<Option<String>> {
     let in_dynamics = regimes.iter().flat_map(|regime| &regime.curved).flat_map(|own| own.tape.expression.variables());
     let in_curves =
         rules().map(|rule| &rule.constraint.logic).filter(|logic| logic.is_curved()).flat_map(Logic::variables);
-    (in_dynamics.chain(in_curves).any(|index| index == angle) && regimes.iter().all(moves_alike)).then_some(())?;
+    if !(in_dynamics.chain(in_curves).any(|index| index == angle) && regimes.iter().all(moves_alike)) {
+        return Verdict::NoAngle;
+    }
     let rule = rules().find(|rule| !holds_alike(&rule.constraint.logic)).map(|rule| quoted(&rule.constraint.label));
     let costs = [&model.costs.stage, &model.costs.terminal].map(|cost| cost.quantity());
-    Some(rule.or((!costs.iter().all(|cost| grows_by(0.0, &|at| cost.at(at)))).then(|| "the cost".into())))
+    let cost = (!costs.iter().all(|cost| grows_by(0.0, &|at| cost.at(at)))).then(|| "the cost".into());
+    rule.or(cost).map_or(Verdict::Wraps, Verdict::KeptBy)
 }

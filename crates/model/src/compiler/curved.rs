@@ -27,7 +27,7 @@ pub struct Integrated {
     pub step: Tape,
     pub substeps: usize,
     pub is_accurate: bool,
-    /// For each state of the plant, how far that may be from the true step. It is sampled.
+    /// For each state of the plant, how far that may be from the true step. It is sampled, and understated unless `is_accurate`.
     pub errors: Vec<f64>,
 }
 
@@ -51,7 +51,7 @@ pub fn integrate(equations: &mut Equations, stage: &Stage, time_step: f64) -> In
         let mut errors = vec![0.0f64; stage.layout.states];
         for (probe, truth) in &truths {
             for ((error, value), truth) in errors.iter_mut().zip(after(probe, substeps)).zip(truth) {
-                *error = error.max((value - truth).abs());
+                *error = error.max(if value.is_nan() { f64::INFINITY } else { (value - truth).abs() });
             }
         }
         errors

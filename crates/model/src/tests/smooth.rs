@@ -59,6 +59,9 @@ fn a_formula_that_can_leave_its_domain_is_named() {
 fn a_stiff_plant_gets_more_substeps_or_a_warning() {
     let settling = |rate: &str| TANK.replace("feed - 0.2*sqrt(level)", &format!("{rate}*(exp(feed) - level)"));
     assert!((after(&settling("20"), &[4.0], 0.0)[0] - 1.0).abs() < 1e-6);
+    // One substep would overshoot out of the root's domain.
+    let overshooting = TANK.replace("min = 0.1", "min = 1.1").replace("feed - 0.2*sqrt(level)", "60*(1 - sqrt(level))");
+    assert!((after(&overshooting, &[4.0], 0.0)[0] - 1.0).abs() < 1e-6);
     assert!(warnings(&settling("40")).contains("the dynamics are stiff"));
     assert!(warnings(&settling("400")).contains("do not integrate them accurately"));
 }

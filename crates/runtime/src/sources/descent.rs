@@ -6,8 +6,8 @@
 use fearless_simd::Simd;
 use surefoot_proof::predictor::Hint;
 use surefoot_proof::prelude::*;
+use surefoot_solve::Deadline;
 use surefoot_solve::noise::SEED;
-use surefoot_solve::{Deadline, Outcome};
 
 use super::shape::{Next, PlanSource};
 use crate::locator::Location;
@@ -59,6 +59,15 @@ enum Start {
     Anywhere,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Attempt {
+    /// With a plan or without.
+    Ended,
+    /// There is more to do from where it has got to.
+    Unfinished,
+    NoStart,
+}
+
 impl PlanSource for Descent {
     const IS_SOLVER: bool = true;
 
@@ -104,10 +113,10 @@ impl PlanSource for Descent {
         // A run that passes a state of the advice is where another start was found to be better.
         let stride = if has_start { self.stride(at) } else { f64::INFINITY };
         let is_advised = self.take_hint(at, stride);
-        if is_advised && self.solve(Start::Given(false), at, work, deadline) == Outcome::Late {
+        if is_advised && self.solve(Start::Given(false), at, work, deadline) == Attempt::Unfinished {
             if has_start && work.gate.is_best_a_guess() { &mut self.rival } else { &mut self.lead }.keep(work, clock);
             self.rival_since = clock.unwrap_or(0);
-        } else if (has_start || !is_advised) && self.solve_lead(at, work, clock, deadline) == Outcome::Late {
+        } else if (has_start || !is_advised) && self.solve_lead(at, work, clock, deadline) == Attempt::Unfinished {
             self.lead.keep(work, clock);
         } else {
             self.try_others(at, work, clock, deadline);
@@ -126,7 +135,7 @@ impl Descent {
         work.guess().map(|guess| self.start.copy_from_slice(guess)).is_some()
     }
 
-    fn solve_lead(&mut self, at: &Location, work: &mut Work, clock: Option<u64>, deadline: &mut Deadline) -> Outcome {
+    fn solve_lead(&mut self, at: &Location, work: &mut Work, clock: Option<u64>, deadline: &mut Deadline) -> Attempt {
         let start = if self.take_lead(at, work, clock) { Start::Given(true) } else { Start::AtRest };
         self.solve(start, at, work, deadline)
     }
@@ -187,22 +196,21 @@ impl Descent {
             }
             let before = work.gate.to_beat();
             match self.solve(start, at, work, deadline) {
-                Outcome::Late if work.gate.to_beat() < before || !has_plan => return self.lead.keep(work, clock),
-                Outcome::Late => return self.rival.keep(work, clock),
-                Outcome::Unbounded => return,
+                Attempt::Unfinished if work.gate.to_beat() < before || !has_plan => return self.lead.keep(work, clock),
+                Attempt::Unfinished => return self.rival.keep(work, clock),
+                Attempt::NoStart => return,
                 _ => {}
             }
         }
     }
 
-    /// `Late` if there is more to do from where it has got to, and `Unbounded` if there is no such start.
-    fn solve(&mut self, start: Start, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Outcome {
+    fn solve(&mut self, start: Start, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Attempt {
         let Work { searches, gate, .. } = work;
-        let Some(search) = searches.nearby(at.lifted) else { return Outcome::Unbounded };
+        let Some(search) = searches.nearby(at.lifted) else { return Attempt::NoStart };
         if let Start::Given(is_moved) = start {
             search.confine(&self.start, |index| !is_moved || self.is_shifted[index], true, deadline);
         }
-        let Some((solver, node)) = search.staged() else { return Outcome::Unbounded };
+        let Some((solver, node)) = search.staged() else { return Attempt::NoStart };
         match start {
             Start::Given(is_moved) => {
                 solver.start_from(&self.start);
@@ -215,13 +223,13 @@ impl Descent {
             Start::Aside(is_first) => {
                 solver.start_from(gate.best());
                 if !solver.start_aside(node, is_first, &mut self.noise, deadline) {
-                    return Outcome::Unbounded;
+                    return Attempt::NoStart;
                 }
             }
         }
         visit(search, NODES, at.lifted, gate, deadline);
         let is_cut_short = search.staged().is_some_and(|(solver, _)| solver.is_cut_short);
-        if is_cut_short { Outcome::Late } else { Outcome::Solved }
+        if is_cut_short && deadline.is_time_up() { Attempt::Unfinished } else { Attempt::Ended }
     }
 }
 

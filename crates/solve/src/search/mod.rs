@@ -1,6 +1,6 @@
 //! Depth-first branch and bound: the oracle offline, and the search outside the proved leaves online.
 //!
-//! It is exact for convex problems. Otherwise each node is solved locally from several starts, so the
+//! It is exact for convex problems. Otherwise each node is solved locally, so the
 //! result is near-global at best.
 
 mod branching;
@@ -41,7 +41,7 @@ pub enum Goal {
 }
 
 impl Search {
-    /// A whole search. `Solved` and `Infeasible` mean that it was complete. Otherwise see `found`.
+    /// A whole search. `Solved` and `Infeasible` mean that it was complete, which settles a convex problem. Otherwise see `found`.
     pub fn solve(&mut self, lifted: &[f64], goal: Goal, deadline: &mut Deadline) -> Outcome {
         self.begin(lifted);
         self.go_on(lifted, goal, deadline)

@@ -4,7 +4,7 @@
 
 use surefoot_proof::prelude::*;
 
-use super::PRICES;
+use super::PENALTIES;
 use super::guessing::Guess;
 use super::qp::{Qp, Side};
 use crate::Deadline;
@@ -126,7 +126,8 @@ impl Dual {
 
     /// While the members just hold: whether they alone cost too much, or contradict each other.
     fn is_beaten(&self, qp: &Qp, spare: f64) -> bool {
-        let is_strained = |member: &Member| member.multiplier * qp.sides[member.side].size > PRICES[1] * qp.unit_cost;
+        let is_strained =
+            |member: &Member| member.multiplier * qp.sides[member.side].size > PENALTIES[1] * qp.unit_cost;
         self.members.iter().map(|member| 0.5 * member.multiplier * member.excess).sum::<f64>() > spare
             || self.members.iter().any(is_strained)
     }

@@ -53,18 +53,18 @@ impl Qp {
         }
         self.find_direction();
         self.advance(1.0);
-        let (mut is_right, mut is_exact) = (true, self.step.iter().all(|step| step.is_finite()));
+        let (mut is_right, mut is_converged) = (true, self.step.iter().all(|step| step.is_finite()));
         for side in &mut self.sides {
             let (excess, was_active) = (side.excess(&self.changes), side.is_active);
             if was_active {
                 side.multiplier = (side.multiplier + stiffness / (side.size * side.size) * excess).max(0.0);
-                is_exact &= excess.abs() <= tolerance;
+                is_converged &= excess.abs() <= tolerance;
             }
             // One that just touches may be held or not.
             side.is_active =
                 if was_active { side.multiplier > 0.0 || excess > -1e-3 * tolerance } else { excess > tolerance };
             is_right &= side.is_active == was_active;
         }
-        (!is_right || is_exact).then_some(is_right)
+        (!is_right || is_converged).then_some(is_right)
     }
 }

@@ -36,8 +36,8 @@ const MANY_SIDES: usize = 7;
 const GUESSES: usize = 3;
 /// A side with less than this share of its size for room is guessed to be active.
 const NEAR: f64 = 1e-5;
-/// The price of breaking a side. A convex QP has no plan if it still breaks one at the second.
-const PRICES: [f64; 2] = [1e5, 1e8];
+/// The penalty for breaking a side. A convex QP has no plan if it still breaks one at the second.
+const PENALTIES: [f64; 2] = [1e5, 1e8];
 /// How exactly a model is solved, as a share of the cost and in the units of the rows: for a convex QP, and otherwise.
 const GAPS: [f64; 2] = [1e-9, 1e-7];
 const RESIDUAL: f64 = 1e-8;
@@ -58,6 +58,7 @@ const CORRECTIONS: u64 = 6;
 /// The correction changes the error too, so it goes this share further.
 const CORRECTION_SPARE: f64 = 0.3;
 const LEAST_DAMPING: f64 = 1e-5;
+const SLIGHT_DAMPING: f64 = 1e-2;
 const MOST_DAMPING: f64 = 1e6;
 /// Without a plan, what is broken must shrink to this share in so many rounds.
 const PATIENCE: (f64, usize) = (0.7, 6);
@@ -110,17 +111,16 @@ impl Staged {
         if self.is_convex {
             return self.solve_convex(cutoff, deadline);
         }
-        let outcome = self.descend(MAX_ROUNDS, cutoff, deadline);
-        self.is_cut_short = outcome == Outcome::Late;
+        self.is_cut_short = !self.descend(MAX_ROUNDS, cutoff, deadline);
         if self.cost.is_finite() {
             self.values.copy_from_slice(&self.best);
             return Outcome::Solved;
         }
-        outcome
+        if self.is_cut_short { Outcome::Late } else { Outcome::Infeasible }
     }
 
     fn solve_convex(&mut self, cutoff: f64, deadline: &mut Deadline) -> Outcome {
-        for price in PRICES {
+        for price in PENALTIES {
             let before = self.worth();
             self.linearise(false);
             self.guess_sides();
@@ -153,7 +153,7 @@ impl Staged {
             }
             // No plan costs less than the best point does with the price of what it breaks.
             let floor = after.cost + 0.5 * price * self.qp.unit_cost * after.breach;
-            if after.cost.is_finite() && after.worst > 2.0 * TOLERANCE && (floor >= cutoff || price == PRICES[1]) {
+            if after.cost.is_finite() && after.worst > 2.0 * TOLERANCE && (floor >= cutoff || price == PENALTIES[1]) {
                 return Outcome::Infeasible;
             }
         }
@@ -162,7 +162,7 @@ impl Staged {
 
     /// Most nodes of a search need no more: they are beaten, or have an integer to branch on. Then the cost is only a bound.
     fn solve_roughly(&mut self, before: f64, cutoff: f64, deadline: &mut Deadline) -> Option<Outcome> {
-        let gap = ROUGH_GAP * (before.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost);
+        let gap = ROUGH_GAP * self.size_of(before);
         (self.interior.go_on(&mut self.qp, gap, ROUGH_RESIDUAL, deadline) == Outcome::Solved).then_some(())?;
         let floor = before + self.interior.floor(&mut self.qp);
         if floor >= cutoff {
@@ -181,24 +181,29 @@ impl Staged {
     }
 
     fn gap(&self, cost: f64) -> f64 {
-        GAPS[usize::from(!self.is_convex)] * (cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.unit_cost)
+        GAPS[usize::from(!self.is_convex)] * self.size_of(cost)
     }
 
-    /// Keeps the best plan that it meets.
-    fn descend(&mut self, rounds: usize, cutoff: f64, deadline: &mut Deadline) -> Outcome {
-        let (mut now, mut is_rolled, mut is_exact) = (self.worth(), false, false);
+    /// What an error of a cost is compared with. A constant may make the cost itself very large, or zero.
+    fn size_of(&self, cost: f64) -> f64 {
+        cost.abs().min(self.qp.unit_cost) + 0.1 * self.qp.fine_cost
+    }
+
+    /// Keeps the best plan that it meets. False if the deadline has cut it short.
+    fn descend(&mut self, rounds: usize, cutoff: f64, deadline: &mut Deadline) -> bool {
+        let (mut now, mut is_rolled, mut has_full_curvature) = (self.worth(), false, false);
         let (mut penalty, mut earlier_breach) = (0.0f64, f64::INFINITY);
         for round in 0..rounds {
             if deadline.expired() {
-                return Outcome::Late;
+                return false;
             }
             self.linearise(is_rolled);
             if round == 0 {
                 self.guess_sides();
             }
-            match self.find_step(is_exact, now.cost, deadline) {
+            match self.find_step(has_full_curvature, now.cost, deadline) {
                 Outcome::Solved => {}
-                outcome => return if outcome == Outcome::Late { outcome } else { Outcome::Infeasible },
+                outcome => return outcome != Outcome::Late,
             }
             let sides = || self.qp.sides.iter();
             penalty = sides().fold(0.5 * penalty, |penalty, side| penalty.max(2.0 * side.multiplier * side.size));
@@ -213,9 +218,10 @@ impl Staged {
             let merit = |worth: Worth| worth.cost + penalty * worth.breach;
             let (before, planned_cost) = (merit(Worth { breach, ..now }), now.cost + self.qp.cost_change());
             let (gain, negligible) = (before - planned_cost - penalty * left, 1e-12 * self.qp.unit_cost);
-            let is_small = |share: f64| gain <= share * now.cost.abs() + negligible;
-            if is_rolled && now.is_plan() && is_small(SMALL_GAINS[0]) {
-                self.is_finished = true;
+            // Under much damping any step is small, so that is a stall and no optimum.
+            let (size, is_free) = (now.cost.abs().min(self.qp.unit_cost), self.damping <= SLIGHT_DAMPING);
+            if is_rolled && now.is_plan() && gain <= SMALL_GAINS[0] * size + negligible {
+                self.is_finished = is_free && -gain <= SMALL_GAINS[1] * self.size_of(now.cost);
                 break;
             }
             self.base.copy_from_slice(&self.values);
@@ -249,8 +255,8 @@ impl Staged {
                 self.cost = next.cost;
                 self.best.copy_from_slice(&self.values);
             }
-            if next.is_plan() && is_as_planned && gain.abs() <= SMALL_GAINS[1] * now.cost.abs() + negligible {
-                self.is_finished = true;
+            if next.is_plan() && is_as_planned && gain.abs() <= SMALL_GAINS[1] * size + negligible {
+                self.is_finished = is_free;
                 break;
             }
             if is_rolled && is_as_planned && next.cost - 3.0 * (now.cost - next.cost).abs() > cutoff {
@@ -262,13 +268,13 @@ impl Staged {
                 }
                 earlier_breach = next.breach;
             }
-            is_exact |= is_rolled && !is_as_planned;
-            if is_exact {
+            has_full_curvature |= is_rolled && !is_as_planned;
+            if has_full_curvature {
                 self.keep_prices();
             }
             (now, is_rolled) = (next, true);
         }
-        Outcome::Infeasible
+        true
     }
 
     /// A full step has broken a side by what the model leaves out. So this takes it again with that much less room, which
@@ -288,18 +294,18 @@ impl Staged {
     }
 
     /// With the exact Hessian if that is wanted and convex, and else with the cost's own, damped until it is.
-    fn find_step(&mut self, wants_exact: bool, cost: f64, deadline: &mut Deadline) -> Outcome {
-        let mut is_exact = wants_exact;
+    fn find_step(&mut self, wants_curvature: bool, cost: f64, deadline: &mut Deadline) -> Outcome {
+        let mut has_full_curvature = wants_curvature;
         while self.damping <= MOST_DAMPING {
-            self.set_hessian(is_exact);
-            match self.solve_quickly(is_exact, None, deadline) {
+            self.set_hessian(has_full_curvature);
+            match self.solve_quickly(has_full_curvature, None, deadline) {
                 Guess::Right => return Outcome::Solved,
                 Guess::Late => return Outcome::Late,
-                Guess::NotConvex if is_exact => is_exact = false,
+                Guess::NotConvex if has_full_curvature => has_full_curvature = false,
                 Guess::NotConvex => self.damping = (10.0 * self.damping).max(LEAST_DAMPING),
                 Guess::Unsettled | Guess::Beaten => {
                     let gap = self.gap(cost);
-                    self.interior.start(&self.qp, PRICES[0]);
+                    self.interior.start(&self.qp, PENALTIES[0]);
                     let outcome = self.interior.go_on(&mut self.qp, gap, RESIDUAL, deadline);
                     // The line search judges a step that is not the model's best.
                     let has_step = outcome == Outcome::Failed && self.qp.step.iter().all(|step| step.is_finite());
@@ -311,7 +317,7 @@ impl Staged {
     }
 
     /// By the two methods that gain from a good guess. If they fail, it leaves the step for the third to start from.
-    fn solve_quickly(&mut self, is_exact: bool, allowed: Option<f64>, deadline: &mut Deadline) -> Guess {
+    fn solve_quickly(&mut self, has_full_curvature: bool, allowed: Option<f64>, deadline: &mut Deadline) -> Guess {
         let kind = usize::from(!self.is_convex);
         let restart = |solver: &mut Self| {
             solver.qp.step.copy_from_slice(&solver.closing);
@@ -322,7 +328,7 @@ impl Staged {
         let mut guess = Guess::Unsettled;
         self.is_dual = false;
         // An exact Hessian may be convex only along the active sides.
-        if !self.is_linear && (active >= MANY_SIDES || is_exact) {
+        if !self.is_linear && (active >= MANY_SIDES || has_full_curvature) {
             restart(self);
             guess = self.qp.solve_by_guessing(GUESSES, tolerance, deadline);
         }

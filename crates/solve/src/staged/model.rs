@@ -267,6 +267,7 @@ fn blank_qp(factor: Factor, scales: Vec<f64>) -> Qp {
         gradient,
         scales,
         unit_cost: 1.0,
+        fine_cost: 1.0,
         rows: Vec::new(),
         slopes: Vec::new(),
         slope_places: Vec::new(),

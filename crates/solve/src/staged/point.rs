@@ -16,6 +16,8 @@ const GIVEN_TOLERANCE: f64 = 9e-7;
 const SNAP: f64 = 1e-9;
 /// What a step has broken, the next aims this share further within, so that its own error does not break it again.
 const OVERSHOOT: f64 = 0.1;
+/// The fine cost is so many times the smallest term's, but rounding allows no less than this share of the largest's.
+const FINENESS: (f64, f64) = (1e3, 1e-5);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Worth {
@@ -152,7 +154,7 @@ impl Staged {
                 function.add_curvature(values, prices, &mut self.cost_curvature);
             }
         }
-        qp.unit_cost = f64::MIN_POSITIVE.sqrt();
+        let (mut smallest, mut largest) = (f64::INFINITY, 0.0f64);
         for (place, own) in model.unknowns.iter().enumerate() {
             if let Rule::Linear(polynomial) = own.rule {
                 model.polynomials.add_slopes(polynomial, values, &mut qp.factor.gains);
@@ -164,12 +166,13 @@ impl Staged {
                 _ => due[own.variable] - values[own.variable] + qp.factor.response(place, &self.closing),
             };
             let (scale, curvature) = (qp.scales[place], self.cost_curvature[qp.factor.diagonal(place)]);
-            qp.unit_cost =
-                qp.unit_cost.max((qp.gradient[place] * scale).abs()).max(0.1 * curvature.abs() * scale * scale);
+            let (of_slope, of_curve) = ((qp.gradient[place] * scale).abs(), 0.1 * curvature.abs() * scale * scale);
+            let own = if of_curve > 0.0 { of_curve } else { of_slope };
+            (smallest, largest) =
+                (if own > 0.0 { smallest.min(own) } else { smallest }, largest.max(of_slope).max(of_curve));
         }
-        if qp.unit_cost < 1e-100 {
-            qp.unit_cost = 1.0;
-        }
+        qp.unit_cost = if largest < 1e-100 { 1.0 } else { largest };
+        qp.fine_cost = (FINENESS.0 * smallest).max(FINENESS.1 * qp.unit_cost).min(qp.unit_cost);
         for position in 0..qp.sides.len() {
             let size = qp.size_of(qp.sides[position].row);
             let side = &mut qp.sides[position];
@@ -179,10 +182,10 @@ impl Staged {
     }
 
     /// Sets the model's Hessian: the cost's, and perhaps what the last prices make of the dynamics' and the rows'.
-    pub(super) fn set_hessian(&mut self, is_exact: bool) {
+    pub(super) fn set_hessian(&mut self, has_full_curvature: bool) {
         let Self { model, qp, values, prices, .. } = self;
         qp.hessian.copy_from_slice(&self.cost_curvature);
-        if is_exact {
+        if has_full_curvature {
             for function in model.functions.iter_mut().filter(|function| !function.is_cost) {
                 function.add_curvature(values, prices, &mut qp.hessian);
             }

@@ -6,7 +6,7 @@ use surefoot_proof::prelude::*;
 
 use super::factor::Factor;
 
-/// Against the unit of cost, over each unknown's scale: the curvature that keeps a flat direction from being singular.
+/// Against the fine cost, over each unknown's scale: the curvature that keeps a flat direction from being singular.
 const PROXIMITY: f64 = 1e-8;
 
 /// The bounds of the unknowns count as the first rows, and the problem's own follow.
@@ -18,6 +18,8 @@ pub struct Qp {
     /// The natural size of each unknown, and about what the cost changes by over that.
     pub scales: Vec<f64>,
     pub unit_cost: f64,
+    /// The same, or less where some terms are so much smaller than others that they would be lost.
+    pub fine_cost: f64,
     /// For each of the problem's rows, its slopes, and its first entry among `row_entries`.
     pub rows: Vec<(Range<usize>, usize)>,
     pub slopes: Vec<f64>,
@@ -110,7 +112,7 @@ impl Qp {
         self.matrix.copy_from_slice(&self.hessian);
         let (bounds, others) = self.weights.split_at(self.scales.len());
         for (place, (weight, scale)) in bounds.iter().zip(&self.scales).enumerate() {
-            self.matrix[self.factor.diagonal(place)] += weight + PROXIMITY * self.unit_cost / (scale * scale);
+            self.matrix[self.factor.diagonal(place)] += weight + PROXIMITY * self.fine_cost / (scale * scale);
         }
         for (&weight, (own, first_entry)) in others.iter().zip(&self.rows).filter(|(weight, _)| **weight > 0.0) {
             let (slopes, mut entries) = (&self.slopes[own.clone()], self.row_entries[*first_entry..].iter());

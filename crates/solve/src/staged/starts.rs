@@ -6,6 +6,7 @@ use surefoot_proof::prelude::*;
 use super::model::{Rule, Unknown};
 use super::workspace::Staged;
 use crate::Deadline;
+use crate::dense::dot;
 use crate::noise::{uniform, xorshift};
 use crate::propagate::Ranges;
 
@@ -133,7 +134,6 @@ impl Staged {
                 }
             }
         }
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let along = dot(direction, &travel) / dot(&travel, &travel).max(f64::MIN_POSITIVE);
         direction.iter_mut().zip(travel).for_each(|(own, travel)| *own -= along * travel);
     }

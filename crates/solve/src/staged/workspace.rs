@@ -35,7 +35,7 @@ pub struct Staged {
     /// Whether that, and the list of sides, need not be written again.
     pub(super) has_cost_curvature: bool,
     pub(super) has_lasting_sides: bool,
-    /// By place.
+    /// By place: the step that makes each follower keep its rule. A roll-out uses it for how far each has moved.
     pub(super) closing: Vec<f64>,
     /// Added to the Hessian, in units of cost over each scale squared.
     pub(super) damping: f64,
