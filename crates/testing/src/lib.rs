@@ -4,7 +4,7 @@ pub mod generated;
 pub mod predictors;
 pub mod reference;
 
-use surefoot_proof::problem::{Polynomial, Problem, Row, Term, Variable};
+use surefoot_proof::problem::{Polynomial, Problem, Row, Tape, Term, Variable};
 
 /// A path from the root of the repository.
 pub fn in_repository(path: &str) -> std::path::PathBuf {
@@ -47,12 +47,23 @@ impl Build for Problem {
     }
 }
 
-/// The most by which a plan breaks a row, a bound or integrality.
+pub fn outputs(tape: &Tape, point: &[f64]) -> Vec<f64> {
+    let mut results = vec![0.0; tape.expression.operations.len()];
+    tape.expression.value(point, &mut results);
+    tape.outputs.iter().map(|&output| results[output]).collect()
+}
+
+/// The most by which a plan breaks a row, a definition, a bound or integrality.
 pub fn violation(problem: &Problem, values: &[f64]) -> f64 {
     assert!(values.iter().all(|value| value.is_finite()));
     let bounds = problem.variables.iter().zip(values).map(|(variable, &value)| {
         let fraction = if variable.integer { (value - value.round()).abs() } else { 0.0 };
         (variable.lower - value).max(value - variable.upper).max(fraction)
     });
-    problem.rows.iter().map(|row| row.violation(values)).chain(bounds).fold(0.0, f64::max)
+    let uses = problem.definitions.iter().flat_map(|own| own.uses.iter().map(move |one| (&own.tape, one)));
+    let misses = uses.flat_map(|(tape, one)| {
+        let due = outputs(tape, &one.arguments.iter().map(|&index| values[index]).collect::<Vec<_>>());
+        due.into_iter().zip(&one.results).map(|(due, &index)| (due - values[index]).abs())
+    });
+    problem.rows.iter().map(|row| row.violation(values)).chain(misses).chain(bounds).fold(0.0, f64::max)
 }

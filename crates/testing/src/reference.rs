@@ -4,6 +4,8 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettingsBuilder, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 use surefoot_proof::problem::Problem;
 
+use crate::outputs;
+
 /// The optimum of a mixed-integer QP at a state, in the user's sign, over every value of the integers.
 pub fn optimum(problem: &Problem, state: &[f64]) -> Option<f64> {
     let mut known = vec![None; problem.variables.len()];
@@ -54,6 +56,22 @@ fn solve(problem: &Problem, known: &[Option<f64>]) -> Option<f64> {
             add(row.lower - constant, entries, row.upper - constant);
         } else if constant < row.lower - 1e-9 || constant > row.upper + 1e-9 {
             return None;
+        }
+    }
+    for (tape, one) in problem.definitions.iter().flat_map(|own| own.uses.iter().map(move |one| (&own.tape, one))) {
+        // Each result at a point where the unknowns that are `raised` are 1, and the others 0.
+        let results = |raised: &dyn Fn(usize) -> bool| {
+            let point = one.arguments.iter().map(|&index| known[index].unwrap_or(raised(index).into()));
+            outputs(tape, &point.collect::<Vec<_>>())
+        };
+        let (at_zero, at_one) = (results(&|_| false), results(&|_| true));
+        let raised: Vec<Vec<f64>> = unknowns.iter().map(|&own| results(&|index| index == own)).collect();
+        for (output, &result) in one.results.iter().enumerate() {
+            let mut entries: Vec<f64> = raised.iter().map(|raised| at_zero[output] - raised[output]).collect();
+            let bend = at_one[output] - at_zero[output] + entries.iter().sum::<f64>();
+            assert!(bend.abs() < 1e-9, "the reference solves linear definitions only");
+            entries[column(result)] += 1.0;
+            add(at_zero[output], entries, at_zero[output]);
         }
     }
     let (mut hessian, mut slopes, mut constant) = (vec![vec![0.0; n]; n], vec![0.0; n], 0.0);

@@ -103,7 +103,10 @@ fn a_local_optimum_has_no_gap_and_follows_the_formulas() {
     let (plan, (mut x, mut v)) = (step.plan.unwrap(), (0.5f64, 0.0));
     let value = |name: String| plan.values[model.problem.variables.iter().position(|own| own.name == name).unwrap()];
     for step in 0..8 {
-        (x, v) = (x + 0.5 * v, v + 0.5 * (1.5 * (2.0 * value(format!("u_{step}"))).tanh() - x.sin()));
+        (x, v) = (
+            x + 0.5 * v,
+            v + 0.5 * (1.5 * (2.0 * value(if step == 0 { "u".into() } else { format!("u_{step}") })).tanh() - x.sin()),
+        );
         assert!((value(format!("x_{}", step + 1)) - x).abs() < 1e-9 && v.abs() <= 2.0 + 1e-6);
     }
     assert!(x > 3.0);

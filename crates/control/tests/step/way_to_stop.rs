@@ -48,8 +48,9 @@ fn a_robot_stops_at_a_wall_that_its_planner_does_not_know() {
 
 #[test]
 fn brakes_that_break_a_rate_never_pass_for_a_way_to_stop() {
-    let (_, proved) = drive(braked(ROBOT, 1.0), |count| count < 12);
-    assert!(proved < 39);
+    // So the robot keeps to the speed that it can lose in one step.
+    let (end, _) = drive(braked(ROBOT, 1.0), |count| count < 12);
+    assert!(end <= 1.0 + 12.0 * 0.2 * 0.2 + 1e-4, "{end}");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use surefoot_proof::plant::{Logic, Quantity, Regime, Role};
+use surefoot_proof::plant::{Logic, Plant, Quantity, Regime, Role};
 use surefoot_proof::problem::{Expression, algebra};
 
 use super::control_model::ControlModel;
@@ -17,7 +17,11 @@ pub fn free(model: &mut ControlModel) -> Vec<String> {
     let mut warnings = Vec::new();
     for state in model.stage.written_states() {
         let (low, high) = model.stage.measured[state];
-        if (high - low - TAU).abs() > ROUGHNESS || model.stage.scope.variables[state].integer {
+        let own = &model.stage.scope.variables[state];
+        // Bounds beyond the measured turn are true limits, as of a cable.
+        let is_limit = |bound: f64, end: f64| bound.is_finite() && (bound - end).abs() > ROUGHNESS;
+        if (high - low - TAU).abs() > ROUGHNESS || own.integer || is_limit(own.lower, low) || is_limit(own.upper, high)
+        {
             continue;
         }
         match verdict(model, state) {
@@ -82,5 +86,7 @@ fn verdict(model: &ControlModel, angle: usize) -> Verdict {
     let rule = rules().find(|rule| !holds_alike(&rule.constraint.logic)).map(|rule| quoted(&rule.constraint.label));
     let costs = [&model.costs.stage, &model.costs.terminal].map(|cost| cost.quantity());
     let cost = (!costs.iter().all(|cost| grows_by(0.0, &|at| cost.at(at)))).then(|| "the cost".into());
-    rule.or(cost).map_or(Verdict::Wraps, Verdict::KeptBy)
+    // The probes span one turn only.
+    let by_form = Plant { angles: vec![angle], ..model.plant() }.refuse_false_angles().err();
+    rule.or(cost).or(by_form.map(|_| "a formula, by its form,".into())).map_or(Verdict::Wraps, Verdict::KeptBy)
 }

@@ -121,7 +121,7 @@ fn a_magnitude_in_the_cost_is_held_to_its_argument() {
 #[test]
 fn mistakes_are_refused_with_their_place_and_reason() {
     for (constraint, fragments) in [
-        ("y + sin(x) <= 1", &["line 2, column 25", "`sin` of a variable is not polynomial", "proof"][..]),
+        ("y + sin(x) <= 1", &["line 2, column 25", "`sin` of a variable is not polynomial", "control model"][..]),
         ("1/y <= 1", &["column 23", "division by a variable"]),
         ("y^0.5 <= 1", &["the power 0.5"]),
         ("y + onn <= 1", &["column 25", "did you mean `on`"]),

@@ -9,7 +9,8 @@ const PENDULUM: &str = "horizon = 5\ntime_step = 0.1
     [states]\nangle = { min = '-pi', max = 'pi' }\nrate = { min = -8, max = 8 }\n[inputs]\ntorque = { min = -2, max = 2 }
     [dynamics.derivative]\nangle = 'rate'\nrate = 'torque - 9.81*sin(angle)'\n[cost]\nstage = 'cos(angle) + torque^2'";
 
-const TANK: &str = "horizon = 5\n[states]\nlevel = { min = 0.1, max = 4 }\n[inputs]\nfeed = { min = 0, max = 1 }
+const TANK: &str =
+    "horizon = 5\ntime_step = 1\n[states]\nlevel = { min = 0.1, max = 4 }\n[inputs]\nfeed = { min = 0, max = 1 }
     [dynamics.derivative]\nlevel = 'feed - 0.2*sqrt(level)'\n[cost]\nstage = '(level - 2)^2'";
 
 fn after(text: &str, situation: &[f64], action: f64) -> Vec<f64> {
@@ -35,6 +36,11 @@ fn an_angle_wraps_unless_something_tells_one_turn_from_the_next() {
     assert_eq!(warnings(PENDULUM), "");
     assert!(warnings(&limited).contains("`angle` does not wrap, and its bounds are limits, since the cost"));
     assert!(warnings(&format!("{PENDULUM}\n[constraints]\ncable = 'angle <= 2'")).contains("since `cable`"));
+    assert!(
+        warnings(&format!("{PENDULUM}\n[constraints]\nfar = 'tanh(20*(angle - 12)) <= 0'")).contains("does not wrap")
+    );
+    let tethered = PENDULUM.replace("min = '-pi', max = 'pi'", "min = -4, max = 4, measured = ['-pi', 'pi']");
+    assert_eq!(Model::parse(&tethered).unwrap().plant.unwrap().variables[0].upper, 4.0);
 }
 
 #[test]

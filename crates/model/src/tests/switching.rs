@@ -48,6 +48,5 @@ fn what_cannot_switch_is_refused_with_a_way_out() {
     let changed = |from: &str, to: &str| model_from_text(&BOILER.replace(from, to));
     assert_refused(changed("binary = true", "min = 0, max = 1"), &["line 6", "for a binary input"]);
     assert_refused(changed("0.3", "1e300"), &["`min_on` takes a state", "limit"]);
-    assert_refused(changed("0.5*heat", "on*heat*heat"), &["not linear", "[modes.NAME]"]);
-    assert_refused(changed("0.5*heat", "cos(heat)"), &["`cos`", "[differential_drive]"]);
+    assert_refused(changed("0.5*heat", "max(heat, 0)"), &["switch the dynamics", "[modes.NAME]"]);
 }

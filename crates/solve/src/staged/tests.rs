@@ -4,6 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::{Expression, Operation, Tape};
+use surefoot_testing::outputs;
 
 use super::machine::Machine;
 use crate::recorder::Recorder;
@@ -46,12 +47,6 @@ fn cases() -> impl Iterator<Item = (Tape, [f64; VARIABLES])> {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         (random_tape(&mut random), [0; VARIABLES].map(|_| random.random_range(-1.0..1.0)))
     })
-}
-
-fn outputs(tape: &Tape, point: &[f64]) -> Vec<f64> {
-    let mut results = vec![0.0; tape.expression.operations.len()];
-    tape.expression.value(point, &mut results);
-    tape.outputs.iter().map(|&output| results[output]).collect()
 }
 
 fn differences(tape: &Tape, point: [f64; VARIABLES], by: usize) -> Vec<f64> {
