@@ -10,6 +10,7 @@ use surefoot_runtime::resorts::{Commander, LastResorts};
 use surefoot_runtime::{Count, Source, Step};
 use surefoot_solve::Deadline;
 use surefoot_solve::noise::{SEED, random_state};
+use surefoot_vehicle::Briefing;
 
 use crate::controller::Controller;
 use crate::options::Options;
@@ -40,7 +41,7 @@ impl Loop {
     /// # Errors
     /// As for [`Controller::new`].
     pub fn from_verified(verified: &Verified, options: &Options) -> Result<Self> {
-        let mut control = Self(Controller { runtime: prepare(verified, options, true)? });
+        let mut control = Self(Controller { runtime: prepare(verified, options, true)?, forgets: false });
         control.rehearse();
         Ok(control)
     }
@@ -67,6 +68,12 @@ impl Loop {
     /// Forgets the last plan, as for a new run or when the robot has not followed it.
     pub fn reset(&mut self) {
         self.0.runtime.reset();
+    }
+
+    /// Tells a vehicle what is around it and where to go. Until then it stands still. The last briefing is left in the place
+    /// of this one, so that another thread can free it.
+    pub fn brief(&mut self, briefing: &mut Briefing) {
+        self.0.brief(briefing);
     }
 
     /// Answers the state that was measured one step after the last. See [`Controller::step`].

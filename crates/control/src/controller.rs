@@ -6,6 +6,7 @@ use surefoot_proof::error::Result;
 use surefoot_proof::{Predictor, Verified};
 use surefoot_runtime::{Count, Runtime, Source, Step};
 use surefoot_solve::Deadline;
+use surefoot_vehicle::Briefing;
 
 use crate::options::Options;
 use crate::prepare::prepare;
@@ -13,6 +14,8 @@ use crate::prepare::prepare;
 /// A predictor whose proof has been checked, ready to answer states.
 pub struct Controller {
     pub(crate) runtime: Runtime,
+    /// Whether it has a proof of the run, and must keep that from going on from one step to the next.
+    pub(crate) forgets: bool,
 }
 
 impl Controller {
@@ -30,7 +33,10 @@ impl Controller {
     /// # Errors
     /// As for [`Self::new`].
     pub fn from_verified(verified: &Verified, options: &Options) -> Result<Self> {
-        Ok(Self { runtime: prepare(verified, options, false)? })
+        Ok(Self {
+            runtime: prepare(verified, options, false)?,
+            forgets: verified.predictor().contents().vehicle().is_some(),
+        })
     }
 
     /// The names of the measured variables, in state order.
@@ -56,12 +62,20 @@ impl Controller {
     /// for a better plan goes on to its end. A state of the wrong length, or one that is not finite, gets
     /// [`Status::Safe`](crate::Status::Safe).
     pub fn step(&mut self, state: &[f64], deadline: Option<Instant>) -> Step<'_> {
-        self.runtime.step(state, (&deadline).into())
+        self.step_until(state, (&deadline).into())
     }
 
     /// The same with a clock of the caller's, or with a budget of work.
     pub fn step_until(&mut self, state: &[f64], deadline: Deadline) -> Step<'_> {
+        if self.forgets {
+            self.runtime.reset();
+        }
         self.runtime.step(state, deadline)
+    }
+
+    /// Tells a vehicle what is around it. See [`Loop::brief`](crate::Loop::brief).
+    pub fn brief(&mut self, briefing: &mut Briefing) {
+        self.runtime.brief(briefing);
     }
 
     /// The calls and the wins of each source since this was last asked.

@@ -18,12 +18,14 @@ pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
 #[doc(hidden)]
 pub use prepare::switches;
+pub use surefoot_proof::free_space::{Pose, Readings};
 pub use surefoot_proof::gate::{Guarantee, Plan, Status};
 pub use surefoot_proof::{Error, Predictor, Verified};
 #[doc(hidden)]
 pub use surefoot_runtime::resorts::{Knowledge, LastResorts, SafeValue};
 pub use surefoot_runtime::{Count, Source, Step};
 pub use surefoot_solve::{Clock, Deadline};
+pub use surefoot_vehicle::{Briefing, Map, Navigator, Trouble};
 
 /// A loop with its last resorts, from [`Loop::with_last_resorts`].
 #[doc(hidden)]

@@ -73,6 +73,7 @@ fn in_plant(stored: &Plant, given: &Plant) -> Option<String> {
         .or(requirement.map(|requirement| format!("the constraint {}", quoted(&requirement.label))))
         .or(first_of(&[
             ("the time step", stored.time_step != given.time_step),
+            ("the vehicle", stored.vehicle != given.vehicle),
             ("the interlocks", stored.interlocks != given.interlocks),
             ("the noise", stored.noise != given.noise),
             ("the disturbance", stored.disturbance != given.disturbance),

@@ -38,6 +38,11 @@ impl<'a> Document<'a> {
 }
 
 impl<'a> Node<'a> {
+    /// Of the whole document.
+    pub fn text(self) -> &'a str {
+        self.text
+    }
+
     pub fn offset(self) -> usize {
         self.value.span().start
     }

@@ -7,8 +7,8 @@ use crate::error::{ModelError, Place};
 #[derive(Clone, Debug)]
 pub struct Fault {
     /// In bytes from the start of the text.
-    offset: usize,
-    cause: String,
+    pub offset: usize,
+    pub cause: String,
 }
 
 pub type Parsed<T> = Result<T, Fault>;

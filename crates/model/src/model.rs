@@ -124,7 +124,7 @@ impl Model {
 
     fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<(Self, Needs)> {
         let has_any = |keys: &[&str]| keys.iter().any(|key| root.get(key).is_some());
-        let (mut model, needs) = if has_any(&["horizon", "states", "inputs", "dynamics"]) {
+        let (mut model, needs) = if has_any(&["horizon", "states", "inputs", "dynamics", "vehicle"]) {
             let Compiled { unrolled, plant, warnings, needs_fine_units } = compiler::compile(root, placement, edition)?;
             let (problem, successors) = (unrolled.problem, unrolled.successors);
             (

@@ -74,6 +74,7 @@ pub fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) 
         scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
         motion: Motion::default(),
         angles: Vec::new(),
+        vehicle: None,
     }
 }
 

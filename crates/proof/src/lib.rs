@@ -38,6 +38,8 @@ pub mod plant;
 #[doc(hidden)]
 pub mod enclosure;
 #[doc(hidden)]
+pub mod free_space;
+#[doc(hidden)]
 pub mod predictor;
 
 #[doc(hidden)]

@@ -15,7 +15,7 @@ use crate::files::{self, FileError};
 use crate::format::{self, v1};
 use crate::predictor::{ClosedLoop, Contents, Summary};
 use crate::prelude::*;
-use crate::run_proof::{KeptSet, RunProof, ShiftedPlan, WayToStop};
+use crate::run_proof::{FreeWay, KeptSet, RunProof, ShiftedPlan, WayToStop};
 
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
@@ -124,7 +124,7 @@ impl Verified {
     pub fn closed_loop(&self) -> Result<(), &str> {
         let contents = self.predictor.contents();
         match &contents.closed_loop {
-            _ if contents.safe_set.is_some() || contents.brakes.is_some() => Ok(()),
+            _ if contents.safe_set.is_some() || contents.brakes.is_some() || contents.vehicle().is_some() => Ok(()),
             Some(ClosedLoop::Certificate(_)) => Ok(()),
             Some(ClosedLoop::Unproved(reason)) => Err(reason),
             None if contents.plant.is_none() && contents.control_source.is_none() => {
@@ -138,6 +138,9 @@ impl Verified {
     #[doc(hidden)]
     pub fn run_proof(&self) -> Option<Box<dyn RunProof>> {
         let contents = self.predictor.contents();
+        if let Some((vehicle, plant)) = contents.vehicle().zip(contents.plant.as_ref()) {
+            return Some(Box::new(FreeWay::new(&contents.problem, vehicle, plant.time_step)));
+        }
         if let Some((set, plant)) = contents.safe_set.as_ref().zip(contents.plant.as_ref()) {
             return Some(Box::new(KeptSet::new(contents, plant, set)?));
         }

@@ -1,11 +1,13 @@
 //! One control step.
 
 use fearless_simd::{Level, Simd, dispatch};
+use surefoot_proof::free_space::Lookout;
 use surefoot_proof::gate::{Answer, Claim, Guarantee, Plan, Status};
 use surefoot_proof::plan::vector_level;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
+use surefoot_vehicle::{Briefing, Orders};
 
 use crate::last_plan::LastPlan;
 use crate::locator::Locator;
@@ -117,6 +119,7 @@ impl Runtime {
             witness: WitnessRule::new(problem, &setup.trees.domain, setup.witnesses, setup.trees.proof.longest_path()),
             searches: Searches::new(problem, &setup.scales, setup.gap, setup.has_usual_rows),
             improves: setup.improves,
+            orders: Orders::default(),
         };
         let tolerance = project::own_tolerance(setup.predictor, setup.sensor_tolerance)?;
         let nearest = tolerance.as_ref().map(|tolerance| Nearest::new(problem, &setup.scales, tolerance));
@@ -126,6 +129,19 @@ impl Runtime {
 
     pub fn problem(&self) -> &Problem {
         &self.problem
+    }
+
+    /// What a vehicle knows of the space around it, and what it is to do.
+    pub fn vehicle(&mut self) -> Option<(&mut Lookout, &mut Orders)> {
+        Some((self.work.gate.lookout()?, &mut self.work.orders))
+    }
+
+    /// Gives a vehicle a briefing, and leaves the last one in its place.
+    pub fn brief(&mut self, briefing: &mut Briefing) {
+        if let Some((lookout, orders)) = self.vehicle() {
+            lookout.exchange(&mut briefing.view);
+            core::mem::swap(orders, &mut briefing.orders);
+        }
     }
 
     /// As in the last [`Step`] that had a plan.

@@ -2,6 +2,7 @@
 
 use surefoot_proof::gate::Gate;
 use surefoot_proof::prelude::*;
+use surefoot_vehicle::Orders;
 
 use crate::last_plan::{LastPlan, Standing};
 use crate::locator::Location;
@@ -20,6 +21,8 @@ pub struct Work {
     pub searches: Searches,
     /// Whether a plan in a proved leaf is ever searched on from.
     pub improves: bool,
+    /// What a vehicle is to do.
+    pub orders: Orders,
 }
 
 impl Work {

@@ -26,10 +26,16 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
         return Err(Error::Input("the gap must be from 0 to 1".into()));
     }
     let improves = options.improve == Improve::Always || options.improve == Improve::Auto && format > 1;
-    let order = list::of(options, improves).map_err(Error::Input)?;
+    let is_vehicle = predictor.vehicle().is_some();
+    if is_vehicle && !options.sensor_tolerance.is_empty() {
+        return Err(Error::Input("a vehicle takes no sensor tolerance; state its `position_noise`".into()));
+    }
+    let mut order = list::of(options, improves).map_err(Error::Input)?;
+    // Only the helm knows where a vehicle should go, and only the proof where it may.
+    order.retain(|&source| is_vehicle == (source == Source::Helm));
     let has = |part: &str| options.without.iter().all(|name| name != part);
 
-    let run_proof = (is_loop && order.contains(&Source::Shift)).then(|| verified.run_proof()).flatten();
+    let run_proof = (is_vehicle || is_loop && order.contains(&Source::Shift)).then(|| verified.run_proof()).flatten();
     let gate = Gate::new(problem, if options.strict_witness { 0.0 } else { predictor.tolerance }, run_proof);
     let (mut modes, mut witnesses) = (ModeTable::new(problem, options.backend, gate), Witnesses::default());
 

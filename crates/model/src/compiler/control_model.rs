@@ -128,6 +128,7 @@ impl ControlModel {
             stage_cost: self.costs.stage.quantity(),
             scenario: self.scenario.clone(),
             angles: self.angles.clone(),
+            vehicle: None,
             motion: Motion {
                 derivatives: if has_flow { self.dynamics.derivatives.clone() } else { Vec::new() },
                 histories: self.stage.layout.states - self.stage.written_states().len(),

@@ -21,6 +21,7 @@ mod scenario;
 mod seams;
 mod stage;
 mod unroll;
+mod vehicle;
 mod warnings;
 
 use control_model::ControlModel;
@@ -30,19 +31,20 @@ pub use scenario::signal;
 use surefoot_proof::plant::Plant;
 use unroll::Unrolled;
 
-use crate::document::Node;
+use crate::document::{Document, Node};
 use crate::edition::Edition;
 use crate::fault::{Fault, Parsed};
 use crate::origins::Placement;
 use crate::{coupling, declarations, feedback};
 
-pub const KEYS: [&str; 20] = [
+pub const KEYS: [&str; 21] = [
     "horizon",
     "time_step",
     "binary_horizon",
     rest::KEY,
     path::KEY,
     drive::KEY,
+    vehicle::KEY,
     "constants",
     "definitions",
     "states",
@@ -67,6 +69,22 @@ pub struct Compiled {
 }
 
 pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Compiled> {
+    let Some(table) = root.get(vehicle::KEY) else { return compile_in_full(root, placement, edition) };
+    let (vehicle, tables) = vehicle::read(root, table)?;
+    let text = format!("{}\n{tables}", root.text());
+    let compiled = Document::parse(&text).and_then(|whole| compile_in_full(whole.root(), Placement::AtZero, edition));
+    let mut compiled = compiled
+        .map_err(|fault| if fault.offset < root.text().len() { fault } else { table.key_fault(fault.cause) })?;
+    if compiled.plant.angles.is_empty() {
+        let cause = "a vehicle's cost must be the same a whole turn on; use the sine and cosine of `heading`";
+        return Err(root.get("cost").unwrap_or(table).key_fault(cause));
+    }
+    // The warnings are about margins and tables that its author has not written.
+    (compiled.plant.vehicle, compiled.warnings) = (Some(vehicle), Vec::new());
+    Ok(compiled)
+}
+
+fn compile_in_full(root: Node, placement: Placement, edition: Edition) -> Parsed<Compiled> {
     let model = ControlModel::read(root, placement, edition)?;
     overlap::refuse(root, &model)?;
     let plant = model.plant();

@@ -26,7 +26,7 @@ stored_struct! {
         requirements: Vec<Requirement>,
         stage_cost: Quantity,
         scenario: Scenario,
-    } apart motion, interlocks, angles
+    } apart motion, interlocks, angles, vehicle
 }
 stored_struct! {
     Motion = plant::Motion { derivatives: Vec<Vec<Option<Polynomial>>>, histories: usize, drive: Option<Drive> }

@@ -36,6 +36,8 @@ const INTERLOCKS: Tag = *b"LOCK";
 const DEFINITIONS: Tag = *b"DEFS";
 const CURVES: Tag = *b"CURV";
 const BRAKES: Tag = *b"stop";
+/// Its problem has no obstacles, so a reader that did not know it must refuse the file.
+const VEHICLE: Tag = *b"VHCL";
 const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
@@ -77,6 +79,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
         if plant.is_curved() {
             let equations: Vec<_> = plant.regimes.iter().map(|regime| regime.curved.clone()).collect();
             write(CURVES, to_bincode(&(Vec::<Option<curved::Equations>>::of(&equations), &plant.angles)));
+        }
+        if let Some(vehicle) = &plant.vehicle {
+            write(VEHICLE, to_bincode(&curved::Vehicle::of(vehicle)));
         }
         if !plant.interlocks.is_empty() {
             write(INTERLOCKS, to_bincode(&plant.interlocks));
@@ -149,7 +154,7 @@ fn decode_plant(sections: &mut Sections) -> Result<Option<Plant>, String> {
         return Err("its curved equations do not fit the plant".into());
     }
     plant.regimes.iter_mut().zip(equations).for_each(|(regime, curved)| regime.curved = curved);
-    Ok(Some(Plant { motion, interlocks, angles, ..plant }))
+    Ok(Some(Plant { motion, interlocks, angles, vehicle: sections.take::<curved::Vehicle>(VEHICLE)?, ..plant }))
 }
 
 /// The sections that have not been read yet.

@@ -8,6 +8,7 @@ use super::objective::Objective;
 use super::publisher::Publisher;
 use crate::checker::TOLERANCE;
 use crate::exact::flushed;
+use crate::free_space::Lookout;
 use crate::plan::{DefinitionCheck, PLAN_TOLERANCE, PlanCheck, Values, vector_level};
 use crate::prelude::*;
 use crate::problem::Problem;
@@ -136,6 +137,11 @@ impl Gate {
         self.run_proof.as_ref().map(|_| self.is_run_promised)
     }
 
+    /// A vehicle's, to be shown what is around it and asked about commands.
+    pub fn lookout(&mut self) -> Option<&mut Lookout> {
+        self.run_proof.as_mut()?.lookout()
+    }
+
     #[inline(always)]
     pub fn begin(&mut self) {
         self.best.clear();
@@ -239,7 +245,7 @@ impl Gate {
         }
         let proof = self.run_proof.as_mut().filter(|_| kind != Kind::Fallback && !self.is_projected);
         if proof.is_some_and(|proof| !proof.admits(self.trial.get())) {
-            if self.spare.consider(kind, refused.cost, objective, self.source) {
+            if self.lookout().is_none() && self.spare.consider(kind, refused.cost, objective, self.source) {
                 self.spare.values.get_mut().copy_from_slice(self.trial.get());
             }
             return refused;

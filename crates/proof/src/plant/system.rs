@@ -6,6 +6,7 @@ use super::equations::Equations;
 use super::layout::{Layout, Role};
 use super::logic::Logic;
 use super::motion::Motion;
+use super::vehicle::Vehicle;
 use crate::prelude::*;
 use crate::problem::{Condition, Expression, Polynomial, Problem, Variable, algebra};
 
@@ -40,6 +41,8 @@ pub struct Plant {
     pub motion: Motion,
     /// The states that mean the same a whole turn on. They have no bounds, and are measured within one turn.
     pub angles: Vec<usize>,
+    /// If it is one. Its proof then rests on this alone.
+    pub vehicle: Option<Vehicle>,
 }
 
 /// The dynamics while a guard holds: one of a model's `[modes]`.

@@ -1,6 +1,6 @@
 //! What a plant must satisfy before anything indexes into it.
 
-use super::{Drive, Equations, Layout, Logic, Motion, Plant, Quantity, Requirement, Role};
+use super::{Drive, Equations, Layout, Logic, Motion, Plant, Quantity, Requirement, Role, Vehicle};
 use super::{MAX_CURVE_OPERATIONS, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS};
 use crate::prelude::*;
 use crate::problem::Problem;
@@ -49,7 +49,17 @@ impl Plant {
         };
         let are_angles = self.angles.len() <= self.layout.states && self.angles.iter().all(is_angle);
         are_angles.then_some(()).ok_or("has an angle that is no free state")?;
+        self.vehicle.iter().try_for_each(|vehicle| self.validate_vehicle(vehicle, problem))?;
         self.stage_cost.validate(self.variables.len())
+    }
+
+    fn validate_vehicle(&self, vehicle: &Vehicle, problem: &Problem) -> Result<(), String> {
+        vehicle.validate(self.time_step).map_err(|cause| format!("is a vehicle that {cause}"))?;
+        let fits = problem.names(&problem.parameters) == Vehicle::STATE
+            && problem.names(&problem.actions) == ["speed", "turn"]
+            && problem.origins.is_empty()
+            && self.standing_requirements().all(|rule| !rule.logic.reads(&|index| index < self.layout.states));
+        fits.then_some(()).ok_or("is a vehicle with other states, inputs or constraints".into())
     }
 
     fn validate_equations(&self, Equations { tape, states, substeps }: &Equations) -> Result<(), String> {

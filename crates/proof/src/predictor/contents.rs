@@ -4,7 +4,7 @@ use super::closed_loop::{Brakes, ClosedLoop, Rule};
 use super::recipe::{Coverage, Recipes};
 use super::safe_set::SafeSet;
 use super::tree::Tree;
-use crate::plant::Plant;
+use crate::plant::{Plant, Vehicle};
 use crate::prelude::*;
 use crate::problem::Problem;
 
@@ -136,6 +136,10 @@ pub enum Verdict {
 }
 
 impl Contents {
+    pub fn vehicle(&self) -> Option<&Vehicle> {
+        self.plant.as_ref()?.vehicle.as_ref()
+    }
+
     /// With nothing proved or advised yet.
     pub fn blank(problem: Problem, tolerance: f64) -> Self {
         Self {

@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use crate::plant::{Plant, Role};
+use crate::free_space::INTRUDER_WIDTH;
+use crate::plant::{Plant, Role, Vehicle};
 use crate::prelude::*;
 use crate::wording::number;
 
@@ -21,6 +22,14 @@ pub enum Assumption {
     Drift { name: String, bound: f64 },
     /// What is given as the previous value of an input is the action that was sent last.
     PreviousAction { name: String },
+    /// A vehicle's true speed and turn rate are within a share of the command, and it veers by so much for each metre.
+    Slip { share: f64, veer: f64 },
+    /// Each obstacle is on the map, or is hit by the lidar, whose ranges are right to within this.
+    Seen { range_noise: f64 },
+    /// Nothing is this near to the footprint where the lidar is blind.
+    BlindRoom { distance: f64 },
+    /// Nothing else moves, or nothing faster than this.
+    Intruders { speed: Option<f64> },
 }
 
 impl Assumption {
@@ -48,6 +57,20 @@ impl Assumption {
         }
         all
     }
+
+    pub fn of_vehicle(vehicle: &Vehicle, time_step: f64) -> Vec<Self> {
+        let noises = [vehicle.position_noise, vehicle.position_noise, vehicle.heading_noise];
+        let noises = Vehicle::STATE.iter().zip(noises).map(|(&name, bound)| Self::Noise { name: name.into(), bound });
+        let others = [
+            Self::Slip { share: vehicle.slip, veer: vehicle.veer },
+            Self::Seen { range_noise: vehicle.range_noise },
+            Self::Intruders { speed: vehicle.intruder_speed },
+            Self::PreviousAction { name: "speed".into() },
+            Self::PreviousAction { name: "turn".into() },
+        ];
+        let blind = (vehicle.blind_room > 0.0).then_some(Self::BlindRoom { distance: vehicle.blind_room });
+        [Self::Timing { time_step }].into_iter().chain(noises).chain(others).chain(blind).collect()
+    }
 }
 
 impl fmt::Display for Assumption {
@@ -70,6 +93,26 @@ impl fmt::Display for Assumption {
                 write!(out, "`{name}` is within {} of what the last plan had for it", number(*bound))
             }
             Self::PreviousAction { name } => write!(out, "the previous `{name}` is the action that was sent last"),
+            Self::Slip { share, veer } => write!(
+                out,
+                "the true speed and turn rate are within {}% of the command, and the robot veers by at most {} rad a metre",
+                number(100.0 * share),
+                number(*veer)
+            ),
+            Self::Seen { range_noise } => write!(
+                out,
+                "each obstacle is on the map, or reflects the lidar and is as wide as the gap between two beams; ranges are right to {} m",
+                number(*range_noise)
+            ),
+            Self::BlindRoom { distance } => {
+                write!(out, "where the lidar is blind, nothing is within {} m of the footprint", number(*distance))
+            }
+            Self::Intruders { speed: None } => write!(out, "nothing but the robot moves"),
+            Self::Intruders { speed: Some(speed) } => write!(
+                out,
+                "nothing else moves faster than {} m/s; on a map, it is at least {INTRUDER_WIDTH} m wide and passes no wall",
+                number(*speed)
+            ),
         }
     }
 }

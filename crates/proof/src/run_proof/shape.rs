@@ -3,6 +3,7 @@
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::assumption::Assumption;
+use crate::free_space::Lookout;
 
 /// A step calls [`Self::fall_back`], then [`Self::admits`] for any plans, then [`Self::go_on_from`]. None allocates.
 /// States and plans are in the problem's own values.
@@ -25,6 +26,11 @@ pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
 
     /// What the promise takes for granted.
     fn assumptions(&self) -> &[Assumption];
+
+    /// What tests a vehicle's commands. Only that knows the obstacles, so a plan that it refuses is never published.
+    fn lookout(&mut self) -> Option<&mut Lookout> {
+        None
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

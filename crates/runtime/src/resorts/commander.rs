@@ -112,6 +112,11 @@ impl<T: Time> Commander<T> {
         self.control.problem()
     }
 
+    /// The loop inside, to be told what is around a vehicle.
+    pub fn runtime(&mut self) -> &mut Runtime {
+        &mut self.control
+    }
+
     /// The action for a state that was measured at `now`.
     pub fn command(&mut self, state: &[f64], now: T, deadline: Deadline) -> Order<'_, T> {
         self.held.iter_mut().for_each(|held| held.answers += 1);

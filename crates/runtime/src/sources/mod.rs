@@ -36,4 +36,6 @@ sources! {
     Search = search::Search,
     /// Small searches that change a few steps of the best plan.
     Neighbourhood = neighbourhood::Neighbourhood,
+    /// A vehicle's wanted command, or one along its route.
+    Helm = helm::Helm,
 }

@@ -81,6 +81,11 @@ fn build(
     observer: &dyn Observer,
 ) -> Result<Contents, SynthesisError> {
     Search::check_size(&model.problem).map_err(SynthesisError::Model)?;
+    // A vehicle's proof is put at each step, and its obstacles are not known yet.
+    if model.plant.as_ref().is_some_and(|plant| plant.vehicle.is_some()) && settings.cart.is_none() {
+        let (proof, advice) = (Tree::leaf(Leaf::Undecided), Tree::leaf(Advice::Hints(Vec::new())));
+        return Ok(Contents { proof, advice, provenance: settings.provenance(), ..promise::blank(model) });
+    }
     let context_of = |problem: &Problem, successors: &[Option<usize>]| Context {
         z3: Z3::new(settings.z3_worker.clone()),
         successors: successors.to_vec(),

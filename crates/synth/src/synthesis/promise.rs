@@ -135,7 +135,7 @@ pub(super) fn keep_better(predictor: &mut Contents, other: &Contents) {
     }
 }
 
-fn blank(model: &Model) -> Contents {
+pub(super) fn blank(model: &Model) -> Contents {
     Contents {
         plant: model.plant.clone(),
         successors: model.successors.clone(),

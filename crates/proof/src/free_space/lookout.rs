@@ -1,0 +1,232 @@
+//! Knows where the vehicle is on the map and in the latest scan, and tests ways to stop from there.
+
+use alloc::sync::Arc;
+
+use super::grid::Grid;
+use super::pose::{Estimate, Pose};
+use super::scan::Scan;
+use super::sweep::Sweep;
+use crate::plant::{Command, MAX_STOP_STEPS, Vehicle};
+use crate::prelude::*;
+
+/// A step is cut into pieces that turn by this much at most.
+const SHARPEST_PIECE: f64 = 0.1;
+/// How often the sides of one way may be halved against a scan. That bounds the time of a test.
+const HALVINGS: usize = 600;
+/// A command may change by this much more than its limit, for rounding.
+const CHANGE_TOLERANCE: f64 = 1e-9;
+
+/// What is known of the space around. A way must lie in what the map and the scan both show to be free.
+#[derive(Clone, Debug, Default)]
+pub struct View {
+    pub map: Option<Arc<Grid>>,
+    pub scan: Option<Arc<Scan>>,
+    /// Whether the map will not do without a scan.
+    pub needs_scan: bool,
+}
+
+pub struct Lookout {
+    vehicle: Vehicle,
+    time_step: f64,
+    sweep: Sweep,
+    view: View,
+    /// The measured pose of each recent step and the command that led to it, the newest first.
+    recent: Vec<(Pose, Command)>,
+    /// Where the last command has led by the estimate that its way was tested from. Noise may put a new measurement nearer
+    /// to a wall than any way can start.
+    kept: Option<Estimate>,
+    age: Age,
+    /// The vehicle in the frame of the scan, and how long ago that began. `None` if it shows nothing.
+    in_scan: Option<(Estimate, f64)>,
+}
+
+/// Of the scan: the time since its last beam and since its first.
+#[derive(Clone, Copy)]
+enum Age {
+    New,
+    /// For the step to come.
+    Stated([f64; 2]),
+    /// At the step in hand.
+    Known([f64; 2]),
+    /// It was taken at one instant, at most so long ago.
+    Within(f64),
+}
+
+impl Lookout {
+    /// The vehicle must have been validated.
+    pub fn new(vehicle: &Vehicle, time_step: f64) -> Self {
+        Self {
+            vehicle: vehicle.clone(),
+            time_step,
+            sweep: Sweep::new(vehicle),
+            view: View::default(),
+            recent: Vec::with_capacity(MAX_STOP_STEPS + 2),
+            kept: None,
+            age: Age::New,
+            in_scan: None,
+        }
+    }
+
+    pub fn vehicle(&self) -> &Vehicle {
+        &self.vehicle
+    }
+
+    pub fn view(&self) -> &View {
+        &self.view
+    }
+
+    /// Takes a view and leaves the old one in its place, so that nothing is freed here.
+    pub fn exchange(&mut self, view: &mut View) {
+        if view.scan.as_ref().map(Arc::as_ptr) != self.view.scan.as_ref().map(Arc::as_ptr) {
+            self.age = Age::New;
+        }
+        core::mem::swap(&mut self.view, view);
+    }
+
+    /// Says how long before the next step the scan's last beam and its first were taken.
+    pub fn state_scan_ages(&mut self, ages: [f64; 2]) {
+        self.age = Age::Stated(ages);
+    }
+
+    /// The scan with the vehicle's pose in it, if it shows anything.
+    pub fn scan_in_use(&self) -> Option<(&Scan, Pose)> {
+        Some((self.view.scan.as_deref()?, self.in_scan?.0.pose))
+    }
+
+    /// Says that the next step does not follow from the last.
+    pub(crate) fn forget(&mut self) {
+        self.recent.clear();
+        self.kept = None;
+    }
+
+    /// Begins a step. Returns whether the vehicle is where the last way to stop has led.
+    pub(crate) fn begin(&mut self, pose: Pose, previous: Command) -> bool {
+        self.recent.truncate(MAX_STOP_STEPS + 1);
+        self.recent.insert(0, (pose, previous));
+        self.kept = self.kept.filter(|kept| kept.agrees_with(Estimate::measured(pose, &self.vehicle)));
+        let (step, taken_at) = (self.time_step, self.view.scan.as_ref().map(|scan| scan.pose));
+        self.age = match self.age {
+            // A scan with the very pose of a state was taken with that state.
+            Age::New => match self.recent.iter().position(|(pose, _)| taken_at.is_some_and(|at| is_same(at, *pose))) {
+                Some(steps) => Age::Known([steps as f64 * step; 2]),
+                None => Age::Within(step),
+            },
+            Age::Stated(ages) => Age::Known(ages),
+            Age::Known(ages) => Age::Known(ages.map(|age| age + step)),
+            Age::Within(age) => Age::Within(age + step),
+        };
+        let in_scan = taken_at.and_then(|taken_at| match self.age {
+            Age::Known([last, first]) if 0.0 <= last && last <= first => {
+                Some((self.by_commands([last, first]).unwrap_or_else(|| self.by_poses(taken_at, first - last)), first))
+            }
+            Age::Within(age) => Some((self.by_poses(taken_at, 0.0), age)),
+            _ => None,
+        });
+        self.in_scan = in_scan.filter(|(_, age)| *age <= self.vehicle.scan_timeout * (1.0 + 1e-9));
+        self.kept.is_some()
+    }
+
+    /// By the commands since the middle of the scan, so that localisation plays no part. `None` if some are not known.
+    fn by_commands(&self, [last, first]: [f64; 2]) -> Option<Estimate> {
+        let since = self.recent.get(..(first / self.time_step - 1e-9).ceil() as usize)?;
+        let fastest = [0, 1].map(|part| since.iter().map(|(_, command)| command[part].abs()).fold(0.0, f64::max));
+        let middle = (first + last) / 2.0;
+        let follow = |estimate: Estimate, (back, &(_, command)): (usize, &(Pose, Command))| {
+            let time = (middle - back as f64 * self.time_step).max(0.0).min(self.time_step);
+            estimate.after(command, time, &self.vehicle)
+        };
+        Some(since.iter().enumerate().rev().fold(self.blur(fastest, (first - last) / 2.0), follow))
+    }
+
+    /// By two measured poses, of which the scan's may be from any time of its `duration`.
+    fn by_poses(&self, taken_at: Pose, duration: f64) -> Estimate {
+        let (measured, blur) =
+            (Estimate::measured(self.recent[0].0, &self.vehicle), self.blur(self.vehicle.fastest(), duration));
+        let (pose, angle) = (measured.pose.seen_from(taken_at), 2.0 * measured.angle + blur.angle);
+        Estimate { pose, distance: 2.0 * measured.distance + blur.distance + angle * pose.x.hypot(pose.y), angle }
+    }
+
+    /// How far the vehicle may go in a time.
+    fn blur(&self, [speed, turn]: Command, time: f64) -> Estimate {
+        let [distance, turned] = [speed, turn].map(|part| part * (1.0 + self.vehicle.slip) * time);
+        Estimate { pose: Pose::default(), distance, angle: turned + self.vehicle.veer * distance }
+    }
+
+    /// Whether a command may follow the last one.
+    pub fn allows(&self, command: Command) -> bool {
+        let Vehicle { least, most, changes, .. } = &self.vehicle;
+        let keeps = |part: usize, previous: Command| {
+            (least[part]..=most[part]).contains(&command[part])
+                && (command[part] - previous[part]).abs() <= changes[part] + CHANGE_TOLERANCE
+        };
+        self.recent.first().is_some_and(|&(_, previous)| keeps(0, previous) && keeps(1, previous))
+    }
+
+    /// Whether a command is allowed, and it and the braking after it keep to the free space with some room to `spare`.
+    pub fn has_room(&mut self, command: Command, spare: f64) -> bool {
+        self.start_with_room(command, spare.max(0.0)).is_some()
+    }
+
+    /// Says which command is sent. It must have room, or be the next on the last way that had.
+    pub(crate) fn follow(&mut self, command: Command, is_new_way: bool) {
+        let start = if is_new_way { self.start_with_room(command, 0.0) } else { self.kept };
+        self.kept = start.map(|start| start.after(command, self.time_step, &self.vehicle));
+    }
+
+    /// The estimate on the map from which it has.
+    fn start_with_room(&mut self, command: Command, spare: f64) -> Option<Estimate> {
+        self.allows(command).then_some(())?;
+        let measured = Estimate::measured(self.recent.first()?.0, &self.vehicle);
+        let Self { vehicle, time_step, sweep, view: View { map, scan, needs_scan }, in_scan, kept, .. } = self;
+        let mut way = |start: Estimate, is_free: &mut dyn FnMut(&mut Sweep, f64) -> bool| {
+            pieces(vehicle, *time_step, start, command).all(|Piece { ends, command, time, until }| {
+                sweep.cover(ends, command, time, spare);
+                is_free(sweep, until)
+            })
+        };
+        if *needs_scan || scan.is_some() || map.is_none() || vehicle.intruder_speed.is_some() {
+            let (seen, mut work) = (scan.as_ref().zip(*in_scan), HALVINGS);
+            let mut is_free = |sweep: &mut Sweep, until: f64| {
+                seen.is_some_and(|(scan, (_, age))| {
+                    scan.holds(sweep.corners(), &mut work)
+                        && vehicle.intruder_speed.is_none_or(|speed| scan.is_out_of_reach(sweep, speed * (age + until)))
+                })
+            };
+            way(seen.map_or(measured, |(_, (start, _))| start), &mut is_free).then_some(())?;
+        }
+        let Some(map) = map else { return Some(measured) };
+        // At rest, the estimate that is known to have room is the one to keep.
+        let starts = if command == Vehicle::REST { [*kept, Some(measured)] } else { [Some(measured), *kept] };
+        starts.into_iter().flatten().find(|&start| way(start, &mut |sweep, _| map.holds(sweep.corners())))
+    }
+}
+
+/// The state's heading has been wrapped.
+fn is_same(a: Pose, b: Pose) -> bool {
+    (a.x, a.y) == (b.x, b.y) && a.seen_from(b).heading.abs() <= 1e-12
+}
+
+struct Piece {
+    ends: [Estimate; 2],
+    command: Command,
+    time: f64,
+    /// The time from the start of the way to its end.
+    until: f64,
+}
+
+/// Of a command and the braking after it, up to rest.
+fn pieces(vehicle: &Vehicle, time_step: f64, start: Estimate, first: Command) -> impl Iterator<Item = Piece> {
+    let commands = core::iter::successors(Some(first), |&command| Some(vehicle.braked(command)));
+    let cut = move |command: Command| {
+        let count = (command[1].abs() * time_step / SHARPEST_PIECE).ceil().max(1.0);
+        core::iter::repeat_n((command, time_step / count), count as usize)
+    };
+    commands.take_while(|&command| command != Vehicle::REST).flat_map(cut).scan(
+        (start, 0.0),
+        |(estimate, until), (command, time)| {
+            let from = core::mem::replace(estimate, estimate.after(command, time, vehicle));
+            *until += time;
+            Some(Piece { ends: [from, *estimate], command, time, until: *until })
+        },
+    )
+}

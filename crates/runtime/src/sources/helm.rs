@@ -1,0 +1,71 @@
+//! A vehicle's only source: a command from its helm, and the braking after that. So its plan is its way to stop.
+
+use fearless_simd::Simd;
+use surefoot_proof::gate::Claim;
+use surefoot_proof::plant::Vehicle;
+use surefoot_proof::prelude::*;
+use surefoot_solve::Deadline;
+use surefoot_solve::sweep::Sweep;
+use surefoot_vehicle::Steering;
+
+use super::shape::{Next, PlanSource};
+use crate::locator::Location;
+use crate::setup::Setup;
+use crate::work::Work;
+
+pub struct Helm {
+    helm: surefoot_vehicle::Helm,
+    vehicle: Vehicle,
+    /// The unit of each measured value, and the variable and the unit of each command of a plan.
+    units: Vec<f64>,
+    commands: Vec<[(usize, f64); 2]>,
+    /// Rolls the dynamics out under the commands among the `wishes`.
+    sweep: Sweep,
+    wishes: Vec<f64>,
+    /// The step of the run that it expects next.
+    clock: Option<u64>,
+}
+
+impl PlanSource for Helm {
+    /// A wanted command is passed on whatever the deadline.
+    const IS_SOLVER: bool = false;
+
+    fn new(setup: &Setup) -> Option<Self> {
+        let (problem, plant) = (&setup.predictor.problem, setup.predictor.plant.as_ref()?);
+        let vehicle = plant.vehicle.as_ref()?;
+        let steps = [&problem.actions].into_iter().chain(&problem.later_actions);
+        Some(Self {
+            helm: surefoot_vehicle::Helm::new(plant, vehicle),
+            vehicle: vehicle.clone(),
+            units: problem.parameters.iter().map(|&index| problem.unit(index)).collect(),
+            commands: steps.map(|step| [step[0], step[1]].map(|index| (index, problem.unit(index)))).collect(),
+            sweep: Sweep::new(problem, &problem.unknowns()),
+            wishes: vec![0.0; problem.variables.len()],
+            clock: None,
+        })
+    }
+
+    fn applies(&self, _: &Location, _: &Work) -> bool {
+        true
+    }
+
+    #[inline(never)]
+    fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+        let clock = work.last_plan.as_ref().map(|last| last.clock);
+        if core::mem::replace(&mut self.clock, clock.map(|clock| clock.wrapping_add(1))) != clock || clock.is_none() {
+            self.helm.forget();
+        }
+        let state = core::array::from_fn(|position| self.units[position] * at.state()[position]);
+        let steering = work.gate.lookout().and_then(|lookout| self.helm.steer(&work.orders, state, lookout, deadline));
+        if let Some(Steering { mut command, is_finished }) = steering {
+            for step in &self.commands {
+                step.iter().zip(command).for_each(|(&(index, unit), part)| self.wishes[index] = part / unit);
+                command = self.vehicle.braked(command);
+            }
+            if self.sweep.stay_near(&self.wishes, at.state(), work.gate.trial.get_mut()) {
+                work.gate.offer(if is_finished { Claim::Solved } else { Claim::Iterate });
+            }
+        }
+        Next::Answer
+    }
+}

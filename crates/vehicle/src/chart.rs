@@ -1,0 +1,119 @@
+//! All that the route goes by: the map, and what scans have shown besides. What neither shows is taken to be free.
+
+use surefoot_proof::free_space::{Cell, Grid, Point, Readings};
+use surefoot_proof::plant::Vehicle;
+use surefoot_proof::prelude::*;
+
+use crate::raster::{Raster, gap};
+
+/// A cell is about this share of the robot's half width, unless that makes too many.
+const CELL_SHARE: f64 = 0.25;
+const MAX_CELLS: f64 = 2.5e6;
+/// An error of the heading smears far returns, so only those within so many of the robot's half widths count.
+const TRUSTED_RANGE: f64 = 24.0;
+/// Without a map, the chart reaches so many of those beyond all that it has to hold.
+const SURROUND: f64 = 14.0;
+
+pub struct Chart {
+    pub raster: Raster,
+    /// The cells that the map does not show to be free. So are those at the edge, so that every other has four neighbours.
+    pub is_barred: Vec<bool>,
+    /// The cells that a scan has hit, and no later one has passed through.
+    pub is_hit: Vec<bool>,
+    /// The cells so near to a wall that a return there is the wall's. Empty without a map.
+    is_by_wall: Vec<bool>,
+    half_width: f64,
+}
+
+/// How far the footprint reaches to either side.
+pub fn half_width(vehicle: &Vehicle) -> f64 {
+    vehicle.footprint.iter().map(|corner| corner[1].abs()).fold(0.0, f64::max)
+}
+
+impl Chart {
+    pub fn of_map(map: &Grid, vehicle: &Vehicle) -> Self {
+        let (half_width, own) = (half_width(vehicle), map.resolution());
+        let extent = map.size().map(|count| count as f64 * own);
+        let wanted = (CELL_SHARE * half_width).max((extent[0] * extent[1] / MAX_CELLS).sqrt());
+        // Its cells line up with the map's.
+        let cell =
+            if own > 1.3 * wanted { own / (own / wanted).round() } else { own * (1.2 * wanted / own).floor().max(1.0) };
+        let [columns, rows] = extent.map(|length| (length / cell).ceil() as usize + 2);
+        let raster = Raster { origin: map.origin().map(|coordinate| coordinate - cell), cell, columns, rows };
+        let has = |index: usize, is_meant: &dyn Fn(Cell) -> bool| {
+            let middle = raster.middle_of(index);
+            let [low, high] = [-0.49, 0.49].map(|share| map.place_of(middle.map(|own| own + share * cell)));
+            (low[1]..=high[1]).any(|row| (low[0]..=high[0]).any(|column| is_meant(map.at([column, row]))))
+        };
+        let is_barred: Vec<bool> = (0..raster.count()).map(|index| has(index, &|cell| cell != Cell::Free)).collect();
+        let smear =
+            1.5 * (vehicle.position_noise + TRUSTED_RANGE * half_width * vehicle.heading_noise) + vehicle.range_noise;
+        let to_walls =
+            raster.clearances(|index| is_barred[index] && has(index, &|cell| cell == Cell::Wall), smear + cell);
+        let is_by_wall = to_walls.iter().map(|&distance| f64::from(distance) <= smear).collect();
+        Self { raster, is_barred, is_hit: vec![false; raster.count()], is_by_wall, half_width }
+    }
+
+    /// With no map, and no extent yet.
+    pub fn blank(vehicle: &Vehicle) -> Self {
+        let (raster, half_width) = (Raster::default(), half_width(vehicle));
+        Self { raster, is_barred: Vec::new(), is_hit: Vec::new(), is_by_wall: Vec::new(), half_width }
+    }
+
+    /// Without a map, makes room for the robot and a goal, and keeps what it can. Returns whether it has changed.
+    pub fn make_room(&mut self, points: [Point; 2]) -> bool {
+        let room = SURROUND * self.half_width;
+        let holds = |point: &Point| {
+            [-room, room].iter().all(|shift| self.raster.index_of(point.map(|own| own + shift)).is_some())
+        };
+        if !self.is_by_wall.is_empty() || points.iter().all(holds) {
+            return false;
+        }
+        let hits: Vec<Point> = (0..self.raster.count())
+            .filter(|&index| self.is_hit[index])
+            .map(|index| self.raster.middle_of(index))
+            .collect();
+        // What lies far behind is dropped, so that the chart does not grow with the journey.
+        let near = hits.iter().filter(|&&hit| gap(hit, points[0]) <= 8.0 * room);
+        let bound = |extreme: fn(f64, f64) -> f64| {
+            [0, 1].map(|axis| near.clone().chain(&points).map(|point| point[axis]).fold(points[0][axis], extreme))
+        };
+        let (low, high) = (bound(f64::min).map(|own| own - 1.5 * room), bound(f64::max).map(|own| own + 1.5 * room));
+        let finest = CELL_SHARE * self.half_width;
+        let cell = finest * (((high[0] - low[0]) * (high[1] - low[1]) / MAX_CELLS).sqrt() / finest).ceil();
+        let [columns, rows] = [0, 1].map(|axis| ((high[axis] - low[axis]) / cell) as usize + 2);
+        self.raster = Raster { origin: low.map(|own| (own / cell).floor() * cell), cell, columns, rows };
+        let is_at_edge =
+            |index: usize| [0, columns - 1].contains(&(index % columns)) || [0, rows - 1].contains(&(index / columns));
+        (self.is_barred, self.is_hit) = ((0..columns * rows).map(is_at_edge).collect(), vec![false; columns * rows]);
+        hits.iter().filter_map(|&hit| self.raster.index_of(hit)).for_each(|index| self.is_hit[index] = true);
+        true
+    }
+
+    /// Clears what the beams have passed through, and marks what they have hit. Returns the cells that have changed.
+    pub fn note(&mut self, readings: &Readings) -> Vec<usize> {
+        let (place, cell) = (readings.pose.outward(), self.raster.cell);
+        let (mut cleared, mut hits) = (Vec::new(), Vec::new());
+        for beam in (0..readings.ranges.len()).filter(|_| cell > 0.0) {
+            let Some((range, is_hit)) = readings.beam(beam) else { continue };
+            let direction = readings.direction(beam);
+            let at = |range: f64| {
+                self.raster.index_of(place([0, 1].map(|axis| readings.offset[axis] + range * direction[axis])))
+            };
+            let farthest = TRUSTED_RANGE * self.half_width;
+            let passed = (0..((range - cell).min(1.2 * farthest) / (0.7 * cell)) as usize)
+                .filter_map(|step| at(step as f64 * 0.7 * cell));
+            for index in passed {
+                cleared.extend(core::mem::take(&mut self.is_hit[index]).then_some(index));
+            }
+            let is_news = |index: &usize| !self.is_barred[*index] && self.is_by_wall.get(*index) != Some(&true);
+            hits.extend(at(range).filter(|_| is_hit && range > 0.0 && range <= farthest).filter(is_news));
+        }
+        cleared.sort_unstable();
+        hits.retain(|&index| {
+            !core::mem::replace(&mut self.is_hit[index], true) && cleared.binary_search(&index).is_err()
+        });
+        cleared.retain(|&index| !self.is_hit[index]);
+        [cleared, hits].concat()
+    }
+}
