@@ -125,7 +125,9 @@ mod smt {
         }
         let with = |wanted: Answer| on_loop.iter().filter(move |(.., answer)| answer.as_ref() == Some(&wanted));
         match with(Answer::Unknown).next() {
-            None if on_loop.is_empty() && (contents.brakes.is_some() || contents.safe_set.is_some()) => {
+            None if on_loop.is_empty()
+                && (contents.brakes.is_some() || contents.safe_set.is_some() || contents.vehicle().is_some()) =>
+            {
                 say!("Z3           has no opinion on the closed loop of a plant that is not linear")?
             }
             None if on_loop.is_empty() => {}

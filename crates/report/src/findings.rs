@@ -23,6 +23,9 @@ pub fn grows_trees(verified: &Verified) -> bool {
 /// The promise, the tree, and which other states have a plan with no solver.
 pub fn guarantees(verified: &Verified) -> String {
     let contents = verified.predictor().contents();
+    if contents.vehicle().is_some() {
+        return Promise::of(verified).to_string();
+    }
     if !grows_trees(verified) {
         let starts = contents.advice.leaves().map(|(_, advice)| advice.hints().len()).sum();
         let advice = if starts == 0 {
@@ -57,6 +60,9 @@ pub fn guarantees(verified: &Verified) -> String {
 /// That, and how good the plans are.
 pub fn lines(verified: &Verified) -> String {
     let contents = verified.predictor().contents();
+    if contents.vehicle().is_some() {
+        return guarantees(verified);
+    }
     let (class, mut lines) = (class(&contents.problem), vec![guarantees(verified)]);
     lines.extend(class.map(|class| format!("problem      {class}")));
     if let Some(Quality { samples, trusted_samples, unfinished_samples, gaps: [median, p99, worst], .. }) =

@@ -27,6 +27,7 @@ pub struct Promise {
     safe_set: Option<Extent>,
     /// Whether it is proved by a way to stop.
     can_stop: bool,
+    is_vehicle: bool,
     assumptions: Vec<Assumption>,
     warnings: Vec<String>,
 }
@@ -35,7 +36,7 @@ impl Promise {
     pub fn of(verified: &Verified) -> Self {
         let contents = verified.predictor().contents();
         let (mut closed_loop, mut warnings) = (verified.closed_loop().map_err(String::from), contents.warnings.clone());
-        let can_stop = contents.brakes.is_some();
+        let can_stop = contents.brakes.is_some() || contents.vehicle().is_some();
         if closed_loop.is_ok() && verified.proved_leaves() == 0 && contents.safe_set.is_none() && !can_stop {
             match first_plan::exists(&contents.problem, &std::sync::Arc::default()) {
                 Some(false) => closed_loop = Err(first_plan::NONE.into()),
@@ -57,6 +58,7 @@ impl Promise {
                 .map_or_else(Vec::new, |proof| proof.assumptions().into()),
             safe_set: contents.safe_set.as_ref().zip(plant).map(|(set, plant)| Extent::of(set, plant)),
             can_stop,
+            is_vehicle: contents.vehicle().is_some(),
             closed_loop,
             warnings,
         }
@@ -133,6 +135,9 @@ impl fmt::Display for Promise {
         // Texts come from the file, and a terminal would obey their control characters.
         let plain = |text: &str| text.replace(char::is_control, " ");
         match &self.closed_loop {
+            Ok(()) if self.is_vehicle => {
+                write!(out, "{proved}, inside space that the map and the scan show to be free")?
+            }
             Ok(()) if self.not_promised.is_empty() => write!(out, "{proved} and no constraint is broken")?,
             Ok(()) => write!(out, "{proved}, and the constraints hold but for these")?,
             Err(reason) => write!(out, "closed loop  not proved: {}", plain(reason))?,
@@ -143,9 +148,13 @@ impl fmt::Display for Promise {
         for (name, reason) in self.not_promised.iter().filter(|_| self.closed_loop.is_ok()) {
             write!(out, "\nnot promised `{}`: {reason}", plain(name))?;
         }
-        // The others are the model's own numbers, and only this one surprises people.
-        for constant in self.assumptions.iter().filter(|each| matches!(each, Assumption::Drift { bound: 0.0, .. })) {
-            write!(out, "\nassumes      {}", plain(&constant.to_string()))?;
+        // The others are the model's own numbers, and only these surprise people.
+        use Assumption::{BlindRoom, Drift, Intruders, Seen};
+        let surprises = |each: &&Assumption| {
+            matches!(each, Drift { bound: 0.0, .. } | Seen { .. } | Intruders { .. } | BlindRoom { .. })
+        };
+        for assumption in self.assumptions.iter().filter(surprises) {
+            write!(out, "\nassumes      {}", plain(&assumption.to_string()))?;
         }
         self.warnings.iter().try_for_each(|warning| write!(out, "\nwarning      {}", plain(warning)))
     }

@@ -3,6 +3,7 @@
 pub mod generated;
 pub mod predictors;
 pub mod reference;
+pub mod world;
 
 use surefoot_proof::problem::{Polynomial, Problem, Row, Tape, Term, Variable};
 

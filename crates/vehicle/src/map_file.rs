@@ -5,7 +5,7 @@ use std::path::Path;
 
 use image::{DynamicImage, ImageReader, Limits, Rgba};
 use serde::Deserialize;
-use surefoot_proof::FileError;
+use surefoot_proof::Error;
 use surefoot_proof::files::read_limited;
 use surefoot_proof::free_space::MAX_CELLS;
 use surefoot_proof::prelude::*;
@@ -52,13 +52,13 @@ enum Mode {
 
 impl Map {
     /// Reads a YAML file of ROS's map_server, and the PGM, PNG or BMP image that it names.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self, FileError> {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let about = |cause: String| FileError::in_file(path, cause);
+        let about = |cause: String| Error::in_file(path, cause);
         let description = Description::parse(&read_limited(path, MAX_YAML_BYTES)?).map_err(about)?;
         let image_path = path.parent().unwrap_or(Path::new("")).join(&description.image);
         let bytes = read_limited(&image_path, MAX_IMAGE_BYTES).map_err(|error| about(format!("its image: {error}")))?;
-        let image = decode(&bytes).map_err(|cause| FileError::in_file(&image_path, cause))?;
+        let image = decode(&bytes).map_err(|cause| Error::in_file(&image_path, cause))?;
         let (width, image) = (image.width() as usize, image.into_rgba8());
         // The image's top row is the highest y.
         let values: Vec<i8> = image.rows().rev().flatten().map(|pixel| description.occupancy(grey(pixel))).collect();

@@ -164,7 +164,8 @@ impl Planner {
         let Some(mut lie) = self.lie_of(task, [task.robot.x, task.robot.y], 0.0) else { return };
         for step in 0..steps {
             let wanted = if step >= pursuit_from { self.pursue(lie, share) } else { self.trial[step] };
-            let last = core::mem::replace(&mut command, within_limits(&self.vehicle, wanted, command));
+            let last = command;
+            command = within_limits(&self.vehicle, wanted, last);
             (self.trial[step], pose) = (command, pose.after(command, self.time_step));
             let (place, cramped) = (on_map([pose.x, pose.y]), self.cramp(pose, command));
             match self.lie_of(task, place, pose.heading).zip(cramped) {

@@ -169,7 +169,7 @@ impl Scan {
             return true;
         }
         let step = [0, 1].map(|axis| (to.point[axis] - from.point[axis]) / 2.0);
-        if *work == 0 || !(4.0 * dot(step, step) >= SHORTEST_SIDE * SHORTEST_SIDE) {
+        if *work == 0 || 4.0 * dot(step, step) < SHORTEST_SIDE * SHORTEST_SIDE {
             return false;
         }
         *work -= 1;
