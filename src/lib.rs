@@ -66,7 +66,8 @@ mod daemon;
 pub mod cli;
 
 pub use surefoot_control::{
-    Backend, Clock, Controller, Count, Deadline, Guarantee, Improve, Loop, Options, Plan, Source, Status, Step,
+    Backend, Briefing, Clock, Controller, Count, Deadline, Guarantee, Improve, Loop, Map, Navigator, Options, Plan,
+    Pose, Readings, Source, Status, Step, Trouble,
 };
 pub use surefoot_model::{Difference, Model, ModelError, Place};
 pub use surefoot_proof::{Error, FileError, Predictor, Summary, Verified, VerifyError};

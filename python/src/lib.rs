@@ -10,6 +10,7 @@ mod simulation;
 mod step;
 mod stepper;
 mod synthesis;
+mod vehicle;
 mod waiting;
 
 #[pyo3::pymodule]

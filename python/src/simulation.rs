@@ -1,5 +1,6 @@
 //! Closed-loop runs, against the model's plant or a Python function.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,11 +10,12 @@ use serde::Deserialize;
 use serde_json::json;
 use surefoot_control::Improve;
 use surefoot_proof::Error;
-use surefoot_synth::simulate::{MAX_RUNS, OtherPlant};
+use surefoot_synth::simulate::{MAX_RUNS, OtherPlant, stretches};
 use surefoot_synth::{Moment, Simulation, SimulationOptions};
 
 use crate::errors::{refusal, settings};
 use crate::predictor::Predictor;
+use crate::vehicle::load_map;
 use crate::waiting::{Caller, patiently};
 
 /// Of all runs together, since they are kept in memory.
@@ -45,10 +47,15 @@ struct Settings {
     hold_steps: u16,
     safe: Pairs<f64>,
     safe_laws: Pairs<String>,
+    map: Option<PathBuf>,
+    keep_out: Option<PathBuf>,
+    world: Option<PathBuf>,
+    beams: usize,
+    walkers: usize,
 }
 
 impl Settings {
-    fn options(self) -> PyResult<SimulationOptions> {
+    fn options(self, py: Python) -> PyResult<SimulationOptions> {
         if !(1..=MAX_RUNS).contains(&self.runs) {
             return Err(refusal(format!("runs: expected 1 to {MAX_RUNS}")));
         }
@@ -66,6 +73,8 @@ impl Settings {
         (options.hold_steps, options.safe_action, options.safe_laws) =
             (self.hold_steps.into(), self.safe, self.safe_laws);
         (options.controller.gap, options.series) = (self.gap, self.series);
+        (options.map, options.world) = (load_map(py, self.map, self.keep_out)?, load_map(py, self.world, None)?);
+        (options.beams, options.walkers) = (self.beams, self.walkers);
         Ok(options)
     }
 }
@@ -79,7 +88,7 @@ pub fn simulate<'py>(
     options: &str,
     plant: Option<Py<PyAny>>,
 ) -> PyResult<(String, String, String, Bound<'py, PyArray1<f64>>)> {
-    let (options, stored) = (settings::<Settings>(options)?.options()?, predictor.stored.clone());
+    let (options, stored) = (settings::<Settings>(options)?.options(py)?, predictor.stored.clone());
     let (summary, text, about, table) =
         patiently(py, move |caller| tabulate(&Simulation::new(&stored, &options)?, plant, caller))?;
     Ok((summary, text, about, PyArray1::from_vec(py, table)))
@@ -107,7 +116,8 @@ fn tabulate(
         row[width - 1] = moment.heading.unwrap_or(f64::NAN);
     };
     let summary = run(simulation, plant, caller, record)?;
-    let about = json!({ "instants": instants, "width": width, "time_step": model.time_step, "obstacles": simulation.plant().obstacles() });
+    let cells = simulation.world().map.map_or_else(Vec::new, stretches);
+    let about = json!({ "instants": instants, "width": width, "time_step": model.time_step, "obstacles": simulation.plant().obstacles(), "cells": cells });
     Ok((json!(summary).to_string(), summary.to_string(), about.to_string(), table))
 }
 

@@ -1,14 +1,16 @@
 //! The control step. These classes are used as they are, since a layer of Python would cost as much as the step.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyTuple};
 use surefoot_control::{self as control, Guarantee, Source, Status};
 use surefoot_proof::problem::Problem;
 
 use crate::stepper::Stepper;
+use crate::vehicle;
 
 /// Answers each state on its own. Making one checks the predictor's proof.
 ///
@@ -18,7 +20,8 @@ use crate::stepper::Stepper;
 #[pyclass(module = "surefoot")]
 pub struct Controller(Stepper<control::Controller>);
 
-/// Answers the consecutive states of one run, each from the last plan. It takes the options of `Controller`.
+/// Answers the consecutive states of one run, each from the last plan. It takes the options of `Controller`, and for a
+/// vehicle a `map` and a `keep_out` mask, each a YAML file of ROS's map_server.
 #[pyclass(module = "surefoot")]
 pub struct Loop(Stepper<control::Loop>);
 
@@ -94,7 +97,8 @@ impl Controller {
 #[pymethods]
 impl Loop {
     #[new]
-    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None, without = Vec::new()))]
+    #[pyo3(signature = (predictor, *, improve = "auto", solver = "auto", gap = 0.0, sensor_tolerance = None, without = Vec::new(), map = None, keep_out = None))]
+    #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     fn new(
         predictor: &Bound<PyAny>,
         improve: &str,
@@ -102,9 +106,49 @@ impl Loop {
         gap: f64,
         sensor_tolerance: Option<&Bound<PyAny>>,
         without: Vec<String>,
+        map: Option<PathBuf>,
+        keep_out: Option<PathBuf>,
     ) -> PyResult<Self> {
-        Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, without, control::Loop::from_verified)
-            .map(Self)
+        let stepper =
+            Stepper::new(predictor, [improve, solver], gap, sensor_tolerance, without, control::Loop::from_verified)?;
+        if let Some(map) = vehicle::load_map(predictor.py(), map, keep_out)? {
+            stepper.navigator()?.set_map(&map);
+        }
+        Ok(Self(stepper))
+    }
+
+    /// Gives a vehicle its latest scan, with the `pose` that was measured then. Beam i points `angle_min + i *
+    /// angle_increment` to the left of straight ahead. An infinite range is no return, and NaN no information. From the
+    /// first scan on, the robot moves only within what a recent one shows to be free.
+    #[pyo3(
+        signature = (*given, **named),
+        text_signature = "($self, ranges, angle_min, angle_increment, range_max, pose, *, range_min=0.0, offset=(0.0, 0.0))"
+    )]
+    fn observe(&mut self, given: &Bound<PyTuple>, named: Option<&Bound<PyDict>>) -> PyResult<()> {
+        vehicle::observe(&mut *self.0.navigator()?, given, named)
+    }
+
+    /// With a speed and a turn rate, each step passes those on unless that would leave no way to stop. With None, the
+    /// vehicle drives to the state's goal.
+    fn want(&mut self, command: Option<[f64; 2]>) -> PyResult<()> {
+        self.0.navigator().map(|mut navigator| navigator.want(command))
+    }
+
+    /// The way that a vehicle is to face at its goal. With None, any will do.
+    fn face(&mut self, heading: Option<f64>) -> PyResult<()> {
+        self.0.navigator().map(|mut navigator| navigator.face(heading))
+    }
+
+    /// Why a vehicle does not get to its goal, and where, or None.
+    #[getter]
+    fn trouble(&self) -> Option<String> {
+        Some(self.0.navigator().ok()?.trouble()?.to_string())
+    }
+
+    /// The points of a vehicle's route.
+    #[getter]
+    fn route(&self) -> Vec<[f64; 2]> {
+        self.0.navigator().map_or_else(|_| Vec::new(), |navigator| navigator.path().to_vec())
     }
 
     /// As `Controller.step`, for the state one step after the last. The rows of an array are consecutive steps.
@@ -113,7 +157,7 @@ impl Loop {
         self.0.step(state, deadline_us)
     }
 
-    /// Forgets the last plan, as for a new run.
+    /// Forgets the last plan, and a vehicle's scans and orders, as for a new run.
     fn reset(&mut self, py: Python) {
         self.0.forget(py);
     }

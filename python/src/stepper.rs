@@ -7,7 +7,7 @@ use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use surefoot_control::Deadline;
-use surefoot_control::{self as control, Options};
+use surefoot_control::{self as control, Briefing, Navigator, Options};
 use surefoot_proof::{Error, Verified};
 
 use crate::errors::{refusal, settings};
@@ -20,6 +20,8 @@ use crate::waiting::patiently;
 pub trait Control: Send + 'static {
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_>;
 
+    fn brief(&mut self, briefing: &mut Briefing);
+
     fn forget(&mut self) {}
 }
 
@@ -27,11 +29,19 @@ impl Control for control::Controller {
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
         self.step_until(state, deadline)
     }
+
+    fn brief(&mut self, briefing: &mut Briefing) {
+        Self::brief(self, briefing);
+    }
 }
 
 impl Control for control::Loop {
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
         self.step_until(state, deadline)
+    }
+
+    fn brief(&mut self, briefing: &mut Briefing) {
+        Self::brief(self, briefing);
     }
 
     fn forget(&mut self) {
@@ -41,6 +51,8 @@ impl Control for control::Loop {
 
 pub struct Stepper<C> {
     control: Arc<Mutex<C>>,
+    /// `None` unless the model is a vehicle.
+    navigator: Option<Arc<Mutex<Navigator>>>,
     names: Arc<Names>,
     state: Vec<f64>,
 }
@@ -70,12 +82,21 @@ impl<C: Control> Stepper<C> {
         }
         let verified = native.get().verified(py)?;
         let control = patiently(py, move |_| make(&verified, &options))?;
-        Ok(Self { control: Arc::new(control.into()), names, state: Vec::new() })
+        let navigator = Navigator::new(&native.get().stored).ok().map(|navigator| Arc::new(navigator.into()));
+        Ok(Self { control: Arc::new(control.into()), navigator, names, state: Vec::new() })
+    }
+
+    pub fn navigator(&self) -> PyResult<MutexGuard<'_, Navigator>> {
+        self.navigator
+            .as_deref()
+            .map(locked)
+            .ok_or_else(|| refusal("maps and scans are for a model with a `[vehicle]`"))
     }
 
     pub fn forget(&self, py: Python) {
         let control = &self.control;
         py.detach(|| locked(control).forget());
+        self.navigator.iter().for_each(|navigator| locked(navigator).reset());
     }
 
     pub fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
@@ -109,7 +130,11 @@ impl<C: Control> Stepper<C> {
     }
 
     fn step_once(&self, py: Python, time: Option<Duration>) -> PyResult<Step> {
-        let Self { control, names, state } = self;
+        let Self { control, navigator, names, state } = self;
+        // The route is made before the deadline begins, as it would be on another thread.
+        if let Some(navigator) = navigator {
+            py.detach(|| locked(control).brief(&mut locked(navigator).briefing(state)));
+        }
         step_here(py, time, |deadline| Step::of(&locked(control).answer(state, deadline), names))
             .inspect_err(|_| self.forget(py))
     }
@@ -117,10 +142,12 @@ impl<C: Control> Stepper<C> {
     fn step_each<'py>(&self, table: &Bound<'py, PyArray2<f64>>, time: Option<Duration>) -> PyResult<Bound<'py, PyAny>> {
         let (py, rows, width) = (table.py(), table.shape()[0], self.names.actions);
         let (states, length) = (table.to_vec()?, self.names.parameters.len().max(1));
+        let navigator = self.navigator.clone();
         let (codes, numbers, clipped) = self.elsewhere(py, move |control, leash| {
             let (mut codes, mut numbers) = (Vec::with_capacity(3 * rows), Vec::with_capacity((2 + width) * rows));
             let mut clipped = Vec::new();
             for (row, state) in states.chunks_exact(length).enumerate() {
+                navigator.iter().for_each(|navigator| control.brief(&mut locked(navigator).briefing(state)));
                 let step = control.answer(state, Deadline::On(&leash.watch(time)?));
                 clipped.extend(step.clipped.iter().map(|&position| (row, position)));
                 let (proof, source) = (step.proof.map(|proof| proof as u8), step.source.map(|source| source as u8));

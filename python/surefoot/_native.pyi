@@ -1,3 +1,4 @@
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final, overload
 
@@ -88,6 +89,8 @@ class Loop:
         gap: float = 0.0,
         sensor_tolerance: Sequence[float] | Mapping[str, ArrayLike] | None = None,
         without: Sequence[str] = (),
+        map: str | os.PathLike[str] | None = None,
+        keep_out: str | os.PathLike[str] | None = None,
     ) -> None: ...
     @overload
     def step(self, state: Sequence[float] | Mapping[str, ArrayLike], deadline_us: float | None = None) -> Step: ...
@@ -96,6 +99,23 @@ class Loop:
     @overload
     def step(self, state: NDArray[Any], deadline_us: float | None = None) -> Any: ...
     def reset(self) -> None: ...
+    def observe(
+        self,
+        ranges: ArrayLike,
+        angle_min: float,
+        angle_increment: float,
+        range_max: float,
+        pose: ArrayLike,
+        *,
+        range_min: float = 0.0,
+        offset: ArrayLike = (0.0, 0.0),
+    ) -> None: ...
+    def want(self, command: Sequence[float] | None) -> None: ...
+    def face(self, heading: float | None) -> None: ...
+    @property
+    def trouble(self) -> str | None: ...
+    @property
+    def route(self) -> list[list[float]]: ...
 
 def synthesize(
     model: Model, budget: float, options: str, resume: Predictor | None, progress: Callable[[str, int, float], None]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.collections import PolyCollection
 
 from ._states import arrays, by_position
 from .errors import InputError
@@ -31,6 +32,11 @@ def figure(runs: Runs, axes: Sequence[str]) -> Any:
     plane.set(xlabel=axes[0] if len(positions) == 2 else "time", ylabel=axes[-1])
     if len(positions) == 2:
         shade_obstacles(plane, runs, positions)
+    if positions == [0, 1] and runs._cells:
+        boxes = [[low, [high[0], low[1]], high, [low[0], high[1]]] for (low, high), _ in runs._cells]
+        shades = ["0.3" if is_wall else "0.85" for _, is_wall in runs._cells]
+        plane.add_collection(PolyCollection(boxes, facecolors=shades, antialiaseds=False))
+        plane.autoscale_view()
     # The later values of a long forecast would leave no room for anything else.
     later = {names[place] for places in forecasts.values() if len(places) > MOST_CURVES for place in places[1:]}
     for name in [name for name in names if name not in later][:MOST_CURVES]:

@@ -162,3 +162,29 @@ def options(**settings: Any) -> str:
         except (TypeError, ValueError) as cause:
             raise InputError(f"{name}: {cause}") from None
     return json.dumps(settings, default=plain)
+
+
+def scan(
+    ranges: Any,
+    angle_min: Any,
+    angle_increment: Any,
+    range_max: Any,
+    pose: Any,
+    *,
+    range_min: Any = 0.0,
+    offset: Any = (0.0, 0.0),
+) -> tuple[Array, list[float], list[float], list[float]]:
+    """The arguments of `Loop.observe`, in the shapes that it needs."""
+
+    def shaped(given: Any, what: str, shape: tuple[int, ...], expected: str) -> Any:
+        values = numbers(given, what)
+        if values.shape != shape:
+            raise InputError(f"{what}: expected {expected}")
+        return values.tolist()
+
+    beams = numbers(ranges, "ranges")
+    if beams.ndim != 1:
+        raise InputError(f"ranges: expected one for each beam, not the shape {beams.shape}")
+    named = {"angle_min": angle_min, "angle_increment": angle_increment, "range_min": range_min, "range_max": range_max}
+    limits = [shaped(value, name, (), "one number") for name, value in named.items()]
+    return beams, limits, shaped(offset, "offset", (2,), "x and y"), shaped(pose, "pose", (3,), "x, y and the heading")

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,7 @@ from .predictor import Predictor, expect
 from .results import PROOFS, STATUSES, Report
 
 Values = Mapping[str, Any] | ArrayLike | None
+File = str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +30,7 @@ class Runs:
     action_names: list[str]
     time: Array
     state: Array
-    """The true value of each parameter. After a run has diverged it is NaN."""
+    """The true value of each parameter. After a run has diverged, or a vehicle's has ended, it is NaN."""
     measured: Array
     action: Array
     cost: Array
@@ -37,6 +39,7 @@ class Runs:
     heading: Array
     """Of a differential drive, and else NaN."""
     _obstacles: list[Any] = field(default_factory=list)
+    _cells: list[Any] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Array:
         """One parameter or action, by run and step. A forecast has its values on a third axis."""
@@ -81,6 +84,11 @@ def simulate(
     gap: float = 0.0,
     hold_steps: int = 0,
     safe: Values = None,
+    map: File = None,
+    keep_out: File = None,
+    world: File = None,
+    beams: int = 720,
+    walkers: int = 0,
 ) -> Runs:
     """Runs the loop of a control model's predictor. The options are the flags of `surefoot simulate`.
 
@@ -125,6 +133,9 @@ def simulate(
         hold_steps=hold_steps,
         safe=[entry for entry in resorts if not isinstance(entry[1], str)],
         safe_laws=[entry for entry in resorts if isinstance(entry[1], str)],
+        **{name: path and os.fspath(path) for name, path in [("map", map), ("keep_out", keep_out), ("world", world)]},
+        beams=beams,
+        walkers=walkers,
     )
     data, text, described, flat = _native.simulate(native, settings, None if plant is None else _stepper(plant, reset))
     about, count = json.loads(described), len(names)
@@ -143,6 +154,7 @@ def simulate(
         proof=PROOFS[np.nan_to_num(made[..., -2]).astype(int)],
         heading=table[..., -1],
         _obstacles=about["obstacles"],
+        _cells=about["cells"],
     )
 
 

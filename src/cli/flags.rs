@@ -1,6 +1,8 @@
 //! Flags and parsers that several commands share.
 
+use surefoot_control::Map;
 use surefoot_control::Options;
+use surefoot_proof::Error;
 
 #[derive(clap::Args)]
 pub struct Leniency {
@@ -34,4 +36,23 @@ pub fn seconds(text: &str) -> Result<std::time::Duration, String> {
 #[cfg(feature = "synth")]
 pub fn z3_worker() -> Option<std::path::PathBuf> {
     Some(std::path::PathBuf::from("/proc/self/exe")).filter(|path| path.exists()).or(std::env::current_exe().ok())
+}
+
+/// What a vehicle is told of its building.
+#[derive(clap::Args)]
+pub struct Maps {
+    /// A vehicle's map: a YAML file of ROS's map_server
+    #[arg(long, value_name = "FILE.yaml")]
+    pub map: Option<std::path::PathBuf>,
+    /// A mask of the same kind, whose cells that are not free are kept out of
+    #[arg(long, value_name = "FILE.yaml", requires = "map")]
+    keep_out: Option<std::path::PathBuf>,
+}
+
+impl Maps {
+    pub fn load(&self) -> Result<Option<Map>, Error> {
+        let map = self.map.as_ref().map(|path| Map::load_masked(path, self.keep_out.as_deref())).transpose()?;
+        map.iter().flat_map(|map| &map.warnings).for_each(|warning| note!("warning: {warning}"));
+        Ok(map)
+    }
 }

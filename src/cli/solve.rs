@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
-use surefoot_control::{Backend, Controller, Improve, Loop, Step};
+use surefoot_control::{Backend, Controller, Improve, Loop, Navigator, Step};
 use surefoot_model::states::{Heading, StateReader, StateRow, distinct_header};
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
 
-use super::flags::{Leniency, non_negative};
+use super::flags::{Leniency, Maps, non_negative};
 use super::{lists, output};
 
 /// Run the daemon's control step on each row of a CSV file
@@ -48,6 +48,8 @@ pub struct Args {
     #[arg(long, value_name = "T,…")]
     sensor_tolerance: Vec<String>,
     #[command(flatten)]
+    maps: Maps,
+    #[command(flatten)]
     leniency: Leniency,
 }
 
@@ -70,6 +72,7 @@ pub fn run(args: &Args) -> Result<()> {
     };
     let mut stepper = stepper.map_err(|error| error.about(&args.predictor))?;
     let twins = predictor.contents().plant.as_ref().map_or_else(Vec::new, |plant| plant.twins());
+    let (mut navigator, mut last_trouble) = (navigator(args, &predictor)?, None);
     drop(predictor);
     let controller = match &stepper {
         Stepper::Loop(control) => control.controller(),
@@ -108,6 +111,20 @@ pub fn run(args: &Args) -> Result<()> {
                 (Vec::new(), None)
             }
         };
+        if let Some(navigator) = &mut navigator {
+            match &mut stepper {
+                Stepper::Loop(control) => control.brief(&mut navigator.briefing(&state)),
+                Stepper::Alone(controller) => {
+                    navigator.reset();
+                    controller.brief(&mut navigator.briefing(&state));
+                }
+            }
+            let trouble = navigator.trouble();
+            if let Some(news) = trouble.filter(|_| trouble != last_trouble) {
+                note!("warning: state {count}: {news}");
+            }
+            last_trouble = trouble;
+        }
         let limit = own_limit.or(args.deadline_us).map(Duration::from_micros);
         let began = Instant::now();
         let deadline = limit.and_then(|limit| began.checked_add(limit));
@@ -130,6 +147,17 @@ pub fn run(args: &Args) -> Result<()> {
     } else {
         Ok(())
     }
+}
+
+/// `None` unless the model is a vehicle.
+fn navigator(args: &Args, predictor: &Predictor) -> Result<Option<Navigator>> {
+    let map = args.maps.load()?;
+    if map.is_none() && predictor.contents().vehicle().is_none() {
+        return Ok(None);
+    }
+    let mut navigator = Navigator::new(predictor).map_err(|error| error.about(&args.predictor))?;
+    map.iter().for_each(|map| navigator.set_map(map));
+    Ok(Some(navigator))
 }
 
 /// The state of `--state`, as a table of one row.

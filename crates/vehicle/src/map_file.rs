@@ -77,6 +77,14 @@ impl Map {
         }
         Ok(map)
     }
+
+    /// The same, [`keeping_out`](Self::keeping_out) of a `mask` if there is one.
+    #[doc(hidden)]
+    pub fn load_masked(path: &Path, mask: Option<&Path>) -> Result<Self, Error> {
+        let map = Self::load(path)?;
+        let Some(mask) = mask else { return Ok(map) };
+        map.keeping_out(&Self::load(mask)?).map_err(|cause| Error::in_file(mask, cause))
+    }
 }
 
 impl Description {

@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use remote::RemotePilot;
-use surefoot_control::{Backend, Improve};
+use surefoot_control::{Backend, Improve, Map};
 use surefoot_model::Model;
 use surefoot_model::simulated::SimulatedPlant;
 use surefoot_model::states::{StateReader, read_series};
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::problem::{Problem, Variable};
 use surefoot_proof::{Predictor, files};
-use surefoot_synth::simulate::{MAX_RUNS, Table, Traces, plot};
+use surefoot_synth::simulate::{Film, MAX_RUNS, Table, Traces, plot, stretches};
 use surefoot_synth::{Moment, Simulation, SimulationError, SimulationOptions};
 
-use super::flags::non_negative;
+use super::flags::{Maps, non_negative};
 use super::lists::{finite, position, refusal, tolerances, values};
 use super::output::{check_output, warn};
 
@@ -73,6 +73,17 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
+    maps: Maps,
+    /// What is really around a vehicle, if that is not its map; without --map it has only its scans
+    #[arg(long, value_name = "FILE.yaml")]
+    world: Option<PathBuf>,
+    /// The beams of its lidar, which sees 10 m all round; 0 for none
+    #[arg(long, value_name = "N", default_value_t = SimulationOptions::default().beams)]
+    beams: usize,
+    /// How many people walk about and ignore it
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    walkers: usize,
+    #[command(flatten)]
     control: Control,
     /// Play the robot over zenoh, against the running daemon that has this config
     #[arg(long, value_name = "CONFIG", conflicts_with = "Control")]
@@ -89,6 +100,9 @@ pub struct Args {
     /// Draw the first 50 runs
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
+    /// Write a page that plays a vehicle's first run on its map
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     /// The two parameters of the plot's plane [default: the first two]
     #[arg(long, value_name = "X,Y", value_delimiter = ',', requires = "plot")]
     axes: Vec<String>,
@@ -136,8 +150,13 @@ struct Control {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    for output in args.csv.iter().chain(&args.plot) {
-        let mut inputs = [&args.predictor].into_iter().chain(&args.starts).chain(&args.series);
+    for output in args.csv.iter().chain(&args.plot).chain(&args.html) {
+        let mut inputs = [&args.predictor]
+            .into_iter()
+            .chain(&args.starts)
+            .chain(&args.series)
+            .chain(&args.world)
+            .chain(&args.maps.map);
         inputs.try_for_each(|input| check_output(output, input))?;
     }
     if let Some(path) = args.plot.as_ref().filter(|path| path.extension().is_some_and(|found| found != "svg")) {
@@ -155,11 +174,16 @@ pub fn run(args: &Args) -> Result<()> {
     let simulation = Simulation::new(&predictor, &options(args, &model)?).map_err(explained)?;
     let axes = axes(&args.axes, problem)?;
     check_size(args, &simulation)?;
+    if args.html.is_some() && predictor.contents().vehicle().is_none() {
+        return Err(refusal("--html")("it is for a model with a `[vehicle]`; `inspect --html` draws any other".into()));
+    }
 
     let traced_runs = if args.plot.is_some() { PLOTTED_RUNS } else { 1 };
     let (plant, mut traces) = (simulation.plant(), Traces::new(traced_runs, simulation.steps()));
     let mut table = args.csv.as_ref().map(|_| Table::new(problem, &plant.model));
+    let mut film = args.html.as_ref().map(|_| Film::default());
     let observe = |moment: &Moment| {
+        film.iter_mut().for_each(|film| film.observe(&simulation, moment));
         traces.observe(moment);
         table.iter_mut().for_each(|table| table.observe(moment));
     };
@@ -179,7 +203,12 @@ pub fn run(args: &Args) -> Result<()> {
         files::write_atomically(path, &table.into_bytes()?)?;
     }
     let summary = outcome.map_err(explained)?;
+    if let Some((path, film)) = args.html.as_ref().zip(film) {
+        let title = args.predictor.file_name().unwrap_or_default().to_string_lossy();
+        files::write_atomically(path, film.page(&simulation, &title, &summary.to_string()).as_bytes())?;
+    }
     if let Some(path) = &args.plot {
+        traces.cells = simulation.world().map.map_or_else(Vec::new, stretches);
         files::write_atomically(path, plot::render(problem, plant, &traces, axes)?.as_bytes())?;
     }
     let report = if args.json { serde_json::json!(summary).to_string() } else { summary.to_string() };
@@ -209,6 +238,8 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
     (options.runs, options.steps) = (args.runs as usize, args.steps.map(|steps| steps as usize));
     (options.clearance, options.goal) = (args.clearance, args.goal.clone());
     (options.extreme, options.delay, options.seed) = (args.extreme, args.delay, args.seed);
+    (options.map, options.world) = (args.maps.load()?, args.world.as_ref().map(Map::load).transpose()?);
+    (options.beams, options.walkers) = (args.beams, args.walkers);
     options.noise = values("--noise", args.noise.as_deref(), states, non_negative)?;
     options.disturbance = values("--disturbance", args.disturbance.as_deref(), states, non_negative)?;
     for signal in &args.signal {
@@ -258,7 +289,12 @@ fn starts(path: &Path, model: &Model, options: &SimulationOptions) -> Result<Vec
     for (name, _) in &options.series {
         plant.iter_mut().try_for_each(|plant| plant.set_recorded(name).map(drop)).map_err(refusal("--series"))?;
     }
-    let defaults = plant.map_or_else(Vec::new, |plant| plant.optional_entries());
+    let is_vehicle = plant.as_ref().is_some_and(|plant| plant.model.vehicle.is_some());
+    let mut defaults = plant.map_or_else(Vec::new, |plant| plant.optional_entries());
+    // A vehicle whose heading is left out faces along x.
+    if is_vehicle {
+        defaults[2] = Some(0.0);
+    }
     let rows = StateReader::open(path, &model.parameter_names())?.with_defaults(defaults);
     let rows = rows.with_twins(model.plant.as_ref().map_or_else(Vec::new, |plant| plant.twins()));
     let rows = rows.with_warnings(&model.action_names(), warn).take(MAX_RUNS + 1);

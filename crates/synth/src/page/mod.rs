@@ -13,7 +13,7 @@ use surefoot_proof::{Predictor, Verified};
 use surefoot_report::promise::Promise;
 use surefoot_solve::dense::dot;
 
-use super::simulate::{self, Simulation, SimulationOptions, Traces};
+use super::simulate::{self, Film, Simulation, SimulationOptions, Traces};
 
 const RUNS: usize = 12;
 const MAX_STEPS: usize = 1000;
@@ -22,6 +22,9 @@ const STEP_DEADLINE: Duration = Duration::from_millis(20);
 
 pub fn render(verified: &Verified, title: &str) -> Result<String> {
     let predictor = verified.predictor().contents();
+    if predictor.vehicle().is_some() {
+        return film(verified.predictor(), title);
+    }
     let problem = &predictor.problem;
     let domain = Domain::of(problem);
     let parameter = |&index: &usize| {
@@ -63,6 +66,15 @@ pub fn render(verified: &Verified, title: &str) -> Result<String> {
     let data = data.to_string().replace('<', "\\u003c");
     let page = include_str!("page.html").replace("/* style */", include_str!("style.css"));
     Ok(page.replace("/* script */", include_str!("script.js")).replacen("/* data */", &data, 1))
+}
+
+/// A vehicle has no partition, so its page plays a run on an open floor.
+fn film(predictor: &Predictor, title: &str) -> Result<String> {
+    let options = SimulationOptions { deadline: Some(STEP_DEADLINE), ..SimulationOptions::default() };
+    let simulation = Simulation::new(predictor, &options)?;
+    let mut film = Film::default();
+    let summary = simulation.run(|moment| film.observe(&simulation, moment))?;
+    Ok(film.page(&simulation, title, &summary.to_string()))
 }
 
 /// A path has only the `shown` parameters.

@@ -14,6 +14,7 @@ mod text;
 mod times;
 mod traces;
 mod unicycle;
+mod vehicle;
 
 use comparison::Comparison;
 pub use moment::{Decision, Moment};
@@ -37,6 +38,8 @@ use surefoot_report::promise::Promise;
 pub use table::Table;
 pub use traces::{Point, Traces};
 use unicycle::Unicycle;
+pub use vehicle::film::Film;
+pub use vehicle::world::stretches;
 
 const DEFAULT_STEPS: usize = 200;
 const MAX_DRAWS: usize = 100_000;
@@ -72,6 +75,13 @@ impl Simulation {
 
         let mut plant = SimulatedPlant { model: plant.ok_or_else(no_plant)? };
         Unicycle::remove_allowances(&mut plant.model);
+        vehicle::refuse_unsuitable(options, plant.model.vehicle.is_some())?;
+        if plant.model.vehicle.is_some() {
+            plant.model.scenario.steps.get_or_insert(vehicle::STEPS);
+            if plant.model.scenario.goal.is_none() {
+                plant.set_goal(vehicle::GOAL).map_err(SimulationError::NoPlant)?;
+            }
+        }
         let mut simulation = Self {
             predictor: predictor.clone(),
             options: options.clone(),
@@ -86,7 +96,10 @@ impl Simulation {
         };
         simulation.apply(options)?;
         if options.starts.is_empty() {
-            simulation.starts = (0..options.runs).map(|run| simulation.draw_start(run)).collect::<Result<_, _>>()?;
+            simulation.starts = match &simulation.plant.model.vehicle {
+                Some(vehicle) => simulation.draw_errands(vehicle)?,
+                None => (0..options.runs).map(|run| simulation.draw_start(run)).collect::<Result<_, _>>()?,
+            };
         }
         Ok(simulation)
     }
@@ -258,10 +271,14 @@ impl Simulation {
     ) -> Result<SimulationSummary, SimulationError> {
         let mut summary = SimulationSummary::new(self.steps());
         for run in 0..self.starts.len() {
-            self.run_one(run, pilot, other.as_deref_mut(), &mut |moment| {
+            let mut observe = |moment: &Moment| {
                 summary.observe(&self.plant, moment);
                 observe(moment);
-            })?;
+            };
+            match &self.plant.model.vehicle {
+                Some(vehicle) => self.drive_one((run, vehicle), pilot, other.as_deref_mut(), &mut observe)?,
+                None => self.run_one(run, pilot, other.as_deref_mut(), &mut observe)?,
+            }
         }
         summary.sources = pilot.take_counts().into_iter().collect();
         Ok(summary)

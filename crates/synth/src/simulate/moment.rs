@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use surefoot_control::{Guarantee, Source, Status};
+use surefoot_control::{Guarantee, Source, Status, Trouble};
 
 /// One instant of a simulated run.
 #[derive(Clone, Debug)]
@@ -26,6 +26,34 @@ pub struct Moment<'a> {
     pub(super) cuts_corner: bool,
     /// The constraints that are broken here, but were not promised.
     pub(super) aims_missed: Vec<String>,
+    pub(super) scene: Option<Scene<'a>>,
+}
+
+/// What is around a vehicle.
+#[derive(Clone, Debug)]
+pub(super) struct Scene<'a> {
+    pub walkers: Vec<[f64; 2]>,
+    pub returns: Vec<[f64; 2]>,
+    pub route: &'a [[f64; 2]],
+    pub trouble: Option<Trouble>,
+}
+
+impl<'a> Moment<'a> {
+    /// With no decision, and nothing broken.
+    pub(super) fn bare(run: usize, step: usize, situation: &'a [f64]) -> Self {
+        Self {
+            run,
+            step,
+            situation,
+            decision: None,
+            violation: None,
+            path_clearance: None,
+            heading: None,
+            cuts_corner: false,
+            aims_missed: Vec::new(),
+            scene: None,
+        }
+    }
 }
 
 /// What the controller was given at one instant, and what it answered.

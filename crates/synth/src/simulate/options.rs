@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use surefoot_control::Options;
+use surefoot_control::{Map, Options};
 use surefoot_proof::Error;
 
 /// Settings of a [`Simulation`](crate::Simulation). Start from `SimulationOptions::default()`, which is one
@@ -51,6 +51,14 @@ pub struct SimulationOptions {
     pub safe_action: Vec<(usize, f64)>,
     /// Entries of that action that are formulas of the measured state.
     pub safe_laws: Vec<(usize, String)>,
+    /// The map that a vehicle is given.
+    pub map: Option<Map>,
+    /// What is really there, if that is not the `map`.
+    pub world: Option<Map>,
+    /// Of its lidar, which sees all round. With 0 it has none.
+    pub beams: usize,
+    /// How many people walk about and ignore it.
+    pub walkers: usize,
 }
 
 impl Default for SimulationOptions {
@@ -76,6 +84,10 @@ impl Default for SimulationOptions {
             hold_steps: 0,
             safe_laws: Vec::new(),
             safe_action: Vec::new(),
+            map: None,
+            world: None,
+            beams: 720,
+            walkers: 0,
         }
     }
 }

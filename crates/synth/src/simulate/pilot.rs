@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
-use surefoot_control::{Clock, Commander, Count, Deadline, Guarantee, Order, Source, Status};
-use surefoot_proof::error::Result;
+use surefoot_control::{Briefing, Clock, Commander, Count, Deadline, Guarantee, Order, Source, Status};
+use surefoot_proof::error::{Error, Result};
 
 use super::Simulation;
 
@@ -37,6 +37,11 @@ pub trait Pilot {
     /// Forgets the run before.
     fn begin_run(&mut self) {}
 
+    /// Tells a vehicle what is around it.
+    fn brief(&mut self, _: &mut Briefing) -> Result<()> {
+        Err(Error::Input("a vehicle cannot be simulated against a daemon, which would need its scans".into()))
+    }
+
     /// A step that `is_late` gives the solver no time.
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply>;
 
@@ -64,6 +69,11 @@ pub struct LocalPilot {
 impl Pilot for LocalPilot {
     fn begin_run(&mut self) {
         self.commander.reset();
+    }
+
+    fn brief(&mut self, briefing: &mut Briefing) -> Result<()> {
+        self.commander.runtime().brief(briefing);
+        Ok(())
     }
 
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply> {
@@ -100,6 +110,10 @@ pub struct Supervised<'a> {
 impl Pilot for Supervised<'_> {
     fn begin_run(&mut self) {
         self.pilot.begin_run();
+    }
+
+    fn brief(&mut self, briefing: &mut Briefing) -> Result<()> {
+        self.pilot.brief(briefing)
     }
 
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply> {

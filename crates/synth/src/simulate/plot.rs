@@ -58,8 +58,15 @@ impl Plot<'_> {
 
     /// The obstacles are cut at `slice` in the parameters that are not on an axis.
     fn plane(&self, area: &Area, [x, y]: [usize; 2], slice: &[f64]) -> Drawn {
+        let cells = || self.traces.cells.iter().filter(|_| [x, y] == [0, 1]);
         let [across, up] = [x, y].map(|axis| {
             let (lower, upper) = self.problem.user_bounds(self.problem.parameters[axis]);
+            if self.plant.model.vehicle.is_some() {
+                let visited = self.traces.runs.iter().flatten().map(|point| point.situation[axis]);
+                let walls =
+                    cells().filter(|(_, is_wall)| *is_wall).flat_map(|(corners, _)| corners.map(|corner| corner[axis]));
+                return span(visited.chain(walls), 0.02);
+            }
             // A run that escapes must not shrink the domain to a dot.
             let reach = upper - lower;
             let visited = self.traces.runs.iter().flatten().map(|point| point.situation[axis]);
@@ -80,9 +87,12 @@ impl Plot<'_> {
                 obstacle.faces.iter().fold(frame.to_vec(), |outline, face| clip(&outline, face, [x, y], slice));
             chart.draw_series((outline.len() > 2).then(|| Polygon::new(outline, OBSTACLE)))?;
         }
-        let place = |point: &Point| {
-            (point.situation[x].clamp(across.start, across.end), point.situation[y].clamp(up.start, up.end))
+        let within = |[x, y]: [f64; 2]| (x.clamp(across.start, across.end), y.clamp(up.start, up.end));
+        let cell = |(corners, is_wall): &(_, bool)| {
+            Rectangle::new(<[_; 2]>::map(*corners, within), if *is_wall { OBSTACLE } else { GRID }.filled())
         };
+        chart.draw_series(cells().map(cell))?;
+        let place = |point: &Point| within([point.situation[x], point.situation[y]]);
         for (run, points) in self.traces.runs.iter().enumerate().rev() {
             let colour = if run == 0 { FIRST_PATH } else { PATH };
             let mut pixels: Vec<_> = points.iter().map(place).collect();

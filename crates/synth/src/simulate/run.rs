@@ -15,12 +15,12 @@ pub type OtherPlant<'a> = dyn FnMut(usize, &[f64], &[f64], &mut [f64]) -> Result
 
 impl Simulation {
     /// A share of a bound, from −1 to 1.
-    fn share(&self, random: &mut ChaCha8Rng) -> f64 {
+    pub(super) fn share(&self, random: &mut ChaCha8Rng) -> f64 {
         let share: f64 = random.random_range(-1.0..=1.0);
         if self.options.extreme { share.signum() } else { share }
     }
 
-    fn perturb(&self, values: &mut [f64], bounds: &[f64], random: &mut ChaCha8Rng) {
+    pub(super) fn perturb(&self, values: &mut [f64], bounds: &[f64], random: &mut ChaCha8Rng) {
         values.iter_mut().zip(bounds).for_each(|(value, bound)| *value += bound * self.share(random));
     }
 
@@ -94,23 +94,14 @@ impl Simulation {
                 heading,
                 cuts_corner,
                 aims_missed,
+                scene: None,
             });
             unicycle.iter_mut().for_each(|unicycle| unicycle.turn(&applied));
             (situation, step) = (next, step + 1);
         }
         let violation = if is_finite(&situation) { plant.violation(&situation) } else { Some("diverged".into()) };
         let heading = unicycle.map(|unicycle| unicycle.heading);
-        observe(&Moment {
-            run,
-            step,
-            situation: &situation,
-            decision: None,
-            violation,
-            path_clearance: None,
-            heading,
-            cuts_corner: false,
-            aims_missed: Vec::new(),
-        });
+        observe(&Moment { violation, heading, ..Moment::bare(run, step, &situation) });
         Ok(())
     }
 }

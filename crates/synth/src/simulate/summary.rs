@@ -28,6 +28,9 @@ pub struct SimulationSummary {
     pub(super) slowest_arrival: Option<usize>,
     /// The runs that have come to rest short of the goal, by the obstacle nearest to them.
     pub(super) stuck: BTreeMap<String, usize>,
+    /// The runs of a vehicle that end short of the goal, by what it says of that.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) no_way: BTreeMap<String, usize>,
     /// The runs in which the true system broke a constraint.
     pub runs_with_violation: usize,
     /// Steps, by what they break.
@@ -129,7 +132,10 @@ impl SimulationSummary {
                 self.steps += 1;
             }
             None => {
-                if !self.current.lacked_plan && self.current.progress.as_ref().is_some_and(Progress::is_stuck) {
+                let trouble = moment.scene.as_ref().and_then(|scene| scene.trouble).filter(|_| at_goal != Some(true));
+                if let Some(trouble) = trouble {
+                    *self.no_way.entry(trouble.to_string()).or_default() += 1;
+                } else if !self.current.lacked_plan && self.current.progress.as_ref().is_some_and(Progress::is_stuck) {
                     *self.stuck.entry(plant.nearest_obstacle(situation).unwrap_or_default().into()).or_default() += 1;
                     self.horizon = plant.model.horizon;
                 }

@@ -47,6 +47,9 @@ impl SimulationSummary {
             }
             writeln!(out)?;
         }
+        for (trouble, ended) in &self.no_way {
+            writeln!(out, "STOPPED      {ended} of {runs} runs: {trouble}")?;
+        }
         writeln!(out, "violations   in {} of {runs} runs", self.runs_with_violation)?;
         for (broken, steps) in &self.violations {
             writeln!(out, "             {}: {}", broken.escape_debug(), count(*steps, "step", "steps"))?;

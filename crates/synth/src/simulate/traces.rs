@@ -4,6 +4,8 @@ use super::moment::{Decision, Moment};
 
 pub struct Traces {
     pub runs: Vec<Vec<Point>>,
+    /// The corners of what a vehicle's map does not show to be free, and whether that is a wall.
+    pub cells: Vec<([[f64; 2]; 2], bool)>,
     most_runs: usize,
     steps: usize,
 }
@@ -19,7 +21,7 @@ pub struct Point {
 
 impl Traces {
     pub fn new(most_runs: usize, steps: usize) -> Self {
-        Self { runs: Vec::new(), most_runs, steps }
+        Self { runs: Vec::new(), cells: Vec::new(), most_runs, steps }
     }
 
     /// With long forecasts, the runs after the first keep fewer points.
