@@ -1,7 +1,9 @@
 //! All that the route goes by: the map, and what scans have shown besides. What neither shows is taken to be free.
 
-use surefoot_proof::free_space::{Cell, Grid, Point, Readings};
-use surefoot_proof::plant::Vehicle;
+use alloc::collections::BTreeSet;
+
+use surefoot_proof::free_space::{Cell, Grid, Point, Pose, Readings};
+use surefoot_proof::plant::{Vehicle, wrapped};
 use surefoot_proof::prelude::*;
 
 use crate::raster::{Raster, gap};
@@ -19,7 +21,7 @@ pub struct Chart {
     /// The cells that the map does not show to be free. So are those at the edge, so that every other has four neighbours.
     pub is_barred: Vec<bool>,
     /// The cells that a scan has hit, and no later one has passed through.
-    pub is_hit: Vec<bool>,
+    pub hits: BTreeSet<usize>,
     /// The cells so near to a wall that a return there is the wall's. Empty without a map.
     is_by_wall: Vec<bool>,
     half_width: f64,
@@ -51,13 +53,13 @@ impl Chart {
         let to_walls =
             raster.clearances(|index| is_barred[index] && has(index, &|cell| cell == Cell::Wall), smear + cell);
         let is_by_wall = to_walls.iter().map(|&distance| f64::from(distance) <= smear).collect();
-        Self { raster, is_barred, is_hit: vec![false; raster.count()], is_by_wall, half_width }
+        Self { raster, is_barred, hits: BTreeSet::new(), is_by_wall, half_width }
     }
 
     /// With no map, and no extent yet.
     pub fn blank(vehicle: &Vehicle) -> Self {
         let (raster, half_width) = (Raster::default(), half_width(vehicle));
-        Self { raster, is_barred: Vec::new(), is_hit: Vec::new(), is_by_wall: Vec::new(), half_width }
+        Self { raster, is_barred: Vec::new(), hits: BTreeSet::new(), is_by_wall: Vec::new(), half_width }
     }
 
     /// Without a map, makes room for the robot and a goal, and keeps what it can. Returns whether it has changed.
@@ -69,10 +71,7 @@ impl Chart {
         if !self.is_by_wall.is_empty() || points.iter().all(holds) {
             return false;
         }
-        let hits: Vec<Point> = (0..self.raster.count())
-            .filter(|&index| self.is_hit[index])
-            .map(|index| self.raster.middle_of(index))
-            .collect();
+        let hits: Vec<Point> = self.hits.iter().map(|&index| self.raster.middle_of(index)).collect();
         // What lies far behind is dropped, so that the chart does not grow with the journey.
         let near = hits.iter().filter(|&&hit| gap(hit, points[0]) <= 8.0 * room);
         let bound = |extreme: fn(f64, f64) -> f64| {
@@ -85,35 +84,37 @@ impl Chart {
         self.raster = Raster { origin: low.map(|own| (own / cell).floor() * cell), cell, columns, rows };
         let is_at_edge =
             |index: usize| [0, columns - 1].contains(&(index % columns)) || [0, rows - 1].contains(&(index / columns));
-        (self.is_barred, self.is_hit) = ((0..columns * rows).map(is_at_edge).collect(), vec![false; columns * rows]);
-        hits.iter().filter_map(|&hit| self.raster.index_of(hit)).for_each(|index| self.is_hit[index] = true);
+        self.is_barred = (0..columns * rows).map(is_at_edge).collect();
+        self.hits = hits.iter().filter_map(|&hit| self.raster.index_of(hit)).collect();
         true
     }
 
-    /// Clears what the beams have passed through, and marks what they have hit. Returns the cells that have changed.
-    pub fn note(&mut self, readings: &Readings) -> Vec<usize> {
-        let (place, cell) = (readings.pose.outward(), self.raster.cell);
-        let (mut cleared, mut hits) = (Vec::new(), Vec::new());
-        for beam in (0..readings.ranges.len()).filter(|_| cell > 0.0) {
-            let Some((range, is_hit)) = readings.beam(beam) else { continue };
-            let direction = readings.direction(beam);
-            let at = |range: f64| {
-                self.raster.index_of(place([0, 1].map(|axis| readings.offset[axis] + range * direction[axis])))
-            };
-            let farthest = TRUSTED_RANGE * self.half_width;
-            let passed = (0..((range - cell).min(1.2 * farthest) / (0.7 * cell)) as usize)
-                .filter_map(|step| at(step as f64 * 0.7 * cell));
-            for index in passed {
-                cleared.extend(core::mem::take(&mut self.is_hit[index]).then_some(index));
-            }
-            let is_news = |index: &usize| !self.is_barred[*index] && self.is_by_wall.get(*index) != Some(&true);
-            hits.extend(at(range).filter(|_| is_hit && range > 0.0 && range <= farthest).filter(is_news));
-        }
-        cleared.sort_unstable();
-        hits.retain(|&index| {
-            !core::mem::replace(&mut self.is_hit[index], true) && cleared.binary_search(&index).is_err()
-        });
-        cleared.retain(|&index| !self.is_hit[index]);
-        [cleared, hits].concat()
+    /// Clears what the beams have passed through, and marks what they have hit. Returns whether it has cleared any, and
+    /// the places that are newly hit.
+    pub fn note(&mut self, readings: &Readings) -> (bool, Vec<Point>) {
+        let lidar = Pose { x: readings.offset[0], y: readings.offset[1], heading: 0.0 }.placed_at(readings.pose);
+        let (outward, inward, farthest) = (lidar.outward(), lidar.inward(), TRUSTED_RANGE * self.half_width);
+        let is_passed = |index: &usize| {
+            let [x, y] = inward(self.raster.middle_of(*index));
+            let (range, increment) = (gap([x, y], [0.0; 2]), readings.angle_increment);
+            let beam = wrapped((y.atan2(x) - readings.angle_min) * increment.signum(), -increment.abs() / 2.0)
+                / increment.abs();
+            let beam =
+                Some(beam.round() as usize).filter(|&beam| beam < readings.ranges.len() && range <= 1.2 * farthest);
+            beam.and_then(|beam| readings.beam(beam)).is_some_and(|(gone, _)| gone > range + self.raster.cell)
+        };
+        let hit = |beam: usize| {
+            let (range, _) =
+                readings.beam(beam).filter(|&(range, is_hit)| is_hit && range > 0.0 && range <= farthest)?;
+            self.raster.index_of(outward(readings.direction(beam).map(|part| range * part)))
+        };
+        let is_news = |index: &usize| !self.is_barred[*index] && self.is_by_wall.get(*index) != Some(&true);
+        let hits: BTreeSet<usize> = (0..readings.ranges.len()).filter_map(hit).filter(is_news).collect();
+        let (count, added) =
+            (self.hits.len(), hits.difference(&self.hits).map(|&index| self.raster.middle_of(index)).collect());
+        self.hits.retain(|index| hits.contains(index) || !is_passed(index));
+        let has_cleared = self.hits.len() < count;
+        self.hits.extend(hits);
+        (has_cleared, added)
     }
 }

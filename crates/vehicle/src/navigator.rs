@@ -14,8 +14,8 @@ use crate::raster::gap;
 use crate::route::Route;
 use crate::trouble::Trouble;
 
-/// A change within so many half widths of the path mends the route at once. Any other does after so many seconds.
-const NEAR_PATH: f64 = 3.0;
+/// A new obstacle within so many half widths of the path mends the route at once. Any other change does after so many seconds.
+const NEAR_PATH: f64 = 2.0;
 const REFRESH: f64 = 1.0;
 /// A robot is stuck if it has not moved by its half width in so many seconds. The place ahead then counts as closed.
 const PATIENCE: f64 = 4.0;
@@ -33,9 +33,10 @@ pub struct Navigator {
     /// The goal that the route or the trouble is for.
     goal: Option<Point>,
     trouble: Option<Trouble>,
-    /// The route from where it was made, and the places that have changed since.
+    /// The route from where it was made, whether the chart has changed since, and whether that crowds the route.
     path: Vec<Point>,
-    changes: Vec<Point>,
+    is_outdated: bool,
+    is_crowded: bool,
     /// The places where the robot has found no way on, though the chart shows one.
     impasses: Vec<Point>,
     /// Where the robot has come to, and for how many seconds it has been about there.
@@ -68,7 +69,8 @@ impl Navigator {
             goal: None,
             trouble: None,
             path: Vec::new(),
-            changes: Vec::new(),
+            is_outdated: false,
+            is_crowded: false,
             impasses: Vec::new(),
             halt: ([f64::INFINITY; 2], 0.0),
             route_age: 0.0,
@@ -87,7 +89,7 @@ impl Navigator {
     pub fn reset(&mut self) {
         let mut fresh = Self::of_vehicle(&self.vehicle, self.time_step);
         if let Some(map) = self.view.map.take() {
-            self.chart.is_hit.fill(false);
+            self.chart.hits.clear();
             core::mem::swap(&mut fresh.chart, &mut self.chart);
             fresh.view.map = Some(map);
         }
@@ -116,10 +118,9 @@ impl Navigator {
     pub fn note(&mut self, readings: &Readings) {
         let robot = [readings.pose.x, readings.pose.y];
         self.make_room([robot, self.goal.unwrap_or(robot)]);
-        let changed = self.chart.note(readings);
-        self.changes.extend(
-            changed.into_iter().map(|index| self.chart.raster.middle_of(index)).filter(|_| self.goal.is_some()),
-        );
+        let ((has_cleared, added), near) = (self.chart.note(readings), NEAR_PATH * half_width(&self.vehicle));
+        self.is_outdated |= has_cleared || !added.is_empty();
+        self.is_crowded |= added.iter().any(|&hit| self.path.iter().step_by(3).any(|&place| gap(place, hit) <= near));
         self.scan_age = 0.0;
     }
 
@@ -143,7 +144,7 @@ impl Navigator {
             {
                 self.head_for([x, y], [goal_x, goal_y])
             }
-            _ => (self.goal, self.trouble, self.orders.route, self.changes) = (None, None, None, Vec::new()),
+            _ => (self.goal, self.trouble, self.orders.route) = (None, None, None),
         }
         Briefing { view: self.view.clone(), orders: self.orders.clone() }
     }
@@ -167,10 +168,7 @@ impl Navigator {
     }
 
     fn make_room(&mut self, points: [Point; 2]) {
-        if self.chart.make_room(points) {
-            self.route_age = f64::INFINITY;
-            self.changes.push(points[0]);
-        }
+        self.is_outdated |= self.chart.make_room(points);
     }
 
     fn head_for(&mut self, robot: Point, goal: Point) {
@@ -180,14 +178,17 @@ impl Navigator {
             (self.halt, self.waited, self.impasses) = ((robot, 0.0), 0.0, Vec::new());
         }
         let has_given_up = self.watch_progress(robot);
-        let near = NEAR_PATH * half_width(&self.vehicle);
-        let is_near_path = |change: &Point| self.path.iter().step_by(3).any(|&place| gap(place, *change) <= near);
         let is_due = match &self.orders.route {
-            Some(route) => route.at(robot).is_none() || self.changes.iter().any(is_near_path),
-            None => self.route_age >= REFRESH / 4.0 && matches!(self.trouble, Some(Trouble::NoRoomAtStart(_))),
+            Some(route) => {
+                route.at(robot).is_none() || self.is_crowded || self.is_outdated && self.route_age >= REFRESH
+            }
+            // The robot may have been moved.
+            None => {
+                self.route_age >= REFRESH / 4.0
+                    && (self.is_outdated || gap(robot, self.halt.0) > half_width(&self.vehicle))
+            }
         };
-        let wait = if self.orders.route.is_some() { REFRESH } else { REFRESH / 4.0 };
-        if is_new || has_given_up || is_due || self.route_age >= wait && !self.changes.is_empty() {
+        if is_new || has_given_up || is_due {
             self.find_route(robot, goal);
         }
     }
@@ -199,7 +200,7 @@ impl Navigator {
             self.waited += self.time_step;
             let forgets = self.waited >= MEMORY || !self.impasses.is_empty();
             if self.waited >= MEMORY {
-                self.chart.is_hit.fill(false);
+                self.chart.hits.clear();
                 self.waited = 0.0;
             }
             self.impasses.clear();
@@ -218,14 +219,13 @@ impl Navigator {
     }
 
     fn find_route(&mut self, robot: Point, goal: Point) {
-        let impasses = self.impasses.iter().filter_map(|&place| self.chart.raster.index_of(place));
-        let added: Vec<usize> =
-            impasses.filter(|&index| !core::mem::replace(&mut self.chart.is_hit[index], true)).collect();
-        let found = Route::find(&self.chart, &self.vehicle, self.time_step, [robot, goal]);
-        added.into_iter().for_each(|index| self.chart.is_hit[index] = false);
+        let found = Route::find(&self.chart, &self.vehicle, self.time_step, [robot, goal], &self.impasses);
         self.path = found.as_ref().map_or(Vec::new(), |route| route.path_from(robot));
         (self.trouble, self.route_age) = (found.as_ref().err().copied(), 0.0);
         self.orders.route = found.ok().map(Arc::new);
-        self.changes.clear();
+        (self.is_outdated, self.is_crowded) = (false, false);
+        if self.trouble.is_some() {
+            self.halt = (robot, 0.0);
+        }
     }
 }

@@ -19,7 +19,7 @@ const GOAL_SHIFT: f64 = 1.5;
 /// The direction at a cell is that of the route over about so many of those.
 const FORESIGHT: f64 = 1.6;
 /// The march ends once it is this much, and so many seconds, beyond the robot.
-const BEYOND: (f32, f32) = (1.2, 5.0);
+const BEYOND: (f32, f32) = (1.1, 2.0);
 /// When it looks for where a way is closed, a cell with no room takes so many times as long.
 const SQUEEZE: f32 = 50.0;
 
@@ -66,10 +66,14 @@ impl Route {
         vehicle: &Vehicle,
         time_step: f64,
         [robot, goal]: [Point; 2],
+        impasses: &[Point],
     ) -> Result<Self, Trouble> {
         let (raster, half_width) = (chart.raster, half_width(vehicle));
         let pace = Pace::of(vehicle, time_step, raster.cell);
-        let rooms = raster.clearances(|index| chart.is_barred[index] || chart.is_hit[index], pace.rooms[2].into());
+        let (mut is_blocked, impasses) =
+            (chart.is_barred.clone(), impasses.iter().filter_map(|&place| raster.index_of(place)));
+        impasses.chain(chart.hits.iter().copied()).for_each(|index| is_blocked[index] = true);
+        let rooms = raster.clearances(|index| is_blocked[index], pace.rooms[2].into());
         let fits = |index: usize| rooms[index] >= pace.rooms[0];
         let start =
             raster.index_of(robot).filter(|&index| !chart.is_barred[index]).ok_or(Trouble::NoRoomAtStart(robot))?;
@@ -148,7 +152,8 @@ impl Route {
                 let time = arrival(upwind[0].0, upwind[1].0, seconds_a_metre(index) * raster.cell as f32);
                 if time < trials[index] {
                     let falls = upwind.map(|(earlier, ..)| (time - earlier).max(0.0));
-                    let (sum, slope) = (falls[0] + falls[1], falls[0].hypot(falls[1]).max(f32::MIN_POSITIVE));
+                    let (sum, slope) =
+                        (falls[0] + falls[1], (falls[0].powi(2) + falls[1].powi(2)).sqrt().max(f32::MIN_POSITIVE));
                     directions[index] = [0, 1].map(|axis| {
                         let later = (falls[0] * directions[upwind[0].1][axis]
                             + falls[1] * directions[upwind[1].1][axis])
