@@ -20,3 +20,4 @@ mod synthesis;
 mod tables;
 mod tutorial;
 mod units;
+mod vehicle;

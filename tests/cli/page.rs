@@ -17,6 +17,10 @@ const HELPERS: &str = "
 /// Opens the page of `file`, runs the body of a function in it, and gives what that returns.
 fn probe(bench: &Bench, file: &str, body: &str) -> Value {
     bench.run(&format!("inspect {file} --html page.html"));
+    probe_page(bench, body)
+}
+
+fn probe_page(bench: &Bench, body: &str) -> Value {
     let page = bench.read("page.html");
     assert!(!page.contains("http:") && !page.contains("https:") && !page.contains(" src="), "it is not self-contained");
     let script = format!(
@@ -140,4 +144,20 @@ fn a_safe_set_is_drawn_in_the_slice_that_is_chosen() {
         probe(&bench, "p.tree", body),
         serde_json::json!([unloaded, loaded, "in the safe set", "not in the safe set"])
     );
+}
+
+#[test]
+fn a_vehicles_page_plays_its_run_from_the_start_to_the_goal() {
+    let bench = crate::vehicle::with_maps(include_str!("../../config/vehicle.toml"));
+    bench.run(&format!("simulate p.tree --map open.yaml {} --html page.html --plot runs.svg", crate::vehicle::ERRAND));
+    let found = probe_page(
+        &bench,
+        "const middle = (id) => { const { x, y, width, height } = byId(id).getBBox();
+                                  return [x + width / 2, y + height / 2].map(Math.round); };
+         const first = middle('robot');
+         set('seek', byId('seek').max, 'input');
+         return [first, middle('robot'), middle('goal'), Math.round(byId('walls').getBBox().width)];",
+    );
+    assert_eq!(found, serde_json::json!([[1, 1], [7, 1], [7, 1], 8]));
+    assert!(bench.read("runs.svg").matches("<rect").count() > 200);
 }

@@ -11,6 +11,7 @@ mod rest;
 mod smooth;
 mod states;
 mod switching;
+mod vehicle;
 mod warnings;
 
 use proptest::prelude::*;
