@@ -237,7 +237,8 @@ pub fn within_limits(vehicle: &Vehicle, command: Command, previous: Command) -> 
     [0, 1].map(|part| {
         let reachable =
             command[part].max(previous[part] - vehicle.changes[part]).min(previous[part] + vehicle.changes[part]);
-        reachable.max(vehicle.least[part]).min(vehicle.most[part])
+        // What rounding leaves of a stop would still count as motion.
+        if reachable.abs() < 1e-10 { 0.0 } else { reachable.max(vehicle.least[part]).min(vehicle.most[part]) }
     })
 }
 

@@ -153,11 +153,10 @@ fn nobody_can_reach_it_from_behind_a_corner() {
         let mut floor = Floor::room([8.0, 4.0], 0.05);
         floor.fill([0.0, 4.0], [1.1, 4.0], 100);
         let world = World { posts: Vec::new(), floor: Some(floor) };
-        let mut trip = Trip::new(&predictor(model), world, [0.6, 0.65, 0.0], [0.0; 2], 2).with_map();
-        trip.navigator.want(Some([2.0, 0.0]));
+        let mut trip = Trip::new(&predictor(model), world, [0.6, 0.65, 0.0], [7.0, 0.65], 2).with_map();
         while trip.time < 6.0 && trip.pose[0] < 5.5 {
-            if trip.pose[0] >= trigger && trip.walkers.is_empty() {
-                trip.walkers.push([[4.26, 1.4], [4.26, -100.0]]);
+            if trip.pose[0] < trigger {
+                trip.walkers = vec![[[4.26, 1.5], [4.26, -100.0]]];
             }
             trip.step();
         }
