@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test test-python wheel lint predictors bench bench-loops deb fuzz mutants test-faults test-systemd test-arm64 test-install test-slurm test-ros soak
+.PHONY: build demo test test-python wheel lint predictors bench bench-loops bench-vehicle deb fuzz mutants test-faults test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -59,6 +59,11 @@ bench-loops: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES)
 	$(VENV)/bin/pip install --quiet -r benches/requirements.txt
 	$(VENV)/bin/python benches/loops.py $(BENCH)
+
+# MAPS is a folder with the public maps, which docs/performance.md names.
+bench-vehicle:
+	.ci/install $(BUILD_PACKAGES)
+	cargo bench --locked --package surefoot-control --bench vehicle -- $(abspath $(MAPS)) $(BENCH)
 
 deb:
 	systemd/package/build

@@ -22,6 +22,8 @@ const FIRST_WIDTH: f64 = 4.0;
 const GROWTH: f64 = 1.06;
 /// The most nodes of one move.
 const NODES: usize = 40;
+/// Stage by stage a search gets through few nodes, so the moves must do more of the work, and are so many times as large.
+const STAGED_SIZE: usize = 2;
 /// So many moves in a row that do not help end the turn.
 const PATIENCE: usize = 16;
 
@@ -29,6 +31,7 @@ pub struct Neighbourhood {
     /// The integers that are not measured, each with the steps after it and with the same integer a step later.
     integers: Vec<(usize, usize, Option<usize>)>,
     steps: usize,
+    size: usize,
     is_free: Vec<bool>,
     moves: usize,
     width: f64,
@@ -54,7 +57,8 @@ impl PlanSource for Neighbourhood {
             integers.iter_mut().enumerate().for_each(|(position, entry)| entry.1 = position);
         }
         let steps = integers.iter().map(|&(_, step, _)| step + 1).max()?;
-        Some(Self { integers, steps, is_free: vec![false; count], moves: 0, width: 0.0, noise: 0 })
+        let size = if setup.is_staged { STAGED_SIZE } else { 1 };
+        Some(Self { integers, steps, size, is_free: vec![false; count], moves: 0, width: 0.0, noise: 0 })
     }
 
     fn applies(&self, _: &Location, work: &Work) -> bool {
@@ -65,14 +69,14 @@ impl PlanSource for Neighbourhood {
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
         let Work { searches, gate, .. } = work;
         // It starts alike at every state, so that an answer depends on its own state alone.
-        (self.moves, self.width, self.noise) = (0, FIRST_WIDTH, SEED);
+        (self.moves, self.width, self.noise) = (0, FIRST_WIDTH * self.size as f64, SEED);
         let mut in_vain = 0;
         while in_vain < PATIENCE && !deadline.expired() {
             let before = gate.to_beat();
             self.choose(gate.best(), &searches.root);
             let Some(search) = searches.nearby(at.lifted) else { break };
             search.confine(gate.best(), |index| !self.is_free[index], false, deadline);
-            self.adapt(visit(search, NODES, at.lifted, gate, deadline).is_some());
+            self.adapt(visit(search, NODES * self.size, at.lifted, gate, deadline).is_some());
             in_vain = if gate.to_beat() < before { 0 } else { in_vain + 1 };
         }
         Next::AskOn
