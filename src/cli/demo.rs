@@ -47,7 +47,7 @@ pub fn run() -> Result<()> {
     config.zenoh.listen = Some(endpoints.clone());
     // Simulated time waits for the daemon, so a busy machine is no reason to drop a state or cut a solve short.
     config.deadline_us = PATIENCE.as_micros() as u32;
-    (config.state.timeout_ms, config.control.play_out) = (Some(std::num::NonZeroU32::MAX), false);
+    (config.state.timeout_ms, config.control.play_out) = (Some(std::num::NonZeroU32::MAX), None);
     let setup = Setup::new(config.clone(), path, &predictor)?;
     say!("Checked the rover's proofs in {:.0?}. The daemon listens on {}.\n", began.elapsed(), endpoints[0])?;
 

@@ -54,6 +54,14 @@ pub fn run(args: &Args) -> Result<()> {
         let step = setup.wiring.rules.step.filter(|_| !moved.is_empty());
         lines.extend(step.map(|step| format!("moves      {} along by one value every {step:?}", moved.join(", "))));
     }
+    for listener in setup.wiring.listeners() {
+        lines.push(format!("reads      {} from {}", listener.subject.noun(), listener.address.key));
+    }
+    if let Some((map, file)) = setup.maps.map.as_ref().zip(setup.config.map.as_ref().and_then(|map| map.file.as_ref()))
+    {
+        let ([columns, rows], cell) = (map.grid.size(), map.grid.resolution());
+        lines.push(format!("map        {columns} by {rows} cells of {cell} m, from {}", file.display()));
+    }
     let filled: Vec<&str> =
         setup.wiring.rules.remembered.iter().map(|entry| &setup.wiring.parameter_names[entry.position][..]).collect();
     lines.extend((!filled.is_empty()).then(|| format!("fills in   {}", filled.join(", "))));

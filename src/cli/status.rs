@@ -69,6 +69,10 @@ fn describe(report: &Report) -> String {
         let condition = if input.silent { "SILENT" } else { "alive" };
         rows.push(("input", format!("{}: {condition}, {} received", input.key, input.received)));
     }
+    if let Some(vehicle) = &report.vehicle {
+        let place = vehicle.pose.map(|[x, y, heading]| format!("at ({x:.2}, {y:.2}), heading {heading:.2}; "));
+        rows.push(("vehicle", place.unwrap_or_default() + &vehicle.activity));
+    }
     rows.push(("actions", counts(&report.actions)));
     let sources = Count::in_words(report.sources.iter().map(|(name, &count)| (name.as_str(), count)));
     rows.extend(sources.map(|sources| ("sources", sources)));

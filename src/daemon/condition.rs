@@ -1,6 +1,7 @@
 //! What the control thread shows the others of the machine. Filling it in does not allocate.
 
 use surefoot_control::{Guarantee, Status};
+use surefoot_proof::plant::Vehicle;
 
 use super::machine::forecasts::Reach;
 use super::machine::{Lapse, Machine};
@@ -18,6 +19,8 @@ pub struct Condition {
     /// The last of them has had no plan yet, so the one before it still answers.
     pub is_changing_over: bool,
     pub breaks_interlock: bool,
+    /// A vehicle is wanted to move, and cannot.
+    pub is_held_back: bool,
     /// The feeds whose forecasts have not begun, and those of which one has run out, as bits.
     pub not_begun: u64,
     pub run_out: u64,
@@ -36,6 +39,7 @@ impl Condition {
             reloads: 0,
             is_changing_over: false,
             breaks_interlock: false,
+            is_held_back: false,
             not_begun: 0,
             run_out: 0,
             lapse: (None, room()),
@@ -55,6 +59,8 @@ impl Condition {
         (self.not_begun, self.run_out) = (machine.feeds_with(Reach::NotBegun), machine.feeds_with(Reach::RunOut));
 
         let command = machine.command();
+        let wanted = machine.outlook().and_then(|outlook| outlook.briefing.orders.wanted);
+        self.is_held_back = wanted.is_some_and(|wanted| wanted != Vehicle::REST) && command.action == Vehicle::REST;
         let name = |position: Option<usize>| position.and_then(|position| command.parameter_names.get(position));
         if let Some(lapse) = command.lapse {
             self.lapse.0 = Some(lapse);

@@ -21,6 +21,7 @@ const USUAL_PAYLOAD_BYTES: usize = 1 << 16;
 const BYTES_PER_VALUE: usize = 64;
 const MAX_SPIN_US: u32 = 100_000;
 const MAX_STOP_MS: u32 = 600_000;
+const HOLD_STEPS: u16 = 3;
 const MIN_PERIOD_US: u32 = 50;
 /// From a microsecond to a day.
 const STEP_MS: std::ops::RangeInclusive<f64> = 1e-3..=8.64e7;
@@ -45,6 +46,12 @@ pub struct Config {
     pub enable: Option<Enable>,
     pub diagnostics: Option<Diagnostics>,
     pub plan: Option<PlanOutput>,
+    pub map: Option<MapSource>,
+    pub scan: Option<ScanSource>,
+    pub wanted: Option<WantedSource>,
+    pub goal: Option<GoalSource>,
+    pub tf: Option<TransformSource>,
+    pub route: Option<RouteOutput>,
     #[serde(default)]
     pub zenoh: Network,
     pub ros2: Option<Ros2>,
@@ -60,9 +67,10 @@ pub struct Control {
     pub improve: Improve,
     pub gap: f64,
     pub without: Vec<String>,
-    pub hold_steps: u16,
+    /// This and `play_out` have other defaults for a vehicle, whose plan is its way to stop.
+    pub hold_steps: Option<u16>,
     pub step_ms: Option<f64>,
-    pub play_out: bool,
+    pub play_out: Option<bool>,
     pub sensor_tolerance: Distances,
     pub max_tolerance: f64,
     pub timing_tolerance: f64,
@@ -174,9 +182,74 @@ pub struct Diagnostics {
 pub struct PlanOutput {
     pub key: Option<String>,
     pub topic: Option<String>,
-    pub frame_id: String,
+    pub frame_id: Option<String>,
     /// The states that are x, y and perhaps z.
     pub axes: Option<Vec<String>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MapSource {
+    pub file: Option<PathBuf>,
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub keep_out: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ScanSource {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub format: Option<Format>,
+    pub mount: Option<Mount>,
+}
+
+/// Where a lidar is, from the axle's middle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Mount {
+    pub x: f64,
+    pub y: f64,
+    /// The way that its angle of zero points.
+    pub yaw: f64,
+    pub upside_down: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct WantedSource {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub format: Option<Format>,
+    pub timeout_ms: Option<NonZeroU32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GoalSource {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub format: Option<Format>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TransformSource {
+    pub key: Option<String>,
+    pub topic: Option<String>,
+    pub static_key: Option<String>,
+    pub static_topic: Option<String>,
+    pub map_frame: Option<String>,
+    pub base_frame: Option<String>,
+    pub timeout_ms: Option<NonZeroU32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RouteOutput {
+    pub key: Option<String>,
+    pub topic: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -268,9 +341,9 @@ impl Default for Control {
             improve: options.improve,
             gap: options.gap,
             without: options.without,
-            hold_steps: 3,
+            hold_steps: None,
             step_ms: None,
-            play_out: false,
+            play_out: None,
             sensor_tolerance: Distances::InOrder(Vec::new()),
             max_tolerance: options.max_tolerance,
             timing_tolerance: 0.1,
@@ -285,7 +358,7 @@ impl Default for Control {
 
 impl Control {
     /// For a model with these parameters.
-    pub fn tuning(&self, names: &Names) -> Result<Tuning, String> {
+    pub fn tuning(&self, names: &Names, is_vehicle: bool) -> Result<Tuning, String> {
         let sensor_tolerance =
             self.sensor_tolerance.in_order(names).map_err(|cause| format!("[control] `sensor_tolerance`: {cause}"))?;
         if !sensor_tolerance.iter().all(is_tolerance) {
@@ -293,7 +366,7 @@ impl Control {
         }
         Ok(Tuning {
             solver: self.solver,
-            hold_steps: self.hold_steps.into(),
+            hold_steps: self.hold_steps.unwrap_or(if is_vehicle { u16::MAX } else { HOLD_STEPS }).into(),
             sensor_tolerance,
             improve: self.improve,
             gap: self.gap,
@@ -322,11 +395,10 @@ impl Config {
             return Err(Error::in_file(path, "[control] `history` must name a file"));
         }
         let recording = config.recording.as_mut().map(|recording| &mut recording.folder);
-        for relative in
-            [Some(&mut config.predictor), config.zenoh.config.as_mut(), config.control.history.as_mut(), recording]
-                .into_iter()
-                .flatten()
-        {
+        let maps = config.map.iter_mut().flat_map(|map| [map.file.as_mut(), map.keep_out.as_mut()]);
+        let others =
+            [Some(&mut config.predictor), config.zenoh.config.as_mut(), config.control.history.as_mut(), recording];
+        for relative in maps.chain(others).flatten() {
             *relative = path.with_file_name("").join(&relative);
         }
         match config.first_defect() {

@@ -111,8 +111,10 @@ impl ControlThread {
         // The state is taken first, so that every input sent before it is taken with it.
         for (feed, newest) in self.exchange.readings.iter().enumerate() {
             let take = |delivery: &mut Option<Delivery>| {
-                let Delivery { reading, is_new } = delivery.as_mut()?;
-                std::mem::take(is_new).then(|| self.machine.accept(feed, reading, Instant::now()))
+                let Delivery { reading, outlook, is_new } = delivery.as_mut()?;
+                let intake = std::mem::take(is_new).then(|| self.machine.accept(feed, reading, Instant::now()))?;
+                outlook.iter_mut().filter(|_| intake != Intake::Stale).for_each(|outlook| self.machine.brief(outlook));
+                Some(intake)
             };
             match newest.visit(take).flatten() {
                 Some(Intake::Superseding) => counters.superseded.add(),
@@ -138,7 +140,8 @@ impl ControlThread {
         command.timing.into_iter().for_each(|timing| counters.count_timing(timing, command.lapse));
         if let Some(recording) = &mut self.recording {
             let cut_short = latency.is_some_and(|latency| latency >= pilot.rules.solver_time());
-            recording.record(&Sent { command: &command, policy: &pilot.policy, latency, cut_short });
+            let outlook = self.machine.outlook();
+            recording.record(&Sent { command: &command, policy: &pilot.policy, outlook, latency, cut_short });
         }
         self.show_plan();
         self.machine.take_counts().for_each(|(source, count)| counters.count_source(source, count));

@@ -6,8 +6,9 @@ use std::time::Instant;
 
 use super::condition::Condition;
 use super::counters::Counters;
-use super::machine::{Past, Pilot, Reading};
+use super::machine::{Outlook, Past, Pilot, Reading};
 use super::mailbox::Mailbox;
+use super::vehicle::Scene;
 
 pub struct Exchange {
     /// The newest reading of each feed.
@@ -28,12 +29,16 @@ pub struct Exchange {
     pub path: Mailbox<Path>,
     /// The `frame_id` that each feed last had.
     pub frames: Vec<Mutex<Vec<u8>>>,
+    /// A vehicle's. It is not for the control thread.
+    pub scene: Option<Scene>,
     pub counters: Counters,
 }
 
 /// It stays where it is once it has been read, so that the control thread frees nothing.
 pub struct Delivery {
     pub reading: Reading,
+    /// With a vehicle's state.
+    pub outlook: Option<Outlook>,
     pub is_new: bool,
 }
 
@@ -44,7 +49,8 @@ pub struct Path {
 }
 
 impl Exchange {
-    pub fn new(feeds: usize, is_enabled: bool) -> Self {
+    pub fn new(feeds: usize, is_enabled: bool, scene: Option<Scene>) -> Self {
+        let listeners = scene.as_ref().map_or(0, |scene| scene.surroundings().wiring.listeners.len());
         Self {
             readings: (0..feeds).map(|_| Mailbox::empty()).collect(),
             next_pilot: Mailbox::empty(),
@@ -57,7 +63,8 @@ impl Exchange {
             enabled: AtomicBool::new(is_enabled),
             path: Mailbox::empty(),
             frames: (0..feeds).map(|_| Mutex::default()).collect(),
-            counters: Counters::new(feeds),
+            scene,
+            counters: Counters::new(feeds + listeners),
         }
     }
 }

@@ -6,7 +6,8 @@
 //!                                              |
 //!                           service, monitor <-+-> recording, history
 //! ```
-//! `payload` and `machine` are pure: they are given the time and do no I/O.
+//! `payload` and `machine` are pure: they are given the time and do no I/O. `vehicle` adds a map, scans and a route
+//! to each state of a `[vehicle]`.
 
 mod actuation;
 #[cfg(test)]
@@ -33,6 +34,7 @@ mod service;
 mod setup;
 mod systemd;
 mod threads;
+mod vehicle;
 mod warnings;
 mod wiring;
 
@@ -41,6 +43,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+pub use machine::Outlook;
 pub use network::robot_link::RobotLink;
 pub use network::settings::Settings;
 use service::{Requests, Service};

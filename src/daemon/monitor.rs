@@ -13,6 +13,7 @@ use super::exchange::Exchange;
 use super::payload::Defect;
 use super::report::{InputReport, Latency, RecordingReport, Reloads, Report, TimingReport};
 use super::systemd::notify;
+use super::vehicle::FIRST_LISTENER;
 use super::warnings::Warnings;
 use super::wiring::Wiring;
 
@@ -70,10 +71,11 @@ impl Monitor {
         backlog: rtrb::Consumer<u64>,
     ) -> Self {
         let (started, mut limit_us) = (Instant::now(), 0);
+        let counted = exchange.counters.received.len();
         let watchdog = sd_notify::watchdog_enabled(false, &mut limit_us);
         Self {
             name: name.into(),
-            keys: wiring.inlets.iter().map(|inlet| inlet.address.key.to_string()).collect(),
+            keys: wiring.incoming().take(counted).map(|address| address.key.to_string()).collect(),
             deadline: wiring.rules.deadline,
             exchange,
             started,
@@ -152,10 +154,14 @@ impl Monitor {
         let max = counters.max_latency_ns.load(Ordering::Relaxed);
         let at = |quantile| self.latencies.value_at_quantile(quantile).min(max) as f64 / 1e3;
         let latency = || Latency { p50: at(0.5), p99: at(0.99), p999: at(0.999), max: max as f64 / 1e3 };
-        let input = |(feed, key): (usize, &String)| InputReport {
-            key: key.clone(),
-            received: counters.received[feed].get(),
-            silent: counters.is_silent(feed),
+        let (scene, now) = (self.exchange.scene.as_ref(), Instant::now());
+        let input = |(feed, key): (usize, &String)| {
+            let received = counters.received[feed].get();
+            let silent = match scene.zip(feed.checked_sub(FIRST_LISTENER)) {
+                Some((scene, listener)) => received == 0 || scene.surroundings().is_silent(listener, now),
+                None => counters.is_silent(feed),
+            };
+            InputReport { key: key.clone(), received, silent }
         };
         let dropped = Defect::ALL.map(|defect| (defect.as_str().into(), counters.dropped[defect as usize].get()));
         Report {
@@ -183,6 +189,7 @@ impl Monitor {
             },
             disabled: !self.exchange.enabled.load(Ordering::Relaxed),
             warnings: self.warnings.list(),
+            vehicle: scene.map(|scene| scene.surroundings().report(now)),
         }
     }
 }

@@ -50,6 +50,21 @@ pub struct Report {
     /// What is wrong at present.
     #[serde(default)]
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vehicle: Option<VehicleReport>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct VehicleReport {
+    /// What it is to do, in words.
+    pub activity: String,
+    /// Of the pose and the goal. Empty if the states name none.
+    pub frame: String,
+    pub pose: Option<[f64; 3]>,
+    pub goal: Option<[f64; 2]>,
+    pub scan_age_ms: Option<f64>,
+    /// Why it does not get to its goal.
+    pub trouble: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

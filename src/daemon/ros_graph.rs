@@ -83,6 +83,15 @@ fn message_type(format: Format) -> Option<(&'static str, &'static str, &'static 
         Format::DiagnosticArray => {
             ("diagnostic_msgs", "DiagnosticArray", "5a8a36efb05fb25070fa0fb3810290c0e6cd4862b54a8fb975a1ee8dc55a333e")
         }
+        Format::LaserScan => {
+            ("sensor_msgs", "LaserScan", "64c191398013af96509d518dac71d5164f9382553fce5c1f8cca5be7924bd828")
+        }
+        Format::OccupancyGrid => {
+            ("nav_msgs", "OccupancyGrid", "8d348150c12913a31ee0ec170fbf25089e4745d17035792a1ba94d6f0bc0cfc7")
+        }
+        Format::Transforms => {
+            ("tf2_msgs", "TFMessage", "e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087")
+        }
         Format::Bool => ("std_msgs", "Bool", "feb91e995ff9ebd09c0cb3d2aed18b11077585839fb5db80193b62d74528f6c9"),
         Format::TwistStamped => {
             ("geometry_msgs", "TwistStamped", "5f0fcd4f81d5d06ad9b4c4c63e3ea51b82d6ae4d0558f1d475229b1121db6f64")

@@ -35,6 +35,7 @@ use super::recording::Recorder;
 use super::setup::{self, Setup};
 use super::systemd::{notify, share_sockets};
 use super::threads::spawn;
+use super::vehicle::{Guide, Scene, Surroundings};
 use super::wiring::Wiring;
 
 const ROUND: Duration = Duration::from_millis(25);
@@ -85,9 +86,11 @@ pub struct Service {
 
 impl Service {
     /// When this returns, states are being answered.
-    pub async fn start(Setup { config, wiring, settings, mut pilot, history }: Setup) -> Result<Self> {
-        let exchange =
-            Arc::new(Exchange::new(wiring.inlets.len(), config.enable.as_ref().is_none_or(|enable| enable.at_start)));
+    pub async fn start(Setup { config, wiring, settings, mut pilot, history, maps, navigator }: Setup) -> Result<Self> {
+        let is_enabled = config.enable.as_ref().is_none_or(|enable| enable.at_start);
+        let scene = wiring.vehicle.as_ref().map(|own| Scene::new(Surroundings::new(own, &wiring.rules, maps.map)));
+        let exchange = Arc::new(Exchange::new(wiring.inlets.len(), is_enabled, scene));
+        navigator.map(|navigator| Guide::new(navigator).spawn(maps.mask, exchange.clone())).transpose()?;
         let (latencies_ns, backlog) = rtrb::RingBuffer::new(LATENCY_BACKLOG);
 
         settle_memory(&config.realtime);
@@ -200,7 +203,9 @@ impl Service {
         let (config, wiring, realtime) = (self.config.clone(), self.wiring.clone(), self.config.realtime.clone());
         let (exchange, control, on_failure) = (self.exchange.clone(), self.control.thread().clone(), finished.clone());
         let swap = move || {
-            let mut pilot = setup::replacement(&path, &config, &wiring)?;
+            let (mut pilot, predictor) = setup::replacement(&path, &config, &wiring)?;
+            exchange.scene.iter().for_each(|scene| scene.refit(&predictor));
+            drop(predictor);
             let reloaded = Loaded::of(&mut pilot);
             let taken = || exchange.condition.copy().map(|condition| condition.reloads);
             let before = taken();

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use surefoot_control::Navigator;
 use surefoot_model::Model;
 use surefoot_model::names::listed;
 use surefoot_proof::Predictor;
@@ -12,8 +13,9 @@ use super::history;
 use super::machine::{Pilot, Remembered, STATE};
 use super::network::settings::Settings;
 use super::policy::{Policy, fitted_tolerance, last_resorts, model_of};
+use super::vehicle::MapFiles;
 use super::warnings::OFF_PERIOD;
-use super::wiring::{self, Wiring};
+use super::wiring::{self, MAX_MAP_BYTES, Subject, VehicleWiring, Wiring};
 
 pub struct Setup {
     pub config: Config,
@@ -22,6 +24,9 @@ pub struct Setup {
     pub pilot: Box<Pilot>,
     /// `None` if there is nothing to keep over a restart.
     pub history: Option<history::File>,
+    /// These are a vehicle's.
+    pub maps: MapFiles,
+    pub navigator: Option<Navigator>,
 }
 
 impl Setup {
@@ -39,14 +44,20 @@ impl Setup {
             let cause = format!("[control] `sensor_tolerance` has {tolerances} values for {parameters} parameters");
             return Err(Error::in_file(path, cause));
         }
-        let settings = Settings::for_daemon(&config.zenoh).map_err(|error| error.about(path))?;
+        let mut settings = Settings::for_daemon(&config.zenoh).map_err(|error| error.about(path))?;
+        if wiring.vehicle.as_ref().is_some_and(|vehicle| vehicle.hears(Subject::Map)) {
+            // zenoh drops a larger one in silence, so one that is only somewhat too large is let in to be refused.
+            settings.make_room_for(2 * MAX_MAP_BYTES)?;
+        }
+        let maps = config.map.as_ref().map(MapFiles::load).transpose()?.unwrap_or_default();
         let pilot = checked_pilot(&config, path, predictor, &model, &wiring)?;
         let history = history::File::new(history_path(&config, path), &model, &pilot);
-        Ok(Self { config, wiring, settings, pilot, history })
+        Ok(Self { config, wiring, settings, pilot, history, maps, navigator: Navigator::new(predictor).ok() })
     }
 
     pub fn warn_of_hazards(&self) {
         self.timing_hazards().iter().for_each(|hazard| tracing::warn!("{hazard}"));
+        self.maps.warnings().for_each(|warning| tracing::warn!("{warning}"));
         self.settings.exposures().iter().for_each(|exposure| tracing::warn!("{exposure}"));
     }
 
@@ -90,7 +101,8 @@ fn checked_pilot(
     wiring: &Wiring,
 ) -> Result<Box<Pilot>> {
     let (control, tuning) = (&config.control, &wiring.tuning);
-    let resorts = last_resorts(model, tuning, control.play_out, &config.action.safe);
+    let plays_out = control.play_out.unwrap_or(wiring.vehicle.is_some());
+    let resorts = last_resorts(model, tuning, plays_out, &config.action.safe);
     let resorts = resorts.map_err(|cause| Error::in_file(path, cause))?;
     let about = |error: Error| error.about(&config.predictor);
     let verified = predictor.verify(control.max_tolerance).map_err(|error| about(error.into()))?;
@@ -105,14 +117,14 @@ fn checked_pilot(
 }
 
 /// The predictor that the file at `path` names now, checked for use under the `running` config.
-pub fn replacement(path: &Path, running: &Config, wiring: &Wiring) -> Result<Box<Pilot>> {
+pub fn replacement(path: &Path, running: &Config, wiring: &Wiring) -> Result<(Box<Pilot>, Predictor)> {
     let edited = Config::load(path)?;
     let config = Config { predictor: edited.predictor.clone(), ..running.clone() };
     if edited != config {
         tracing::warn!("{} has changes that need a restart; a reload takes only the predictor", path.display());
     }
     let predictor = Predictor::load(&config.predictor)?;
-    successor(&config, path, &predictor, wiring)
+    Ok((successor(&config, path, &predictor, wiring)?, predictor))
 }
 
 /// A predictor that can take the place of the one that `running` was made for. Only its histories may differ.
@@ -144,6 +156,10 @@ pub fn successor(config: &Config, path: &Path, predictor: &Predictor, running: &
         return Err(incompatible(
             "its drive, or what the daemon reads, moves along or fills in, differs; that takes a restart".into(),
         ));
+    }
+    if new.vehicle.as_ref().map(VehicleWiring::shape) != running.vehicle.as_ref().map(VehicleWiring::shape) {
+        let what = "its vehicle's footprint, noise, `blind_room`, `intruder_speed` or `time_step`";
+        return Err(incompatible(format!("{what} differs; that takes a restart")));
     }
     checked_pilot(config, path, predictor, &model, &new)
 }

@@ -12,6 +12,7 @@ use super::counters::Counters;
 use super::exchange::Exchange;
 use super::machine::Lapse;
 use super::network::lookout::Findings;
+use super::vehicle::FIRST_LISTENER;
 use super::wiring::Wiring;
 
 pub const OFF_PERIOD: &str = "the plans are for another period, and the loop's proof does not apply";
@@ -22,6 +23,7 @@ const NOT_BEGUN: &str = "has not begun by the states' clock, so there is no plan
 const RUN_OUT: &str =
     "has run out, so its last value holds; if that is too soon, check its stamp and [control] `step_ms`";
 const NO_WAY: &str = "no action was found that surely keeps all the interlocks";
+const HELD_BACK: &str = "the robot stands still, since the wanted command leaves no way to stop in free space";
 /// How long an input may go unheard, or the safe action be sent, without a warning.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// The run is judged by so many of the latest rounds that had a state,
@@ -43,6 +45,8 @@ pub struct Warnings {
     timings: VecDeque<(Duration, bool)>,
     /// The count of actions from plans when it last rose, that of safe ones then, and the time.
     planned: (u64, u64, Instant),
+    /// When a vehicle was last not held back.
+    unhindered: Instant,
     /// By a name for the trouble that stays while its figures change.
     current: BTreeMap<String, String>,
 }
@@ -59,6 +63,7 @@ impl Warnings {
             timed: (0, 0),
             timings: VecDeque::new(),
             planned: (0, 0, started),
+            unhindered: started,
             current: BTreeMap::new(),
         }
     }
@@ -98,6 +103,7 @@ impl Warnings {
         if !exchange.enabled.load(Ordering::Relaxed) {
             self.timings.clear();
         }
+        found.extend(self.of_vehicle(exchange, &condition, now));
         found.extend(self.of_lapses(counters, &condition));
         found.extend(self.of_safe_spell(exchange, &condition, now).map(|text| ("safe".into(), text)));
         let lost = self.unproved_loop.as_ref().filter(|_| self.has_had_proof);
@@ -116,6 +122,19 @@ impl Warnings {
             tracing::warn!("{text}");
         }
         self.current = found;
+    }
+
+    fn of_vehicle(&mut self, exchange: &Exchange, condition: &Condition, now: Instant) -> Vec<(String, String)> {
+        let Some(scene) = &exchange.scene else { return Vec::new() };
+        let is_unheard = |listener: usize| {
+            exchange.counters.received[FIRST_LISTENER + listener].get() == 0 && now >= self.started + PATIENCE
+        };
+        let mut found = scene.surroundings().warnings(is_unheard);
+        if !condition.is_held_back || !found.is_empty() {
+            self.unhindered = now;
+        }
+        found.extend((now >= self.unhindered + PATIENCE).then(|| ("held back".into(), HELD_BACK.into())));
+        found
     }
 
     /// With a name for the kind of lapse.
@@ -151,6 +170,9 @@ impl Warnings {
             ),
             Lapse::Strayed(_) => format!(
                 "`{name}` is further from what the model expects than its `noise`, `disturbance` or `rate` allow: {NO_PROOF}"
+            ),
+            Lapse::Jump => format!(
+                "localisation keeps jumping by more than `position_noise` and `heading_noise` allow: {NO_PROOF}"
             ),
             Lapse::OtherAction => format!("last resorts keep going out between the plans: {NO_PROOF}"),
             Lapse::NotAdmitted => {

@@ -7,14 +7,14 @@ use serde_json::{Value, json};
 use crate::harness::*;
 
 /// The exit code and the standard error.
-fn check(site: &Site) -> (Option<i32>, String) {
+pub fn check(site: &Site) -> (Option<i32>, String) {
     let output = site.command(7447).arg("--check").output().unwrap();
     (output.status.code(), String::from_utf8(output.stderr).unwrap())
 }
 
 #[test]
 fn the_shipped_configs_are_valid() {
-    for name in ["inertial", "rover", "wheeled"] {
+    for name in ["inertial", "rover", "wheeled", "vehicle", "nav2"] {
         output_of(
             surefoot().args(["run", "--check", "--config"]).arg(repository(&format!("config/{name}.daemon.toml"))),
         );

@@ -15,4 +15,5 @@ mod ros;
 mod security;
 mod service;
 mod timing;
+mod vehicle;
 mod warnings;

@@ -16,7 +16,7 @@ fn site() -> Site {
     Site::new(json!({ "recording": { "folder": "recording", "max_megabytes": 1 } }))
 }
 
-fn replay(predictor: &Path, site: &Site) -> Command {
+pub fn replay(predictor: &Path, site: &Site) -> Command {
     let mut command = surefoot();
     command.arg("replay").arg(predictor).arg(site.path("recording"));
     command
@@ -43,7 +43,7 @@ fn read_by_python(file: &Path) -> (Value, Vec<Value>) {
 }
 
 /// The rules of Lichtblick's `parseJsonSchema`, which refuses the whole topic for one field that breaks them.
-fn assert_lichtblick_takes(schema: &Value) {
+pub fn assert_lichtblick_takes(schema: &Value) {
     assert!(schema["oneOf"].is_null() && schema["contentEncoding"].is_null(), "{schema}");
     match schema["type"].as_str() {
         Some("boolean" | "string" | "number" | "integer") => {}
@@ -54,7 +54,7 @@ fn assert_lichtblick_takes(schema: &Value) {
 }
 
 /// Lichtblick does not offer a field that the schema lacks.
-fn assert_declared(value: &Value, schema: &Value) {
+pub fn assert_declared(value: &Value, schema: &Value) {
     assert!(schema.is_object(), "{value} is not in the schema");
     value
         .as_object()

@@ -91,9 +91,16 @@ impl Machine {
         let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
         let is_proof_due = expectation.is_some() && follows_another;
         let (until, measured) = (Until(clock, start + rules.solver_time()), self.plant_time(start));
-        if withheld.is_some() || !follows_another {
+        // A vehicle that is not where it was expected on the map has still had its commands, which place its scan.
+        let is_displaced = rules.is_vehicle && matches!(withheld, Some(Lapse::Strayed(_)));
+        let has_jumped = std::mem::replace(&mut self.correction, self.outlook.correction) != self.outlook.correction;
+        let withheld = if is_displaced && has_jumped { Some(Lapse::Jump) } else { withheld };
+        self.outlook.is_interrupted = withheld.is_some() && !is_displaced || !follows_another;
+        if self.outlook.is_interrupted {
             self.pilot.policy.commander.doubt_loop();
         }
+        let waited = self.plant_now.saturating_duration_since(self.plant_time(self.feeds.newest(STATE).arrival));
+        self.outlook.waited = waited.as_secs_f64();
         let (began, could_expire) = (self.clock_now, self.unrenewed.is_some());
         let next_change = self.plan(measured, Deadline::On(&until));
 
@@ -116,9 +123,9 @@ impl Machine {
         self.verdict.lapse = withheld.or(late).or((is_proof_due && !has_proof).then_some(Lapse::NotAdmitted)).or(seen);
         if late.is_some() {
             self.last_answered.iter_mut().for_each(|answered| answered.age = age);
-            if has_proof {
-                (self.verdict.status, self.verdict.proof) = (Status::Searched, None);
-            }
+        }
+        if has_proof && (late.is_some() || is_displaced) {
+            (self.verdict.status, self.verdict.proof) = (Status::Searched, None);
         }
         self.put_in_force(true, next_change, finished);
         self.pilot.expect_next();
@@ -144,6 +151,10 @@ impl Machine {
         }
         self.pilot.gather(&self.feeds);
         let (commander, state) = self.pilot.with_state();
-        note(commander.command(state, measured, deadline), &mut self.verdict, &mut self.action, &mut self.clipped)
+        self.outlook.lend(commander);
+        let order = commander.command(state, measured, deadline);
+        let next_change = note(order, &mut self.verdict, &mut self.action, &mut self.clipped);
+        self.outlook.take_back(commander);
+        next_change
     }
 }

@@ -10,6 +10,7 @@ pub mod forecasts;
 pub mod freshness;
 mod lag;
 mod memory;
+mod outlook;
 mod pilot;
 mod resort;
 mod rules;
@@ -25,10 +26,11 @@ use answer::Answered;
 use feeds::Feeds;
 use forecasts::Reach;
 pub use memory::Past;
+pub use outlook::{Outlook, Sighting};
 pub use pilot::Pilot;
 pub use rules::{Command, Feed, Reading, Remembered, Rules, STATE};
 use schedule::Schedule;
-use surefoot_control::Status;
+use surefoot_control::{Pose, Status};
 pub use watch::{Lapse, Timing};
 
 /// The machine's only source of time. It never goes back.
@@ -80,6 +82,9 @@ pub struct Machine {
     /// They are freed elsewhere.
     retired: Vec<Box<Pilot>>,
     feeds: Feeds,
+    /// A vehicle's, of the newest state, and the correction that the last solved one had.
+    outlook: Outlook,
+    correction: Pose,
     schedule: Schedule,
     /// The plant's time, and the clock's at that moment. They go together unless time is simulated.
     plant_now: Instant,
@@ -109,6 +114,8 @@ impl Machine {
             successor: None,
             retired: Vec::with_capacity(2),
             feeds: Feeds::new(&rules.feeds, now),
+            outlook: Outlook::default(),
+            correction: Pose::default(),
             schedule: Schedule::new(rules, now),
             plant_now: now,
             clock_now: now,
@@ -154,6 +161,16 @@ impl Machine {
         }
         (self.is_untold, self.is_overtaken) = (true, false);
         if std::mem::replace(&mut self.schedule.is_waiting, true) { Intake::Superseding } else { Intake::Taken }
+    }
+
+    /// Takes the outlook of the state that was just accepted, and leaves the last in its place to be freed elsewhere.
+    pub fn brief(&mut self, outlook: &mut Outlook) {
+        std::mem::swap(&mut self.outlook, outlook);
+    }
+
+    /// What the last command was solved with, if it is a vehicle's.
+    pub fn outlook(&self) -> Option<&Outlook> {
+        self.started.filter(|_| self.pilot.rules.is_vehicle).map(|_| &self.outlook)
     }
 
     pub fn switch(&mut self, is_enabled: bool, now: Instant) {
@@ -316,7 +333,10 @@ impl Machine {
     /// Lets a reloaded predictor take over, unless that would lose a plan. New interlocks do not wait for one.
     fn try_successor(&mut self) {
         let can_take_over = |(successor, _): &mut (Box<Pilot>, bool)| {
-            successor.take_over(&self.pilot) || successor.interlocks != self.pilot.interlocks
+            self.outlook.lend(&mut successor.policy.commander);
+            let keeps_plan = successor.take_over(&self.pilot);
+            self.outlook.take_back(&mut successor.policy.commander);
+            keeps_plan || successor.interlocks != self.pilot.interlocks
         };
         if let Some((successor, _)) = self.successor.take_if(can_take_over) {
             self.retired.push(std::mem::replace(&mut self.pilot, successor));

@@ -33,6 +33,7 @@ pub struct Rules {
     pub has_simulated_time: bool,
     /// The loop's proof is required, so a state that cannot be trusted gets no plan.
     pub is_strict: bool,
+    pub is_vehicle: bool,
 }
 
 /// A key that supplies parameters.

@@ -27,6 +27,8 @@ pub enum Lapse {
     Frozen(usize),
     /// This parameter is further from what the last step led to than the model allows.
     Strayed(usize),
+    /// A vehicle's localisation has moved it on the map by that much.
+    Jump,
     /// The last action was not the first of a plan.
     OtherAction,
     /// The last plan was not one that the proof goes on from.
@@ -78,6 +80,7 @@ impl Lapse {
             Self::Outrun => "outrun",
             Self::Frozen(_) => "frozen",
             Self::Strayed(_) => "strayed",
+            Self::Jump => "jump",
             Self::OtherAction => "other_action",
             Self::NotAdmitted => "not_admitted",
         }

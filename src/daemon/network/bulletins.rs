@@ -1,4 +1,4 @@
-//! What ROS 2's tools show of the daemon: its plan as a path, and its health as diagnostics.
+//! What ROS 2's tools show of the daemon: its plan and its route as paths, and its health as diagnostics.
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -20,10 +20,16 @@ use crate::daemon::wiring::{Address, Wiring};
 
 const MAX_PATH_POINTS: usize = 501;
 const DIAGNOSTICS_MS: u32 = 1000;
+/// A route is sent again so often, for an RViz that starts late.
+const ROUTE_PERIOD: Duration = Duration::from_secs(1);
+/// For a vehicle whose states name no frame.
+const MAP_FRAME: &str = "map";
 
 pub struct Bulletins {
-    /// With its frame.
-    plan: Option<(Channel, String)>,
+    /// With its frame, unless that is a vehicle's.
+    plan: Option<(Channel, Option<String>)>,
+    /// With the route that was sent last, and when it is due again.
+    route: Option<(Channel, Vec<[f64; 2]>, Instant)>,
     diagnostics: Option<Channel>,
     period: Duration,
     due: Instant,
@@ -44,6 +50,7 @@ impl Bulletins {
         let period_ms = config.diagnostics.as_ref().and_then(|table| table.period_ms).map_or(DIAGNOSTICS_MS, u32::from);
         let mut bulletins = Self {
             plan: None,
+            route: None,
             diagnostics: None,
             period: Duration::from_millis(period_ms.into()),
             due: Instant::now(),
@@ -51,6 +58,9 @@ impl Bulletins {
         if let Some(((address, _), table)) = wiring.plan.as_ref().zip(config.plan.as_ref()) {
             exchange.path.replace(Some(Path { points: Vec::with_capacity(MAX_PATH_POINTS), is_new: false }));
             bulletins.plan = Some((declare(address).await?, table.frame_id.clone()));
+        }
+        if let Some(address) = wiring.vehicle.as_ref().and_then(|vehicle| vehicle.route.as_ref()) {
+            bulletins.route = Some((declare(address).await?, Vec::new(), Instant::now()));
         }
         if let Some(address) = &wiring.diagnostics {
             bulletins.diagnostics = Some(declare(address).await?);
@@ -60,13 +70,26 @@ impl Bulletins {
 
     pub fn publish(&mut self, exchange: &Exchange, clock: &RobotClock, now: Instant, report: impl FnOnce() -> Report) {
         let now_ns = wall_clock_ns();
+        let own_frame = || {
+            let frame = exchange.scene.as_ref().map(|scene| scene.surroundings().frame.clone());
+            frame.filter(|frame| !frame.is_empty()).unwrap_or_else(|| MAP_FRAME.into())
+        };
+        if let Some(((channel, sent, due), scene)) = self.route.as_mut().zip(exchange.scene.as_ref()) {
+            let route = thinned(&scene.surroundings().guidance.path);
+            if route != *sent || now >= *due {
+                let points: Vec<[f64; 3]> = route.iter().map(|&[x, y]| [x, y, 0.0]).collect();
+                channel.put(ros_reports::path(clock.stamp(now, now_ns), 0, &own_frame(), &points), now_ns, || None);
+                (*sent, *due) = (route, now + ROUTE_PERIOD);
+            }
+        }
         if let Some((channel, frame_id)) = &self.plan {
             let news = |path: &mut Option<Path>| {
                 path.as_mut().and_then(|path| std::mem::take(&mut path.is_new).then(|| path.points.clone()))
             };
             if let Some(points) = exchange.path.visit(news).flatten() {
                 let step_ns = exchange.counters.step_ns.load(Ordering::Relaxed);
-                channel.put(ros_reports::path(clock.stamp(now, now_ns), step_ns, frame_id, &points), now_ns, || None);
+                let frame_id = frame_id.clone().unwrap_or_else(own_frame);
+                channel.put(ros_reports::path(clock.stamp(now, now_ns), step_ns, &frame_id, &points), now_ns, || None);
             }
         }
         if let Some(channel) = self.diagnostics.as_ref().filter(|_| now >= self.due) {
@@ -74,6 +97,12 @@ impl Bulletins {
             channel.put(diagnostics(&report(), now_ns), now_ns, || None);
         }
     }
+}
+
+/// With both its ends.
+fn thinned(path: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let Some((last, others)) = path.split_last() else { return Vec::new() };
+    others.iter().step_by(others.len().div_ceil(MAX_PATH_POINTS - 1).max(1)).chain([last]).copied().collect()
 }
 
 fn diagnostics(report: &Report, now_ns: u64) -> Vec<u8> {
@@ -85,6 +114,7 @@ fn diagnostics(report: &Report, now_ns: u64) -> Vec<u8> {
     let activity = if report.disabled { Some("disabled") } else { report.warnings.is_empty().then_some("running") };
     let message = activity.into_iter().chain(report.warnings.iter().map(String::as_str)).collect::<Vec<_>>().join("; ");
     let mut values = vec![("predictor".to_owned(), report.predictor.clone())];
+    values.extend(report.vehicle.as_ref().map(|vehicle| ("vehicle".into(), vehicle.activity.clone())));
     let counts = [
         ("loop proofs", report.loop_proofs),
         ("off period", report.timing.off_period),

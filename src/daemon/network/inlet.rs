@@ -16,7 +16,8 @@ use crate::daemon::exchange::{Delivery, Exchange};
 use crate::daemon::machine::STATE;
 use crate::daemon::machine::forecasts::Timeline;
 use crate::daemon::machine::freshness::Freshness;
-use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame};
+use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame, read_state_frames};
+use crate::daemon::vehicle::StateFrames;
 use crate::daemon::wiring::Inlet;
 
 pub struct Receiver {
@@ -104,8 +105,13 @@ impl Receiver {
         if let Some(stamp) = stamp.filter(|_| self.feed == STATE) {
             self.clock.set(stamp, arrival);
         }
+        let mut outlook = None;
+        if let Some(scene) = &self.exchange.scene {
+            let [parent, child] = read_state_frames(self.inlet.format, &payload)?;
+            outlook = Some(scene.brief(&mut reading, &StateFrames { parent, child }, &self.exchange.counters)?);
+        }
         self.exchange.counters.received[self.feed].add();
-        let displaced = self.exchange.readings[self.feed].replace(Some(Delivery { reading, is_new: true }));
+        let displaced = self.exchange.readings[self.feed].replace(Some(Delivery { reading, outlook, is_new: true }));
         if displaced.is_some_and(|delivery| delivery.is_new) && self.feed == STATE {
             self.exchange.counters.superseded.add();
         }

@@ -13,8 +13,8 @@ use zenoh::sample::{Locality, Sample};
 use zenoh::{Session, Wait};
 
 use super::heard::{Heard, Meaning};
-use super::inlet::{Receiver, receive_switch, set_switch};
-use super::{ask, bridge, failed};
+use super::inlet::{receive_switch, set_switch};
+use super::{ask, ask_within, bridge, failed};
 use crate::daemon::config::Convention;
 use crate::daemon::exchange::Exchange;
 use crate::daemon::payload::read_flag;
@@ -25,9 +25,17 @@ use crate::daemon::wiring::Address;
 const ROUND: Duration = Duration::from_millis(250);
 /// On a new link, a bridge's cache can be known before the rest of it is.
 const BRIDGE_PAUSES: [Duration; 2] = [Duration::ZERO, Duration::from_millis(250)];
+/// For tens of megabytes on a slow link.
+const BULK_PATIENCE: Duration = Duration::from_secs(30);
+
+type Take = Box<dyn Fn(&Sample) + Send + Sync>;
 
 pub enum Target {
-    Input(Arc<Receiver>),
+    Input(Take),
+    /// Too large to ask for again and again, and as good after its publisher has gone: a map.
+    Bulk(Take),
+    /// The last message of each publisher stands: static transforms.
+    Merged(Take),
     /// With the control thread.
     Switch(Arc<Exchange>, thread::Thread),
 }
@@ -61,10 +69,13 @@ impl Latched {
         subscriber.background().await.map_err(failed("cannot subscribe"))?;
         let (wake, woken) = crossbeam::channel::bounded(1);
         spawn("latched", move || {
+            let mut is_settled = false;
             while !exchange.has_ended.load(Ordering::Acquire) {
-                cached.fetch(&asker);
-                if woken.recv_timeout(ROUND).is_err_and(|error| error.is_disconnected()) {
-                    break;
+                is_settled = is_settled || cached.fetch(&asker);
+                match woken.recv_timeout(ROUND) {
+                    Ok(()) => is_settled = false,
+                    Err(error) if error.is_disconnected() => break,
+                    Err(_) => {}
                 }
             }
         })?;
@@ -93,30 +104,36 @@ impl Latched {
     fn take(&self, heard: &mut Heard, sample: &Sample) {
         heard.take(sample.timestamp().copied());
         match &self.target {
-            Target::Input(receiver) => receiver.receive(sample),
+            Target::Input(take) | Target::Bulk(take) | Target::Merged(take) => take(sample),
             Target::Switch(exchange, control) => receive_switch(sample, exchange, control),
         }
     }
 
     fn meaning(&self, sample: &Sample) -> Meaning {
         match self.target {
-            Target::Input(_) => Meaning::Value,
+            Target::Input(_) | Target::Bulk(_) | Target::Merged(_) => Meaning::Value,
             Target::Switch(..) if read_flag(&sample.payload().to_bytes()) == Ok(true) => Meaning::Enable,
             Target::Switch(..) => Meaning::Disable,
         }
     }
 
-    fn fetch(&self, session: &Session) {
-        let count = self.heard().count;
-        let samples = ask(session, &format!("{}/@adv/**?_max=1", self.key));
+    /// Returns whether there is no need to ask again until a cache comes or goes.
+    fn fetch(&self, session: &Session) -> bool {
+        let (count, newest) = (self.heard().count, format!("{}/@adv/**?_max=1", self.key));
+        let (samples, is_bulk) = match self.target {
+            Target::Merged(_) => return self.fetch_all(session),
+            Target::Bulk(_) => (ask_within(session, &newest, BULK_PATIENCE), true),
+            Target::Input(_) | Target::Switch(..) => (ask(session, &newest), false),
+        };
         let cached: Vec<_> = samples.iter().map(|sample| (self.meaning(sample), sample.timestamp().copied())).collect();
         let news = self.heard().news(&cached);
         // Whoever disabled the daemon need not stay around for that to stand.
-        let trusted = news.filter(|&index| cached[index].0 == Meaning::Disable || self.publisher_lives(session));
+        let trusted =
+            news.filter(|&index| is_bulk || cached[index].0 == Meaning::Disable || self.publisher_lives(session));
         let mut heard = self.heard();
         // A live message has come meanwhile, and may be later than these.
         if heard.count != count {
-            return;
+            return false;
         }
         cached.iter().for_each(|&(_, stamp)| heard.pass_over(stamp));
         if let Some(index) = trusted {
@@ -124,6 +141,18 @@ impl Latched {
         } else if news.is_some() {
             tracing::info!("not taking the bridge's cached message on `{}`: its publisher may have gone", self.key);
         }
+        is_bulk && !samples.is_empty()
+    }
+
+    /// A bridge keeps the messages of all its publishers in one cache.
+    fn fetch_all(&self, session: &Session) -> bool {
+        let count = self.heard().count;
+        let mut samples = ask(session, &format!("{}/@adv/**", self.key));
+        samples.sort_by_key(|sample| sample.timestamp().copied());
+        let mut heard = self.heard();
+        let is_current = heard.count == count;
+        samples.iter().filter(|_| is_current).for_each(|sample| self.take(&mut heard, sample));
+        is_current && !samples.is_empty()
     }
 
     /// A cache ends with its publisher, but for a bridge's. For its first subscriber a bridge asks the live

@@ -6,6 +6,7 @@ pub mod bulletins;
 mod heard;
 pub mod inlet;
 mod latched;
+mod listeners;
 pub mod lookout;
 pub mod outlet;
 pub mod robot_clock;
@@ -43,9 +44,13 @@ pub fn wall_clock_ns() -> u64 {
 
 /// Every answer that comes in time.
 fn ask(session: &Session, selector: &str) -> Vec<Sample> {
+    ask_within(session, selector, QUERY_PATIENCE)
+}
+
+fn ask_within(session: &Session, selector: &str, patience: Duration) -> Vec<Sample> {
     let query = session.get(selector).accept_replies(ReplyKeyExpr::Any);
     let query = query.target(QueryTarget::All).consolidation(ConsolidationMode::None);
-    let replies = query.congestion_control(CongestionControl::Drop).timeout(QUERY_PATIENCE).wait();
+    let replies = query.congestion_control(CongestionControl::Drop).timeout(patience).wait();
     replies.into_iter().flatten().filter_map(|reply| reply.into_result().ok()).collect()
 }
 

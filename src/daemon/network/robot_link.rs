@@ -122,7 +122,8 @@ impl RobotLink {
     }
 
     fn publish(&self, feed: usize, state: &[f64]) -> Result<()> {
-        let values: Vec<f64> = self.wiring.rules.feeds[feed].parameters.iter().map(|&index| state[index]).collect();
+        let sent = &self.wiring.rules.feeds[feed].parameters[..self.wiring.inlets[feed].decoder.names().len()];
+        let values: Vec<f64> = sent.iter().map(|&index| state[index]).collect();
         let stamp_ns = if self.is_real_time { wall_clock_ns() } else { self.clock_ns };
         let mut header = json!({ "seq": self.seq, "stamp_ns": stamp_ns, "simulated_time": !self.is_real_time });
         let (payload, attachment) = match self.wiring.inlets[feed].format {

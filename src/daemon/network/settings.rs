@@ -19,6 +19,7 @@ const ROUTING_DELAY_MS: u32 = 150;
 const LONGEST_RETRY: Duration = Duration::from_millis(500);
 /// zenoh reassembles no message beyond this, whatever `max_payload_bytes` says.
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
+const MESSAGE_SIZE: &str = "transport/link/rx/max_message_size";
 const TLS_FILES: [&str; 5] =
     ["root_ca_certificate", "listen_private_key", "listen_certificate", "connect_private_key", "connect_certificate"];
 
@@ -191,12 +192,18 @@ impl Settings {
         }
         settings.prefer("scouting/multicast/enabled", json!(false))?;
         settings.prefer("scouting/gossip/enabled", json!(false))?;
-        settings.prefer("transport/link/rx/max_message_size", json!(MAX_MESSAGE_BYTES))?;
+        settings.prefer(MESSAGE_SIZE, json!(MAX_MESSAGE_BYTES))?;
         settings.prefer(
             "connect/retry",
             json!({ "period_init_ms": 50, "period_max_ms": LONGEST_RETRY.as_millis() as u64, "period_increase_factor": 2 }),
         )?;
         Ok(settings)
+    }
+
+    /// Lets in messages of this size, unless the user's zenoh config has a limit of its own.
+    pub fn make_room_for(&mut self, bytes: usize) -> Result<()> {
+        let is_ours = self.get(MESSAGE_SIZE) == json!(MAX_MESSAGE_BYTES);
+        if is_ours { self.set(MESSAGE_SIZE, json!(bytes)) } else { Ok(()) }
     }
 
     fn refuse_hazards(&self) -> Result<(), &'static str> {

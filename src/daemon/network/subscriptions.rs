@@ -11,6 +11,7 @@ use zenoh::Session;
 use super::failed;
 use super::inlet::Receiver;
 use super::latched::{Latched, Target};
+use super::listeners::listen;
 use super::robot_clock::RobotClock;
 use crate::daemon::exchange::Exchange;
 use crate::daemon::machine::forecasts::Timeline;
@@ -34,6 +35,9 @@ pub async fn subscribe(
         let target = Target::Switch(exchange.clone(), control.clone());
         switch = Some(Latched::follow(session, address, target, exchange).await?);
     }
+    for listener in wiring.listeners() {
+        listen(session, listener, exchange).await?;
+    }
     for (feed, inlet) in wiring.inlets.iter().enumerate() {
         // Any later message replaces one that holds, whatever its stamp.
         let timeout = if inlet.holds { Duration::ZERO } else { wiring.rules.feeds[feed].timeout };
@@ -55,7 +59,8 @@ pub async fn subscribe(
             clock: clock.clone(),
         });
         if inlet.holds {
-            Latched::follow(session, &inlet.address, Target::Input(receiver), exchange).await?;
+            let target = Target::Input(Box::new(move |sample| receiver.receive(sample)));
+            Latched::follow(session, &inlet.address, target, exchange).await?;
             continue;
         }
         timed.push((receiver.clone(), timeout));

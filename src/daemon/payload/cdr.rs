@@ -44,9 +44,21 @@ impl<'a> Reader<'a> {
         Ok(if self.big_endian { big_endian } else { big_endian.swap_bytes() })
     }
 
-    pub fn text(&mut self) -> Result<&'a [u8], Rejection> {
+    pub fn single(&mut self) -> Result<f32, Rejection> {
+        self.integer().map(f32::from_bits)
+    }
+
+    pub fn singles(&mut self) -> Result<Vec<f32>, Rejection> {
+        (0..self.integer()?).map(|_| self.single()).collect()
+    }
+
+    pub fn bytes(&mut self) -> Result<&'a [u8], Rejection> {
         let length = self.integer()? as usize;
-        let text = self.take(1, length)?;
+        self.take(1, length)
+    }
+
+    pub fn text(&mut self) -> Result<&'a [u8], Rejection> {
+        let text = self.bytes()?;
         Ok(text.strip_suffix(&[0]).unwrap_or(text))
     }
 

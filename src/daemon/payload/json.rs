@@ -20,12 +20,22 @@ pub fn write(message: &impl Serialize) -> Vec<u8> {
 }
 
 pub fn read_state(payload: &[u8], into: &mut Destination) -> Result<Header, Rejection> {
-    let mut parser = serde_json::Deserializer::from_slice(payload.strip_prefix(b"\xef\xbb\xbf").unwrap_or(payload));
+    let mut parser = serde_json::Deserializer::from_slice(without_byte_order_mark(payload));
     let parsed = parser.deserialize_any(Envelope(State(into)));
-    let (header, complete) = parsed.and_then(|parsed| parser.end().map(|()| parsed)).map_err(|cause| {
-        Defect::Malformed.because(cause.to_string().chars().take(MAX_CAUSE_CHARACTERS).collect::<String>())
-    })?;
+    let (header, complete) = parsed.and_then(|parsed| parser.end().map(|()| parsed)).map_err(malformed)?;
     complete.map(|()| header)
+}
+
+pub fn read<T: de::DeserializeOwned>(payload: &[u8]) -> Result<T, Rejection> {
+    serde_json::from_slice(without_byte_order_mark(payload)).map_err(malformed)
+}
+
+fn without_byte_order_mark(payload: &[u8]) -> &[u8] {
+    payload.strip_prefix(b"\xef\xbb\xbf").unwrap_or(payload)
+}
+
+fn malformed(cause: serde_json::Error) -> Rejection {
+    Defect::Malformed.because(cause.to_string().chars().take(MAX_CAUSE_CHARACTERS).collect::<String>())
 }
 
 pub fn read_attachment(bytes: &[u8]) -> Option<Header> {
@@ -47,7 +57,7 @@ pub fn read_attachment(bytes: &[u8]) -> Option<Header> {
 /// A number that is not negative, rounded: many languages have only floats, or compute a time as one.
 #[derive(Deserialize)]
 #[serde(try_from = "Number")]
-struct Whole(u64);
+pub struct Whole(u64);
 
 impl TryFrom<Number> for Whole {
     type Error = String;

@@ -3,17 +3,25 @@
 mod cdr;
 mod destination;
 mod json;
+mod map;
+mod orders;
 pub mod packed;
 mod ros;
 pub mod ros_reports;
+mod scan;
+mod transforms;
 
 use destination::Destination;
+pub use map::read_map;
+pub use orders::{Goal, read_goal, read_wanted};
 use ros::{JointField, OdometryField};
-pub use ros::{array_element, read_frame, rmw_attachment};
+pub use ros::{array_element, read_frame, read_state_frames, rmw_attachment};
+pub use scan::{Beams, read_scan};
 use serde::{Deserialize, Serialize};
 use surefoot_model::names::{self, Array};
+pub use transforms::{Transform, read_transforms};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 pub enum Format {
     #[default]
     #[serde(rename = "json")]
@@ -42,6 +50,12 @@ pub enum Format {
     WrenchStamped,
     #[serde(rename = "geometry_msgs/msg/PoseStamped")]
     PoseStamped,
+    #[serde(rename = "sensor_msgs/msg/LaserScan")]
+    LaserScan,
+    #[serde(skip)]
+    OccupancyGrid,
+    #[serde(skip)]
+    Transforms,
     #[serde(skip)]
     Bool,
     #[serde(skip)]
@@ -51,6 +65,11 @@ pub enum Format {
 }
 
 impl Format {
+    /// As a config has it, in quotes.
+    pub fn name(self) -> String {
+        serde_json::to_string(&self).unwrap_or_default()
+    }
+
     /// The names of its numbers, if it is a pair of vectors.
     fn vector_fields(self) -> Option<&'static [&'static str; 6]> {
         match self {
@@ -172,6 +191,7 @@ impl Decoder {
             (Format::Json | Format::Packed | Format::Zenoh, false) => {
                 return Err("`fields` is for ROS 2 messages; use `parameters` to choose and order".into());
             }
+            (Format::LaserScan, _) => return Err("this is a format for [scan] only".into()),
             _ => return Err("this is a format for actions only".into()),
         };
         Ok(Self { names: names::Names::new(names), layout, whole: Vec::new(), longest: 0 })
@@ -335,6 +355,7 @@ impl Encoder {
             (Format::Packed, _, true) => Ok(Self::Packed),
             (Format::Zenoh, _, true) => Ok(Self::Zenoh),
             (Format::MultiArray, _, true) => Ok(Self::MultiArray),
+            (Format::LaserScan, ..) => Err("this is a format for [scan] only".into()),
             _ if format.has_header() => Err("this is a format for states only".into()),
             _ => Err("`fields` is for a Twist, an Accel or a Wrench".into()),
         }

@@ -1,11 +1,12 @@
 //! The ROS 2 messages that carry states and actions, and the names of their fields.
 
-use nalgebra::{Quaternion, UnitQuaternion, Vector3};
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 
 use super::cdr::{Numbers, Reader, Writer};
-use super::{Defect, Header, Rejection, expect_count};
+use super::{Defect, Format, Header, Rejection, expect_count};
 
 const NANOSECONDS: u64 = 1_000_000_000;
+const MAX_FRAME_BYTES: usize = 256;
 const COVARIANCE: usize = 36;
 /// A quaternion further than this from unit length was never set, or is not a rotation.
 const QUATERNION_TOLERANCE: f64 = 0.01;
@@ -82,9 +83,59 @@ impl JointField {
 
 /// Reads a std_msgs/Header and returns its stamp, unless that was left at zero.
 fn read_stamp(reader: &mut Reader<'_>) -> Result<Option<u64>, Rejection> {
+    let stamp = read_time(reader)?;
+    reader.text().map(|_frame| stamp)
+}
+
+/// The same with its frame.
+pub fn read_header(reader: &mut Reader<'_>) -> Result<(Option<u64>, String), Rejection> {
+    Ok((read_time(reader)?, read_name(reader)?))
+}
+
+fn read_time(reader: &mut Reader<'_>) -> Result<Option<u64>, Rejection> {
     let (seconds, nanoseconds) = (reader.integer()?, reader.integer()?);
-    reader.text()?;
     Ok(Some(u64::from(seconds) * NANOSECONDS + u64::from(nanoseconds)).filter(|&stamp| stamp > 0))
+}
+
+/// The name of a frame, fit for the log.
+pub fn read_name(reader: &mut Reader<'_>) -> Result<String, Rejection> {
+    let name = reader.text()?;
+    if name.len() > MAX_FRAME_BYTES {
+        return Err(Defect::Malformed.because(format!("the name of a frame has over {MAX_FRAME_BYTES} bytes")));
+    }
+    Ok(String::from_utf8_lossy(name.strip_prefix(b"/").unwrap_or(name)).replace(char::is_control, " "))
+}
+
+/// The frame that a state is in, and the one that an Odometry is of. Each is empty if the format has none.
+pub fn read_state_frames(format: Format, payload: &[u8]) -> Result<[String; 2], Rejection> {
+    if format.position_fields().is_none() {
+        return Ok(Default::default());
+    }
+    let mut reader = Reader::new(payload)?;
+    let (_stamp, parent) = read_header(&mut reader)?;
+    Ok([parent, if format == Format::Odometry { read_name(&mut reader)? } else { String::new() }])
+}
+
+/// The position and the quaternion of a Pose or a Transform.
+pub fn read_placement(reader: &mut Reader<'_>) -> Result<[f64; POSE], Rejection> {
+    let mut placement = [0.0; POSE];
+    copy(reader.array(POSE)?, &mut placement);
+    Ok(placement)
+}
+
+pub fn rigid_motion([x, y, z, quaternion @ ..]: [f64; POSE]) -> Result<Isometry3<f64>, Rejection> {
+    if ![x, y, z].iter().all(|part| part.is_finite()) {
+        return Err(Defect::NonFinite.because("its position is not finite"));
+    }
+    Ok(Isometry3::from_parts([x, y, z].into(), rotation(quaternion)?))
+}
+
+fn rotation([x, y, z, w]: [f64; 4]) -> Result<UnitQuaternion<f64>, Rejection> {
+    let orientation = Quaternion::new(w, x, y, z);
+    if !(1.0 - QUATERNION_TOLERANCE..=1.0 + QUATERNION_TOLERANCE).contains(&orientation.norm()) {
+        return Err(Defect::Malformed.because("its orientation is not a unit quaternion"));
+    }
+    Ok(UnitQuaternion::from_quaternion(orientation))
 }
 
 /// The `frame_id` of a message that begins with a header. tf2 ignores a leading slash.
@@ -145,11 +196,7 @@ pub fn read_pose(payload: &[u8], fields: &[OdometryField], values: &mut [f64]) -
 
 fn pick(mut all: [f64; ODOMETRY_FIELDS.len()], fields: &[OdometryField], values: &mut [f64]) -> Result<(), Rejection> {
     if fields.iter().any(|field| field.0 >= FIRST_DERIVED) {
-        let orientation = Quaternion::new(all[6], all[3], all[4], all[5]);
-        if !(1.0 - QUATERNION_TOLERANCE..=1.0 + QUATERNION_TOLERANCE).contains(&orientation.norm()) {
-            return Err(Defect::Malformed.because("its orientation is not a unit quaternion"));
-        }
-        let rotation = UnitQuaternion::from_quaternion(orientation);
+        let rotation = rotation([all[3], all[4], all[5], all[6]])?;
         let (roll, pitch, yaw) = rotation.euler_angles();
         // Odometry gives the twist in the robot's own frame.
         let world = rotation * Vector3::from_column_slice(&all[POSE..POSE + 3]);

@@ -1,6 +1,7 @@
 //! Recording to MCAP. The control thread queues a step or, if there is no room, moves on.
 
 mod chunk;
+mod outlook;
 mod queue;
 mod read;
 mod repair;
@@ -14,6 +15,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+pub use outlook::Recalled;
 use queue::Inbox;
 pub use queue::RecordingQueue;
 pub use read::{Condition, Item, files_at, read};

@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 
 use super::step::{Facts, Plan, Sent, Step};
 use crate::daemon::counters::Counter;
+use crate::daemon::machine::Outlook;
 use crate::daemon::network::wall_clock_ns;
 use crate::daemon::policy::Policy;
 
@@ -28,6 +29,7 @@ pub struct Message {
     pub sequence: u32,
     pub time_ns: u64,
     pub step: Step,
+    pub outlook: Option<Outlook>,
 }
 
 struct Entry {
@@ -38,6 +40,8 @@ struct Entry {
     has_plan: bool,
     /// A reload may change them. The policy outlives this on the control thread, so that frees nothing.
     parameters: Arc<[String]>,
+    /// The same goes for the machine's own.
+    outlook: Option<Outlook>,
 }
 
 /// The control thread's end.
@@ -99,8 +103,8 @@ impl RecordingQueue {
         }
         let predictor = policy.fingerprint.as_bytes().first_chunk().copied().unwrap_or([b'0'; FINGERPRINT_CHARACTERS]);
         let (sequence, time_ns) = (self.sequence, wall_clock_ns());
-        let parameters = policy.parameter_names.clone();
-        _ = self.entries.push(Entry { sequence, time_ns, facts: Facts::of(sent), predictor, has_plan, parameters });
+        let (facts, parameters, outlook) = (Facts::of(sent), policy.parameter_names.clone(), sent.outlook.cloned());
+        _ = self.entries.push(Entry { sequence, time_ns, facts, predictor, has_plan, parameters, outlook });
     }
 }
 
@@ -134,7 +138,7 @@ impl Inbox {
     }
 
     pub fn take(&mut self) -> Option<Message> {
-        let Entry { sequence, time_ns, facts, predictor, has_plan, parameters } = self.entries.pop().ok()?;
+        let Entry { sequence, time_ns, facts, predictor, has_plan, parameters, outlook } = self.entries.pop().ok()?;
         let mut series = || iter::from_fn(|| self.numbers.pop().ok()?).map(Value::from).collect::<Vec<_>>();
         let [state, action]: [Map<_, _>; 2] =
             [&parameters[..], &self.actions].map(|names| names.iter().cloned().zip(series()).collect());
@@ -145,7 +149,7 @@ impl Inbox {
         let plan = has_plan.then(|| Plan { state: courses(&parameters), action: courses(&self.actions) });
         let state = Some(state).filter(|state| !state.is_empty());
         let step = Step::new(facts, String::from_utf8_lossy(&predictor).into(), state, action, plan);
-        Some(Message { sequence, time_ns, step })
+        Some(Message { sequence, time_ns, step, outlook })
     }
 }
 
@@ -173,6 +177,7 @@ mod tests {
             queue.record(&Sent {
                 command: &Command::unplanned(Status::Safe, &[0.0; 2]),
                 policy,
+                outlook: None,
                 latency: None,
                 cut_short: false,
             });
@@ -194,7 +199,7 @@ mod tests {
         policy.commander.command(&state, now, Deadline::Never);
         let (mut queue, mut inbox) = new(&wiring.parameter_names, &wiring.action_names, true, overflows.clone());
         let command = Command { solved: Some((&state, now)), ..Command::unplanned(Status::Safe, &[0.0; 2]) };
-        let sent = Sent { command: &command, policy: &policy, latency: None, cut_short: false };
+        let sent = Sent { command: &command, policy: &policy, outlook: None, latency: None, cut_short: false };
 
         let before = allocations::count();
         (0..WAITING_STEPS + 3).for_each(|_| queue.record(&sent));

@@ -1,6 +1,6 @@
 //! Streams the steps out of recordings, also out of one that is cut short or damaged.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
@@ -9,6 +9,7 @@ use mcap::records::Record;
 use surefoot_proof::error::{Error, Result};
 
 use super::TUNING_KEY;
+use super::outlook::{Part, Recalled};
 use super::scan::{Findings, Refusal, scan};
 use super::step::{READABLE_SCHEMAS, Step};
 use crate::daemon::policy::Tuning;
@@ -17,7 +18,8 @@ pub enum Item {
     /// The settings under which the steps that follow were recorded.
     Tuning(Tuning),
     /// `sequence` counts the steps of one run of the daemon from 1.
-    Step { sequence: u32, time_ns: u64, step: Box<Step> },
+    /// A vehicle's step that was solved has an `outlook`.
+    Step { sequence: u32, time_ns: u64, step: Box<Step>, outlook: Option<Box<Recalled>> },
 }
 
 /// What reading a file has shown of it.
@@ -61,7 +63,7 @@ pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Co
     };
     let findings = File::open(path).and_then(|file| scan(BufReader::new(file), take));
     outcome?;
-    let is_recording = reader.channels.values().any(|&has_steps| has_steps);
+    let is_recording = reader.channels.values().any(|&content| content == Some(Content::Steps));
     Ok(match findings {
         Err(cause) => Condition::Damaged(unreadable(&cause)),
         Ok(Findings { damage: Some(damage), .. }) => Condition::Damaged(damage),
@@ -76,34 +78,53 @@ pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Co
 
 #[derive(Default)]
 struct Reader {
-    /// Those that are of steps.
-    schemas: HashSet<u16>,
-    /// Whether each has steps. A file that was merged with others has more.
-    channels: HashMap<u16, bool>,
+    schemas: HashMap<u16, Content>,
+    /// `None` for one of another program's, in a file that was merged with others.
+    channels: HashMap<u16, Option<Content>>,
+    /// What the next step goes by, and the step that this was last said of.
+    recalled: Recalled,
+    briefed: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    Steps,
+    Outlook(Part),
 }
 
 impl Reader {
     fn item(&mut self, record: Record<'_>) -> Result<Option<Item>, String> {
         match record {
-            Record::Schema { header, .. } if READABLE_SCHEMAS.contains(&header.name.as_str()) => {
-                self.schemas.insert(header.id);
+            Record::Schema { header, .. } => {
+                let steps = READABLE_SCHEMAS.contains(&header.name.as_str()).then_some(Content::Steps);
+                let content = steps.or(Part::of_schema(&header.name).map(Content::Outlook));
+                self.schemas.extend(content.map(|content| (header.id, content)));
                 Ok(None)
             }
             Record::Channel(channel) if !self.channels.contains_key(&channel.id) => {
-                let tuning = self.schemas.contains(&channel.schema_id).then(|| {
+                let content = self.schemas.get(&channel.schema_id).copied();
+                let tuning = (content == Some(Content::Steps)).then(|| {
                     let text = channel.metadata.get(TUNING_KEY).map_or("", String::as_str);
                     serde_json::from_str(text).map_err(|cause| format!("its control settings are unreadable: {cause}"))
                 });
                 let tuning = tuning.transpose()?;
-                self.channels.insert(channel.id, tuning.is_some());
+                self.channels.insert(channel.id, content);
                 Ok(tuning.map(Item::Tuning))
             }
             Record::Message { header, data } => match (self.channels.get(&header.channel_id), header.sequence) {
                 (None, sequence) => Err(format!("message {sequence} is of no known channel")),
-                (Some(false), _) => Ok(None),
-                (Some(true), sequence) => serde_json::from_slice(&data)
-                    .map(|step| Some(Item::Step { sequence, time_ns: header.log_time, step }))
-                    .map_err(|cause| format!("message {sequence} is no step: {cause}")),
+                (Some(None), _) => Ok(None),
+                (Some(Some(Content::Outlook(part))), sequence) => {
+                    let taken = self.recalled.take(*part, &data);
+                    self.briefed = (*part == Part::Briefing && taken.is_ok()).then_some(sequence);
+                    taken.map(|()| None).map_err(|cause| format!("message {sequence} is no {}: {cause}", part.name()))
+                }
+                (Some(Some(Content::Steps)), sequence) => {
+                    let outlook = (self.briefed.take() == Some(sequence)).then(|| self.recalled.clone().into());
+                    serde_json::from_slice(&data)
+                        .map(|step| Some(Item::Step { sequence, time_ns: header.log_time, step, outlook }))
+                        .map_err(|cause| format!("message {sequence} is no step: {cause}"))
+                }
             },
             _ => Ok(None),
         }

@@ -12,8 +12,6 @@ use std::time::{Duration, Instant};
 use mcap::McapResult;
 use mcap::records::MessageHeader;
 
-use super::step::SCHEMA;
-
 /// A power cut may lose a second of steps. The other half of it is for the disk.
 const SYNC_INTERVAL: Duration = Duration::from_millis(500);
 const MESSAGE_OVERHEAD: u64 = 31;
@@ -23,6 +21,7 @@ const FILE_OVERHEAD: u64 = 4096;
 /// What each file says of its messages.
 pub struct Channel {
     pub topic: String,
+    pub schema_name: &'static str,
     pub schema: String,
     pub metadata: BTreeMap<String, String>,
 }
@@ -35,7 +34,8 @@ pub struct Segment {
     writer: mcap::Writer<BufWriter<File>>,
     /// The writer does not lend its own.
     file: File,
-    channel: u16,
+    /// The steps' is the first.
+    channels: Vec<u16>,
     bytes: u64,
     sync_due: Option<Instant>,
 }
@@ -45,30 +45,36 @@ pub fn write_options() -> mcap::WriteOptions {
 }
 
 impl Segment {
-    pub fn create(path: PathBuf, Channel { topic, schema, metadata }: &Channel) -> McapResult<Self> {
+    pub fn create(path: PathBuf, described: &[Channel]) -> McapResult<Self> {
         let file = File::create_new(&path)?;
         // Keeps another daemon from repairing it. Not every file system has locks.
         _ = file.try_lock();
         sync_entry(&path);
 
         let mut writer = write_options().create(BufWriter::with_capacity(1 << 16, file.try_clone()?))?;
-        let schema_id = writer.add_schema(SCHEMA, "jsonschema", schema.as_bytes())?;
-        let channel = writer.add_channel(schema_id, topic, "json", metadata)?;
-        // The summary repeats the schema and the channel.
-        let described = schema.len() + metadata.values().map(String::len).sum::<usize>();
-        let bytes = FILE_OVERHEAD + 2 * described as u64;
-        Ok(Self { path, flushed: 0, steps: 0, writer, file, channel, bytes, sync_due: None })
+        let (mut channels, mut bytes) = (Vec::new(), FILE_OVERHEAD);
+        for Channel { topic, schema_name, schema, metadata } in described {
+            let schema_id = writer.add_schema(schema_name, "jsonschema", schema.as_bytes())?;
+            channels.push(writer.add_channel(schema_id, topic, "json", metadata)?);
+            // The summary repeats the schema and the channel.
+            bytes += 2 * (schema.len() + metadata.values().map(String::len).sum::<usize>()) as u64;
+        }
+        Ok(Self { path, flushed: 0, steps: 0, writer, file, channels, bytes, sync_due: None })
     }
 
-    /// Its size when closed, if it took this message too.
-    pub fn size_with(&self, message: &[u8]) -> u64 {
-        self.bytes + message.len() as u64 + MESSAGE_OVERHEAD
+    /// Its size when closed, if it took the messages of this step too.
+    pub fn size_with(&self, messages: &[(usize, Vec<u8>)]) -> u64 {
+        self.bytes + messages.iter().map(|(_, message)| message.len() as u64 + MESSAGE_OVERHEAD).sum::<u64>()
     }
 
-    pub fn write(&mut self, sequence: u32, time_ns: u64, message: &[u8]) -> McapResult<()> {
-        let header = MessageHeader { channel_id: self.channel, sequence, log_time: time_ns, publish_time: time_ns };
-        self.writer.write_to_known_channel(&header, message)?;
-        (self.bytes, self.steps) = (self.size_with(message), self.steps + 1);
+    /// Writes the messages of one step, each with the position of its channel.
+    pub fn write(&mut self, sequence: u32, time_ns: u64, messages: &[(usize, Vec<u8>)]) -> McapResult<()> {
+        for (channel, message) in messages {
+            let channel_id = self.channels[*channel];
+            let header = MessageHeader { channel_id, sequence, log_time: time_ns, publish_time: time_ns };
+            self.writer.write_to_known_channel(&header, message)?;
+        }
+        (self.bytes, self.steps) = (self.size_with(messages), self.steps + 1);
         self.sync_due.get_or_insert_with(|| Instant::now() + SYNC_INTERVAL);
         Ok(())
     }

@@ -7,8 +7,10 @@ use std::{fs, io};
 use mcap::McapResult;
 use serde_json::{Value, json};
 
+use super::outlook::{self, Written};
 use super::queue::Message;
 use super::segment::{Channel, Segment, sync_entry};
+use super::step::SCHEMA;
 use super::{TUNING_KEY, repair};
 use crate::daemon::config::{Config, Recording};
 use crate::daemon::policy::Tuning;
@@ -21,8 +23,11 @@ pub struct Segments {
     folder: PathBuf,
     name: String,
     budget: u64,
-    channel: Channel,
+    channels: Vec<Channel>,
     open: Option<Segment>,
+    /// The map and the scan that the open file has last had, and the size of its first map.
+    written: Written,
+    first_map_bytes: u64,
     /// The steps in the files before the open one.
     written_before: u64,
     /// Files that may lack their end. Each new file shows that the disk has room, and is a time to try them again.
@@ -31,16 +36,21 @@ pub struct Segments {
 
 impl Segments {
     pub fn new(settings: &Recording, config: &Config, tuning: &Tuning, schema: &Value) -> Self {
+        let steps = Channel {
+            topic: format!("/surefoot/{}/step", config.name),
+            schema_name: SCHEMA,
+            schema: schema.to_string(),
+            metadata: [(TUNING_KEY.into(), json!(tuning).to_string())].into(),
+        };
+        let is_vehicle = config.map.is_some() || config.scan.is_some();
         Self {
             folder: settings.folder.clone(),
             name: config.name.clone(),
             budget: u64::from(settings.max_megabytes) * 1_000_000,
-            channel: Channel {
-                topic: format!("/surefoot/{}/step", config.name),
-                schema: schema.to_string(),
-                metadata: [(TUNING_KEY.into(), json!(tuning).to_string())].into(),
-            },
+            channels: [steps].into_iter().chain(outlook::channels(&config.name).filter(|_| is_vehicle)).collect(),
             open: None,
+            written: Written::default(),
+            first_map_bytes: 0,
             written_before: 0,
             left_open: Vec::new(),
         }
@@ -90,10 +100,21 @@ impl Segments {
         if self.open.as_ref().is_some_and(|segment| !segment.is_in_place()) {
             self.close()?;
         }
-        for Message { sequence, time_ns, step } in messages {
-            let message = step.to_json();
-            if self.open.as_ref().is_some_and(|segment| segment.size_with(&message) > self.file_bytes()) {
+        for Message { sequence, time_ns, step, outlook } in messages {
+            let encode = |written: &mut Written| {
+                let mut all = outlook.as_ref().map_or_else(Vec::new, |outlook| written.news(outlook));
+                all.push((0, step.to_json()));
+                all
+            };
+            let mut message = encode(&mut self.written);
+            // Each file needs the map, so one that is larger than a file must not end every file at once.
+            let limit = self.file_bytes().max(2 * self.first_map_bytes);
+            if self.open.as_ref().is_some_and(|segment| segment.size_with(&message) > limit) {
                 self.close()?;
+                message = encode(&mut self.written);
+            }
+            if self.first_map_bytes == 0 {
+                self.first_map_bytes = outlook::map_bytes(&message);
             }
             let segment = match &mut self.open {
                 Some(segment) => segment,
@@ -115,7 +136,7 @@ impl Segments {
             self.folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists()).collect();
         fs::create_dir_all(&self.folder)?;
         missing.into_iter().for_each(sync_entry);
-        Segment::create(self.folder.join(format!("{}-{:08}.mcap", self.name, self.make_room()?)), &self.channel)
+        Segment::create(self.folder.join(format!("{}-{:08}.mcap", self.name, self.make_room()?)), &self.channels)
     }
 
     fn close(&mut self) -> McapResult<()> {
@@ -137,6 +158,7 @@ impl Segments {
 
     /// Takes the open file, and counts its steps if they still exist.
     fn release(&mut self) -> Option<Segment> {
+        (self.written, self.first_map_bytes) = Default::default();
         let segment = self.open.take()?;
         if segment.is_deleted() {
             tracing::warn!("{} was deleted, and its {} steps are lost", segment.path.display(), segment.flushed);

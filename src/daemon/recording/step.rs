@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use surefoot_control::Status;
 
-use crate::daemon::machine::{Command, Lapse};
+use crate::daemon::machine::{Command, Lapse, Outlook};
 use crate::daemon::policy::Policy;
 
 /// The name of the schema, which holds the version of the format.
@@ -19,6 +19,8 @@ pub const READABLE_SCHEMAS: [&str; 2] = [SCHEMA, "surefoot.Step.v1"];
 pub struct Sent<'a> {
     pub command: &'a Command<'a>,
     pub policy: &'a Policy,
+    /// What a vehicle's state was solved with.
+    pub outlook: Option<&'a Outlook>,
     pub latency: Option<Duration>,
     pub cut_short: bool,
 }
@@ -103,7 +105,7 @@ impl Step {
     }
 }
 
-fn leave_out_blanks(value: &mut Value) {
+pub fn leave_out_blanks(value: &mut Value) {
     if let Value::Object(fields) = value {
         fields.retain(|_, field| !matches!(field, Value::Null | Value::Bool(false)));
         fields.values_mut().for_each(leave_out_blanks);

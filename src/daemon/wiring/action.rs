@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use surefoot_model::Model;
 use surefoot_proof::problem::Problem;
 
-use super::{planned_state, positions};
+use super::{planned_state, positions, vehicle_of};
 use crate::daemon::actuation::{Actuation, Output};
 use crate::daemon::config::{Config, Frame, SafeEntry};
 use crate::daemon::payload::{Encoder, Format};
@@ -51,9 +51,10 @@ pub fn wire(config: &Config, model: &Model, has_heading: bool) -> Result<(Actuat
     let mut given = action.fields.clone();
     if let Some(drive) = drive {
         [names[drive.velocity.0], names[drive.velocity.1]] = DRIVE_OUTPUTS.map(|(name, _)| name.into());
-        if given.is_empty() && matches!(action.format, Format::Twist | Format::TwistStamped) {
-            given = BTreeMap::from(DRIVE_OUTPUTS.map(|(name, field)| (name.into(), field.into())));
-        }
+    }
+    let is_wheeled = drive.is_some() || vehicle_of(model).is_some();
+    if is_wheeled && given.is_empty() && matches!(action.format, Format::Twist | Format::TwistStamped) {
+        given = BTreeMap::from(DRIVE_OUTPUTS.map(|(name, field)| (name.into(), field.into())));
     }
     let mut outputs = Vec::new();
     for name in given.keys() {

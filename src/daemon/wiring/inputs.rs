@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::num::NonZeroU32;
+use std::ops::Range;
 use std::time::Duration;
 
 use surefoot_model::Model;
 use surefoot_model::names::{Array, Names};
-use surefoot_proof::plant::{Drive, Plant, is_only_priced};
+use surefoot_proof::plant::{Drive, Plant, Vehicle, is_only_priced};
 
-use super::{Address, address};
+use super::{Address, address, position_of, vehicle_of};
 use crate::daemon::config::{Config, Frame, Input};
 use crate::daemon::machine::forecasts::MAX_VALUES;
 use crate::daemon::machine::{Feed, STATE};
@@ -17,6 +18,9 @@ use crate::daemon::policy::step_length;
 
 /// The state may supply this beside the parameters.
 const HEADING: &str = "heading";
+/// Among a vehicle's parameters.
+const POSE: Range<usize> = 0..3;
+const GOAL: Range<usize> = 3..5;
 /// The timeout of an input that holds.
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// One bit of a word tells whether each is silent.
@@ -75,14 +79,20 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     let known = Names::new(all.clone());
     let (mut names, mut fields) = (spelt_out(input, &known), each_field(input, &known)?);
     if let Some(position_fields) = input.format.position_fields().filter(|_| is_state) {
-        let position = drive.iter().flat_map(|drive| [drive.position.0, drive.position.1]).map(|state| &all[state][..]);
-        let heading = (drive.is_some() || config.action.frame == Frame::Body).then_some((HEADING, "yaw"));
+        let position = position_of(model);
+        let heading = (position.is_some() || config.action.frame == Frame::Body).then_some((HEADING, "yaw"));
+        let position = position.into_iter().flatten().map(|state| &all[state][..]);
         for (name, field) in position.zip(position_fields).chain(heading) {
             if !input.fields.contains_key(name) {
                 names.push(name.into());
                 fields.push(field.into());
             }
         }
+    }
+    // The daemon then adds the goal to each state.
+    let is_told = config.wanted.is_some() || config.goal.is_some();
+    if is_told && input.parameters.is_none() && names.is_empty() {
+        names = all[POSE].into();
     }
     if is_state && input.parameters.is_none() && names.is_empty() {
         let elsewhere: HashSet<String> =
@@ -114,7 +124,11 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     let position = |name: &String| {
         with_heading.position(name).ok_or_else(|| format!("the model has no parameter `{name}`; it has {with_heading}"))
     };
-    let parameters = names.iter().map(position).collect::<Result<_, _>>()?;
+    let mut parameters: Vec<usize> = names.iter().map(position).collect::<Result<_, _>>()?;
+    if vehicle_of(model).is_some() {
+        check_vehicle_state(&parameters, is_told)?;
+        parameters.extend(GOAL.filter(|_| is_told));
+    }
     let can_move = !is_state && step_length(model, config.control.step_ms).is_some();
     let moved = if can_move { named_forecasts(input, &known, model) } else { Vec::new() };
     let forecasts = moved.iter().map(|forecast| forecast.positions.clone()).collect();
@@ -139,6 +153,17 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         drive: drive.filter(|_| has_heading).map(with_places).transpose()?,
     };
     Ok((inlet, feed))
+}
+
+fn check_vehicle_state(parameters: &[usize], is_told: bool) -> Result<(), String> {
+    if let Some(missing) = POSE.into_iter().find(|position| !parameters.contains(position)) {
+        return Err(format!("a vehicle's state needs `{}`", Vehicle::STATE[missing]));
+    }
+    match (GOAL.filter(|position| parameters.contains(position)).count(), is_told) {
+        (0, true) | (2, false) => Ok(()),
+        (_, true) => Err("with [goal] or [wanted], leave `goal_x` and `goal_y` out of the state".into()),
+        (_, false) => Err("a vehicle needs a [goal] or a [wanted] table, or `goal_x` and `goal_y` in its state".into()),
+    }
 }
 
 /// The parameters that an input names, with each value of a forecast.

@@ -3,6 +3,7 @@
 mod action;
 mod inputs;
 mod remembered;
+mod vehicle;
 
 use std::time::Duration;
 
@@ -10,6 +11,8 @@ pub use inputs::Inlet;
 use surefoot_model::Model;
 use surefoot_model::names::{Names, listed};
 use surefoot_report::requirement::Requirement;
+use vehicle::vehicle_of;
+pub use vehicle::{Listener, MAX_MAP_BYTES, Subject, VehicleWiring};
 use zenoh::key_expr::OwnedKeyExpr;
 
 use super::actuation::Actuation;
@@ -34,6 +37,7 @@ pub struct Wiring {
     pub diagnostics: Option<Address>,
     /// With the parameters that are its axes.
     pub plan: Option<(Address, Vec<usize>)>,
+    pub vehicle: Option<VehicleWiring>,
     pub parameter_names: Vec<String>,
     /// Those that a reload may not change.
     pub lasting_names: Vec<String>,
@@ -51,6 +55,7 @@ pub struct Address {
 impl Wiring {
     pub fn new(config: &Config, model: &Model) -> Result<Self, String> {
         let within = |table: &'static str| move |cause: String| format!("[{table}]: {cause}");
+        let vehicle = vehicle::wire(config, model)?;
         let safe_action = action::stateless(&config.action.safe, &model.problem).map_err(within("action"))?;
         let outlet =
             outgoing(config, config.action.key.as_deref(), config.action.topic.as_deref(), config.action.format);
@@ -69,7 +74,9 @@ impl Wiring {
             timing_tolerance: config.control.timing_tolerance,
             stop_time: Duration::from_millis(config.control.stop_ms.into()),
             has_simulated_time: config.control.simulated_time,
-            is_strict: config.control.require.contains(&Requirement::ClosedLoop),
+            // A way to stop from where a vehicle no longer is would prove nothing.
+            is_strict: config.control.require.contains(&Requirement::ClosedLoop) || vehicle.is_some(),
+            is_vehicle: vehicle.is_some(),
             valid_for: Duration::from_millis(config.valid_for_ms().into()),
         };
         let enable = config
@@ -89,9 +96,10 @@ impl Wiring {
                 .map(|plan| wire_plan(config, plan, model))
                 .transpose()
                 .map_err(within("plan"))?,
-            tuning: config.control.tuning(&Names::new(parameter_names.clone()))?,
+            tuning: config.control.tuning(&Names::new(parameter_names.clone()), vehicle.is_some())?,
             lasting_names: without_histories(model),
             action_names: model.action_names(),
+            vehicle,
             rules,
             inlets,
             outlet,
@@ -110,12 +118,19 @@ impl Wiring {
 
     /// What the daemon listens to.
     pub fn incoming(&self) -> impl Iterator<Item = &Address> {
-        self.inlets.iter().map(|inlet| &inlet.address).chain(&self.enable)
+        let heard = self.inlets.iter().map(|inlet| &inlet.address);
+        heard.chain(self.listeners().iter().map(|listener| &listener.address)).chain(&self.enable)
+    }
+
+    /// Empty but for a vehicle.
+    pub fn listeners(&self) -> &[Listener] {
+        self.vehicle.as_ref().map_or(&[], |vehicle| &vehicle.listeners)
     }
 
     /// What it publishes, the action first.
     pub fn outgoing(&self) -> impl Iterator<Item = &Address> {
-        [&self.outlet].into_iter().chain(&self.diagnostics).chain(self.plan.iter().map(|(address, _)| address))
+        let route = self.vehicle.iter().flat_map(|vehicle| &vehicle.route);
+        [&self.outlet].into_iter().chain(&self.diagnostics).chain(self.plan.iter().map(|(to, _)| to)).chain(route)
     }
 }
 
@@ -127,15 +142,23 @@ pub fn without_histories(model: &Model) -> Vec<String> {
 }
 
 fn wire_plan(config: &Config, plan: &PlanOutput, model: &Model) -> Result<(Address, Vec<usize>), String> {
-    let drive = model.plant.as_ref().and_then(|plant| plant.motion.drive);
-    let axes = match (&plan.axes, drive) {
+    if plan.frame_id.is_none() && vehicle_of(model).is_none() {
+        return Err("it needs a `frame_id`".into());
+    }
+    let axes = match (&plan.axes, position_of(model)) {
         (Some(names), _) if (2..=3).contains(&names.len()) => {
             names.iter().map(|name| planned_state(model, name)).collect::<Result<_, _>>()?
         }
-        (None, Some(drive)) => vec![drive.position.0, drive.position.1],
+        (None, Some(position)) => position.into(),
         _ => return Err("`axes` must name the states that are x, y and perhaps z".into()),
     };
     Ok((outgoing(config, plan.key.as_deref(), plan.topic.as_deref(), Format::Path)?, axes))
+}
+
+/// The states that are x and y, if the model is of a robot on wheels.
+fn position_of(model: &Model) -> Option<[usize; 2]> {
+    let drive = model.plant.as_ref()?.motion.drive;
+    drive.map(|drive| drive.position.into()).or(vehicle_of(model).map(|_| [0, 1]))
 }
 
 /// The position of a parameter that a plan has later values of.

@@ -3,6 +3,7 @@
 mod cases;
 mod forecasts;
 mod simulation;
+mod vehicle;
 
 use std::cell::Cell;
 use std::path::Path;

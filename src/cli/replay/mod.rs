@@ -1,5 +1,7 @@
 //! `surefoot replay`
 
+mod vehicle;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -12,11 +14,12 @@ use surefoot_model::names::listed;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified};
 
+use self::vehicle::Retrace;
 use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
 use crate::daemon::policy::{Policy, Tuning, last_resorts, model_of};
-use crate::daemon::recording::{self, Condition, Item, Step};
+use crate::daemon::recording::{self, Condition, Item, Recalled, Step};
 
 /// Of the values of a state, in text.
 const MOST_SHOWN: usize = 64;
@@ -54,12 +57,19 @@ struct Comparison {
     differing: u64,
     /// Steps of this very predictor that differ because the deadline had cut them, or those before them, short.
     cut_short: u64,
+    /// The same for a vehicle's, because steps before them are missing.
+    #[serde(skip_serializing_if = "is_zero")]
+    after_gap: u64,
     largest_difference: f64,
     /// Counts by "recorded -> replayed".
     status_changes: BTreeMap<String, u64>,
     differences: Vec<Difference>,
     /// What is wrong with each file that could not be read in full.
     damaged: Vec<String>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 #[derive(Serialize)]
@@ -85,6 +95,8 @@ struct Replay<'a> {
     /// The last state that was compared, moved on by its recorded action.
     expected: Option<Vec<f64>>,
     current: Option<(Tuning, Policy)>,
+    /// `None` unless the model is a vehicle.
+    retrace: Option<Retrace>,
     last_sequence: u32,
     /// After a step that was cut short the recorded loop has another plan, until so many more steps have agreed.
     parted_for: usize,
@@ -106,6 +118,7 @@ pub fn run(args: &Args) -> Result<()> {
         model: model_of(&predictor),
         expected: None,
         current: None,
+        retrace: Retrace::new(&predictor),
         last_sequence: 0,
         epoch: Instant::now(),
         unfit_step: None,
@@ -129,6 +142,13 @@ pub fn run(args: &Args) -> Result<()> {
         return Err(Error::Failed("the steps that could be read agree, but not all could be read".into()));
     }
     Ok(())
+}
+
+impl Comparison {
+    fn add(&mut self, difference: Difference, most_shown: usize) {
+        self.differing += 1;
+        self.differences.extend((self.differences.len() < most_shown).then_some(difference));
+    }
 }
 
 impl Replay<'_> {
@@ -163,8 +183,8 @@ impl Replay<'_> {
                 let policy = Policy::new(&self.verified, model, &tuning, resorts);
                 self.current = Some((tuning, policy.map_err(|error| error.about(&self.args.predictor))?));
             }
-            Item::Step { sequence, time_ns, step } => {
-                if let Err(cause) = self.compare(sequence, time_ns, &step) {
+            Item::Step { sequence, time_ns, step, outlook } => {
+                if let Err(cause) = self.compare(sequence, time_ns, &step, outlook.as_deref()) {
                     self.unfit_step.get_or_insert(format!("message {sequence}: {cause}"));
                 }
             }
@@ -172,7 +192,7 @@ impl Replay<'_> {
         Ok(())
     }
 
-    fn compare(&mut self, sequence: u32, time_ns: u64, step: &Step) -> Result<(), String> {
+    fn compare(&mut self, sequence: u32, time_ns: u64, step: &Step, outlook: Option<&Recalled>) -> Result<(), String> {
         let Some((tuning, policy)) = &mut self.current else { return Ok(()) };
         let follows = sequence == std::mem::replace(&mut self.last_sequence, sequence).wrapping_add(1);
         let is_unplanned = step.status == Status::Safe || step.status == Status::Held && step.source.is_none();
@@ -180,11 +200,22 @@ impl Replay<'_> {
             policy.commander.reset();
             self.parted_for = 0;
         }
-        let Some(state) = &step.state else { return Ok(()) };
         let problem = policy.commander.problem();
+        let recorded = in_order(&step.action, &problem.names(&problem.actions), "action");
+        if let Some((retrace, recorded)) = self.retrace.as_mut().zip(recorded.as_ref().ok())
+            && let Some(due) = retrace.braking_missed(step, recorded, follows)
+        {
+            let [recorded, replayed] =
+                [recorded.clone(), due.into()].map(|action| Outcome { status: step.status, action: Some(action) });
+            self.comparison.steps += 1;
+            let difference = Difference { seq: step.seq, time_ns, state: Vec::new(), recorded, replayed };
+            self.comparison.add(difference, self.args.show);
+            return Ok(());
+        }
+        let Some(state) = &step.state else { return Ok(()) };
         let state = with_histories(state, &self.model, self.expected.as_deref().filter(|_| follows));
         let state = in_order(&state, &policy.parameter_names, "parameter")?;
-        let recorded = in_order(&step.action, &problem.names(&problem.actions), "action")?;
+        let recorded = recorded?;
         if let Some(plant) = &self.model.plant {
             plant.advance(self.expected.insert(state.clone()), &recorded, &mut vec![0.0; plant.variables.len()]);
         }
@@ -192,7 +223,9 @@ impl Replay<'_> {
         let arrival_ns = time_ns.saturating_sub((1e3 * step.latency_us.unwrap_or(0.0)) as u64);
         let time = step.simulated_s.and_then(|time| Duration::try_from_secs_f64(time).ok());
         let arrival = self.epoch.checked_add(time.unwrap_or(Duration::from_nanos(arrival_ns))).unwrap_or(self.epoch);
-        if !tuning.is_loop {
+        if let Some(retrace) = &mut self.retrace {
+            retrace.brief(&mut policy.commander, step, &recorded, outlook)?;
+        } else if !tuning.is_loop {
             policy.commander.forget_shift();
         } else if (step.off_period || step.lapse.is_some()) && step.proof.as_deref() != Some("loop") {
             policy.commander.doubt_loop();
@@ -201,6 +234,10 @@ impl Replay<'_> {
             policy.commander.command(&state, arrival, (&deadline).into());
         // Whether the safe action has to wait for a minimum time depends on the config.
         let status = if is_unplanned && source.is_none() { step.status } else { status };
+        // A vehicle's action has room or not, however long its planner had.
+        let is_checked = |status| matches!(status, Status::Certified | Status::Witness | Status::Searched);
+        let is_vehicle = self.retrace.is_some();
+        let status = if is_vehicle && is_checked(status) && is_checked(step.status) { step.status } else { status };
 
         let is_compared = |status: Status| status != Status::Safe && !(is_unplanned && source.is_none());
         let outcome = |status, action| Outcome { status, action: is_compared(status).then_some(action) };
@@ -212,16 +249,18 @@ impl Replay<'_> {
         let differs = status != step.status || distance > self.args.tolerance;
         // Older recordings show it only by the status.
         let was_late = step.cut_short || step.status == Status::Witness;
+        // A vehicle's action is checked whatever the time, but by what the steps before have shown.
+        let may_part = if is_vehicle { !follows && sequence != 1 } else { was_late };
         let is_own = !step.predictor.is_empty() && self.fingerprint.starts_with(&step.predictor);
-        let is_excused = is_own && (was_late || self.parted_for > 0);
-        let has_parted = is_excused && (was_late || differs) && tuning.is_loop;
+        let is_excused = is_own && (may_part || self.parted_for > 0);
+        let has_parted = is_excused && (may_part || differs) && tuning.is_loop;
         self.parted_for = if has_parted {
             policy.commander.problem().later_actions.len() + 1
         } else {
             self.parted_for.saturating_sub(1)
         };
         if differs && is_excused {
-            comparison.cut_short += 1;
+            *if is_vehicle { &mut comparison.after_gap } else { &mut comparison.cut_short } += 1;
             return Ok(());
         }
         comparison.largest_difference = comparison.largest_difference.max(distance);
@@ -232,10 +271,7 @@ impl Replay<'_> {
                 .or_default() += 1;
         }
         if differs {
-            comparison.differing += 1;
-            if comparison.differences.len() < self.args.show {
-                comparison.differences.push(Difference { seq: step.seq, time_ns, state, recorded, replayed });
-            }
+            comparison.add(Difference { seq: step.seq, time_ns, state, recorded, replayed }, self.args.show);
         }
         Ok(())
     }
@@ -276,6 +312,9 @@ fn describe(comparison: &Comparison) -> String {
     lines.push(format!("{} of {} steps differ", comparison.differing, comparison.steps));
     if comparison.cut_short > 0 {
         lines.push(format!("{} more differ because the deadline had cut a step short", comparison.cut_short));
+    }
+    if comparison.after_gap > 0 {
+        lines.push(format!("{} more cannot be confirmed, since steps before them are missing", comparison.after_gap));
     }
     if !comparison.damaged.is_empty() {
         lines.push(format!("files that could not be read in full: {}", comparison.damaged.len()));

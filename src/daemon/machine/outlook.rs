@@ -1,0 +1,60 @@
+//! What a vehicle's step goes by, beside the state. It comes with the state, so the two are always in one frame.
+
+use std::sync::Arc;
+
+use surefoot_control::{Briefing, Commander, Pose, Readings};
+use surefoot_proof::free_space::Point;
+
+/// Cloning it does not allocate.
+#[derive(Clone, Default)]
+pub struct Outlook {
+    pub briefing: Briefing,
+    /// What the briefing's scan was made of.
+    pub sighting: Option<Arc<Sighting>>,
+    /// The seconds from the scan's last beam and from its first to the state's arrival.
+    pub scan_ages: [f64; 2],
+    pub goal: Option<Point>,
+    /// Where the odometry's frame lies on the map.
+    pub correction: Pose,
+    /// The machine fills these in: the seconds from that arrival to the step, and whether the run broke off before it.
+    pub waited: f64,
+    pub is_interrupted: bool,
+}
+
+/// [`Readings`] that own their ranges.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sighting {
+    pub ranges: Vec<f64>,
+    pub angle_min: f64,
+    pub angle_increment: f64,
+    pub range_min: f64,
+    pub range_max: f64,
+    pub offset: Point,
+    pub pose: Pose,
+}
+
+impl Sighting {
+    pub fn readings(&self) -> Readings<'_> {
+        let Self { ref ranges, angle_min, angle_increment, range_min, range_max, offset, pose } = *self;
+        Readings { ranges, angle_min, angle_increment, range_min, range_max, offset, pose }
+    }
+}
+
+impl Outlook {
+    /// At the step.
+    pub fn present_scan_ages(&self) -> [f64; 2] {
+        self.scan_ages.map(|age| age + self.waited)
+    }
+
+    /// Gives a commander the briefing until [`Self::take_back`]. So it frees nothing, and a reloaded one sees the same.
+    pub fn lend(&mut self, commander: &mut Commander) {
+        commander.runtime().brief(&mut self.briefing);
+        if let Some((lookout, _)) = commander.runtime().vehicle() {
+            lookout.state_scan_ages(self.present_scan_ages());
+        }
+    }
+
+    pub fn take_back(&mut self, commander: &mut Commander) {
+        commander.runtime().brief(&mut self.briefing);
+    }
+}
