@@ -23,9 +23,9 @@ LOOK_AHEAD, PATIENCE = 0.25, 90
 
 
 class Rig:
-    def __init__(self, folder):
+    def __init__(self, folder, start="0.8 0.6 2.5"):
         self.folder, self.track, self.running = folder, folder / "track", {}
-        self.track.write_text("0.8 0.6 2.5 0 0\n")
+        self.track.write_text(f"{start} 0 0\n")
         bridge = {"mode": "router", "listen": ENDPOINTS, "scouting": QUIET, "plugins": {"ros2dds": {}}}
         # The bridge's own program turns this on.
         bridge["adminspace"] = {"enabled": True}
@@ -107,5 +107,5 @@ def zenoh_client():
     return zenoh.open(zenoh.Config.from_json5(json.dumps(settings)))
 
 
-def status():
-    return json.loads(subprocess.check_output([SUREFOOT, "status", "--json", "--config", CONFIG]))
+def status(config=CONFIG):
+    return json.loads(subprocess.check_output([SUREFOOT, "status", "--json", "--config", config]))

@@ -54,10 +54,13 @@ class Robot(Node):
         if age < COMMAND_TIMEOUT:
             self.obey(command.twist, age)
 
+    def by_odometry(self):
+        return self.x, self.y, self.heading
+
     def report(self):
         self.move()
         self.track.write(f"{self.x} {self.y} {self.heading} {self.speed} {self.turn}\n")
-        x, y, heading = (value + self.noise.uniform(-0.005, 0.005) for value in (self.x, self.y, self.heading))
+        x, y, heading = (value + self.noise.uniform(-0.005, 0.005) for value in self.by_odometry())
         message = Odometry(child_frame_id="base_link")
         message.header.frame_id, message.header.stamp = "odom", Time(seconds=time.time() + self.offset).to_msg()
         pose = message.pose.pose
@@ -66,5 +69,6 @@ class Robot(Node):
         self.odometry.publish(message)
 
 
-rclpy.init()
-rclpy.spin(Robot(Path(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else None))
+if __name__ == "__main__":
+    rclpy.init()
+    rclpy.spin(Robot(Path(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else None))
