@@ -3,7 +3,7 @@
 use alloc::sync::Arc;
 
 use super::grid::Grid;
-use super::pose::{Estimate, Pose};
+use super::pose::{Estimate, FARTHEST, Pose};
 use super::scan::Scan;
 use super::sweep::Sweep;
 use crate::plant::{Command, MAX_STOP_STEPS, Vehicle};
@@ -50,6 +50,7 @@ enum Age {
     Known([f64; 2]),
     /// It was taken at one instant, at most so long ago.
     Within(f64),
+    Unknown,
 }
 
 impl Lookout {
@@ -99,6 +100,13 @@ impl Lookout {
         self.kept = None;
     }
 
+    /// Says that time may have passed which no step has counted.
+    pub(crate) fn lose_time(&mut self) {
+        if matches!(self.age, Age::Known(_) | Age::Within(_)) {
+            self.age = Age::Unknown;
+        }
+    }
+
     /// Begins a step. Returns whether the vehicle is where the last way to stop has led.
     pub(crate) fn begin(&mut self, pose: Pose, previous: Command) -> bool {
         self.recent.truncate(MAX_STOP_STEPS + 1);
@@ -106,14 +114,11 @@ impl Lookout {
         self.kept = self.kept.filter(|kept| kept.agrees_with(Estimate::measured(pose, &self.vehicle)));
         let (step, taken_at) = (self.time_step, self.view.scan.as_ref().map(|scan| scan.pose));
         self.age = match self.age {
-            // A scan with the very pose of a state was taken with that state.
-            Age::New => match self.recent.iter().position(|(pose, _)| taken_at.is_some_and(|at| is_same(at, *pose))) {
-                Some(steps) => Age::Known([steps as f64 * step; 2]),
-                None => Age::Within(step),
-            },
+            Age::New => taken_at.map_or(Age::Unknown, |taken_at| self.age_by_pose(taken_at)),
             Age::Stated(ages) => Age::Known(ages),
             Age::Known(ages) => Age::Known(ages.map(|age| age + step)),
             Age::Within(age) => Age::Within(age + step),
+            Age::Unknown => Age::Unknown,
         };
         let in_scan = taken_at.and_then(|taken_at| match self.age {
             Age::Known([last, first]) if 0.0 <= last && last <= first => {
@@ -124,6 +129,16 @@ impl Lookout {
         });
         self.in_scan = in_scan.filter(|(_, age)| *age <= self.vehicle.scan_timeout * (1.0 + 1e-9));
         self.kept.is_some()
+    }
+
+    /// A scan with the very pose of a state was taken with that state.
+    fn age_by_pose(&self, taken_at: Pose) -> Age {
+        let mut states = (0..self.recent.len()).filter(|&back| is_same(taken_at, self.recent[back].0));
+        let Some(newest) = states.next() else { return Age::Within(self.time_step) };
+        let (oldest, age) = (states.next_back().unwrap_or(newest), newest as f64 * self.time_step);
+        // A pose may repeat while the vehicle moves within its noise. The commands since the scan are then not known.
+        let has_moved = self.recent[newest..oldest].iter().any(|&(_, command)| command != Vehicle::REST);
+        if has_moved { Age::Within(age + self.time_step) } else { Age::Known([age; 2]) }
     }
 
     /// By the commands since the middle of the scan, so that localisation plays no part. `None` if some are not known.
@@ -164,7 +179,8 @@ impl Lookout {
 
     /// Whether a command is allowed, and it and the braking after it keep to the free space with some room to `spare`.
     pub fn has_room(&mut self, command: Command, spare: f64) -> bool {
-        self.start_with_room(command, spare.max(0.0)).is_some()
+        // An endless sweep has no corners to test.
+        spare <= FARTHEST && self.start_with_room(command, spare.max(0.0)).is_some()
     }
 
     /// Says which command is sent. It must have room, or be the next on the last way that had.

@@ -14,6 +14,8 @@ use crate::prelude::*;
 
 pub const MAX_BEAMS: usize = 16_384;
 const WIDEST_INCREMENT: f64 = 0.1;
+/// The last beam and the first are neighbours if they are at most so many increments apart.
+const WIDEST_SEAM: f64 = 1.5;
 const LONGEST_RANGE: f64 = 1000.0;
 const SECTORS: usize = 1024;
 const SECTOR: f64 = TAU / SECTORS as f64;
@@ -48,7 +50,7 @@ pub struct Scan {
     pub offset: Point,
     /// Where the beams have hit something.
     pub returns: Vec<Point>,
-    /// For each sector about the lidar, how far it is free, and its nearest return.
+    /// For each sector about the lidar, how far it is free, and how near something that was hit may be.
     free: Vec<f64>,
     unhit: Vec<f64>,
     least_free: f64,
@@ -227,7 +229,7 @@ fn between(limits: &[f64], from: f64, to: f64) -> impl Iterator<Item = &f64> {
     limits[first..first + unbroken].iter().chain(&limits[..count - unbroken])
 }
 
-/// For each sector, how far it is free and its nearest return.
+/// For each sector, how far it is free, and how near something that was hit may be.
 fn sectors(readings: &Readings, range_noise: f64) -> [Vec<f64>; 2] {
     let (count, increment) = (readings.ranges.len(), readings.angle_increment);
     let [mut free, mut unhit] =
@@ -238,7 +240,9 @@ fn sectors(readings: &Readings, range_noise: f64) -> [Vec<f64>; 2] {
         let gap = if beam + 1 < count { increment.abs() } else { rest };
         let ends = [beam, (beam + 1) % count].map(|beam| readings.beam(beam));
         let seen = match ends {
-            [Some(a), Some(b)] if gap <= 1.5 * increment.abs() => a.0.min(b.0) * (1.0 - gap.max(increment.abs())),
+            [Some(a), Some(b)] if gap <= WIDEST_SEAM * increment.abs() => {
+                a.0.min(b.0) * (1.0 - gap.max(increment.abs()))
+            }
             _ => 0.0,
         };
         let angle = readings.angle_min + beam as f64 * increment;
@@ -247,8 +251,12 @@ fn sectors(readings: &Readings, range_noise: f64) -> [Vec<f64>; 2] {
             free[sector] = free[sector].min((seen - range_noise - ROUNDING).max(0.0));
         }
         if let Some((range, true)) = ends[0] {
-            let (sector, _) = sectors_over(angle, 0.0);
-            unhit[sector] = unhit[sector].min(range);
+            // What was hit may reach up to the next beam on either side, and be nearer there.
+            let spread = WIDEST_SEAM * increment.abs();
+            let (first, sectors) = sectors_over(angle - spread, 2.0 * spread);
+            for sector in (first..first + sectors).map(|sector| sector % SECTORS) {
+                unhit[sector] = unhit[sector].min(range * (1.0 - spread) - range_noise - ROUNDING);
+            }
         }
     }
     [free, unhit]

@@ -22,6 +22,8 @@ pub struct FreeWay {
     last: Option<Command>,
     /// The fallback of this step, and whether it goes on along the last way.
     fallback: Option<(Command, bool)>,
+    /// Whether the lookout has begun the step in hand.
+    has_begun: bool,
     plan: Vec<f64>,
     assumptions: Vec<Assumption>,
 }
@@ -37,6 +39,7 @@ impl FreeWay {
             commands: steps.map(|step| [step[0], step[1]].map(with_unit)).collect(),
             last: None,
             fallback: None,
+            has_begun: false,
             plan: vec![f64::NAN; problem.variables.len()],
             assumptions: Assumption::of_vehicle(vehicle, time_step),
         }
@@ -62,13 +65,15 @@ impl RunProof for FreeWay {
         }
         pose.is_valid().then_some(())?;
         let is_on_way = lookout.begin(pose, last.unwrap_or(echo));
-        let mut command = lookout.vehicle().braked(last.unwrap_or(echo));
-        (is_on_way || lookout.has_room(command, 0.0)).then_some(())?;
-        self.fallback = Some((command, is_on_way));
+        self.has_begun = true;
+        let action = lookout.vehicle().braked(last.unwrap_or(echo));
+        (is_on_way || lookout.has_room(action, 0.0)).then_some(())?;
+        self.fallback = Some((action, is_on_way));
         self.state.iter().zip(state).for_each(|(&(index, _), &value)| self.plan[index] = value);
-        for step in &self.commands {
+        let way = core::iter::successors(Some(action), |&command| Some(lookout.vehicle().braked(command)));
+        // The action goes in last, since a file may name its variables for a later step too.
+        for (step, command) in self.commands.iter().zip(way).skip(1).chain([(&self.commands[0], action)]) {
             step.iter().zip(command).for_each(|(&(index, unit), part)| self.plan[index] = part / unit);
-            command = lookout.vehicle().braked(command);
         }
         Some(Fallback::Action { plan: &self.plan, is_promised: is_on_way })
     }
@@ -85,6 +90,9 @@ impl RunProof for FreeWay {
     }
 
     fn go_on_from(&mut self, published: Published) {
+        if !core::mem::take(&mut self.has_begun) {
+            self.lookout.lose_time();
+        }
         let sent = match published {
             Published::Admitted(plan) => Some((self.command_at(0, plan), false)),
             Published::Fallback => self.fallback,
