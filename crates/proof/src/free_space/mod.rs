@@ -8,6 +8,8 @@ mod lookout;
 mod pose;
 mod scan;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub use grid::{Cell, Grid, MAX_CELLS};
 pub use lookout::{Lookout, View};
