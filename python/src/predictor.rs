@@ -8,12 +8,14 @@ use pyo3::types::PyBytes;
 use serde::Deserialize;
 use surefoot_control::{Controller, Improve, Options};
 use surefoot_proof::{Error, Verified, files};
+use surefoot_report::explain::{self, Explainer};
 use surefoot_report::findings;
 use surefoot_synth::evaluate::{self, Point};
 
 use crate::errors::{raised, refusal, settings};
 use crate::leash::interrupted;
 use crate::model::Model;
+use crate::step::Step;
 use crate::waiting::patiently;
 
 const MAX_POINTS: usize = 1_000_000;
@@ -99,6 +101,19 @@ impl Predictor {
     fn summary(&self, py: Python) -> PyResult<(String, String)> {
         let verified = self.verified(py)?;
         patiently(py, move |_| Ok((findings::report(&verified).to_string(), findings::lines(&verified))))
+    }
+
+    /// Of a state and its answer, as JSON and as text.
+    fn explain(&self, py: Python, state: Vec<f64>, step: &Step) -> PyResult<(String, String)> {
+        let (stored, plan) = (self.stored.clone(), step.plan());
+        if plan.as_ref().is_some_and(|(values, _)| values.len() != stored.contents().problem.variables.len()) {
+            return Err(refusal("the step is another predictor's"));
+        }
+        patiently(py, move |_| {
+            let plan = plan.as_ref().map(|(values, objective)| (&values[..], *objective));
+            let explanation = Explainer::new(&stored).explain(&state, plan, explain::TIME);
+            Ok((serde_json::json!(explanation).to_string(), explanation.to_string()))
+        })
     }
 
     fn compare(&self, model: &Model) -> PyResult<()> {

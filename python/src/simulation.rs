@@ -127,14 +127,17 @@ fn run(
     caller: &Caller,
     record: impl FnMut(&Moment),
 ) -> Result<surefoot_synth::SimulationSummary, Error> {
+    let states = simulation.plant().model.histories().start;
     let mut other = plant.map(Arc::new).map(|plant| {
         move |step: usize, situation: &[f64], action: &[f64], next: &mut [f64]| {
-            let (plant, situation, action, states) = (plant.clone(), situation.to_vec(), action.to_vec(), next.len());
+            let (plant, situation, action) = (plant.clone(), situation.to_vec(), action.to_vec());
             let values = caller.ask(move |py| {
                 let arguments = (step, PyArray1::from_vec(py, situation), PyArray1::from_vec(py, action), states);
-                plant.call1(py, arguments)?.extract::<Vec<f64>>(py)
+                plant.call1(py, arguments)?.extract::<Pairs<f64>>(py)
             })?;
-            next.iter_mut().zip(values).for_each(|(state, value)| *state = value);
+            for (position, value) in values {
+                next.get_mut(position).into_iter().for_each(|entry| *entry = value);
+            }
             Ok(())
         }
     });

@@ -1,5 +1,6 @@
 //! The control step. These classes are used as they are, since a layer of Python would cost as much as the step.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -32,6 +33,7 @@ pub struct Step {
     /// The action, then every variable. Empty without a plan.
     numbers: Vec<f64>,
     clipped: Vec<usize>,
+    estimates: Vec<(usize, f64)>,
     names: Arc<Names>,
 }
 
@@ -64,8 +66,14 @@ impl Step {
             verdict: Verdict { status: step.status, proof: step.proof, source: step.source, objective, gap: step.gap },
             numbers: step.plan.map_or_else(Vec::new, |plan| [plan.action, plan.values].concat()),
             clipped: step.clipped.to_vec(),
+            estimates: step.estimates.to_vec(),
             names: names.clone(),
         }
+    }
+
+    /// Every variable, and the objective.
+    pub fn plan(&self) -> Option<(Vec<f64>, f64)> {
+        self.verdict.objective.map(|objective| (self.numbers[self.names.actions..].to_vec(), objective))
     }
 }
 
@@ -151,13 +159,14 @@ impl Loop {
         self.0.navigator().map_or_else(|_| Vec::new(), |navigator| navigator.path().to_vec())
     }
 
-    /// As `Controller.step`, for the state one step after the last. The rows of an array are consecutive steps.
+    /// As `Controller.step`, for the state one step after the last. The rows of an array are consecutive steps. A state
+    /// may leave out what has no sensor, then the histories too, and then the previous inputs too.
     #[pyo3(signature = (state, deadline_us = None))]
     fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
         self.0.step(state, deadline_us)
     }
 
-    /// Forgets the last plan, and a vehicle's scans and orders, as for a new run.
+    /// Forgets the last plan, the estimates and the actions, and a vehicle's scans and orders, as for a new run.
     fn reset(&mut self, py: Python) {
         self.0.forget(py);
     }
@@ -205,6 +214,12 @@ impl Step {
     #[getter]
     fn clipped(&self) -> Vec<&str> {
         self.clipped.iter().map(|&position| &self.names.parameters[position][..]).collect()
+    }
+
+    /// What a `Loop` has estimated for each parameter that has no sensor.
+    #[getter]
+    fn estimates(&self) -> BTreeMap<&str, f64> {
+        self.estimates.iter().map(|&(position, value)| (&self.names.parameters[position][..], value)).collect()
     }
 
     /// Every variable of the plan by name, or None without a plan.

@@ -1,5 +1,6 @@
 //! Takes states from Python to a controller or a loop, in such a way that Ctrl-C can end the step.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -23,6 +24,9 @@ pub trait Control: Send + 'static {
     fn brief(&mut self, briefing: &mut Briefing);
 
     fn forget(&mut self) {}
+
+    /// Whether it fills in what a state leaves out.
+    const IS_LOOP: bool = false;
 }
 
 impl Control for control::Controller {
@@ -36,6 +40,8 @@ impl Control for control::Controller {
 }
 
 impl Control for control::Loop {
+    const IS_LOOP: bool = true;
+
     fn answer(&mut self, state: &[f64], deadline: Deadline) -> control::Step<'_> {
         self.step_until(state, deadline)
     }
@@ -54,6 +60,8 @@ pub struct Stepper<C> {
     /// `None` unless the model is a vehicle.
     navigator: Option<Arc<Mutex<Navigator>>>,
     names: Arc<Names>,
+    /// The parameters of each shorter state that it takes, the longest first.
+    shorter: Vec<Vec<String>>,
     state: Vec<f64>,
 }
 
@@ -83,7 +91,10 @@ impl<C: Control> Stepper<C> {
         let verified = native.get().verified(py)?;
         let control = patiently(py, move |_| make(&verified, &options))?;
         let navigator = Navigator::new(&native.get().stored).ok().map(|navigator| Arc::new(navigator.into()));
-        Ok(Self { control: Arc::new(control.into()), navigator, names, state: Vec::new() })
+        let forms = native.get().stored.contents().plant.iter().filter(|_| C::IS_LOOP).flat_map(control::short_forms);
+        let shorter =
+            forms.map(|form| form.iter().map(|&position| names.parameters[position].clone()).collect()).collect();
+        Ok(Self { control: Arc::new(control.into()), navigator, names, shorter, state: Vec::new() })
     }
 
     pub fn navigator(&self) -> PyResult<MutexGuard<'_, Navigator>> {
@@ -106,7 +117,9 @@ impl<C: Control> Stepper<C> {
         }
         let time = deadline_us.map(|time| Duration::from_secs_f64((time / 1e6).min(CENTURY_S)));
         if !self.read_plainly(state) {
-            let checked = py.import("surefoot._states")?.call_method1("checked", (state, &self.names.parameters))?;
+            let checked = py
+                .import("surefoot._states")?
+                .call_method1("in_any_form", (state, &self.names.parameters, &self.shorter))?;
             if let Ok(table) = checked.cast::<PyArray2<f64>>() {
                 return self.step_each(table, time);
             }
@@ -126,11 +139,12 @@ impl<C: Control> Stepper<C> {
         {
             self.state.extend(array.as_slice().unwrap_or_default());
         }
-        self.state.len() == self.names.parameters.len() && self.state.iter().all(|value| value.is_finite())
+        let mut forms = self.shorter.iter().chain([&self.names.parameters]);
+        forms.any(|form| form.len() == self.state.len()) && self.state.iter().all(|value| value.is_finite())
     }
 
     fn step_once(&self, py: Python, time: Option<Duration>) -> PyResult<Step> {
-        let Self { control, navigator, names, state } = self;
+        let Self { control, navigator, names, state, .. } = self;
         // The route is made before the deadline begins, as it would be on another thread.
         if let Some(navigator) = navigator {
             py.detach(|| locked(control).brief(&mut locked(navigator).briefing(state)));
@@ -141,15 +155,16 @@ impl<C: Control> Stepper<C> {
 
     fn step_each<'py>(&self, table: &Bound<'py, PyArray2<f64>>, time: Option<Duration>) -> PyResult<Bound<'py, PyAny>> {
         let (py, rows, width) = (table.py(), table.shape()[0], self.names.actions);
-        let (states, length) = (table.to_vec()?, self.names.parameters.len().max(1));
+        let (states, length) = (table.to_vec()?, table.shape()[1].max(1));
         let navigator = self.navigator.clone();
-        let (codes, numbers, clipped) = self.elsewhere(py, move |control, leash| {
+        let (codes, numbers, clipped, estimates) = self.elsewhere(py, move |control, leash| {
             let (mut codes, mut numbers) = (Vec::with_capacity(3 * rows), Vec::with_capacity((2 + width) * rows));
-            let mut clipped = Vec::new();
+            let (mut clipped, mut estimates) = (Vec::new(), BTreeMap::<usize, Vec<f64>>::new());
             for (row, state) in states.chunks_exact(length).enumerate() {
                 navigator.iter().for_each(|navigator| control.brief(&mut locked(navigator).briefing(state)));
                 let step = control.answer(state, Deadline::On(&leash.watch(time)?));
                 clipped.extend(step.clipped.iter().map(|&position| (row, position)));
+                step.estimates.iter().for_each(|&(position, value)| estimates.entry(position).or_default().push(value));
                 let (proof, source) = (step.proof.map(|proof| proof as u8), step.source.map(|source| source as u8));
                 codes.extend([step.status as u8, proof.map_or(0, |code| 1 + code), source.map_or(0, |code| 1 + code)]);
                 numbers.extend([step.plan.map_or(f64::NAN, |plan| plan.objective), step.gap.unwrap_or(f64::NAN)]);
@@ -158,13 +173,15 @@ impl<C: Control> Stepper<C> {
                     None => numbers.extend(std::iter::repeat_n(f64::NAN, width)),
                 }
             }
-            Ok((codes, numbers, clipped))
+            Ok((codes, numbers, clipped, estimates))
         })?;
         let codes = PyArray1::from_vec(py, codes).reshape([rows, 3])?;
         let numbers = PyArray1::from_vec(py, numbers).reshape([rows, 2 + width])?;
         let named = |(row, position): (usize, usize)| (row, &self.names.parameters[position]);
         let clipped: Vec<_> = clipped.into_iter().map(named).collect();
-        py.import("surefoot.results")?.call_method1("Steps", (codes, numbers, clipped))
+        let estimates: Vec<_> =
+            estimates.into_iter().map(|(position, values)| (&self.names.parameters[position], values)).collect();
+        py.import("surefoot.results")?.call_method1("Steps", (codes, numbers, clipped, estimates))
     }
 
     fn elsewhere<T: Send + 'static>(

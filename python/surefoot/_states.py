@@ -95,6 +95,21 @@ def checked(given: Any, names: Sequence[str]) -> Array:
     return states
 
 
+def in_any_form(given: Any, names: Sequence[str], shorter: Sequence[Sequence[str]]) -> Array:
+    """The same for a loop, which also takes these `shorter` states. The first has all that has a sensor."""
+    if not shorter:
+        return checked(given, names)
+    if hasattr(given, "keys"):
+        # Whoever gives a part of what the loop would fill in must give the rest of that.
+        pairs = itertools.pairwise(shorter)
+        forms = (form for form, less in pairs if any(name in given for name in {*form} - {*less}))
+        return checked(given, next(forms, shorter[-1]))
+    states = numbers(given, "the state")
+    is_column = states.ndim == 2 and states.shape[1] == 1 and len(shorter[-1]) > 1
+    length = states.shape[0 if is_column else -1] if states.ndim else 0
+    return checked(states, next((form for form in shorter if len(form) == length), names))
+
+
 def unknown(name: Any, names: Sequence[str]) -> str:
     near = difflib.get_close_matches(str(name), [*names, *arrays(tuple(names))], 1)
     return f"did you mean `{near[0]}`?" if near else f"expected one of {_native.listed(names)}"

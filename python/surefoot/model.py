@@ -56,6 +56,10 @@ class Model:
 
         return cls.from_dict(translate(problem, parameters, actions))
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes it atomically as a TOML file, such as `surefoot verify --model` takes."""
+        self._native.save(os.fspath(path))
+
     @property
     def parameter_names(self) -> list[str]:
         """What is measured, in state order."""

@@ -55,6 +55,21 @@ class Predictor:
             self._native.compare(expect(model, Model)._native)
         return self.summary()
 
+    def explain(self, state: Any, step: _native.Step | None = None) -> Report:
+        """`why` a state has no plan, or the `limits` and the `costs` of its plan. It takes up to 10 s after the solve.
+
+        The plan is that of a `step` which answered this state, or else the best. A loop's state needs all that it
+        filled in, but for the step's `estimates`.
+        """
+        if step is not None and (values := expect(step, _native.Step).values) is not None:
+            state = values
+        elif step is not None and hasattr(state, "keys"):
+            state = {**state, **step.estimates}
+        whole = checked(state, self.parameter_names)
+        if whole.ndim != 1:
+            raise InputError("explain takes one state")
+        return Report._of(*self._native.explain(whole.tolist(), step or _native.Controller(self).step(whole)))
+
     def evaluate(
         self,
         states: ArrayLike | None = None,

@@ -44,7 +44,14 @@ class Report(dict[str, Any]):
 class Steps:
     """The answers to an array of states, one row for each. What a step lacks is NaN, or an empty string."""
 
-    def __init__(self, codes: NDArray[np.uint8], numbers: Array, clipped: Sequence[tuple[int, str]] = ()) -> None:
+    def __init__(
+        self,
+        codes: NDArray[np.uint8],
+        numbers: Array,
+        clipped: Sequence[tuple[int, str]] = (),
+        estimates: Sequence[tuple[str, Sequence[float]]] = (),
+    ) -> None:
+        self.estimates: dict[str, Array] = {name: np.array(values) for name, values in estimates}
         self._codes = codes
         self._clipped = clipped
         self.objective: Array = numbers[:, 0]

@@ -62,7 +62,7 @@ class Runs:
 
 def simulate(
     predictor: Predictor,
-    plant: Callable[..., ArrayLike] | None = None,
+    plant: Callable[..., Any] | None = None,
     *,
     reset: Callable[[Array], object] | None = None,
     runs: int | None = None,
@@ -93,7 +93,8 @@ def simulate(
     """Runs the loop of a control model's predictor. The options are the flags of `surefoot simulate`.
 
     `plant(state, action)` returns the next state, in place of the model's dynamics and disturbance. `state` has the
-    model's `[states]`; a third argument gets all the parameters. A plant with a memory of its own is told each run's
+    model's `[states]`; a third argument gets all the parameters. It may also return the next state with a dict of the next
+    values of any parameters, as a pair. A plant with a memory of its own is told each run's
     first state by `reset(state)`. `safe` may have formulas of the state among its numbers.
 
     `series` has the recorded values of parameters, one for each step. A forecast gets those from the present step on,
@@ -137,7 +138,7 @@ def simulate(
         beams=beams,
         walkers=walkers,
     )
-    data, text, described, flat = _native.simulate(native, settings, None if plant is None else _stepper(plant, reset))
+    data, text, described, flat = _native.simulate(native, settings, None if plant is None else _stepper(plant, reset, names))
     about, count = json.loads(described), len(names)
     table = flat.reshape(-1, about["instants"], about["width"])
     made = table[:, :-1]
@@ -182,7 +183,9 @@ def _starts(starts: Values, names: list[str], **drawing: object) -> Array:
     return rows
 
 
-def _stepper(plant: Callable[..., ArrayLike], reset: Callable[[Array], object] | None) -> Callable[..., list[float]]:
+def _stepper(
+    plant: Callable[..., Any], reset: Callable[[Array], object] | None, names: list[str]
+) -> Callable[..., list[tuple[int, float]]]:
     if not callable(plant):
         raise InputError(f"plant: expected a function, not a {type(plant).__name__}")
     try:
@@ -193,12 +196,18 @@ def _stepper(plant: Callable[..., ArrayLike], reset: Callable[[Array], object] |
     except ValueError:  # A built-in function may not show its signature.
         arguments = 2
 
-    def step(number: int, situation: Array, action: Array, states: int) -> list[float]:
+    def step(number: int, situation: Array, action: Array, states: int) -> list[tuple[int, float]]:
         if number == 0 and reset is not None:
             reset(situation[:states].copy())
-        after = numbers(plant(*(situation[:states].copy(), action, situation)[:arguments]), "the plant's result")
+        result, moved = plant(*(situation[:states].copy(), action, situation)[:arguments]), []
+        if isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping):
+            result, moved = result[0], by_position("the plant's parameters", result[1], names)
+        after = numbers(result, "the plant's result")
         if after.size != states:
             raise InputError(f"the plant returned {after.size} numbers, but the model has {states} states")
-        return [float(value) for value in after.flat]
+        values = numbers([value for _, value in moved], "the plant's parameters")
+        if values.ndim != 1:
+            raise InputError("the plant's parameters: expected one number for each")
+        return [*enumerate(map(float, after.flat)), *zip((place for place, _ in moved), values.tolist(), strict=True)]
 
     return step

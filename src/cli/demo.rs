@@ -53,7 +53,7 @@ pub fn run() -> Result<()> {
 
     let (journey, reports) = daemon::run_beside(setup, || {
         let journey = drive(&plant, RobotLink::join(&config, &model)?)?;
-        Ok((journey, report::fetch(Settings::for_client(&endpoints, None, PATIENCE)?, &config.name, PATIENCE)?))
+        Ok((journey, report::fetch(Settings::for_client(&endpoints, None, PATIENCE)?, &config.name, false, PATIENCE)?))
     })?;
     say!("{}", table(&journey))?;
     say!("{}", map(&plant, &journey))?;

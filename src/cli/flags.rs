@@ -26,7 +26,6 @@ pub fn non_negative(text: &str) -> Result<f64, String> {
     number.ok_or_else(|| "expected a number that is not negative".into())
 }
 
-#[cfg(feature = "synth")]
 pub fn seconds(text: &str) -> Result<std::time::Duration, String> {
     // A century stands in for anything longer, which the clock could not add.
     non_negative(text).map(|seconds| std::time::Duration::from_secs_f64(seconds.min(3e9)))

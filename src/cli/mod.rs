@@ -6,6 +6,8 @@
 #[macro_use]
 mod output;
 
+#[cfg(feature = "synth")]
+mod calibrate;
 mod demo;
 #[cfg(feature = "synth")]
 mod evaluate;
@@ -26,6 +28,7 @@ mod run;
 mod simulate;
 mod solve;
 mod status;
+mod timing;
 mod verify;
 #[cfg(feature = "synth")]
 mod z3_worker;
@@ -68,6 +71,8 @@ enum Command {
     Status(status::Args),
     /// Run a recording against a predictor and show the differences
     Replay(replay::Args),
+    #[cfg(feature = "synth")]
+    Calibrate(calibrate::Args),
     /// Write the man pages and shell completions, for packaging
     #[command(hide = true)]
     Manual(manual::Args),
@@ -96,6 +101,8 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Demo => demo::run(),
         Command::Status(args) => status::run(&args),
         Command::Replay(args) => replay::run(&args),
+        #[cfg(feature = "synth")]
+        Command::Calibrate(args) => calibrate::run(&args),
         Command::Manual(args) => manual::run(&args),
         #[cfg(feature = "synth")]
         Command::Z3Worker => z3_worker::run(),

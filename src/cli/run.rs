@@ -1,11 +1,13 @@
 //! `surefoot run`
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use surefoot_control::Guarantee;
 use surefoot_model::names::listed;
 use surefoot_proof::error::Result;
 
+use super::flags::seconds;
 use crate::daemon::policy::proof_in_words;
 use crate::daemon::{self, Setup, logging};
 
@@ -17,6 +19,9 @@ pub struct Args {
     /// Check the config and the predictor's proof, then exit
     #[arg(long)]
     check: bool,
+    /// Also run the predictor here for about so long, warm and cold, and say whether it keeps time [default: 30]
+    #[arg(long, value_name = "SECONDS", requires = "check", num_args = 0..=1, default_missing_value = "30", value_parser = seconds)]
+    time: Option<Duration>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -65,7 +70,11 @@ pub fn run(args: &Args) -> Result<()> {
     let filled: Vec<&str> =
         setup.wiring.rules.remembered.iter().map(|entry| &setup.wiring.parameter_names[entry.position][..]).collect();
     lines.extend((!filled.is_empty()).then(|| format!("fills in   {}", filled.join(", "))));
+    let estimated: Vec<&str> =
+        policy.estimates().iter().map(|&(position, _)| &policy.parameter_names[position][..]).collect();
+    lines.extend((!estimated.is_empty()).then(|| format!("estimates  {}", estimated.join(", "))));
     lines.extend(setup.history.as_ref().map(|file| format!("history    kept in {}", file.path().display())));
     lines.push(format!("sends      {} to {}", setup.wiring.output_names.join(", "), setup.wiring.outlet.key));
-    say!("{}", lines.join("\n"))
+    say!("{}", lines.join("\n"))?;
+    args.time.map_or(Ok(()), |time| say!("{}", super::timing::measure(&setup, time)?.join("\n")))
 }

@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
-use surefoot_control::{Backend, Controller, Improve, Loop, Navigator, Step};
+use surefoot_control::{Backend, Controller, Improve, Loop, Navigator, Step, short_forms};
 use surefoot_model::states::{Heading, StateReader, StateRow, distinct_header};
 use surefoot_proof::Predictor;
 use surefoot_proof::error::{Error, Result};
+
+use surefoot_report::explain::{self, Explainer, Explanation};
 
 use super::flags::{Leniency, Maps, non_negative};
 use super::{lists, output};
@@ -27,6 +29,9 @@ pub struct Args {
     /// Print a JSON object a row, with every variable, in place of CSV
     #[arg(long)]
     json: bool,
+    /// Say why a state has no plan, or what limits its plan and what that costs; beside CSV, on standard error
+    #[arg(long)]
+    explain: bool,
     /// Stop the solver this long after each step begins [default: never]
     #[arg(long, value_name = "N")]
     deadline_us: Option<u64>,
@@ -71,7 +76,8 @@ pub fn run(args: &Args) -> Result<()> {
         false => Controller::new(&predictor, &options).map(|controller| Stepper::Alone(controller.into())),
     };
     let mut stepper = stepper.map_err(|error| error.about(&args.predictor))?;
-    let twins = predictor.contents().plant.as_ref().map_or_else(Vec::new, |plant| plant.twins());
+    let (columns, explainer) =
+        (Columns::new(&predictor, args.is_loop), args.explain.then(|| Explainer::new(&predictor)));
     let (mut navigator, mut last_trouble) = (navigator(args, &predictor)?, None);
     drop(predictor);
     let controller = match &stepper {
@@ -83,13 +89,12 @@ pub fn run(args: &Args) -> Result<()> {
     let path = args.states.as_deref().filter(|path| *path != "-");
     let source = path.map_or("standard input".into(), |path| path.display().to_string());
     let states = match (path, &args.state) {
-        (Some(path), _) => StateReader::open(path, &parameters)?,
-        (_, Some(text)) => {
-            StateReader::new(Box::new(Cursor::new(as_row(text, &parameters, &twins)?)), "--state", &parameters)
-        }
-        _ => StateReader::new(Box::new(std::io::stdin().lock()), &source, &parameters),
+        (Some(path), _) => StateReader::open(path, &columns.names)?,
+        (_, Some(text)) => StateReader::new(Box::new(Cursor::new(columns.row(text)?)), "--state", &columns.names),
+        _ => StateReader::new(Box::new(std::io::stdin().lock()), &source, &columns.names),
     };
-    let mut states = states.with_twins(twins).with_warnings(&actions, output::warn);
+    let states = states.with_twins(columns.twins.clone()).with_defaults(columns.defaults.clone());
+    let mut states = states.with_warnings(&actions, output::warn);
     if args.is_loop {
         states = states.with_column("deadline_us").past_bad_rows();
     }
@@ -125,6 +130,7 @@ pub fn run(args: &Args) -> Result<()> {
             }
             last_trouble = trouble;
         }
+        let state = columns.without_blanks(state);
         let limit = own_limit.or(args.deadline_us).map(Duration::from_micros);
         let began = Instant::now();
         let deadline = limit.and_then(|limit| began.checked_add(limit));
@@ -133,12 +139,17 @@ pub fn run(args: &Args) -> Result<()> {
             Stepper::Alone(controller) => controller.step(&state, deadline),
         };
         let nanoseconds = began.elapsed().as_nanos() as u64;
-        let line = if args.json {
-            as_json(step, &parameters, &variables, nanoseconds)
-        } else {
-            as_csv(step, actions.len(), nanoseconds)
+        let line = match args.json {
+            true => as_json(step, &parameters, &variables, nanoseconds),
+            false => as_csv(step, actions.len(), nanoseconds).into(),
         };
-        say!("{line}")?;
+        let plan = step.plan.filter(|_| args.explain).map(|plan| (plan.values.to_vec(), plan.objective));
+        let completed = if let Stepper::Loop(control) = &stepper { control.completed_state() } else { None };
+        let explain = |explainer: &Explainer| {
+            let plan = plan.as_ref().map(|(values, objective)| (&values[..], *objective));
+            explainer.explain(completed.filter(|_| !state.is_empty()).unwrap_or(&state), plan, explain::TIME)
+        };
+        print(line, explainer.as_ref().map(explain))?;
     }
     if bad_rows > 0 {
         Err(Error::Input(format!("{source}: {bad_rows} of {count} rows could not be read, and got the answer `safe`")))
@@ -160,19 +171,67 @@ fn navigator(args: &Args, predictor: &Predictor) -> Result<Option<Navigator>> {
     Ok(Some(navigator))
 }
 
-/// The state of `--state`, as a table of one row.
-fn as_row(text: &str, parameters: &[String], twins: &[[usize; 2]]) -> Result<String> {
-    let mut state = vec![None; parameters.len()];
-    for (position, value) in lists::values("--state", Some(text), parameters, lists::finite)? {
-        state[position] = Some(value);
-    }
-    for &[first, second] in twins {
-        (state[first], state[second]) = (state[first].or(state[second]), state[second].or(state[first]));
-    }
-    let cell = |(value, name): (Option<f64>, &String)| {
-        value.map(|value| format!("{value:e}")).ok_or_else(|| lists::refusal("--state")(format!("it lacks `{name}`")))
+/// A `line` of CSV is a string.
+fn print(line: Value, explanation: Option<Explanation>) -> Result<()> {
+    let Value::Object(mut fields) = line else {
+        say!("{}", line.as_str().unwrap_or_default())?;
+        explanation.into_iter().for_each(|explanation| note!("{explanation}"));
+        return Ok(());
     };
-    Ok(state.into_iter().zip(parameters).map(cell).collect::<Result<Vec<_>>>()?.join(","))
+    fields.extend(explanation.iter().flat_map(Explanation::fields).map(|(key, value)| (key.into(), value)));
+    say!("{}", Value::from(fields))
+}
+
+/// The parameters that a table gives. A loop needs none that it estimates, and can do without those that it remembers.
+struct Columns {
+    names: Vec<String>,
+    twins: Vec<[usize; 2]>,
+    /// NaN for those that it remembers.
+    defaults: Vec<Option<f64>>,
+    /// The columns of each shorter state that it takes.
+    shorter: Vec<Vec<usize>>,
+}
+
+impl Columns {
+    fn new(predictor: &Predictor, is_loop: bool) -> Self {
+        let (problem, plant) = (&predictor.contents().problem, predictor.contents().plant.as_ref());
+        let all: Vec<usize> = (0..problem.parameters.len()).collect();
+        let [given, shorter @ ..] = plant.filter(|_| is_loop).map_or_else(|| [0; 3].map(|_| all.clone()), short_forms);
+        let column = |position: usize| given.partition_point(|&other| other < position);
+        Self {
+            names: given.iter().map(|&position| problem.variables[problem.parameters[position]].name.clone()).collect(),
+            twins: plant.iter().flat_map(|plant| plant.twins()).map(|twins| twins.map(column)).collect(),
+            defaults: given
+                .iter()
+                .map(|position| shorter[1].binary_search(position).is_err().then_some(f64::NAN))
+                .collect(),
+            shorter: shorter.iter().map(|form| form.iter().copied().map(column).collect()).collect(),
+        }
+    }
+
+    /// The state of `--state`, as a table of one row.
+    fn row(&self, text: &str) -> Result<String> {
+        let mut state = vec![None; self.names.len()];
+        for (position, value) in lists::values("--state", Some(text), &self.names, lists::finite)? {
+            state[position] = Some(value);
+        }
+        for &[first, second] in &self.twins {
+            (state[first], state[second]) = (state[first].or(state[second]), state[second].or(state[first]));
+        }
+        let cell = |(value, name): (Option<f64>, &String)| {
+            value
+                .map(|value| format!("{value:e}"))
+                .ok_or_else(|| lists::refusal("--state")(format!("it lacks `{name}`")))
+        };
+        Ok(state.into_iter().zip(&self.names).map(cell).collect::<Result<Vec<_>>>()?.join(","))
+    }
+
+    /// The longest state that a row has all the values of.
+    fn without_blanks(&self, row: Vec<f64>) -> Vec<f64> {
+        let forms = self.shorter.iter().filter(|_| row.iter().any(|value| value.is_nan()));
+        let mut states = forms.map(|form| form.iter().map(|&column| row[column]).collect::<Vec<_>>());
+        states.find(|state| !state.iter().any(|value| value.is_nan())).unwrap_or(row.clone())
+    }
 }
 
 /// The state of a row, and its own deadline in microseconds.
@@ -191,11 +250,11 @@ fn csv_header(actions: &[String]) -> String {
     names.iter().map(|name| output::csv_text(name)).collect::<Vec<_>>().join(",")
 }
 
-fn as_json(step: Step, parameters: &[String], variables: &[String], nanoseconds: u64) -> String {
+fn as_json(step: Step, parameters: &[String], variables: &[String], nanoseconds: u64) -> Value {
     let named = |values: &[f64]| {
         variables.iter().cloned().zip(values.iter().map(|&value| Value::from(value))).collect::<Map<_, _>>()
     };
-    let line = json!({
+    let mut line = json!({
         "status": step.status,
         "action": step.plan.map(|plan| plan.action),
         "objective": step.plan.map(|plan| plan.objective),
@@ -206,7 +265,10 @@ fn as_json(step: Step, parameters: &[String], variables: &[String], nanoseconds:
         "clipped": step.clipped.iter().map(|&position| &parameters[position]).collect::<Vec<_>>(),
         "solve_ns": nanoseconds,
     });
-    line.to_string()
+    if !step.estimates.is_empty() {
+        line["estimates"] = step.estimates.iter().map(|&(position, value)| (&parameters[position], value)).collect();
+    }
+    line
 }
 
 fn as_csv(step: Step, actions: usize, nanoseconds: u64) -> String {

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use serde_json::json;
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
-use surefoot_proof::{Predictor, checker};
+use surefoot_proof::{Predictor, Verified, checker};
 use surefoot_report::findings;
 
 use super::flags::non_negative;
@@ -20,6 +21,9 @@ pub struct Args {
     /// The loosest row tolerance to accept; any above 1e-7 draws a warning
     #[arg(long, default_value_t = checker::PUBLISHED_TOLERANCE, value_parser = non_negative)]
     max_tolerance: f64,
+    /// Print one JSON object, whether the check passes or not
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     require: super::require::Args,
     #[cfg(feature = "synth")]
@@ -28,6 +32,30 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
+    let verified = check(args);
+    let meets = |verified: &Verified| args.require.check(verified).map_err(|error| error.about(&args.predictor));
+    let outcome = verified.as_ref().map_err(Error::clone).and_then(meets);
+    match &verified {
+        _ if args.json => {
+            let mut report = verified.as_ref().map_or(json!({}), findings::report);
+            (report["verified"], report["error"]) =
+                (json!(outcome.is_ok()), json!(outcome.as_ref().err().map(Error::to_string)));
+            say!("{report}")?;
+        }
+        Ok(verified) => {
+            match verified.proved_leaves() {
+                0 => say!("verified     the file is intact, but no leaf of its tree is proved")?,
+                1 => say!("verified     the proof of its one leaf holds")?,
+                proved => say!("verified     the proofs of {proved} leaves hold")?,
+            }
+            say!("{}", findings::guarantees(verified))?;
+        }
+        Err(_) => {}
+    }
+    outcome
+}
+
+fn check(args: &Args) -> Result<Verified> {
     let predictor = Predictor::load(&args.predictor)?;
     if let Some(path) = &args.model
         && let Err(difference) = Model::load(path)?.compare(&predictor)
@@ -37,25 +65,19 @@ pub fn run(args: &Args) -> Result<()> {
     let checked = predictor.verify(args.max_tolerance).map_err(Error::from);
     // Z3 gives its opinion whatever the checker's was.
     #[cfg(feature = "synth")]
-    let checked = match (checked, smt::run(&args.smt, &predictor)) {
+    let checked = match (checked, smt::run(&args.smt, &predictor, args.json)) {
         (Err(first), Err(second)) => Err(Error::Failed(format!("{first}; and {second}"))),
         (checked, opinion) => opinion.and(checked),
     };
     let verified = checked.map_err(|error| error.about(&args.predictor))?;
-    let (proved, tolerance) = (verified.proved_leaves(), predictor.contents().tolerance);
+    let tolerance = predictor.contents().tolerance;
     if tolerance > checker::TOLERANCE {
         note!(
             "warning: the proof holds only to a row tolerance of {0:e}; the daemon needs max_tolerance = {0:e}",
             tolerance
         );
     }
-    match proved {
-        0 => say!("verified     the file is intact, but no leaf of its tree is proved")?,
-        1 => say!("verified     the proof of its one leaf holds")?,
-        _ => say!("verified     the proofs of {proved} leaves hold")?,
-    }
-    say!("{}", findings::guarantees(&verified))?;
-    args.require.check(&verified).map_err(|error| error.about(&args.predictor))
+    Ok(verified)
 }
 
 #[cfg(feature = "synth")]
@@ -85,7 +107,11 @@ mod smt {
         smt_export: Option<PathBuf>,
     }
 
-    pub fn run(args: &Args, predictor: &Predictor) -> Result<()> {
+    pub fn run(args: &Args, predictor: &Predictor, is_json: bool) -> Result<()> {
+        let tell = |words: &str| {
+            let line = format!("Z3           {words}");
+            is_json.then(|| note!("{line}")).map_or_else(|| say!("{line}"), Ok)
+        };
         let (z3, contents) = (Z3::new(crate::cli::flags::z3_worker()), predictor.contents());
         let writing = Inquiry { z3: &z3, timeout: None, asks_all: args.smt_all, progress: &|_, _| {} };
         // First, so that the file is there for one who does not wait for Z3.
@@ -116,7 +142,7 @@ mod smt {
         }
         let mut open = Vec::new();
         match doubts.first() {
-            None => say!("Z3           confirms all {} proved leaves", opinions.len())?,
+            None => tell(&format!("confirms all {} proved leaves", opinions.len()))?,
             Some((node, _)) => {
                 let confirmed = opinions.iter().filter(|opinion| opinion.is_confirmed).count();
                 let (count, all) = (doubts.len(), opinions.len());
@@ -128,10 +154,10 @@ mod smt {
             None if on_loop.is_empty()
                 && (contents.brakes.is_some() || contents.safe_set.is_some() || contents.vehicle().is_some()) =>
             {
-                say!("Z3           has no opinion on the closed loop of a plant that is not linear")?
+                tell("has no opinion on the closed loop of a plant that is not linear")?
             }
             None if on_loop.is_empty() => {}
-            None => say!("Z3           confirms the closed loop, in {} queries", on_loop.len())?,
+            None => tell(&format!("confirms the closed loop, in {} queries", on_loop.len()))?,
             Some((question, ..)) => {
                 let (count, all) = (with(Answer::Unknown).count(), on_loop.len());
                 let tally = tally(with(Answer::Unsatisfiable).count(), count, all);

@@ -144,6 +144,7 @@ impl ControlThread {
             recording.record(&Sent { command: &command, policy: &pilot.policy, outlook, latency, cut_short });
         }
         self.show_plan();
+        self.exchange.answers.leave(&self.machine);
         self.machine.take_counts().for_each(|(source, count)| counters.count_source(source, count));
     }
 

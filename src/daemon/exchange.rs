@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::condition::Condition;
 use super::counters::Counters;
+use super::explanations::Answers;
 use super::machine::{Outlook, Past, Pilot, Reading};
 use super::mailbox::Mailbox;
 use super::vehicle::Scene;
@@ -31,6 +32,7 @@ pub struct Exchange {
     pub frames: Vec<Mutex<Vec<u8>>>,
     /// A vehicle's. It is not for the control thread.
     pub scene: Option<Scene>,
+    pub answers: Answers,
     pub counters: Counters,
 }
 
@@ -64,6 +66,7 @@ impl Exchange {
             path: Mailbox::empty(),
             frames: (0..feeds).map(|_| Mutex::default()).collect(),
             scene,
+            answers: Answers::new(),
             counters: Counters::new(feeds + listeners),
         }
     }

@@ -1,4 +1,4 @@
-//! Keeps over a restart how long each discrete action has been in force, so that no minimum time is cut short.
+//! Keeps over a restart how long each discrete action has been in force, so that no minimum time is cut short and no start is forgotten.
 //!
 //! A switch replaces the file, and is synced. Any other action only overwrites the time at its start, which spares an SD
 //! card. Times count from the boot, since a robot's wall clock may jump; after a reboot they can only seem too short.
@@ -51,6 +51,9 @@ struct Contents {
     taken_ns: u64,
     /// Each with its age in nanoseconds.
     actions: BTreeMap<String, (f64, u64)>,
+    /// The history of each from before its last switch.
+    #[serde(default)]
+    before: BTreeMap<String, Vec<f64>>,
     counters: BTreeMap<String, f64>,
 }
 
@@ -102,6 +105,8 @@ impl File {
         {
             (past.action[entry.position], past.ages[entry.position]) =
                 (checked(entry, value)?, Duration::from_nanos(age_ns));
+            let before = contents.before.get(&entry.name).into_iter().flatten();
+            past.set_before(entry.position, &before.map(|&value| checked(entry, value)).collect::<Result<Vec<_>>>()?);
         }
         for (entry, &value) in
             self.counters.iter().filter_map(|entry| Some(entry).zip(contents.counters.get(&entry.name)))
@@ -152,6 +157,11 @@ impl File {
             renewed_ns: sent_ns,
             taken_ns: sent_ns,
             actions: self.actions.iter().map(|entry| (entry.name.clone(), action(entry))).collect(),
+            before: self
+                .actions
+                .iter()
+                .map(|entry| (entry.name.clone(), past.before[entry.position].clone()))
+                .collect(),
             counters: self.counters.iter().map(|entry| (entry.name.clone(), past.stepped[entry.position])).collect(),
         };
         *stored = None;

@@ -17,6 +17,7 @@ pub mod config;
 mod control_thread;
 mod counters;
 mod exchange;
+mod explanations;
 mod history;
 mod log_queue;
 pub mod logging;
@@ -46,11 +47,14 @@ use std::sync::atomic::Ordering;
 pub use machine::Outlook;
 pub use network::robot_link::RobotLink;
 pub use network::settings::Settings;
+pub use realtime::prepare_control_thread;
 use service::{Requests, Service};
 pub use setup::Setup;
 use surefoot_proof::error::{Error, Result};
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
+#[cfg(feature = "synth")]
+pub use wiring::Wiring;
 
 fn runtime() -> Result<Runtime> {
     // zenoh refuses to run under the single-threaded flavour.
@@ -92,8 +96,8 @@ pub fn run(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// A daemon that has lost a thread is restarted rather than left half alive. Only a reload may
-/// fail alone, since that changes nothing.
+/// A daemon that has lost a thread is restarted rather than left half alive. Only a reload and an
+/// explanation in a status may fail alone, since those change nothing.
 fn stop_on_panic(requests: Arc<Requests>) {
     let print = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -103,7 +107,7 @@ fn stop_on_panic(requests: Arc<Requests>) {
         if !logging::print(format!("thread '{}' {panic}\n{trace}", thread.name().unwrap_or("unnamed"))) {
             print(panic);
         }
-        if thread.name() != Some("reload") {
+        if !matches!(thread.name(), Some("reload" | "status")) {
             requests.panicked.store(true, Ordering::Release);
             requests.stop.notify_one();
         }

@@ -190,6 +190,10 @@ impl Monitor {
             disabled: !self.exchange.enabled.load(Ordering::Relaxed),
             warnings: self.warnings.list(),
             vehicle: scene.map(|scene| scene.surroundings().report(now)),
+            why: Vec::new(),
+            no_plan_age_s: None,
+            limits: Vec::new(),
+            costs: Vec::new(),
         }
     }
 }

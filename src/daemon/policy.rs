@@ -6,9 +6,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use surefoot_control::{Backend, Commander, Guarantee, Improve, LastResorts, Loop, Options, SafeValue};
 use surefoot_model::{Model, laws};
+use surefoot_proof::Verified;
 use surefoot_proof::error::Result;
 use surefoot_proof::plant::Plant;
-use surefoot_proof::{Predictor, Verified};
+use surefoot_proof::run_proof::Estimator;
+use surefoot_report::explain::Explainer;
 use surefoot_report::promise::Promise;
 
 use super::config::SafeEntry;
@@ -34,6 +36,9 @@ pub struct Tuning {
 
 pub struct Policy {
     pub commander: Commander,
+    pub estimator: Option<Estimator>,
+    /// It is for another thread.
+    pub explainer: Arc<Explainer>,
     pub fingerprint: String,
     /// Why the closed loop is not proved, if it is not.
     pub unproved_loop: Option<String>,
@@ -75,10 +80,13 @@ pub fn last_resorts(
     Ok(LastResorts { hold_steps: tuning.hold_steps, step, plays_out, safe })
 }
 
-/// A predictor's model. A plant that this release cannot read is no reason to stop controlling.
-pub fn model_of(predictor: &Predictor) -> Model {
-    Model::of_predictor(predictor.contents())
-        .unwrap_or_else(|_| Model::of_problem(predictor.contents().problem.clone()))
+/// The controller's settings, for a proof that has been checked.
+pub fn options(tuning: &Tuning, model: &Model) -> Options {
+    let mut options = Options::default();
+    (options.backend, options.improve, options.gap) = (tuning.solver, tuning.improve, tuning.gap);
+    (options.max_tolerance, options.without) = (f64::INFINITY, tuning.without.clone());
+    options.sensor_tolerance = fitted_tolerance(&tuning.sensor_tolerance, model);
+    options
 }
 
 /// The sensor tolerance for a model, whose histories may be longer or shorter than those that it was written for.
@@ -93,21 +101,23 @@ pub fn fitted_tolerance(given: &[f64], model: &Model) -> Vec<f64> {
 
 impl Policy {
     pub fn new(verified: &Verified, model: &Model, tuning: &Tuning, resorts: LastResorts) -> Result<Self> {
-        let mut options = Options::default();
-        (options.backend, options.improve, options.gap) = (tuning.solver, tuning.improve, tuning.gap);
-        // The check of the proof has had its say.
-        (options.max_tolerance, options.without) = (f64::INFINITY, tuning.without.clone());
-        options.sensor_tolerance = fitted_tolerance(&tuning.sensor_tolerance, model);
-        let control = Loop::from_verified(verified, &options)?;
+        let control = Loop::from_verified(verified, &options(tuning, model))?;
         let is_ahead = |position: usize| model.plant.as_ref().is_some_and(|plant| plant.measurements[position].1 > 0);
         Ok(Self {
             is_ahead: (0..model.problem.parameters.len()).map(is_ahead).collect(),
             commander: control.with_last_resorts(model.plant.as_ref(), &model.successors, resorts),
+            estimator: verified.estimator(),
+            explainer: Explainer::new(verified.predictor()).into(),
             fingerprint: verified.predictor().fingerprint(),
             unproved_loop: Promise::of(verified).closed_loop.err(),
             proved_leaves: verified.proved_leaves(),
             parameter_names: model.parameter_names().into(),
         })
+    }
+
+    /// The latest for each parameter that has no sensor, with its position.
+    pub fn estimates(&self) -> &[(usize, f64)] {
+        self.estimator.as_ref().map_or(&[], Estimator::estimates)
     }
 
     /// The strongest that the predictor has.

@@ -52,6 +52,24 @@ pub struct Report {
     pub warnings: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub vehicle: Option<VehicleReport>,
+    /// Of the last state that had no plan: why, and how long ago that was.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub why: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub no_plan_age_s: Option<f64>,
+    /// Of the latest plan, if the query has the parameter [`EXPLAIN`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub limits: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub costs: Vec<Cost>,
+}
+
+pub const EXPLAIN: &str = "explain";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Cost {
+    pub term: String,
+    pub cost: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -108,11 +126,12 @@ pub struct RecordingReport {
 }
 
 /// The reports of the daemons whose name matches `name`, in order of name.
-pub fn fetch(settings: Settings, name: &str, timeout: Duration) -> Result<Vec<Report>> {
+pub fn fetch(settings: Settings, name: &str, explains_plan: bool, timeout: Duration) -> Result<Vec<Report>> {
     let place = settings.endpoints("connect").join(", ");
     let session = settings.open().map_err(failed(&format!("cannot connect to {place}")))?;
     let key = status_key(name);
-    let query = session.get(&key).target(QueryTarget::All).consolidation(ConsolidationMode::None).timeout(timeout);
+    let selector = if explains_plan { format!("{key}?{EXPLAIN}") } else { key.clone() };
+    let query = session.get(&selector).target(QueryTarget::All).consolidation(ConsolidationMode::None).timeout(timeout);
     let mut reports = Vec::new();
     for sample in query.wait().map_err(failed("cannot ask"))?.iter().filter_map(|reply| reply.into_result().ok()) {
         let report: Report = serde_json::from_slice(&sample.payload().to_bytes()).map_err(|cause| {

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use sd_notify::NotifyState;
 use surefoot_control::{Knowledge, Status};
 use surefoot_proof::error::{Error, Result};
+use surefoot_report::explain::Explainer;
 use tokio::sync::{Notify, mpsc, oneshot};
 use zenoh::bytes::Encoding;
 use zenoh::liveliness::LivelinessToken;
@@ -20,6 +21,7 @@ use super::condition::Condition;
 use super::config::{Config, Realtime};
 use super::control_thread::ControlThread;
 use super::exchange::Exchange;
+use super::explanations::Explanations;
 use super::history::{self, Resumed};
 use super::machine::{Command, Machine, Pilot};
 use super::monitor::Monitor;
@@ -32,6 +34,7 @@ use super::network::subscriptions::subscribe;
 use super::network::{failed, status_key};
 use super::realtime;
 use super::recording::Recorder;
+use super::report::{EXPLAIN, Report};
 use super::setup::{self, Setup};
 use super::systemd::{notify, share_sockets};
 use super::threads::spawn;
@@ -49,6 +52,7 @@ const MAX_WAITING_QUERIES: usize = 16;
 struct Loaded {
     fingerprint: String,
     unproved_loop: Option<String>,
+    explainer: Arc<Explainer>,
     /// What is sent last if the control thread cannot: the safe action, with every interlock taken to apply.
     blind_action: Vec<f64>,
 }
@@ -56,7 +60,12 @@ struct Loaded {
 impl Loaded {
     fn of(Pilot { policy, .. }: &mut Pilot) -> Self {
         let blind_action = policy.commander.release(|_| Knowledge::Outdated).action.to_vec();
-        Self { fingerprint: policy.fingerprint.clone(), unproved_loop: policy.unproved_loop.clone(), blind_action }
+        Self {
+            fingerprint: policy.fingerprint.clone(),
+            unproved_loop: policy.unproved_loop.clone(),
+            explainer: policy.explainer.clone(),
+            blind_action,
+        }
     }
 }
 
@@ -98,7 +107,8 @@ impl Service {
         let session = open(settings, config.realtime.network_priority).await?;
         share_sockets(&listening);
         let mut monitor = Monitor::new(&config.name, &wiring, &config.control.require, exchange.clone(), backlog);
-        let Loaded { unproved_loop, blind_action, .. } = Loaded::of(&mut pilot);
+        let Loaded { fingerprint, unproved_loop, explainer, blind_action } = Loaded::of(&mut pilot);
+        exchange.answers.explainer.replace(Some((fingerprint, explainer)));
         monitor.warnings.note_proof(unproved_loop);
         let recording = config.recording.as_ref().map(|settings| Recorder::start(settings, &config, &wiring));
         let (recorder, recording) = recording.transpose()?.unzip();
@@ -161,10 +171,13 @@ impl Service {
         let (finished, mut reloaded) = mpsc::channel(1);
         let mut reloading = false;
         // A reply can block on the peer that asked, so it gets a thread that nothing else needs.
-        let (replies, unsent) = crossbeam::channel::bounded::<(Query, Vec<u8>)>(MAX_WAITING_QUERIES);
-        let key = status_key(&self.config.name);
+        let (replies, unsent) = crossbeam::channel::bounded::<(Query, Report)>(MAX_WAITING_QUERIES);
+        let (key, exchange, mut explanations) =
+            (status_key(&self.config.name), self.exchange.clone(), Explanations::default());
         spawn("status", move || {
-            for (query, report) in unsent {
+            for (query, mut report) in unsent {
+                explanations.add_to(&mut report, &exchange.answers, query.parameters().contains_key(EXPLAIN));
+                let report = serde_json::to_vec(&report).unwrap_or_default();
                 _ = query.reply(&key, report).encoding(Encoding::APPLICATION_JSON).wait();
             }
         })?;
@@ -181,7 +194,7 @@ impl Service {
                 }
                 Some(query) = self.queries.recv() => {
                     let report = self.monitor.report(self.recorder.as_ref().map(Recorder::report));
-                    _ = replies.try_send((query, serde_json::to_vec(&report).unwrap_or_default()));
+                    _ = replies.try_send((query, report));
                 }
                 _ = rounds.tick() => self.round(Instant::now()),
             }
@@ -235,7 +248,8 @@ impl Service {
         let Monitor { reloads, warnings, .. } = &mut self.monitor;
         reloads.error = outcome.as_ref().err().map(Error::to_string);
         let status = match outcome {
-            Ok(Loaded { fingerprint: predictor, unproved_loop, blind_action }) => {
+            Ok(Loaded { fingerprint: predictor, unproved_loop, explainer, blind_action }) => {
+                self.exchange.answers.explainer.replace(Some((predictor.clone(), explainer)));
                 self.blind_action = blind_action;
                 reloads.accepted += 1;
                 warnings.note_proof(unproved_loop);

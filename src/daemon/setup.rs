@@ -12,7 +12,7 @@ use super::config::Config;
 use super::history;
 use super::machine::{Pilot, Remembered, STATE};
 use super::network::settings::Settings;
-use super::policy::{Policy, fitted_tolerance, last_resorts, model_of};
+use super::policy::{Policy, fitted_tolerance, last_resorts};
 use super::vehicle::MapFiles;
 use super::warnings::OFF_PERIOD;
 use super::wiring::{self, MAX_MAP_BYTES, Subject, VehicleWiring, Wiring};
@@ -37,7 +37,7 @@ impl Setup {
     }
 
     pub fn new(config: Config, path: &Path, predictor: &Predictor) -> Result<Self> {
-        let model = model_of(predictor);
+        let model = Model::or_problem_of(predictor.contents());
         let wiring = Wiring::new(&config, &model).map_err(|cause| Error::in_file(path, cause))?;
         let (tolerances, parameters) = (wiring.tuning.sensor_tolerance.len(), wiring.parameter_names.len());
         if tolerances != 0 && fitted_tolerance(&wiring.tuning.sensor_tolerance, &model).len() != parameters {
@@ -130,7 +130,7 @@ pub fn replacement(path: &Path, running: &Config, wiring: &Wiring) -> Result<(Bo
 /// A predictor that can take the place of the one that `running` was made for. Only its histories may differ.
 pub fn successor(config: &Config, path: &Path, predictor: &Predictor, running: &Wiring) -> Result<Box<Pilot>> {
     let incompatible = |cause: String| Error::Failed(format!("{}: {cause}", config.predictor.display()));
-    let model = model_of(predictor);
+    let model = Model::or_problem_of(predictor.contents());
     for (kind, new, old) in [
         ("parameters", wiring::without_histories(&model), &running.lasting_names),
         ("actions", model.action_names(), &running.action_names),

@@ -174,6 +174,7 @@ impl Warnings {
             Lapse::Jump => format!(
                 "localisation keeps jumping by more than `position_noise` and `heading_noise` allow: {NO_PROOF}"
             ),
+            Lapse::Settling => format!("the estimates are settling, after the start or a lapse: {NO_PROOF} yet"),
             Lapse::OtherAction => format!("last resorts keep going out between the plans: {NO_PROOF}"),
             Lapse::NotAdmitted => {
                 format!("a parameter is outside its range, or a plan is on its very limits: {NO_PROOF}")
@@ -198,7 +199,7 @@ impl Warnings {
             (None, _) if self.current.contains_key("late") || self.current.contains_key("frozen") => {
                 "the proof is required, and the states cannot be trusted".into()
             }
-            (None, _) => "the states have no plan; try one with `surefoot solve`".into(),
+            (None, _) => "the states have no plan; `surefoot status` says why".into(),
         };
         Some(format!("only the safe action has been sent for {} s: {cause}", spell.as_secs()))
     }

@@ -12,6 +12,7 @@ use surefoot_solve::Deadline;
 use surefoot_solve::noise::{SEED, random_state};
 use surefoot_vehicle::Briefing;
 
+use crate::completion::Completion;
 use crate::controller::Controller;
 use crate::options::Options;
 use crate::prepare::prepare;
@@ -25,7 +26,11 @@ const REHEARSED_STATES: usize = 64;
 /// Each step starts from the last plan, moved on by a step and corrected for what was measured. Where the
 /// predictor proves the closed loop, that is always a plan: one plan at the start is then enough for ever,
 /// whatever the deadline. Nothing allocates after [`Loop::new`].
-pub struct Loop(Controller);
+///
+/// It estimates what has no sensor, whatever it is given for that. A state may leave those values out. It may then leave out the
+/// histories too, and after those the previous inputs, which the loop takes from its own actions. Before the first, and after
+/// an answer with no plan, it takes each input to have been as near to zero as it may be.
+pub struct Loop(Controller, Option<Completion>);
 
 impl Loop {
     /// Checks the predictor's proofs and prepares everything that a step needs.
@@ -41,7 +46,8 @@ impl Loop {
     /// # Errors
     /// As for [`Controller::new`].
     pub fn from_verified(verified: &Verified, options: &Options) -> Result<Self> {
-        let mut control = Self(Controller { runtime: prepare(verified, options, true)?, forgets: false });
+        let mut control =
+            Self(Controller { runtime: prepare(verified, options, true)?, forgets: false }, Completion::new(verified));
         control.rehearse();
         Ok(control)
     }
@@ -65,8 +71,9 @@ impl Loop {
         &self.0
     }
 
-    /// Forgets the last plan, as for a new run or when the robot has not followed it.
+    /// Forgets the last plan, the estimates and the actions, as for a new run or when the robot has not followed them.
     pub fn reset(&mut self) {
+        self.1.iter_mut().for_each(Completion::reset);
         self.0.runtime.reset();
     }
 
@@ -78,12 +85,27 @@ impl Loop {
 
     /// Answers the state that was measured one step after the last. See [`Controller::step`].
     pub fn step(&mut self, state: &[f64], deadline: Option<Instant>) -> Step<'_> {
-        self.0.step(state, deadline)
+        self.step_until(state, (&deadline).into())
     }
 
     /// The same with a clock of the caller's, or with a budget of work.
     pub fn step_until(&mut self, state: &[f64], deadline: Deadline) -> Step<'_> {
-        self.0.step_until(state, deadline)
+        let Self(controller, completion) = self;
+        let Some(completion) = completion else { return controller.step_until(state, deadline) };
+        let follows = completion.take(state);
+        if follows == Some(false) {
+            controller.runtime.interrupt_run();
+        }
+        let mut step = controller.step_until(if follows.is_some() { completion.state() } else { &[] }, deadline);
+        completion.follow(step.plan.map(|plan| plan.action));
+        step.estimates = completion.estimates();
+        step
+    }
+
+    /// The last state with what was filled in. `None` for a model that has nothing to fill in.
+    #[doc(hidden)]
+    pub fn completed_state(&self) -> Option<&[f64]> {
+        self.1.as_ref().map(Completion::state)
     }
 
     /// The calls and the wins of each source since this was last asked.

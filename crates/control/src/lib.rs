@@ -9,11 +9,14 @@ mod options;
 
 mod prepare;
 
+mod completion;
 mod controller;
 
 mod closed_loop;
 
 pub use closed_loop::Loop;
+#[doc(hidden)]
+pub use completion::short_forms;
 pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
 #[doc(hidden)]

@@ -1,5 +1,6 @@
 //! The model form whose variables, constraints and cost are written out as formulas.
 
+use surefoot_proof::predictor::CostTerm;
 use surefoot_proof::problem::Problem;
 
 use super::builder::{Builder, Source};
@@ -9,7 +10,7 @@ use super::edition::Edition;
 use super::fault::Parsed;
 use super::formula::Scope;
 use super::origins::{Placement, counted_from};
-use super::successors;
+use super::{cost_terms, successors};
 
 pub const KEYS: [&str; 12] = [
     "variables",
@@ -26,7 +27,7 @@ pub const KEYS: [&str; 12] = [
     "domain",
 ];
 
-pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Problem> {
+pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<(Problem, Vec<CostTerm>)> {
     root.with_keys(&KEYS)?;
     let mut scope = Scope::default();
     scope.read_constants(root)?;
@@ -72,5 +73,6 @@ pub fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<Pro
             Source::timeless(&constraint.label, constraint.offset),
         )?;
     }
-    Ok(builder.finish())
+    let terms = cost.items().into_iter().flat_map(|term| cost_terms::of(term, &scope, false));
+    Ok((builder.finish(), terms.collect()))
 }

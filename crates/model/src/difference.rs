@@ -75,6 +75,7 @@ fn in_plant(stored: &Plant, given: &Plant) -> Option<String> {
             ("the time step", stored.time_step != given.time_step),
             ("the vehicle", stored.vehicle != given.vehicle),
             ("the interlocks", stored.interlocks != given.interlocks),
+            ("what has no sensor", stored.estimated() != given.estimated()),
             ("the noise", stored.noise != given.noise),
             ("the disturbance", stored.disturbance != given.disturbance),
             ("the rates of the parameters", stored.parameter_steps != given.parameter_steps),

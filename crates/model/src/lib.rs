@@ -6,9 +6,12 @@
 #![warn(missing_docs)]
 
 mod algebraic;
+#[doc(hidden)]
+pub mod as_written;
 mod builder;
 mod compiler;
 mod constructs;
+mod cost_terms;
 #[doc(hidden)]
 pub mod coupling;
 mod declarations;
@@ -34,6 +37,7 @@ mod model;
 pub mod mps;
 #[doc(hidden)]
 pub mod names;
+mod observer;
 #[doc(hidden)]
 pub mod opposed;
 mod origins;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use surefoot_proof::plant::Plant;
-use surefoot_proof::predictor::Contents;
+use surefoot_proof::predictor::{Contents, CostTerm};
 use surefoot_proof::problem::Problem;
 
 use crate::compiler::Compiled;
@@ -33,7 +33,19 @@ pub struct Model {
     /// What its author should know, though it is no error.
     #[doc(hidden)]
     pub warnings: Vec<String>,
+    #[doc(hidden)]
+    pub cost_terms: CostTerms,
     source: Source,
+}
+
+/// The cost as it was written. Another wording of it does not make another model.
+#[derive(Clone, Debug, Default)]
+pub struct CostTerms(pub Vec<CostTerm>);
+
+impl PartialEq for CostTerms {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// What the other editions of a model are made from.
@@ -125,14 +137,16 @@ impl Model {
     fn compile(root: Node, placement: Placement, edition: Edition) -> Parsed<(Self, Needs)> {
         let has_any = |keys: &[&str]| keys.iter().any(|key| root.get(key).is_some());
         let (mut model, needs) = if has_any(&["horizon", "states", "inputs", "dynamics", "vehicle"]) {
-            let Compiled { unrolled, plant, warnings, needs_fine_units } = compiler::compile(root, placement, edition)?;
-            let (problem, successors) = (unrolled.problem, unrolled.successors);
+            let Compiled { unrolled, plant, warnings, cost_terms, needs_fine_units } =
+                compiler::compile(root, placement, edition)?;
+            let (problem, successors, cost_terms) = (unrolled.problem, unrolled.successors, CostTerms(cost_terms));
             (
-                Self { problem, plant: Some(plant), successors, warnings, source: Source::Unknown },
+                Self { problem, plant: Some(plant), successors, warnings, cost_terms, source: Source::Unknown },
                 Needs { alike: unrolled.copies, has_loop: true, is_fine: needs_fine_units },
             )
         } else if has_any(&algebraic::KEYS[..5]) {
-            (Self::with_successors(algebraic::compile(root, placement, edition)?, root)?, Needs::default())
+            let (problem, terms) = algebraic::compile(root, placement, edition)?;
+            (Self { cost_terms: CostTerms(terms), ..Self::with_successors(problem, root)? }, Needs::default())
         } else {
             root.with_keys(&[&imported::KEYS[..], &algebraic::KEYS, &compiler::KEYS].concat())?;
             return Err(
@@ -147,7 +161,9 @@ impl Model {
         Ok(Self { successors: successors::read(&problem, root)?, ..Self::of_problem(problem) })
     }
 
-    pub(crate) fn text(&self) -> Option<&str> {
+    /// The TOML that it was read from, unless that names another file.
+    #[doc(hidden)]
+    pub fn text(&self) -> Option<&str> {
         if let Source::Text(text) = &self.source { Some(text) } else { None }
     }
 
@@ -229,6 +245,7 @@ impl Model {
             problem,
             plant: None,
             warnings: Vec::new(),
+            cost_terms: CostTerms::default(),
             source: Source::Unknown,
         }
     }
@@ -248,6 +265,12 @@ impl Model {
             model.plant = Some(plant);
         }
         Ok(model)
+    }
+
+    /// The same. A plant that this release cannot read is no reason to stop controlling, so there is then none.
+    #[doc(hidden)]
+    pub fn or_problem_of(contents: &Contents) -> Self {
+        Self::of_predictor(contents).unwrap_or_else(|_| Self::of_problem(contents.problem.clone()))
     }
 
     /// The names of the measured variables, in state order.

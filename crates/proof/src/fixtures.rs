@@ -73,6 +73,7 @@ pub fn plant_of(layout: Layout, measurements: &[(Role, usize)], next: &[Terms]) 
         stage_cost: Quantity::default(),
         scenario: Scenario { signals: vec![None; layout.parameters], ..Scenario::default() },
         motion: Motion::default(),
+        observer: None,
         angles: Vec::new(),
         vehicle: None,
     }

@@ -15,13 +15,13 @@ use crate::files::{self, FileError};
 use crate::format::{self, v1};
 use crate::predictor::{ClosedLoop, Contents, Summary};
 use crate::prelude::*;
-use crate::run_proof::{FreeWay, KeptSet, RunProof, ShiftedPlan, WayToStop};
+use crate::run_proof::{Estimator, FreeWay, KeptSet, RunProof, ShiftedPlan, WayToStop};
 
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
 ///
 /// With serde it takes the form of format 1, which has no room for what later formats add. One that needs
-/// origins, units or smooth formulas is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
+/// origins, units, smooth formulas or an observer is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
 #[derive(Clone)]
 pub struct Predictor(Arc<File>);
 
@@ -153,6 +153,12 @@ impl Verified {
         }
     }
 
+    /// What estimates the values that have no sensor, if there are any.
+    #[doc(hidden)]
+    pub fn estimator(&self) -> Option<Estimator> {
+        Estimator::new(self.predictor.contents().plant.as_ref()?)
+    }
+
     /// What the proof covers.
     pub fn summary(&self) -> Summary {
         Summary::of(self.predictor.contents())
@@ -174,7 +180,8 @@ impl fmt::Debug for Predictor {
 impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let problem = &self.contents().problem;
-        if !problem.is_plain() || !problem.units.rows.is_empty() || !problem.definitions.is_empty() {
+        let has_observer = self.contents().plant.as_ref().is_some_and(|plant| plant.observer.is_some());
+        if !problem.is_plain() || !problem.units.rows.is_empty() || !problem.definitions.is_empty() || has_observer {
             return v1::Predictor::wrapping(self.as_bytes()).serialize(serializer);
         }
         v1::Predictor::of(self.contents()).serialize(serializer)

@@ -15,18 +15,10 @@ const ITERATIONS: u64 = 20_000;
 /// By a search with the state free. `None` if that does not settle it.
 pub fn exists(problem: &Problem, stop: &Arc<AtomicBool>) -> Option<bool> {
     let scales = scales(problem);
-    // Any plan will do, and this cost is the easiest to find one under.
-    let pull = |(index, scale): (usize, &f64)| {
-        let variable = &problem.variables[index];
-        let middle = Some(f64::midpoint(variable.lower, variable.upper)).filter(|middle| middle.is_finite());
-        let weight = f64::from(!variable.integer) / (scale * scale);
-        [(weight, 2), (-2.0 * weight * middle.unwrap_or(0.0), 1)]
-            .map(|(coefficient, power)| Term { coefficient, factors: vec![index; power] })
-    };
     let free = Problem {
         variables: problem.variables.clone(),
         rows: [&problem.rows[..], &problem.domain].concat(),
-        cost: Cost { polynomial: Polynomial::from_terms(scales.iter().enumerate().flat_map(pull)), ..Cost::default() },
+        cost: pull_to_middle(problem, &scales),
         ..Problem::default()
     };
     let free = if needs_stages(problem) {
@@ -48,4 +40,16 @@ pub fn exists(problem: &Problem, stop: &Arc<AtomicBool>) -> Option<bool> {
         Outcome::Infeasible if search.class().is_exact() => Some(false),
         _ => None,
     }
+}
+
+/// Where any plan will do, this cost is the easiest to find one under.
+pub fn pull_to_middle(problem: &Problem, scales: &[f64]) -> Cost {
+    let pull = |(index, scale): (usize, &f64)| {
+        let variable = &problem.variables[index];
+        let middle = Some(f64::midpoint(variable.lower, variable.upper)).filter(|middle| middle.is_finite());
+        let weight = f64::from(!variable.integer) / (scale * scale);
+        [(weight, 2), (-2.0 * weight * middle.unwrap_or(0.0), 1)]
+            .map(|(coefficient, power)| Term { coefficient, factors: vec![index; power] })
+    };
+    Cost { polynomial: Polynomial::from_terms(scales.iter().enumerate().flat_map(pull)), ..Cost::default() }
 }

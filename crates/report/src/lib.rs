@@ -1,4 +1,4 @@
-//! What a [Surefoot](https://docs.rs/surefoot) predictor promises, for its commands, its pages and Python. No step
+//! What a [Surefoot](https://docs.rs/surefoot) predictor promises, why it answers as it does and how long it takes, for its commands, its pages and Python. No step
 //! runs through this crate. It serves Surefoot's other crates, and may change in any release.
 
 #![forbid(unsafe_code)]
@@ -12,3 +12,6 @@ pub mod requirement;
 
 mod extent;
 pub mod findings;
+
+pub mod explain;
+pub mod timing;

@@ -28,6 +28,9 @@ pub struct Promise {
     /// Whether it is proved by a way to stop.
     can_stop: bool,
     is_vehicle: bool,
+    /// The error of each estimate, and from which step of a run on that holds.
+    estimates: Vec<(String, f64)>,
+    settling: (usize, usize),
     assumptions: Vec<Assumption>,
     warnings: Vec<String>,
 }
@@ -57,6 +60,10 @@ impl Promise {
                 .filter(|_| is_proved)
                 .map_or_else(Vec::new, |proof| proof.assumptions().into()),
             safe_set: contents.safe_set.as_ref().zip(plant).map(|(set, plant)| Extent::of(set, plant)),
+            estimates: plant.map_or_else(Vec::new, |plant| {
+                plant.unsensed().map(|tracked| (plant.variable(tracked.role).name.clone(), tracked.error)).collect()
+            }),
+            settling: plant.and_then(|plant| plant.observer.as_ref()).map_or((0, 0), |observer| observer.settling),
             can_stop,
             is_vehicle: contents.vehicle().is_some(),
             closed_loop,
@@ -75,6 +82,12 @@ impl Promise {
         }
         if self.can_stop {
             closed_loop["way_to_stop"] = json!(true);
+        }
+        if !self.estimates.is_empty() {
+            let errors: serde_json::Map<_, _> =
+                self.estimates.iter().map(|(name, error)| (name.clone(), json!(error))).collect();
+            closed_loop["observer"] =
+                json!({ "errors": errors, "settling": self.settling.0, "resettling": self.settling.1 });
         }
         closed_loop["not_promised"] = self.not_promised.iter().map(|(name, _)| json!(name)).collect();
         let assumptions = self.assumptions.iter().map(|each| json!(each.to_string())).collect();
@@ -144,6 +157,15 @@ impl fmt::Display for Promise {
         }
         if let Some(extent) = &self.safe_set {
             write!(out, "\nsafe set     {}", plain(&extent.to_string()))?;
+        }
+        if !self.estimates.is_empty() {
+            let each = |(name, error): &(String, f64)| format!("`{}` to within {}", plain(name), number(*error));
+            let (errors, (first, again)) =
+                (self.estimates.iter().map(each).collect::<Vec<_>>().join(", "), self.settling);
+            write!(out, "\nestimates    {errors}, from step {first} of a run on, and {again} steps after a lapse")?;
+            if first > 0 && self.closed_loop.is_ok() {
+                write!(out, "; the proof begins then, or at once if `first` says where each starts")?;
+            }
         }
         for (name, reason) in self.not_promised.iter().filter(|_| self.closed_loop.is_ok()) {
             write!(out, "\nnot promised `{}`: {reason}", plain(name))?;

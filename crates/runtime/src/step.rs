@@ -41,6 +41,8 @@ pub struct Step<'a> {
     /// The positions of the parameters that only the cost uses, and that the plan takes at the end of their ranges
     /// since they were a little beyond.
     pub clipped: &'a [usize],
+    /// What a loop has estimated for the parameters that have no sensor, each with its position.
+    pub estimates: &'a [(usize, f64)],
 }
 
 pub struct Runtime {
@@ -69,7 +71,15 @@ impl Runtime {
         let Answer { status, proof, gap, source, plan } =
             work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.end_step(published)));
         let clipped = if plan.is_some() { &locator.clipped[..] } else { &[] };
-        Step { status, plan, proof, gap, source: source.map(|source| sources.count_win(source)), clipped }
+        Step {
+            status,
+            plan,
+            proof,
+            gap,
+            source: source.map(|source| sources.count_win(source)),
+            clipped,
+            estimates: &[],
+        }
     }
 
     /// Offers the gate all that this step can find.

@@ -18,6 +18,8 @@ pub mod evaluate;
 pub mod simulate;
 
 #[doc(hidden)]
+pub mod calibrate;
+#[doc(hidden)]
 pub mod page;
 
 pub use simulate::{Decision, Moment, Simulation, SimulationError, SimulationOptions, SimulationSummary};

@@ -139,7 +139,7 @@ impl Navigator {
     pub fn briefing(&mut self, state: &[f64]) -> Briefing {
         (self.route_age, self.scan_age) = (self.route_age + self.time_step, self.scan_age + self.time_step);
         match *state {
-            [x, y, _, goal_x, goal_y, _, _]
+            [x, y, _, goal_x, goal_y, ..]
                 if self.orders.wanted.is_none() && [x, y, goal_x, goal_y].iter().all(|own| own.abs() <= FARTHEST) =>
             {
                 self.head_for([x, y], [goal_x, goal_y])

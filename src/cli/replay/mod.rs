@@ -10,16 +10,17 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use surefoot_control::{Options, Order, Status};
 use surefoot_model::Model;
-use surefoot_model::names::listed;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified};
+
+use surefoot_report::explain::{self, Explainer, Explanation};
 
 use self::vehicle::Retrace;
 use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
-use crate::daemon::policy::{Policy, Tuning, last_resorts, model_of};
-use crate::daemon::recording::{self, Condition, Item, Recalled, Step};
+use crate::daemon::policy::{Policy, Tuning, last_resorts};
+use crate::daemon::recording::{self, Condition, Item, Recalled, Step, in_order};
 
 /// Of the values of a state, in text.
 const MOST_SHOWN: usize = 64;
@@ -46,6 +47,9 @@ pub struct Args {
     /// Exit with 1 if any step differs, or a file is damaged
     #[arg(long)]
     check: bool,
+    /// Say why steps have no plan, as many as --show; or explain the step with this `seq`, plan or not
+    #[arg(long, value_name = "SEQ", require_equals = true)]
+    explain: Option<Option<u64>>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -66,6 +70,16 @@ struct Comparison {
     differences: Vec<Difference>,
     /// What is wrong with each file that could not be read in full.
     damaged: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    explained: Vec<Explained>,
+}
+
+#[derive(Serialize)]
+struct Explained {
+    seq: Option<u64>,
+    time_ns: u64,
+    #[serde(flatten)]
+    explanation: Explanation,
 }
 
 fn is_zero(count: &u64) -> bool {
@@ -92,6 +106,7 @@ struct Replay<'a> {
     args: &'a Args,
     verified: Verified,
     model: Model,
+    explainer: Explainer,
     /// The last state that was compared, moved on by its recorded action.
     expected: Option<Vec<f64>>,
     current: Option<(Tuning, Policy)>,
@@ -115,7 +130,8 @@ pub fn run(args: &Args) -> Result<()> {
         fingerprint: predictor.fingerprint(),
         parted_for: 0,
         verified: predictor.verify(args.max_tolerance).map_err(|error| Error::from(error).about(&args.predictor))?,
-        model: model_of(&predictor),
+        model: Model::or_problem_of(predictor.contents()),
+        explainer: Explainer::new(&predictor),
         expected: None,
         current: None,
         retrace: Retrace::new(&predictor),
@@ -230,8 +246,16 @@ impl Replay<'_> {
         } else if (step.off_period || step.lapse.is_some()) && step.proof.as_deref() != Some("loop") {
             policy.commander.doubt_loop();
         }
-        let Order { status, action: replayed, source, .. } =
-            policy.commander.command(&state, arrival, (&deadline).into());
+        let Order { status, action, source, cost, .. } = policy.commander.command(&state, arrival, (&deadline).into());
+        let (replayed, explained) = (action.to_vec(), &mut self.comparison.explained);
+        let lacked_plan = cost.is_none() || matches!(step.status, Status::Safe | Status::Held);
+        if self.args.explain.is_some_and(|seq| seq.map_or(lacked_plan, |seq| step.seq == Some(seq)))
+            && explained.len() < self.args.show
+        {
+            let plan = policy.commander.plan_in_effect().map(|(values, _)| values).zip(cost).filter(|_| !lacked_plan);
+            let explanation = self.explainer.explain(&state, plan, explain::TIME);
+            explained.push(Explained { seq: step.seq, time_ns, explanation });
+        }
         // Whether the safe action has to wait for a minimum time depends on the config.
         let status = if is_unplanned && source.is_none() { step.status } else { status };
         // A vehicle's action has room or not, however long its planner had.
@@ -241,7 +265,7 @@ impl Replay<'_> {
 
         let is_compared = |status: Status| status != Status::Safe && !(is_unplanned && source.is_none());
         let outcome = |status, action| Outcome { status, action: is_compared(status).then_some(action) };
-        let (recorded, replayed) = (outcome(step.status, recorded), outcome(status, replayed.to_vec()));
+        let (recorded, replayed) = (outcome(step.status, recorded), outcome(status, replayed));
         let pairs = recorded.action.iter().flatten().zip(replayed.action.iter().flatten());
         let distance = pairs.map(|(old, new)| (old - new).abs()).fold(0.0, f64::max);
         let comparison = &mut self.comparison;
@@ -287,16 +311,6 @@ fn with_histories(recorded: &Map<String, Value>, model: &Model, expected: Option
     state
 }
 
-fn in_order(recorded: &Map<String, Value>, names: &[String], kind: &str) -> Result<Vec<f64>, String> {
-    let value = |name: &String| {
-        recorded.get(name).and_then(Value::as_f64).ok_or_else(|| {
-            let known: Vec<&str> = recorded.keys().map(String::as_str).collect();
-            format!("the predictor has the {kind} `{name}`, but the recording has {}", listed(&known))
-        })
-    };
-    names.iter().map(value).collect()
-}
-
 fn describe(comparison: &Comparison) -> String {
     let outcome = |outcome: &Outcome| match &outcome.action {
         Some(action) => format!("{} {action:?}", outcome.status.as_str()),
@@ -308,6 +322,11 @@ fn describe(comparison: &Comparison) -> String {
         let (shown, more) = if state.len() > MOST_SHOWN { (&state[..MOST_SHOWN], " …") } else { (&state[..], "") };
         lines.push(format!("at {:.3} s{seq}, state {shown:?}{more}", *time_ns as f64 / 1e9));
         lines.push(format!("  recorded {}\n  replayed {}", outcome(recorded), outcome(replayed)));
+    }
+    for Explained { seq, time_ns, explanation } in &comparison.explained {
+        let seq = seq.map(|seq| format!(", seq {seq}")).unwrap_or_default();
+        lines.push(format!("at {:.3} s{seq}", *time_ns as f64 / 1e9));
+        lines.extend(explanation.to_string().lines().map(|line| format!("  {line}")));
     }
     lines.push(format!("{} of {} steps differ", comparison.differing, comparison.steps));
     if comparison.cut_short > 0 {

@@ -11,9 +11,11 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use surefoot_control::Options;
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified, checker, files};
+use surefoot_report::timing::Trial;
 use surefoot_report::{findings, first_plan};
 use surefoot_synth::synthesis::{CartOptions, causes, in_pool, zones};
 use surefoot_synth::{Event, Start, SynthesisError, SynthesisOptions, synthesise};
@@ -23,6 +25,9 @@ use super::flags::{non_negative, seconds, z3_worker};
 /// With this share of the domain unproved, the constraints that cause it are named.
 const MUCH_INFEASIBLE: f64 = 0.05;
 const CAUSES_TIME: Duration = Duration::from_secs(5);
+/// A deadline is looked for during one part in so many of the budget, and for this long at most.
+const TIMING_PARTS: u32 = 10;
+const TIMING_TIME: Duration = Duration::from_secs(8);
 
 /// Synthesise and prove a predictor
 #[derive(clap::Args)]
@@ -139,6 +144,18 @@ pub fn run(args: &Args) -> Result<()> {
     } else if summary.proved_share < 1.0 - MUCH_INFEASIBLE && !interrupt.load(Ordering::Relaxed) {
         let left = args.budget.saturating_sub(began.elapsed()).min(CAUSES_TIME);
         report_causes(&in_pool(args.jobs, || causes::of_infeasibility(predictor, left))?)?;
+    }
+    if args.shard.is_none()
+        && !args.budget.is_zero()
+        && predictor.vehicle().is_none()
+        && !interrupt.load(Ordering::Relaxed)
+    {
+        // A model that is too large to solve has been told so above.
+        if let Ok(mut trial) =
+            Trial::new(&verified, &Options::for_study(), (args.budget / TIMING_PARTS).min(TIMING_TIME), None)
+        {
+            say!("deadline     {}", trial.recommendation())?;
+        }
     }
     say!("time         {:.3} s", began.elapsed().as_secs_f64())?;
     if interrupt.load(Ordering::Relaxed) {

@@ -19,6 +19,8 @@ use surefoot_synth::{Moment, Simulation, SimulationError, SimulationOptions};
 use super::flags::{Maps, non_negative};
 use super::lists::{finite, position, refusal, tolerances, values};
 use super::output::{check_output, warn};
+use crate::daemon::config::{Config, SafeEntry};
+use crate::daemon::{Wiring, policy};
 
 const MAX_TOTAL_STEPS: usize = 1_000_000_000;
 /// The table is built in memory, so that it can be written atomically.
@@ -117,6 +119,10 @@ pub struct Args {
 /// What a daemon takes from its config.
 #[derive(clap::Args)]
 struct Control {
+    /// Take the deadline, the last resorts and the solver's settings from a daemon's config
+    #[arg(long, value_name = "CONFIG",
+        conflicts_with_all = ["hold_steps", "sensor_tolerance", "safe", "safe_law", "improve", "gap", "without", "solver"])]
+    config: Option<PathBuf>,
     /// Without a new plan, follow the last one for this many steps
     #[arg(long, value_name = "N", default_value_t = 0)]
     hold_steps: u16,
@@ -172,6 +178,7 @@ pub fn run(args: &Args) -> Result<()> {
     };
     let model = Model::of_predictor(predictor.contents()).map_err(|error| Error::in_file(&args.predictor, error))?;
     let simulation = Simulation::new(&predictor, &options(args, &model)?).map_err(explained)?;
+    args.control.config.iter().for_each(|config| remote::warn_of_another_predictor(config, &predictor));
     let axes = axes(&args.axes, problem)?;
     check_size(args, &simulation)?;
     if args.html.is_some() && predictor.contents().vehicle().is_none() {
@@ -264,7 +271,24 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
     (options.hold_steps, options.controller.backend) = (control.hold_steps.into(), control.solver);
     options.controller.sensor_tolerance =
         tolerances("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters)?;
+    control.config.iter().try_for_each(|path| follow_config(path, model, &mut options))?;
     Ok(options)
+}
+
+fn follow_config(path: &Path, model: &Model, options: &mut SimulationOptions) -> Result<()> {
+    let config = Config::load(path)?;
+    let Wiring { rules, tuning, .. } = Wiring::new(&config, model).map_err(|cause| Error::in_file(path, cause))?;
+    policy::last_resorts(model, &tuning, false, &config.action.safe).map_err(|cause| Error::in_file(path, cause))?;
+    (options.controller, options.hold_steps) = (policy::options(&tuning, model), tuning.hold_steps);
+    options.controller.max_tolerance = config.control.max_tolerance;
+    options.deadline.get_or_insert(rules.solver_time());
+    for (position, entry) in config.action.safe.into_iter().enumerate() {
+        match entry {
+            SafeEntry::Number(value) => options.safe_action.push((position, value)),
+            SafeEntry::Formula(text) => options.safe_laws.push((position, text)),
+        }
+    }
+    Ok(())
 }
 
 fn series(path: &Path, parameters: &[Variable]) -> Result<Vec<(String, Vec<f64>)>> {

@@ -16,6 +16,7 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct RemotePilot {
     link: RobotLink,
+    parameters: Vec<String>,
     period: Duration,
     due: Instant,
 }
@@ -35,7 +36,7 @@ impl RemotePilot {
         let period = period.ok_or_else(|| refusal("--real-time")("the time step is over a day".into()))?;
         let mut link = RobotLink::connect(config, model)?;
         link.is_real_time = !period.is_zero();
-        Ok(Self { link, period, due: Instant::now() })
+        Ok(Self { link, parameters: model.parameter_names(), period, due: Instant::now() })
     }
 }
 
@@ -44,7 +45,10 @@ impl Pilot for RemotePilot {
         std::thread::sleep(self.due.saturating_duration_since(Instant::now()));
         self.due += self.period;
         let answer = self.link.exchange(measured, ANSWER_TIMEOUT)?;
+        let placed =
+            |(name, &value): (&String, &f64)| Some((self.parameters.iter().position(|own| own == name)?, value));
         Ok(Reply {
+            estimates: answer.estimates.iter().filter_map(placed).collect(),
             status: answer.status,
             action: answer.action,
             proof: answer.proof,

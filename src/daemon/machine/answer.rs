@@ -7,6 +7,9 @@ use surefoot_control::{Deadline, Guarantee, Status};
 use super::resort::note;
 use super::{Clock, Lapse, Machine, Outcome, Phase, Pilot, Reading, STATE, Timing};
 
+/// After a pause, the estimates are moved on by so many steps at most.
+const MOST_ESTIMATED_STEPS: usize = 100;
+
 #[derive(Clone, Copy)]
 pub struct Answered {
     stamp_ns: Option<u64>,
@@ -45,7 +48,7 @@ impl Machine {
         let is_stopping = matches!(self.phase, Phase::Stopping(_));
         self.is_untold &= is_trusted;
         let outcome = if is_trusted && !is_stopping && !self.is_overtaken && self.feeds.expiry(now).is_some() {
-            self.solve(clock, start, lapse, timing.is_some(), age)
+            self.solve(clock, start, lapse, timing, age)
         } else {
             self.resort(now);
             self.verdict.lapse = lapse;
@@ -78,14 +81,17 @@ impl Machine {
         clock: &dyn Clock,
         start: Instant,
         seen: Option<Lapse>,
-        follows_another: bool,
+        timing: Option<Timing>,
         age: Duration,
     ) -> Outcome {
-        self.pilot.gather(&self.feeds);
+        let follows_another = timing.is_some();
+        let is_settled = self.gather_with_estimates(timing, seen);
         let Pilot { rules, expectation, .. } = &*self.pilot;
         let old_input = self.pilot.old_input(&self.feeds, self.clock_now).filter(|_| !self.is_simulated());
         let of_run = expectation.as_ref().filter(|_| follows_another).and_then(|expectation| match self.phase {
-            Phase::Following => old_input.or_else(|| expectation.lapse(self.pilot.state())),
+            Phase::Following => {
+                old_input.or((!is_settled).then_some(Lapse::Settling)).or_else(|| expectation.lapse(self.pilot.state()))
+            }
             _ => Some(Lapse::OtherAction),
         });
         let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
@@ -98,6 +104,9 @@ impl Machine {
         self.outlook.is_interrupted = withheld.is_some() && !is_displaced || !follows_another;
         if self.outlook.is_interrupted {
             self.pilot.policy.commander.doubt_loop();
+        }
+        if is_settled && withheld.is_some() || old_input.is_some() {
+            self.pilot.doubt_estimates();
         }
         let waited = self.plant_now.saturating_duration_since(self.plant_time(self.feeds.newest(STATE).arrival));
         self.outlook.waited = waited.as_secs_f64();
@@ -133,12 +142,24 @@ impl Machine {
         Outcome::Send
     }
 
+    /// Returns whether the estimates are as good as the proof assumes.
+    fn gather_with_estimates(&mut self, timing: Option<Timing>, seen: Option<Lapse>) -> bool {
+        let rules = &self.pilot.rules;
+        let steps = timing.zip(rules.step).map_or(1.0, |(timing, step)| timing.interval.div_duration_f64(step).round());
+        if timing.is_none() || self.phase != Phase::Following || seen.is_some_and(|lapse| lapse.withholds_proof(rules))
+        {
+            self.pilot.doubt_estimates();
+        }
+        self.pilot.gather(&self.feeds);
+        self.pilot.estimate((steps as usize).clamp(1, MOST_ESTIMATED_STEPS))
+    }
+
     /// Asks a reloaded predictor first, and lets it take over if it has a plan. Returns when the action is to change.
     fn plan(&mut self, measured: Instant, deadline: Deadline) -> Option<Instant> {
         // The same predictor can wait for a plan to go on from, so that not one step lacks the proof.
         let fingerprint = &self.pilot.policy.fingerprint;
         if let Some((mut successor, _)) = self.successor.take_if(|(next, _)| next.policy.fingerprint != *fingerprint) {
-            successor.memory.take_over(&self.pilot.memory);
+            successor.remember_like(&self.pilot);
             std::mem::swap(&mut self.pilot, &mut successor);
             let next_change = self.plan(measured, deadline);
             if self.verdict.cost.is_some() && !self.pilot.policy.commander.lacks_promise_of(&successor.policy.commander)

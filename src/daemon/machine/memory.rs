@@ -20,16 +20,25 @@ pub struct Past {
     pub action: Vec<f64>,
     /// For each action, how long it has been as it is.
     pub ages: Vec<Duration>,
+    /// For each action, its history from before that, which has its earlier starts.
+    pub before: Vec<Vec<f64>>,
     /// The values of the counters and delay lines.
     pub stepped: Vec<f64>,
 }
 
 impl Past {
-    /// From one of the same sizes, without allocating.
+    /// From one of the same sizes but for its histories, without allocating.
     pub fn copy_from(&mut self, other: &Self) {
         self.action.copy_from_slice(&other.action);
         self.ages.copy_from_slice(&other.ages);
         self.stepped.copy_from_slice(&other.stepped);
+        other.before.iter().enumerate().for_each(|(input, before)| self.set_before(input, before));
+    }
+
+    /// What lies further back than is known was as the earliest that is, or else the opposite of the action.
+    pub fn set_before(&mut self, input: usize, known: &[f64]) {
+        self.before[input].fill(known.last().copied().unwrap_or(1.0 - self.action[input]));
+        self.before[input].iter_mut().zip(known).for_each(|(own, &value)| *own = value);
     }
 }
 
@@ -77,9 +86,12 @@ impl Memory {
             }
         }
         let mut histories = plant.map_or_else(Vec::new, |plant| History::all(plant, &situation));
+        let mut before = vec![Vec::new(); action.len()];
         for history in &mut histories {
             action[history.input] = history.values[0];
             let run = history.values.iter().position(|&value| value != history.values[0]);
+            let earlier = history.values.iter().skip(run.unwrap_or(0)).chain(history.values.last().into_iter().cycle());
+            before[history.input] = earlier.take(history.values.len()).copied().collect();
             ages[history.input] = run.map_or(LONG_AGO, |run| step * run as u32);
             history.entered = ages[history.input].div_duration_f64(step).round() as usize;
         }
@@ -87,7 +99,7 @@ impl Memory {
             plant: plant.filter(|_| !stepped.is_empty()).cloned(),
             stage: vec![0.0; plant.map_or(0, |plant| plant.variables.len())],
             is_on_beat: vec![true; action.len()],
-            past: Past { action, ages, stepped: stepped.iter().map(|entry| entry.start).collect() },
+            past: Past { action, ages, before, stepped: stepped.iter().map(|entry| entry.start).collect() },
             slack: rules.slack(),
             step,
             histories,
@@ -147,7 +159,10 @@ impl Memory {
         for (input, &value) in action.iter().enumerate() {
             if std::mem::replace(&mut self.past.action[input], value) != value {
                 (self.past.ages[input], self.is_on_beat[input]) = (Duration::ZERO, is_answer);
-                self.histories.iter_mut().filter(|one| one.input == input).for_each(|one| one.entered = 0);
+                for history in self.histories.iter_mut().filter(|one| one.input == input) {
+                    history.entered = 0;
+                    self.past.set_before(input, &history.values);
+                }
             }
         }
         self.has_begun = true;
@@ -169,7 +184,7 @@ impl Memory {
         self.past.copy_from(past);
         self.is_on_beat.fill(false);
         for history in &mut self.histories {
-            history.values.fill(1.0 - past.action[history.input]);
+            history.values.copy_from_slice(&self.past.before[history.input]);
             history.entered = 0;
         }
         self.has_begun = true;

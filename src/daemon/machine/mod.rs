@@ -253,6 +253,7 @@ impl Machine {
         Command {
             action: &self.action,
             clipped: &self.clipped,
+            estimates: self.started.map_or(&[], |_| self.pilot.policy.estimates()),
             parameter_names: &self.pilot.policy.parameter_names,
             solved: self.started.map(|start| (self.pilot.state(), start)),
             heading: self.pilot.heading().map(|heading| (heading, self.feeds.newest(STATE).arrival)),

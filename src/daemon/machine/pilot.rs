@@ -5,6 +5,7 @@ use std::time::Instant;
 use surefoot_control::{Commander, Knowledge};
 use surefoot_model::Model;
 use surefoot_proof::plant::{Logic, Plant, Role};
+use surefoot_proof::run_proof::Estimator;
 
 use super::feeds::Feeds;
 use super::memory::Memory;
@@ -31,8 +32,9 @@ pub struct Pilot {
 /// Where a parameter comes from.
 #[derive(Clone, Copy)]
 struct Origin {
-    /// `None` if it is remembered.
+    /// `None` if it is remembered or estimated.
     feed: Option<usize>,
+    is_estimated: bool,
     /// `None` without a plant.
     role: Option<Role>,
 }
@@ -46,6 +48,7 @@ impl Pilot {
         }
         let origin = |position: usize| Origin {
             feed: suppliers[position],
+            is_estimated: policy.estimates().iter().any(|&(own, _)| own == position),
             role: plant.map(|plant| plant.measurements[position].0),
         };
         let measured = rules.feeds[STATE].parameters.iter().copied().filter(|&position| position < count);
@@ -88,6 +91,26 @@ impl Pilot {
         for (position, origin) in self.origins.iter().enumerate().filter(|(_, origin)| origin.feed.is_none()) {
             self.state[position] = origin.role.and_then(|role| self.memory.recall(position, role)).unwrap_or(f64::NAN);
         }
+        self.policy.estimates().iter().for_each(|&(position, value)| self.state[position] = value);
+    }
+
+    /// Estimates what has no sensor, in a state that has been gathered so many `steps` after the last. Returns whether the
+    /// errors are as the proof assumes.
+    pub fn estimate(&mut self, steps: usize) -> bool {
+        let (state, action) = (&mut self.state[..self.origins.len()], &self.memory.past_or_start().action);
+        self.policy.estimator.as_mut().is_none_or(|estimator| estimator.estimate(state, action, steps))
+    }
+
+    pub fn doubt_estimates(&mut self) {
+        self.policy.estimator.iter_mut().for_each(Estimator::doubt);
+    }
+
+    /// Takes what another has kept of the past.
+    pub fn remember_like(&mut self, other: &Self) {
+        self.memory.take_over(&other.memory);
+        if let Some((own, theirs)) = self.policy.estimator.as_mut().zip(other.policy.estimator.as_ref()) {
+            own.take_over(theirs);
+        }
     }
 
     /// The commander, with the state.
@@ -106,11 +129,12 @@ impl Pilot {
         let is_frozen = rules.is_strict && stillness.lapse().is_some();
         let (state, origins, memory) = (&*state, &*origins, &*memory);
         let known = move |position: usize| match origins[position] {
+            Origin { is_estimated: true, .. } => Knowledge::Reckoned,
             Origin { feed: None, .. } => Knowledge::Current(state[position]),
             Origin { role: Some(role @ Role::PreviousInput(_)), .. } => {
                 memory.recall(position, role).map_or(Knowledge::Reckoned, Knowledge::Current)
             }
-            Origin { feed: Some(feed), role: Some(Role::Parameter(_)) } => {
+            Origin { feed: Some(feed), role: Some(Role::Parameter(_)), .. } => {
                 let is_live = feeds.expiry_of(feed, now).is_some() && !(feed == STATE && is_frozen);
                 if is_live { Knowledge::Current(state[position]) } else { Knowledge::Outdated }
             }
@@ -133,7 +157,7 @@ impl Pilot {
 
     /// Goes on where another has left off. False if that follows a plan which is none of this predictor's.
     pub fn take_over(&mut self, other: &Self) -> bool {
-        self.memory.take_over(&other.memory);
+        self.remember_like(other);
         self.stillness.take_over(&other.stillness);
         if let Some((own, theirs)) = self.expectation.as_mut().zip(other.expectation.as_ref()) {
             own.take_over(theirs);

@@ -92,8 +92,9 @@ pub struct Command<'a> {
     pub gap: Option<f64>,
     pub cost: Option<f64>,
     pub source: Option<surefoot_control::Source>,
-    /// Positions among the `parameter_names`.
+    /// These have positions among the `parameter_names`.
     pub clipped: &'a [usize],
+    pub estimates: &'a [(usize, f64)],
     pub parameter_names: &'a [String],
     /// The state that was solved, and the time that its deadline counts from.
     pub solved: Option<(&'a [f64], Instant)>,
@@ -119,6 +120,7 @@ impl<'a> Command<'a> {
             cost: None,
             source: None,
             clipped: &[],
+            estimates: &[],
             parameter_names: &[],
             solved: None,
             timing: None,

@@ -29,6 +29,8 @@ pub enum Lapse {
     Strayed(usize),
     /// A vehicle's localisation has moved it on the map by that much.
     Jump,
+    /// The errors of the estimates may not be within their bounds yet.
+    Settling,
     /// The last action was not the first of a plan.
     OtherAction,
     /// The last plan was not one that the proof goes on from.
@@ -81,6 +83,7 @@ impl Lapse {
             Self::Frozen(_) => "frozen",
             Self::Strayed(_) => "strayed",
             Self::Jump => "jump",
+            Self::Settling => "settling",
             Self::OtherAction => "other_action",
             Self::NotAdmitted => "not_admitted",
         }

@@ -14,7 +14,7 @@ use zenoh::{Session, Wait};
 use super::robot_clock::RobotClock;
 use super::{failed, wall_clock_ns};
 use crate::daemon::machine::Command;
-use crate::daemon::payload::{ActionMessage, Encoder, Names, rmw_attachment};
+use crate::daemon::payload::{ActionMessage, ByName, Encoder, Names, rmw_attachment};
 use crate::daemon::wiring::{Address, Wiring};
 
 /// A publisher that drops what a subscriber has no room for.
@@ -83,7 +83,7 @@ impl Outlet {
 
     /// Whether zenoh took it.
     pub fn send(&self, command: &Command<'_>) -> bool {
-        let Command { seq, status, action, proof, gap, source, clipped, parameter_names, .. } = *command;
+        let Command { seq, status, action, proof, gap, source, clipped, estimates, parameter_names, .. } = *command;
         let message = ActionMessage {
             seq,
             status: status.as_str(),
@@ -93,6 +93,7 @@ impl Outlet {
             gap,
             source: source.map(Source::as_str),
             clipped: Names(clipped, parameter_names),
+            estimates: ByName(estimates, parameter_names),
         };
         let now_ns = wall_clock_ns();
         self.channel.put(self.encoder.encode(&message, self.clock.stamp(Instant::now(), now_ns)), now_ns, || {

@@ -48,6 +48,9 @@ pub struct Answer {
     pub gap: Option<f64>,
     #[cfg(feature = "synth")]
     pub source: Option<surefoot_control::Source>,
+    #[cfg(feature = "synth")]
+    #[serde(default)]
+    pub estimates: std::collections::BTreeMap<String, f64>,
     #[serde(skip)]
     pub round_trip: Duration,
 }

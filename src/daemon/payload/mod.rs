@@ -297,6 +297,24 @@ pub struct ActionMessage<'a> {
     pub gap: Option<f64>,
     pub source: Option<&'a str>,
     pub clipped: Names<'a>,
+    #[serde(skip_serializing_if = "ByName::is_empty")]
+    pub estimates: ByName<'a>,
+}
+
+/// Values, each with the position of its name in a list.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ByName<'a>(pub &'a [(usize, f64)], pub &'a [String]);
+
+impl ByName<'_> {
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl Serialize for ByName<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().filter_map(|&(position, value)| Some((self.1.get(position)?, value))))
+    }
 }
 
 /// Some of a list of names, by their positions.

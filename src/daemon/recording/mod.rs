@@ -20,7 +20,7 @@ use queue::Inbox;
 pub use queue::RecordingQueue;
 pub use read::{Condition, Item, files_at, read};
 use segments::Segments;
-pub use step::{Sent, Step};
+pub use step::{Sent, Step, in_order};
 use surefoot_proof::error::Result;
 
 use super::config::{Config, Recording};

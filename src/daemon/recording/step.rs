@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use surefoot_control::Status;
+use surefoot_model::names::listed;
 
 use crate::daemon::machine::{Command, Lapse, Outlook};
 use crate::daemon::policy::Policy;
@@ -126,4 +127,15 @@ pub fn schema(parameters: &[String], actions: &[String], has_plans: bool) -> Val
         fields["plan"] = object(json!({ "state": by_name(parameters, &series), "action": by_name(actions, &series) }));
     }
     object(fields)
+}
+
+/// The values of a message that are of this `kind`, in the order of their `names`.
+pub fn in_order(recorded: &Map<String, Value>, names: &[String], kind: &str) -> Result<Vec<f64>, String> {
+    let value = |name: &String| {
+        recorded.get(name).and_then(Value::as_f64).ok_or_else(|| {
+            let known: Vec<&str> = recorded.keys().map(String::as_str).collect();
+            format!("the predictor has the {kind} `{name}`, but the recording has {}", listed(&known))
+        })
+    };
+    names.iter().map(value).collect()
 }

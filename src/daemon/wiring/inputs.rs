@@ -98,7 +98,10 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
         let elsewhere: HashSet<String> =
             config.further_inputs.iter().flat_map(|input| spelt_out(input, &known)).collect();
         let histories = model.plant.as_ref().map_or(0..0, Plant::histories);
-        let is_sent = |(position, name): &(usize, &String)| !histories.contains(position) && !elsewhere.contains(*name);
+        let estimated = model.plant.as_ref().map_or_else(Vec::new, Plant::estimated);
+        let is_sent = |(position, name): &(usize, &String)| {
+            !histories.contains(position) && !estimated.contains(position) && !elsewhere.contains(*name)
+        };
         names = all.iter().enumerate().filter(is_sent).map(|(_, name)| name.clone()).collect();
     }
     if names.is_empty() {

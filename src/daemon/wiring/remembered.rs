@@ -12,6 +12,14 @@ pub fn wire(config: &Config, model: &Model, feeds: &[Feed]) -> Result<Vec<Rememb
     // The last is the heading's.
     let mut supplies = vec![0; names.len() + 1];
     feeds.iter().flat_map(|feed| &feed.parameters).for_each(|&position| supplies[position] += 1);
+    for position in model.plant.iter().flat_map(Plant::estimated) {
+        if std::mem::replace(&mut supplies[position], 1) > 0 {
+            return Err(format!(
+                "`{}` has `sensor = false`, so the daemon estimates it and no key may supply it",
+                names[position]
+            ));
+        }
+    }
     for (position, name) in names.iter().enumerate() {
         match supplies[position] {
             0 => {}

@@ -3,6 +3,7 @@
 mod cost;
 mod curves;
 mod soft;
+mod starts;
 mod switched;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -40,6 +41,10 @@ pub struct Builder {
     stages: BTreeMap<(String, usize), Vec<usize>>,
     /// For each definition, where its formula is written.
     definers: Vec<usize>,
+    /// What stands for some products of two binaries, by their factors.
+    products: HashMap<Vec<usize>, Polynomial>,
+    /// Variables that follow each other from before the first step on.
+    followers: Vec<(usize, usize)>,
     cost_terms: Vec<Term>,
     term_count: usize,
 }
@@ -109,6 +114,7 @@ impl Builder {
                 (stages.steps[index], stages.followers[index]) = (*step, later.and_then(|all| all.get(nth).copied()));
             }
         }
+        self.followers.iter().for_each(|&(index, follower)| stages.followers[index] = Some(follower));
         (!self.stages.is_empty()).then_some(stages)
     }
 
@@ -127,7 +133,7 @@ impl Builder {
 
     pub fn enforce(&mut self, logic: &Logic, source: Source) -> Parsed<()> {
         let logic = self.without_curves(logic, source);
-        self.enforce_if(&logic, &[], "choice", source)
+        self.enforce_if(&self.without_products(logic), &[], "choice", source)
     }
 
     /// Makes `logic` hold whenever all the `switches` do. `path` names the place within the constraint.

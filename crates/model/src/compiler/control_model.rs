@@ -1,6 +1,6 @@
 //! A control model as read: everything is in the variables of one stage.
 
-use surefoot_proof::plant::{Motion, Plant, Requirement, Role, Scenario};
+use surefoot_proof::plant::{Motion, Observer, Plant, Requirement, Role, Scenario};
 use surefoot_proof::problem::validate::MAX_PARAMETERS;
 
 use super::cost::Costs;
@@ -11,8 +11,9 @@ use super::stage::Stage;
 use super::{angles, path, rest, scenario};
 use crate::document::Node;
 use crate::edition::Edition;
-use crate::fault::Parsed;
+use crate::fault::{Fault, Parsed};
 use crate::formula::Scope;
+use crate::observer;
 use crate::origins::{self, Placement};
 
 const MAX_HORIZON: usize = 1000;
@@ -36,11 +37,25 @@ pub struct ControlModel {
     /// What the controller is given, in order: a stage variable, and how many steps ahead it lies.
     pub measurements: Vec<(Role, usize)>,
     pub angles: Vec<usize>,
+    pub observer: Option<Observer>,
     pub warnings: Vec<String>,
 }
 
 impl ControlModel {
     pub fn read(root: Node, placement: Placement, edition: Edition) -> Parsed<Self> {
+        let written = Self::read_as(root, placement, edition, None)?;
+        let (unsensed, offsets): (Vec<_>, Vec<_>) = written.stage.unsensed.iter().copied().unzip();
+        if unsensed.is_empty() {
+            return Ok(written);
+        }
+        let seen = observer::add(&written.plant(), &unsensed).map_err(|(role, cause)| {
+            Fault::at(offsets[unsensed.iter().position(|one| one.role == role).unwrap_or(0)], cause)
+        })?;
+        Self::read_as(root, placement, edition, Some(&seen))
+    }
+
+    /// As it is written, or with the errors of the plant that is `seen` through an observer.
+    fn read_as(root: Node, placement: Placement, edition: Edition, seen: Option<&Plant>) -> Parsed<Self> {
         root.with_keys(&super::KEYS)?;
         let horizon = root.require("horizon")?.whole_number(1..=MAX_HORIZON)?;
         let binary_horizon = root.get("binary_horizon").map_or(Ok(horizon), |node| node.whole_number(1..=horizon))?;
@@ -58,7 +73,8 @@ impl ControlModel {
             None => None,
         };
         constants.read_constants(root)?;
-        let stage = Stage::read(root, constants, horizon, time_step, placement)?;
+        let mut stage = Stage::read(root, constants, horizon, time_step, placement)?;
+        seen.into_iter().for_each(|seen| stage.allow_for_observer(seen));
         let dynamics = dynamics::read(root, &stage, time_step)?;
         // A wheeled robot wants both, and can always stop.
         let is_on = |key: &str| root.flag(key).map(|flag| flag || stage.drive.is_some() && root.get(key).is_none());
@@ -79,6 +95,7 @@ impl ControlModel {
             stage,
             measurements: Vec::new(),
             angles: Vec::new(),
+            observer: seen.and_then(|seen| seen.observer.clone()),
             warnings: Vec::new(),
         };
         model.warnings = angles::free(&mut model);
@@ -129,6 +146,7 @@ impl ControlModel {
             scenario: self.scenario.clone(),
             angles: self.angles.clone(),
             vehicle: None,
+            observer: self.observer.clone(),
             motion: Motion {
                 derivatives: if has_flow { self.dynamics.derivatives.clone() } else { Vec::new() },
                 histories: self.stage.layout.states - self.stage.written_states().len(),

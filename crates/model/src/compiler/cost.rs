@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use surefoot_proof::predictor::CostTerm;
 use surefoot_proof::problem::{Polynomial, algebra};
 
 use super::dynamics::matrix;
 use super::rules::is_state_or_parameter;
 use super::stage::Stage;
+use crate::cost_terms;
 use crate::document::Node;
 use crate::fault::{Parsed, quoted};
 use crate::formula::Value;
@@ -16,6 +18,7 @@ pub struct Costs {
     pub stage: Value,
     pub terminal: Value,
     pub offset: usize,
+    pub terms: Vec<CostTerm>,
 }
 
 impl Costs {
@@ -26,13 +29,24 @@ impl Costs {
             let given = weights.iter().filter_map(|(key, on)| Some(quadratic_form(stage, table.get(key)?, on.clone())));
             formulas.chain(given).collect::<Parsed<Vec<_>>>().map(Value::sum)
         };
-        let costs = Self {
+        let mut costs = Self {
             stage: total("stage", &[("Q", stage.written_states()), ("R", stage.layout.inputs())])?,
             terminal: total("terminal", &[("P", stage.written_states())])?,
             offset: table.offset(),
+            terms: Vec::new(),
         };
         let (place, rule) = (table.get("terminal").unwrap_or(table), "the terminal cost uses states and parameters");
         stage.restrict(costs.terminal.variables(), is_state_or_parameter, place, rule)?;
+        for (key, is_terminal) in [("stage", false), ("terminal", true)] {
+            costs
+                .terms
+                .extend(table.list(key).into_iter().flat_map(|node| cost_terms::of(node, &stage.scope, is_terminal)));
+        }
+        for (key, on) in [("Q", stage.written_states()), ("R", stage.layout.inputs()), ("P", stage.written_states())] {
+            let value = table.get(key).map(|weights| quadratic_form(stage, weights, on)).transpose()?;
+            let term = |value: Value| CostTerm { text: key.into(), value: value.quantity(), is_terminal: key == "P" };
+            costs.terms.extend(value.map(term));
+        }
         Ok(costs)
     }
 }

@@ -29,6 +29,7 @@ use margins::{Margins, Sizing};
 pub use rules::is_state_or_parameter;
 pub use scenario::signal;
 use surefoot_proof::plant::Plant;
+use surefoot_proof::predictor::CostTerm;
 use unroll::Unrolled;
 
 use crate::document::{Document, Node};
@@ -65,6 +66,7 @@ pub struct Compiled {
     pub unrolled: Unrolled,
     pub plant: Plant,
     pub warnings: Vec<String>,
+    pub cost_terms: Vec<CostTerm>,
     pub needs_fine_units: bool,
 }
 
@@ -114,7 +116,13 @@ fn compile_in_full(root: Node, placement: Placement, edition: Edition) -> Parsed
         compiled => compiled?,
     };
     unrolled.problem.domain = declarations::domain(&unrolled.problem, root, model.stage.constants.clone())?;
-    Ok(Compiled { unrolled, plant, warnings, needs_fine_units: model.rules.has_fine_seal })
+    Ok(Compiled {
+        unrolled,
+        plant,
+        warnings,
+        cost_terms: model.costs.terms,
+        needs_fine_units: model.rules.has_fine_seal,
+    })
 }
 
 /// The plant alone, as a predictor in format 1 has it.

@@ -190,6 +190,11 @@ impl Reader<'_> {
                 self.restrain(index, format!("{}_{key}", entry.key), entry, vec![limit])?;
             }
         }
+        let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
+        if let Some(logic) = dwell.and_then(|dwell| dwell.limits_starts(self.stage.layout)) {
+            let limit = (logic, algebra::constant(0.0));
+            self.restrain(index, format!("{}_{}", entry.key, dwell::STARTS), entry, vec![limit])?;
+        }
         for (key, per_unit) in [("dead_zone", 1.0), ("min_impulse", time_step)] {
             if let Some(size) = scope.size(entry, key)? {
                 let zone = DeadZone { inputs: vec![index], radius: size / per_unit };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use surefoot_proof::plant::{Layout, Role};
+use surefoot_proof::plant::{Layout, Plant, Role};
 use surefoot_proof::problem::validate::MAX_OF_A_KIND;
 use surefoot_proof::problem::{Polynomial, Variable};
 
@@ -14,11 +14,13 @@ use crate::edition::Edition;
 use crate::fault::{Parsed, quoted};
 use crate::flow::Flow;
 use crate::formula::{Formula, Scope, Shape, snapped};
+use crate::observer::Unsensed;
 use crate::origins::{Placement, counted_from};
 
-const STATE_KEYS: [&str; 4] = ["measured", "noise", "disturbance", "margin"];
-const INPUT_KEYS: [&str; 6] = ["rate", "dead_zone", "min_impulse", "margin", dwell::KEYS[1], dwell::KEYS[0]];
-const PARAMETER_KEYS: [&str; 3] = ["forecast", "signal", "rate"];
+const STATE_KEYS: [&str; 6] = ["measured", "noise", "disturbance", "margin", "sensor", "first"];
+const INPUT_KEYS: [&str; 7] =
+    ["rate", "dead_zone", "min_impulse", "margin", dwell::KEYS[1], dwell::KEYS[0], dwell::STARTS];
+const PARAMETER_KEYS: [&str; 5] = ["forecast", "signal", "rate", "sensor", "first"];
 
 #[derive(Clone, Debug)]
 pub struct Stage {
@@ -41,6 +43,8 @@ pub struct Stage {
     pub rates: Vec<Option<f64>>,
     pub drive: Option<DeclaredDrive>,
     pub dwells: Vec<Dwell>,
+    /// Each with where it is declared.
+    pub unsensed: Vec<(Unsensed, usize)>,
 }
 
 impl Stage {
@@ -64,6 +68,7 @@ impl Stage {
             rates: Vec::new(),
             drive: None,
             dwells: Vec::new(),
+            unsensed: Vec::new(),
         };
         for entry in entries(root, "states")? {
             stage.read_state(entry, placement)?;
@@ -97,6 +102,7 @@ impl Stage {
             declarations::require_finite(&parameter, entry, "the proof covers a bounded domain")?;
             stage.place_last(placement.origin(&parameter));
             let rate = stage.scope.size(entry, "rate")?;
+            stage.read_sensor(entry, Role::Parameter(stage.rates.len()), (parameter.lower, parameter.upper))?;
             stage.rates.push(rate);
             stage.forecasts.push(match entry.get("forecast") {
                 Some(steps) if !steps.is_flag() => Some(steps.whole_number(1..=horizon + 1)?),
@@ -217,10 +223,49 @@ impl Stage {
         declarations::require_finite(&state, entry, "the proof covers a bounded domain (or give `measured`)")?;
         let origin = placement.origin(&state);
         self.place_last(origin);
+        self.read_sensor(entry, Role::State(self.measured.len()), (state.lower, state.upper))?;
         self.measured.push((state.lower - origin, state.upper - origin));
         self.noise.push(self.scope.size(entry, "noise")?.unwrap_or(0.0));
         self.disturbance.push(self.scope.size(entry, "disturbance")?.unwrap_or(0.0));
         Ok(())
+    }
+
+    /// Of the variable that was placed last, whose `range` is the user's.
+    fn read_sensor(&mut self, entry: Node, role: Role, range: (f64, f64)) -> Parsed<()> {
+        let (name, last) = (quoted(entry.key), self.scope.variables.len() - 1);
+        let Some(key) = entry.get("sensor").filter(|_| entry.flag("sensor").is_ok_and(|has_sensor| !has_sensor)) else {
+            entry.flag("sensor")?;
+            return entry.get("first").map_or(Ok(()), |key| Err(key.key_fault("`first` goes with `sensor = false`")));
+        };
+        if self.scope.variables[last].integer {
+            return Err(key.key_fault(format!("{name} is discrete, so no observer can estimate it")));
+        }
+        let is_jumping = matches!(role, Role::Parameter(_)) && entry.get("rate").is_none();
+        let unsuited = if is_jumping { &["noise", "forecast", "first"][..] } else { &["noise", "forecast"] };
+        if let Some(other) = unsuited.iter().find_map(|key| entry.get(key)) {
+            let lack = if other.key == "first" { "no `rate`" } else { "no sensor" };
+            return Err(other.key_fault(format!("{name} has {lack}, so it takes no `{}`", other.key)));
+        }
+        let mut first = None;
+        if let Some(node) = entry.get("first") {
+            let ((low, high), origin) = (self.scope.interval(node)?, self.scope.origins[last]);
+            if low < range.0 || high > range.1 {
+                return Err(node.fault(format!("`first` must lie within the range of {name}")));
+            }
+            first = Some((low - origin, high - origin));
+        }
+        self.unsensed.push((Unsensed { role, first }, entry.offset()));
+        Ok(())
+    }
+
+    /// Takes the noise, the disturbance and the rates of the plant as the controller sees it.
+    pub fn allow_for_observer(&mut self, seen: &Plant) {
+        (self.noise, self.disturbance) = (seen.noise.clone(), seen.disturbance.clone());
+        for tracked in seen.unsensed() {
+            if let Role::Parameter(parameter) = tracked.role {
+                self.rates[parameter] = seen.parameter_steps[parameter].map(|step| step / seen.time_step);
+            }
+        }
     }
 
     pub fn variable(&self, role: Role) -> &Variable {

@@ -5,6 +5,7 @@ use surefoot_proof::problem::{Condition, Polynomial, Problem, Tape, Term, Variab
 use surefoot_solve::recorder::Recorder;
 
 use super::control_model::ControlModel;
+use super::dwell::Dwell;
 use super::margins::Margins;
 use crate::builder::{Builder, Source};
 use crate::fault::Parsed;
@@ -35,6 +36,7 @@ pub fn unroll(model: &ControlModel, margins: &Margins) -> Parsed<Unrolled> {
         copies.iter().for_each(|&copy| plan.builder.set_origin(copy, origin));
     }
     plan.margins.require_room()?;
+    plan.add_starts()?;
     for step in 0..=model.horizon {
         for (rule, _) in model.rules.constraints.iter().enumerate().filter(|(_, rule)| rule.steps.contains(&step)) {
             plan.add_rule(rule, step)?;
@@ -46,7 +48,10 @@ pub fn unroll(model: &ControlModel, margins: &Margins) -> Parsed<Unrolled> {
         let cost = cost.renumbered(&plan.at(step));
         plan.builder.add_cost(&cost, plan.source("cost", model.costs.offset, step))?;
     }
-    let successor = |&(role, ahead): &(Role, usize)| Some(plan.at(ahead + 1)(model.stage.layout.index(role)));
+    let successor = |&(role, ahead): &(Role, usize)| {
+        let index = model.stage.layout.index(role);
+        plan.counted_history(index).is_none().then(|| plan.at(ahead + 1)(index))
+    };
     let successors = model.measurements.iter().map(successor).collect();
     let actions = plan.inputs.remove(0);
     Ok(Unrolled {
@@ -131,6 +136,15 @@ impl Plan<'_> {
     fn add_states(&mut self, step: usize) -> Parsed<()> {
         let mut indices = Vec::new();
         for state in self.model.stage.layout.states() {
+            if let Some(dwell) = self.counted_history(state) {
+                let is_latest = state == dwell.history.start;
+                indices.push(if is_latest {
+                    self.inputs[step - 1][dwell.input]
+                } else {
+                    self.states[step - 1][state - 1]
+                });
+                continue;
+            }
             let mut variable = self.tightened(state, step)?;
             let (low, high) = self.reach(state, step);
             // Big-M values need finite bounds. These lie beyond reach, so that they never bind.
@@ -144,6 +158,23 @@ impl Plan<'_> {
             indices.push(index);
         }
         self.states.push(indices);
+        Ok(())
+    }
+
+    /// The history that a state belongs to, if that counts starts. Such a one is long, so its values get no variables of
+    /// their own: they are the earlier inputs themselves.
+    fn counted_history(&self, state: usize) -> Option<&Dwell> {
+        self.model.stage.dwells.iter().find(|dwell| dwell.starts.is_some() && dwell.history.contains(&state))
+    }
+
+    fn add_starts(&mut self) -> Parsed<()> {
+        let stage = &self.model.stage;
+        for dwell in stage.dwells.iter().filter(|dwell| dwell.starts.is_some()) {
+            let planned = self.inputs[..self.model.horizon - 1].iter().map(|inputs| inputs[dwell.input]);
+            let values: Vec<usize> = dwell.history.clone().rev().chain(planned).collect();
+            let index = stage.layout.index(Role::Input(dwell.input));
+            self.builder.add_starts(&values, dwell.history.len(), stage.offsets[index])?;
+        }
         Ok(())
     }
 
@@ -286,8 +317,11 @@ impl Plan<'_> {
         let equation = |mode: usize, state: usize| {
             Logic::Equal(algebra::add(&algebra::variable(next[state]), -1.0, &outcomes[mode][state]))
         };
-        let is_open =
-            |state: &usize| !defined.contains(state) && outcomes[0][*state] != algebra::variable(next[*state]);
+        let is_open = |&state: &usize| {
+            !defined.contains(&state)
+                && self.counted_history(state).is_none()
+                && outcomes[0][state] != algebra::variable(next[state])
+        };
         let (states, modes) = (stage.layout.states().filter(is_open), 0..outcomes.len());
         if !dynamics.switches.is_empty() {
             let logic = Logic::all(states.map(|state| self.by_switches(state, step, equation)));

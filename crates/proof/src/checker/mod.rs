@@ -9,6 +9,7 @@ mod bernstein;
 mod budget;
 mod claim;
 pub mod closed_loop;
+pub mod observer;
 mod polytope;
 mod refusal;
 pub mod safe_set;
@@ -106,6 +107,9 @@ pub fn check(predictor: &Contents, max_tolerance: f64, mut budget: Budget) -> Re
         Refusal::OverBudget => VerifyError::OverBudget,
         _ => VerifyError::ClosedLoop(refusal.to_string()),
     };
+    if let Some((plant, own)) = predictor.plant.as_ref().and_then(|plant| Some((plant, plant.observer.as_ref()?))) {
+        observer::check(plant, own).map_err(|cause| VerifyError::ClosedLoop(format!("its observer {cause}")))?;
+    }
     if let Some(ClosedLoop::Certificate(certificate)) = &predictor.closed_loop {
         closed_loop::check(predictor, certificate, &mut budget).map_err(of_loop)?;
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::mirror::Mirror;
 use super::v1::{Condition, Expression, Polynomial, Variable};
 use crate::plant::{self, MAX_LOGIC_DEPTH};
+use crate::predictor;
 use crate::prelude::*;
 
 stored_struct! {
@@ -26,8 +27,11 @@ stored_struct! {
         requirements: Vec<Requirement>,
         stage_cost: Quantity,
         scenario: Scenario,
-    } apart motion, interlocks, angles, vehicle
+    } apart motion, interlocks, angles, vehicle, observer
 }
+stored_struct! { Observer = plant::Observer { tracked: Vec<Tracked>, gain: Vec<Vec<f64>>, settling: (usize, usize) } }
+stored_struct! { Tracked = plant::Tracked { role: Role, first: Option<(f64, f64)>, change: Option<f64>, error: f64 } }
+stored_struct! { CostTerm = predictor::CostTerm { text: String, value: Quantity, is_terminal: bool } }
 stored_struct! {
     Motion = plant::Motion { derivatives: Vec<Vec<Option<Polynomial>>>, histories: usize, drive: Option<Drive> }
 }

@@ -38,6 +38,9 @@ const CURVES: Tag = *b"CURV";
 const BRAKES: Tag = *b"stop";
 /// Its problem has no obstacles, so a reader that did not know it must refuse the file.
 const VEHICLE: Tag = *b"VHCL";
+/// A reader that did not know it would wait for values that the robot does not send.
+const OBSERVER: Tag = *b"OBSV";
+const COST_TERMS: Tag = *b"term";
 const SUCCESSORS: Tag = *b"next";
 const QUALITY: Tag = *b"gaps";
 const SHIFT: Tag = *b"shft";
@@ -83,6 +86,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
         if let Some(vehicle) = &plant.vehicle {
             write(VEHICLE, to_bincode(&curved::Vehicle::of(vehicle)));
         }
+        if let Some(observer) = &plant.observer {
+            write(OBSERVER, to_bincode(&plant::Observer::of(observer)));
+        }
         if !plant.interlocks.is_empty() {
             write(INTERLOCKS, to_bincode(&plant.interlocks));
         }
@@ -105,6 +111,9 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     }
     if let Some(brakes) = &contents.brakes {
         write(BRAKES, to_bincode(&curved::Brakes::of(brakes)));
+    }
+    if !contents.cost_terms.is_empty() {
+        write(COST_TERMS, to_bincode(&Vec::<plant::CostTerm>::of(&contents.cost_terms)));
     }
     if !contents.warnings.is_empty() {
         write(WARNINGS, to_bincode(&contents.warnings));
@@ -135,6 +144,7 @@ pub fn decode(payload: &[u8]) -> Result<Contents, String> {
         closed_loop: sections.take::<closed_loop::ClosedLoop>(CLOSED_LOOP)?,
         safe_set: sections.take::<safe_set::SafeSet>(SAFE_SET)?,
         brakes: sections.take::<curved::Brakes>(BRAKES)?,
+        cost_terms: sections.take::<Vec<plant::CostTerm>>(COST_TERMS)?.unwrap_or_default(),
         warnings: sections.take::<Vec<String>>(WARNINGS)?.unwrap_or_default(),
         ..blank
     };
@@ -154,7 +164,8 @@ fn decode_plant(sections: &mut Sections) -> Result<Option<Plant>, String> {
         return Err("its curved equations do not fit the plant".into());
     }
     plant.regimes.iter_mut().zip(equations).for_each(|(regime, curved)| regime.curved = curved);
-    Ok(Some(Plant { motion, interlocks, angles, vehicle: sections.take::<curved::Vehicle>(VEHICLE)?, ..plant }))
+    let (vehicle, observer) = (sections.take::<curved::Vehicle>(VEHICLE)?, sections.take::<plant::Observer>(OBSERVER)?);
+    Ok(Some(Plant { motion, interlocks, angles, vehicle, observer, ..plant }))
 }
 
 /// The sections that have not been read yet.

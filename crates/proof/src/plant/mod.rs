@@ -8,6 +8,7 @@ mod equations;
 mod layout;
 mod logic;
 mod motion;
+mod observer;
 mod stepper;
 mod system;
 mod units;
@@ -18,5 +19,6 @@ pub use equations::{Equations, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS, RUNGE_KUTT
 pub use layout::{Layout, Role};
 pub use logic::{Logic, MAX_CURVE_OPERATIONS, MAX_LOGIC_DEPTH};
 pub use motion::{Drive, Motion, turned, wrapped};
+pub use observer::{MAX_TRACKED, Observer, Tracked};
 pub use system::{DeadZone, Kind, Plant, Quantity, Regime, Requirement, Scenario, is_only_priced};
 pub use vehicle::{Command, MAX_CORNERS, MAX_STOP_STEPS, Vehicle};

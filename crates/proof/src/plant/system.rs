@@ -6,6 +6,7 @@ use super::equations::Equations;
 use super::layout::{Layout, Role};
 use super::logic::Logic;
 use super::motion::Motion;
+use super::observer::{Observer, Tracked};
 use super::vehicle::Vehicle;
 use crate::prelude::*;
 use crate::problem::{Condition, Expression, Polynomial, Problem, Variable, algebra};
@@ -43,6 +44,8 @@ pub struct Plant {
     pub angles: Vec<usize>,
     /// If it is one. Its proof then rests on this alone.
     pub vehicle: Option<Vehicle>,
+    /// If some states or parameters have no sensor.
+    pub observer: Option<Observer>,
 }
 
 /// The dynamics while a guard holds: one of a model's `[modes]`.
@@ -137,6 +140,45 @@ impl Plant {
 
     pub fn variable(&self, role: Role) -> &Variable {
         &self.variables[self.layout.index(role)]
+    }
+
+    /// Where the present value of a variable lies among the measurements.
+    pub fn position(&self, role: Role) -> Option<usize> {
+        self.measurements.iter().position(|&entry| entry == (role, 0))
+    }
+
+    /// What a variable of the stage is expected to lie in: a state's measured range, or else its bounds.
+    pub fn range(&self, role: Role) -> (f64, f64) {
+        match role {
+            Role::State(state) => self.measured[state],
+            _ => (self.variable(role).lower, self.variable(role).upper),
+        }
+    }
+
+    /// What has no sensor.
+    pub fn unsensed(&self) -> impl Iterator<Item = &Tracked> {
+        self.observer.iter().flat_map(|observer| &observer.tracked).filter(|tracked| !tracked.has_sensor())
+    }
+
+    /// The positions of those among the measurements.
+    pub fn estimated(&self) -> Vec<usize> {
+        self.unsensed().filter_map(|tracked| self.position(tracked.role)).collect()
+    }
+
+    /// With the world's own noise, disturbance and rates, in place of those that come of the observer's errors.
+    pub fn as_written(&self) -> Self {
+        let mut plant = self.clone();
+        for tracked in self.observer.iter().flat_map(|observer| &observer.tracked) {
+            match tracked.role {
+                Role::State(state) => {
+                    plant.disturbance[state] = tracked.change.unwrap_or(0.0);
+                    plant.noise[state] = if tracked.has_sensor() { self.noise[state] } else { 0.0 };
+                }
+                Role::Parameter(parameter) => plant.parameter_steps[parameter] = tracked.change,
+                _ => {}
+            }
+        }
+        plant
     }
 
     /// The value that a variable of the stage is counted from.

@@ -1,10 +1,10 @@
 //! What a plant must satisfy before anything indexes into it.
 
-use super::{Drive, Equations, Layout, Logic, Motion, Plant, Quantity, Requirement, Role, Vehicle};
-use super::{MAX_CURVE_OPERATIONS, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS};
+use super::{Drive, Equations, Layout, Logic, Motion, Observer, Plant, Quantity, Requirement, Role, Vehicle};
+use super::{MAX_CURVE_OPERATIONS, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS, MAX_TRACKED, Tracked};
 use crate::prelude::*;
 use crate::problem::Problem;
-use crate::problem::validate::{MAX_OF_A_KIND, validate_origins, validate_variable};
+use crate::problem::validate::{MAX_OF_A_KIND, MAX_WITH_HISTORIES, validate_origins, validate_variable};
 
 impl Plant {
     /// Returns the first defect, in words that follow "the plant".
@@ -50,7 +50,31 @@ impl Plant {
         let are_angles = self.angles.len() <= self.layout.states && self.angles.iter().all(is_angle);
         are_angles.then_some(()).ok_or("has an angle that is no free state")?;
         self.vehicle.iter().try_for_each(|vehicle| self.validate_vehicle(vehicle, problem))?;
+        let is_sound = self.observer.iter().all(|observer| self.is_sound_observer(observer));
+        is_sound.then_some(()).ok_or("has an observer that does not suit it")?;
         self.stage_cost.validate(self.variables.len())
+    }
+
+    fn is_sound_observer(&self, Observer { tracked, gain, .. }: &Observer) -> bool {
+        let is_size = |size: f64| size.is_finite() && size >= 0.0;
+        let is_sound = |one: &Tracked| {
+            let suits_role = match one.role {
+                Role::State(_) => one.change.is_some(),
+                Role::Parameter(_) => !one.has_sensor() && !self.measurements.contains(&(one.role, 1)),
+                _ => false,
+            };
+            suits_role
+                && self.position(one.role).is_some()
+                && !self.variable(one.role).integer
+                && one.change.is_none_or(is_size)
+                && one.first.is_none_or(|(low, high)| is_size(high - low))
+                && is_size(one.error)
+        };
+        tracked.len() <= MAX_TRACKED
+            && tracked.iter().all(is_sound)
+            && tracked.is_sorted_by(|a, b| self.layout.index(a.role) < self.layout.index(b.role))
+            && gain.len() == tracked.len()
+            && gain.iter().all(|row| row.len() == tracked.len() && row.iter().all(|entry| entry.is_finite()))
     }
 
     fn validate_vehicle(&self, vehicle: &Vehicle, problem: &Problem) -> Result<(), String> {
@@ -58,6 +82,11 @@ impl Plant {
         let fits = problem.names(&problem.parameters) == Vehicle::STATE
             && problem.names(&problem.actions) == ["speed", "turn"]
             && problem.origins.is_empty()
+            // Anything else could be wrapped or clipped before the check sees it.
+            && self.layout.states == 3
+            && self.angles.iter().all(|&state| state == 2)
+            && self.measurements[5..] == [0, 1].map(|input| (Role::PreviousInput(input), 0))
+            && self.observer.is_none()
             && self.standing_requirements().all(|rule| !rule.logic.reads(&|index| index < self.layout.states));
         fits.then_some(()).ok_or("is a vehicle with other states, inputs or constraints".into())
     }
@@ -66,7 +95,9 @@ impl Plant {
         tape.validate(self.layout.index(Role::NextState(0)))?;
         let fits = states.len() == tape.outputs.len()
             && states.is_sorted_by(|a, b| a.0 < b.0)
-            && states.iter().all(|&(state, _)| state < self.layout.states && !self.variables[state].integer)
+            && states
+                .iter()
+                .all(|&(state, _)| state < self.layout.states.min(MAX_OF_A_KIND) && !self.variables[state].integer)
             && tape.expression.operations.len() <= MAX_EQUATION_OPERATIONS
             && (1..=MAX_SUBSTEPS).contains(substeps);
         fits.then_some(()).ok_or("has equations that do not suit it".into())
@@ -105,7 +136,8 @@ impl Plant {
             _ => false,
         };
         let mut zone_inputs = self.dead_zones.iter().flat_map(|zone| &zone.inputs);
-        [states, inputs, parameters].iter().all(|&count| count <= MAX_OF_A_KIND)
+        [states.saturating_sub(self.motion.histories), inputs, parameters].iter().all(|&count| count <= MAX_OF_A_KIND)
+            && states <= MAX_WITH_HISTORIES
             && (1..=self.measurements.len()).contains(&states)
             && [0, parameters].map(|next| self.layout.count() + next).contains(&self.variables.len())
             && [self.measured.len(), self.noise.len(), self.disturbance.len()] == [states; 3]
@@ -131,7 +163,7 @@ impl Plant {
 }
 
 impl Quantity {
-    fn validate(&self, variables: usize) -> Result<(), String> {
+    pub(crate) fn validate(&self, variables: usize) -> Result<(), String> {
         self.magnitudes.iter().try_for_each(|(_, of)| of.validate(variables))?;
         self.polynomial.validate(variables).and(self.smooth.validate(variables))
     }

@@ -4,7 +4,7 @@ use super::closed_loop::{Brakes, ClosedLoop, Rule};
 use super::recipe::{Coverage, Recipes};
 use super::safe_set::SafeSet;
 use super::tree::Tree;
-use crate::plant::{Plant, Vehicle};
+use crate::plant::{Plant, Quantity, Vehicle};
 use crate::prelude::*;
 use crate::problem::Problem;
 
@@ -38,7 +38,18 @@ pub struct Contents {
     pub brakes: Option<Brakes>,
     /// What the compiler had to say of the model. Nothing checks it.
     pub warnings: Vec<String>,
+    /// The cost as its author wrote it, to explain a plan by. Empty if that is not known.
+    pub cost_terms: Vec<CostTerm>,
     pub provenance: Provenance,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct CostTerm {
+    pub text: String,
+    /// In the variables of a plant's stage, or else in the problem's, each counted from its origin in the user's units.
+    pub value: Quantity,
+    /// Whether it counts at a plant's last step, and not at each of the others.
+    pub is_terminal: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -158,6 +169,7 @@ impl Contents {
             safe_set: None,
             brakes: None,
             warnings: Vec::new(),
+            cost_terms: Vec::new(),
             provenance: Provenance::default(),
         }
     }

@@ -12,7 +12,9 @@ mod tree;
 mod validate;
 
 pub use closed_loop::{Brakes, Certificate, ClosedLoop, Move, Rule, Weight};
-pub use contents::{Advice, Contents, Hint, Leaf, Multiplier, Proof, Provenance, Quality, Verdict, Vertex, Witness};
+pub use contents::{
+    Advice, Contents, CostTerm, Hint, Leaf, Multiplier, Proof, Provenance, Quality, Verdict, Vertex, Witness,
+};
 pub use domain::{Cut, Domain, is_positive, rounding_bound};
 pub use recipe::{Coverage, MAX_RECIPE_WORK, Recipes, Wish};
 pub use summary::Summary;

@@ -10,6 +10,8 @@ impl Contents {
         if let Some(plant) = &self.plant {
             plant.validate(&self.problem).map_err(|cause| format!("its plant {cause}"))?;
         }
+        let of_terms = self.plant.as_ref().map_or(self.problem.variables.len(), |plant| plant.variables.len());
+        self.cost_terms.iter().try_for_each(|term| term.value.validate(of_terms))?;
         let is_variable = |&index: &usize| index < self.problem.variables.len();
         if ![0, self.problem.parameters.len()].contains(&self.successors.len())
             || !self.successors.iter().flatten().all(is_variable)

@@ -12,6 +12,8 @@ pub const MAX_ROWS: usize = 100_000;
 pub const MAX_PARAMETERS: usize = 2100;
 /// The most states of a plant, and likewise its inputs and its parameters.
 pub const MAX_OF_A_KIND: usize = 64;
+/// The most states with those that remember earlier inputs.
+pub const MAX_WITH_HISTORIES: usize = 256;
 pub const MAX_DEGREE: usize = 32;
 /// Bounds the parameters and the entries of cuts, so that their products stay in range.
 pub const MAX_MAGNITUDE: f64 = 1e100;

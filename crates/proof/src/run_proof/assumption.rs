@@ -22,6 +22,10 @@ pub enum Assumption {
     Drift { name: String, bound: f64 },
     /// What is given as the previous value of an input is the action that was sent last.
     PreviousAction { name: String },
+    /// What has no sensor lies between these when a run begins, and within its range after any lapse.
+    First { name: String, lower: f64, upper: f64 },
+    /// A parameter that has no sensor changes by this at most in a step.
+    Change { name: String, bound: f64 },
     /// A vehicle's true speed and turn rate are within a share of the command, and it veers by so much for each metre.
     Slip { share: f64, veer: f64 },
     /// Each obstacle is on the map, or is hit by the lidar, whose ranges are right to within this.
@@ -35,19 +39,29 @@ pub enum Assumption {
 impl Assumption {
     /// All that a plant says of the world.
     pub fn of_plant(plant: &Plant) -> Vec<Self> {
-        let mut all = vec![Self::Timing { time_step: plant.time_step }];
+        let (plant, mut all) = (plant.as_written(), vec![Self::Timing { time_step: plant.time_step }]);
         for &(role, _) in plant.measurements.iter().filter(|(_, ahead)| *ahead == 0) {
             let (variable, origin) = (plant.variable(role), plant.origin(plant.layout.index(role)));
             let name = || variable.name.clone();
+            let unsensed = plant.unsensed().find(|tracked| tracked.role == role);
+            let first = unsensed.and_then(|tracked| tracked.change.and(tracked.first));
+            all.extend(first.map(|(low, high)| Self::First {
+                name: name(),
+                lower: origin + low,
+                upper: origin + high,
+            }));
             match role {
-                Role::State(state) => all.extend([
-                    Self::Noise { name: name(), bound: plant.noise[state] },
-                    Self::Disturbance { name: name(), bound: plant.disturbance[state] },
-                ]),
+                Role::State(state) => {
+                    all.extend(unsensed.is_none().then(|| Self::Noise { name: name(), bound: plant.noise[state] }));
+                    all.push(Self::Disturbance { name: name(), bound: plant.disturbance[state] });
+                }
                 Role::Parameter(parameter) => {
                     let (lower, upper) = (origin + variable.lower, origin + variable.upper);
                     all.push(Self::Range { name: name(), lower, upper });
-                    all.extend(plant.parameter_steps[parameter].map(|bound| Self::Drift { name: name(), bound }));
+                    all.extend(plant.parameter_steps[parameter].map(|bound| match unsensed {
+                        Some(_) => Self::Change { name: name(), bound },
+                        None => Self::Drift { name: name(), bound },
+                    }));
                 }
                 Role::PreviousInput(input) => {
                     all.push(Self::PreviousAction { name: plant.variable(Role::Input(input)).name.clone() });
@@ -93,6 +107,10 @@ impl fmt::Display for Assumption {
                 write!(out, "`{name}` is within {} of what the last plan had for it", number(*bound))
             }
             Self::PreviousAction { name } => write!(out, "the previous `{name}` is the action that was sent last"),
+            Self::First { name, lower, upper } => {
+                write!(out, "`{name}` is between {} and {} when a run begins", number(*lower), number(*upper))
+            }
+            Self::Change { name, bound } => write!(out, "`{name}` changes by at most {} a step", number(*bound)),
             Self::Slip { share, veer } => write!(
                 out,
                 "the true speed and turn rate are within {}% of the command, and the robot veers by at most {} rad a metre",
@@ -101,7 +119,7 @@ impl fmt::Display for Assumption {
             ),
             Self::Seen { range_noise } => write!(
                 out,
-                "each obstacle is on the map, or reflects the lidar and is as wide as the gap between two beams; ranges are right to {} m",
+                "each obstacle is on the map, or reflects the lidar, is in each part as wide as the gap between two beams, and is not missed as the lidar sweeps; ranges are right to {} m",
                 number(*range_noise)
             ),
             Self::BlindRoom { distance } => {
@@ -110,7 +128,7 @@ impl fmt::Display for Assumption {
             Self::Intruders { speed: None } => write!(out, "nothing but the robot moves"),
             Self::Intruders { speed: Some(speed) } => write!(
                 out,
-                "nothing else moves faster than {} m/s; on a map, it is at least {INTRUDER_WIDTH} m wide and passes no wall",
+                "nothing else moves faster than {} m/s; on a map, each part of it is at least {INTRUDER_WIDTH} m wide, and it passes no wall",
                 number(*speed)
             ),
         }

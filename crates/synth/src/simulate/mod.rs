@@ -73,7 +73,7 @@ impl Simulation {
         let no_plant =
             || SimulationError::NoPlant("it was not made from a control model, so it describes no plant".into());
 
-        let mut plant = SimulatedPlant { model: plant.ok_or_else(no_plant)? };
+        let mut plant = SimulatedPlant { model: plant.ok_or_else(no_plant)?.as_written() };
         Unicycle::remove_allowances(&mut plant.model);
         vehicle::refuse_unsuitable(options, plant.model.vehicle.is_some())?;
         if plant.model.vehicle.is_some() {
@@ -231,8 +231,16 @@ impl Simulation {
         let control = Loop::from_verified(verified, options).map_err(SimulationError::Controller)?;
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
         let resorts = LastResorts { hold_steps, step: None, plays_out: false, safe };
-        let commander = control.with_last_resorts(Some(&self.plant.model), &self.successors, resorts);
-        Ok(LocalPilot { commander, allowed, is_loop: true })
+        // What the controller expects of a state must allow for the errors of its estimates.
+        let seen = self.predictor.contents().plant.as_ref().filter(|plant| plant.observer.is_some());
+        let commander = control.with_last_resorts(Some(seen.unwrap_or(&self.plant.model)), &self.successors, resorts);
+        Ok(LocalPilot {
+            commander,
+            estimator: verified.estimator(),
+            action: self.safe_action.clone(),
+            allowed,
+            is_loop: true,
+        })
     }
 
     /// The same runs with nothing but a search at each step.

@@ -60,7 +60,7 @@ impl<'a> Moment<'a> {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Decision<'a> {
-    /// The situation, with noise.
+    /// The situation, with noise, and with an estimate for what has no sensor.
     pub measured: &'a [f64],
     /// Whether that lies in the predictor's domain.
     pub in_domain: bool,

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use surefoot_control::{Briefing, Clock, Commander, Count, Deadline, Guarantee, Order, Source, Status};
 use surefoot_proof::error::{Error, Result};
+use surefoot_proof::run_proof::Estimator;
 
 use super::Simulation;
 
@@ -29,6 +30,8 @@ pub struct Reply {
     pub proof: Option<Guarantee>,
     pub gap: Option<f64>,
     pub source: Option<Source>,
+    /// Of what has no sensor, each with its position.
+    pub estimates: Vec<(usize, f64)>,
     /// From the state to the action.
     pub time: Duration,
 }
@@ -61,6 +64,10 @@ pub enum Allowed {
 /// The controller in this process, with the daemon's last resorts.
 pub struct LocalPilot {
     pub commander: Commander,
+    /// Without one, it is told the true values of what has no sensor.
+    pub estimator: Option<Estimator>,
+    /// The last that it gave.
+    pub action: Vec<f64>,
     pub allowed: Allowed,
     /// Without it, each state is answered on its own.
     pub is_loop: bool,
@@ -69,6 +76,7 @@ pub struct LocalPilot {
 impl Pilot for LocalPilot {
     fn begin_run(&mut self) {
         self.commander.reset();
+        self.estimator.iter_mut().for_each(Estimator::reset);
     }
 
     fn brief(&mut self, briefing: &mut Briefing) -> Result<()> {
@@ -80,7 +88,10 @@ impl Pilot for LocalPilot {
         if !self.is_loop {
             self.commander.forget_shift();
         }
-        let began = Instant::now();
+        let (mut state, began) = (measured.to_vec(), Instant::now());
+        if self.estimator.as_mut().is_some_and(|estimator| !estimator.estimate(&mut state, &self.action, 1)) {
+            self.commander.doubt_loop();
+        }
         let (mut watched, mut end) = (None, None);
         if let Allowed::Time(time) = self.allowed {
             watched = CLOCKS.with_borrow(|clocks| clocks.as_ref().map(|clocks| clocks(time))).transpose()?;
@@ -92,9 +103,11 @@ impl Pilot for LocalPilot {
             (_, Some(clock)) => Deadline::On(&**clock),
             (_, None) => (&end).into(),
         };
-        let Order { status, action, proof, gap, source, .. } = self.commander.command(measured, began, deadline);
+        let Order { status, action, proof, gap, source, .. } = self.commander.command(&state, began, deadline);
         let time = began.elapsed();
-        Ok(Reply { status, action: action.to_vec(), proof, gap, source, time })
+        self.action = action.to_vec();
+        let estimates = self.estimator.as_ref().map_or_else(Vec::new, |estimator| estimator.estimates().into());
+        Ok(Reply { status, action: self.action.clone(), proof, gap, source, estimates, time })
     }
 
     fn take_counts(&mut self) -> Vec<(Source, Count)> {

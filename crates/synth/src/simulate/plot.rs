@@ -14,17 +14,17 @@ const PLANE: u32 = 560;
 const TIME_WIDTH: u32 = 440;
 const MAX_PANELS: usize = 8;
 const PATH: RGBColor = RGBColor(120, 165, 205);
-const FIRST_PATH: RGBColor = RGBColor(10, 70, 140);
+pub(crate) const FIRST_PATH: RGBColor = RGBColor(10, 70, 140);
 const ACTION: RGBColor = RGBColor(190, 105, 10);
 const OBSTACLE: RGBColor = RGBColor(95, 100, 108);
-const TROUBLE: RGBColor = RGBColor(205, 35, 45);
+pub(crate) const TROUBLE: RGBColor = RGBColor(205, 35, 45);
 const GOAL: RGBColor = RGBColor(20, 140, 70);
-const STUCK: RGBColor = RGBColor(235, 125, 0);
-const GRID: RGBColor = RGBColor(232, 234, 237);
-const FONT: (&str, u32) = ("sans-serif", 15);
+pub(crate) const STUCK: RGBColor = RGBColor(235, 125, 0);
+pub(crate) const GRID: RGBColor = RGBColor(232, 234, 237);
+pub(crate) const FONT: (&str, u32) = ("sans-serif", 15);
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub(crate) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 /// `axes` are positions among the parameters. Without them there is only the plot over time.
 pub fn render(problem: &Problem, plant: &SimulatedPlant, traces: &Traces, axes: Option<[usize; 2]>) -> Result<String> {
@@ -177,7 +177,7 @@ impl Plot<'_> {
     }
 }
 
-fn tick(value: &f64) -> String {
+pub(crate) fn tick(value: &f64) -> String {
     let rounded = format!("{value:.9e}").parse().unwrap_or(*value) + 0.0;
     match rounded.abs() {
         size if size < 1e-15 => "0".into(),
@@ -187,7 +187,7 @@ fn tick(value: &f64) -> String {
 }
 
 /// A range around `values` that is never empty, with a share of `padding` at each end.
-fn span(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
+pub(crate) fn span(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
     const LARGEST: f64 = 1e100;
     let ends = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
     let (low, high) = values.map(|value| value.clamp(-LARGEST, LARGEST)).fold((LARGEST, -LARGEST), ends);

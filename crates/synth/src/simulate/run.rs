@@ -10,7 +10,8 @@ use surefoot_proof::error::Error;
 use super::unicycle::Unicycle;
 use super::{Decision, MAX_RUNS, Moment, Pilot, Reply, Simulation, SimulationError};
 
-/// Given the step, the situation and the action, it writes the next value of the states that the model declares.
+/// Given the step, the situation and the action, it writes the next value of the states that the model declares, and
+/// of any parameters that it moves. It is given the next situation by the model.
 pub type OtherPlant<'a> = dyn FnMut(usize, &[f64], &[f64], &mut [f64]) -> Result<(), Error> + 'a;
 
 impl Simulation {
@@ -47,8 +48,9 @@ impl Simulation {
             self.perturb(&mut measured, &model.noise, &mut random);
             unicycle.iter_mut().for_each(|unicycle| unicycle.measure(self.share(&mut compass), &mut measured));
             let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, source, time } =
+            let Reply { status, action, proof, gap, source, estimates, time } =
                 pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
+            estimates.into_iter().for_each(|(position, value)| measured[position] = value);
             on_their_way.push_back(action.clone());
             let applied = on_their_way.pop_front().unwrap_or_default();
 
@@ -59,10 +61,7 @@ impl Simulation {
                 next[state] = arc(state, 1.0).map_or(next[state], |travel| situation[state] + travel);
             }
             match &mut other {
-                Some(other) => {
-                    other(step, &situation, &applied, &mut next[..model.layout.states - model.motion.histories])
-                        .map_err(SimulationError::Controller)?
-                }
+                Some(other) => other(step, &situation, &applied, &mut next).map_err(SimulationError::Controller)?,
                 None => self.perturb(&mut next, &model.disturbance, &mut random),
             }
             let passage = self.gauge.passage(plant, [&situation, &applied, &next], arc);

@@ -10,26 +10,31 @@ use super::moment::Moment;
 pub struct Table {
     writer: csv::Writer<Vec<u8>>,
     time_step: f64,
-    states: usize,
+    /// The positions that have a second column.
+    seen: Vec<usize>,
     actions: usize,
     failure: Option<csv::Error>,
 }
 
 impl Table {
-    /// The states are measured with noise, so each has a second column.
+    /// The states are measured with noise, so each has a second column. So has what is estimated.
     pub fn new(problem: &Problem, plant: &Plant) -> Self {
-        let (states, time_step) = (plant.layout.states, plant.time_step);
+        let (estimated, time_step) = (plant.estimated(), plant.time_step);
+        let seen: Vec<usize> =
+            (0..plant.measurements.len()).filter(|at| *at < plant.layout.states || estimated.contains(at)).collect();
         let parameters = problem.names(&problem.parameters);
         let own = |name: &str| Heading::Own(name.into());
         let mut header: Vec<Heading> = ["run", "step", "time"].map(own).into();
         header.extend(parameters.iter().cloned().map(Heading::Variable));
-        header.extend(parameters[..states].iter().map(|name| own(&format!("{name}_measured"))));
+        header.extend(seen.iter().map(|at| {
+            own(&format!("{}_{}", parameters[*at], if estimated.contains(at) { "estimate" } else { "measured" }))
+        }));
         header.extend(problem.names(&problem.actions).into_iter().map(Heading::Variable));
         header.extend(["status", "violation", "stage_cost"].map(own));
         header.extend(plant.motion.drive.map(|_| own("heading")));
         let mut writer = csv::Writer::from_writer(Vec::new());
         let failure = writer.write_record(distinct_header(header).iter().map(|name| as_text(name))).err();
-        Self { writer, time_step, states, actions: problem.actions.len(), failure }
+        Self { writer, time_step, seen, actions: problem.actions.len(), failure }
     }
 
     pub fn observe(&mut self, moment: &Moment) {
@@ -40,10 +45,10 @@ impl Table {
         cells.extend(moment.situation.iter().map(number));
         match moment.decision {
             Some(decision) => {
-                cells.extend(decision.measured[..self.states].iter().chain(decision.action).map(number));
+                cells.extend(self.seen.iter().map(|&at| &decision.measured[at]).chain(decision.action).map(number));
                 cells.push(decision.status.to_string());
             }
-            None => cells.extend(std::iter::repeat_n(String::new(), self.states + self.actions + 1)),
+            None => cells.extend(std::iter::repeat_n(String::new(), self.seen.len() + self.actions + 1)),
         }
         cells.push(as_text(moment.violation.as_deref().unwrap_or("")));
         cells.push(moment.decision.map_or_else(String::new, |decision| number(&decision.cost)));

@@ -140,6 +140,7 @@ pub(super) fn blank(model: &Model) -> Contents {
         plant: model.plant.clone(),
         successors: model.successors.clone(),
         warnings: model.warnings.clone(),
+        cost_terms: model.cost_terms.0.clone(),
         ..Contents::blank(model.problem.clone(), TOLERANCE)
     }
 }

@@ -82,7 +82,8 @@ fn bends(model: &ControlModel, state: usize) -> bool {
 
 /// A push on one continuous state that lasts through the step moves those that follow from it too.
 pub fn spreading_disturbances(model: &ControlModel) -> Vec<String> {
-    let (stage, given) = (&model.stage, &model.stage.disturbance);
+    // What an observer's errors add has been spread already.
+    let (stage, given) = (&model.stage, &model.plant().as_written().disturbance);
     let spread: Vec<Vec<f64>> = stage.layout.states().map(|pushed| spread(model, pushed)).collect();
     // A bound that is raised spreads in its turn.
     let mut needed = given.clone();

@@ -106,7 +106,7 @@ impl Simulation {
             let returns = self.look(&world, [&situation, &measured], vehicle, &mut navigator, &mut random)?;
             pilot.brief(&mut navigator.briefing(&measured)).map_err(SimulationError::Controller)?;
             let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, source, time } =
+            let Reply { status, action, proof, gap, source, time, .. } =
                 pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
             on_their_way.push_back(action.clone());
             let applied = on_their_way.pop_front().unwrap_or_default();
@@ -114,7 +114,7 @@ impl Simulation {
             let (mut next, walkers) = (situation.clone(), world.walkers.iter().map(|walker| walker[0]).collect());
             let mut truth = self.slipped([applied[0], applied[1]], vehicle, &mut random);
             if let Some(other) = &mut other {
-                other(step, &situation, &applied, &mut next[..3]).map_err(SimulationError::Controller)?;
+                other(step, &situation, &applied, &mut next).map_err(SimulationError::Controller)?;
                 let moved = pose_of(&next).seen_from(pose_of(&situation));
                 truth = [moved.x.hypot(moved.y).copysign(moved.x), moved.heading]
                     .map(|part| part / self.plant.model.time_step);

@@ -23,6 +23,7 @@ use surefoot_proof::problem::algebra;
 
 /// The work grows with the cells on the set's border, and so with a power of this.
 const MAX_CONTINUOUS_AXES: usize = 3;
+const MAX_AXES: usize = 64;
 /// The finest cell is one step's motion over each of these in turn.
 const FINENESSES: [f64; 8] = [2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
 /// An axis has at least so many cells for each of those.
@@ -85,6 +86,12 @@ fn grow(judge: &mut Judge, blank: Part, stop: &AtomicBool) -> Result<(Part, f64)
     if continuous > MAX_CONTINUOUS_AXES {
         return Err(format!(
             "{continuous} continuous states act on each other, and a safe set is for {MAX_CONTINUOUS_AXES} at most"
+        ));
+    }
+    if blank.axes.len() > MAX_AXES {
+        let count = blank.axes.len();
+        return Err(format!(
+            "{count} states and histories act on each other, and a safe set is for {MAX_AXES} at most"
         ));
     }
     let (mut best, mut growth, mut cause) = (None::<(Part, f64)>, f64::INFINITY, None);

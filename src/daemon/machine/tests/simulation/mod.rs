@@ -21,7 +21,7 @@ use crate::daemon::actuation::Actuator;
 use crate::daemon::allocations;
 use crate::daemon::machine::freshness::Freshness;
 use crate::daemon::machine::{Intake, Machine, Outcome, Past, Phase, Pilot, Rules};
-use crate::daemon::policy::{Policy, model_of};
+use crate::daemon::policy::Policy;
 use crate::daemon::wiring::Wiring;
 
 const PULSE: Duration = Duration::from_millis(50);
@@ -49,7 +49,11 @@ impl Depot {
             None => setup(predictor, self.kind.config()).pilot.policy,
         };
         policy.commander.reset();
-        Box::new(Pilot::new(policy, &model_of(predictor), Rules { is_strict, ..self.wirings[number].rules.clone() }))
+        Box::new(Pilot::new(
+            policy,
+            &surefoot_model::Model::or_problem_of(predictor.contents()),
+            Rules { is_strict, ..self.wirings[number].rules.clone() },
+        ))
     }
 
     fn take_back(&mut self, machine: Machine) {

@@ -1,11 +1,15 @@
 //! `surefoot status`
 
+mod prometheus;
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use surefoot_control::Count;
 use surefoot_proof::error::{Error, Result};
+
+use surefoot_proof::wording::number;
 
 use super::output::tally;
 use crate::daemon::Settings;
@@ -32,6 +36,12 @@ pub struct Args {
     /// Print one JSON object for each daemon
     #[arg(long)]
     json: bool,
+    /// Print metrics in the text format that a node exporter collects
+    #[arg(long, conflicts_with_all = ["json", "explain"])]
+    prometheus: bool,
+    /// Also say what limits the latest plan, and what that costs
+    #[arg(long)]
+    explain: bool,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -50,7 +60,11 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let timeout = Duration::from_millis(args.timeout_ms.into());
     let settings = Settings::for_client(&endpoints, file.as_deref(), timeout)?;
-    for report in report::fetch(settings, name.as_deref().unwrap_or("*"), timeout)? {
+    let reports = report::fetch(settings, name.as_deref().unwrap_or("*"), args.explain, timeout)?;
+    if args.prometheus {
+        return say!("{}", prometheus::text(&reports));
+    }
+    for report in reports {
         say!("{}", if args.json { serde_json::json!(report).to_string() } else { describe(&report) })?;
     }
     Ok(())
@@ -101,6 +115,12 @@ fn describe(report: &Report) -> String {
         let steps = format!("{} steps written, {} lost", recording.written, recording.lost);
         rows.push(("recording", steps + &with_error(&recording.error)));
     }
+    if let Some(age) = report.no_plan_age_s {
+        rows.push(("no plan", format!("for the state of {age:.1} s ago")));
+    }
+    rows.extend(report.why.iter().map(|sentence| ("why", sentence.clone())));
+    rows.extend(report.limits.iter().map(|limit| ("limit", limit.clone())));
+    rows.extend(report.costs.iter().map(|cost| ("cost", format!("{:>10}  {}", number(cost.cost), cost.term))));
     rows.extend(report.disabled.then(|| ("DISABLED", "it sends nothing until it is enabled".into())));
     rows.extend(report.warnings.iter().map(|warning| ("WARNING", warning.clone())));
     // The text came over the network, so it must not steer the terminal.
