@@ -99,6 +99,52 @@ fn recipes_allocate_nothing() {
 
 #[cfg(feature = "synth")]
 #[test]
+fn estimating_and_filling_in_allocate_nothing() {
+    let text = include_str!("../benches/plants/encoder_cart.toml").replace("max = 10 }", "max = 10, rate = 100 }");
+    let contents =
+        surefoot_synth::synthesis::promise::best(&surefoot::Model::parse(&text).unwrap(), &Default::default()).0;
+    let mut control = surefoot::Loop::new(&Predictor::new(contents).unwrap(), &Options::default()).unwrap();
+    let before = CALLS.get();
+    let statuses = [1.0, 1.0, f64::NAN, 1.0, 1e9, 1.0].map(|x| control.step(&[x, 1.0], None).status == Status::Safe);
+    assert_eq!((CALLS.get(), statuses), (before, [false, false, true, false, true, false]));
+}
+
+#[test]
+fn a_vehicle_allocates_nothing() {
+    use surefoot::{Loop, Map, Navigator, Pose, Readings};
+
+    let predictor = Predictor::load(concat!(env!("CARGO_MANIFEST_DIR"), "/predictors/vehicle.tree")).unwrap();
+    let (mut control, mut navigator) =
+        (Loop::new(&predictor, &Options::default()).unwrap(), Navigator::new(&predictor).unwrap());
+    navigator.set_map(&Map::from_occupancy([0.0; 2], 0.05, 200, &[0; 200 * 200]).unwrap());
+    let (mut pose, mut command) = (Pose { x: 2.0, y: 5.0, heading: 1.0 }, [0.0; 2]);
+    for step in 0..40 {
+        let (angle_min, angle_increment) = (-std::f64::consts::PI, std::f64::consts::TAU / 720.0);
+        let ranges = &[1.5; 720];
+        navigator
+            .observe(&Readings {
+                ranges,
+                angle_min,
+                angle_increment,
+                range_min: 0.0,
+                range_max: 9.0,
+                offset: [0.0; 2],
+                pose,
+            })
+            .unwrap();
+        navigator.want((step > 30).then_some([2.0, 1.0]));
+        let state = [pose.x, pose.y, pose.heading, 8.0, 5.0];
+        let (mut briefing, before) = (navigator.briefing(&state), CALLS.get());
+        control.brief(&mut briefing);
+        command.copy_from_slice(control.step(&state, (step % 5 == 4).then(Instant::now)).plan.unwrap().action);
+        assert_eq!(CALLS.get(), before, "step {step}");
+        pose = pose.after(command, 0.1);
+    }
+    assert!(pose.x > 3.0, "{pose:?}");
+}
+
+#[cfg(feature = "synth")]
+#[test]
 fn a_loop_and_its_last_resorts_allocate_nothing() {
     use surefoot::{Loop, Model, Simulation, SimulationOptions};
     use surefoot_control::Deadline;

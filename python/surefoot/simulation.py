@@ -138,7 +138,9 @@ def simulate(
         beams=beams,
         walkers=walkers,
     )
-    data, text, described, flat = _native.simulate(native, settings, None if plant is None else _stepper(plant, reset, names))
+    data, text, described, flat = _native.simulate(
+        native, settings, None if plant is None else _stepper(plant, reset, names)
+    )
     about, count = json.loads(described), len(names)
     table = flat.reshape(-1, about["instants"], about["width"])
     made = table[:, :-1]

@@ -218,12 +218,19 @@ impl Columns {
         for &[first, second] in &self.twins {
             (state[first], state[second]) = (state[first].or(state[second]), state[second].or(state[first]));
         }
-        let cell = |(value, name): (Option<f64>, &String)| {
-            value
-                .map(|value| format!("{value:e}"))
-                .ok_or_else(|| lists::refusal("--state")(format!("it lacks `{name}`")))
-        };
-        Ok(state.into_iter().zip(&self.names).map(cell).collect::<Result<Vec<_>>>()?.join(","))
+        let is_lacking = |column: &usize| state[*column].is_none() && self.defaults[*column].is_none();
+        if let Some(column) = (0..state.len()).find(is_lacking) {
+            return Err(lists::refusal("--state")(format!("it lacks `{}`", self.names[column])));
+        }
+        let given =
+            self.names.iter().zip(&state).filter_map(|(name, value)| Some((&name[..], format!("{:e}", (*value)?))));
+        let (header, cells): (Vec<&str>, Vec<String>) = given.unzip();
+        // The names of a model from another tool may not suit a header, but such a model leaves nothing out.
+        Ok(if cells.len() < state.len() {
+            format!("{}\n{}", header.join(","), cells.join(","))
+        } else {
+            cells.join(",")
+        })
     }
 
     /// The longest state that a row has all the values of.

@@ -4,6 +4,7 @@
 mod cases;
 mod closed_loop;
 mod coverage;
+mod explain;
 mod forecasts;
 mod page;
 mod paths;

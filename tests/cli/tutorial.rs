@@ -10,9 +10,9 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
     page.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(&opening)).collect()
 }
 
-#[test]
-fn the_tutorial_leads_from_an_empty_folder_to_a_running_daemon() {
-    let page = include_str!("../../docs/tutorial.md").replace("tcp/127.0.0.1:7447", &free_endpoint());
+/// Runs a page's commands, which must print what it shows.
+fn follow(page: &str) -> Bench {
+    let page = page.replace("tcp/127.0.0.1:7447", &free_endpoint());
     let bench = Bench::new();
     // Each file names itself in its first line.
     for file in blocks(&page, "toml") {
@@ -27,8 +27,29 @@ fn the_tutorial_leads_from_an_empty_folder_to_a_running_daemon() {
             .current_dir(bench.path("")),
     );
     for line in blocks(&page, "text").concat().lines() {
-        assert!(output.contains(line), "the tutorial shows {line:?}, but its commands print\n{output}");
+        assert!(output.contains(line), "the page shows {line:?}, but its commands print\n{output}");
     }
+    bench
+}
+
+#[test]
+fn the_pumping_station_runs_as_its_page_says() {
+    let bench = follow(include_str!("../../docs/pumping-station.md"));
+    assert!(bench.read("errors.svg").contains("error of level"));
+    assert!(
+        bench.read("station.prom").contains("surefoot_received_total{daemon=\"station\",key=\"station/state\"} 48\n")
+    );
+    bench.run("simulate station.tree --config station.daemon.toml --csv run.csv --signal inflow=0.09 --start level=3");
+    for pump in ["p1", "p2"] {
+        let starts: Vec<bool> = bench.numbers("run.csv", pump).windows(2).map(|pair| pair[1] > pair[0]).collect();
+        let most = starts.windows(12).map(|hour| hour.iter().filter(|start| **start).count()).max();
+        assert!(most <= Some(2) && (pump == "p2" || most > Some(0)), "{pump}: {most:?}");
+    }
+}
+
+#[test]
+fn the_tutorial_leads_from_an_empty_folder_to_a_running_daemon() {
+    let bench = follow(include_str!("../../docs/tutorial.md"));
     assert!(bench.read("cart.svg").contains("<polyline") && bench.read("cart.html").contains("speed"));
 }
 

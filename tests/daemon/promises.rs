@@ -158,6 +158,53 @@ fn minimum_times_outlast_a_burst_a_crash_and_a_stop() {
 }
 
 #[test]
+fn starts_are_counted_over_a_crash() {
+    let site = relay(json!({}));
+    synthesise(&site, &RELAY.replace("min_on = 1800, min_off = 1800", "max_starts = { count = 2, within = 6000 }"));
+    let pump = |robot: &Robot, seq: u64, level: f64| robot.ask_at(seq, 0, &[level, 0.0])["action"][0].as_f64().unwrap();
+    let daemon = site.start();
+    let robot = daemon.robot();
+    assert_eq!(
+        [pump(&robot, 1, 1.0), pump(&robot, 2, 4.0), pump(&robot, 3, 1.0), pump(&robot, 4, 4.0)],
+        [1.0, 0.0, 1.0, 0.0]
+    );
+    let kept = || fs::read_to_string(daemon.site.path("robot.history")).unwrap_or_default();
+    eventually("the switches are kept", || kept().contains("\"before\":{\"pump\":[1.0,0.0,1.0"));
+    assert_eq!(pump(&restarted(daemon, libc::SIGKILL).robot(), 1, 1.0), 0.0);
+}
+
+#[test]
+fn estimates_are_answered_recorded_and_replayed_and_the_proof_waits_for_them() {
+    let mut site = Site::new(json!({ "control": { "simulated_time": true }, "recording": { "folder": "steps" } }));
+    site.config["action"]["safe"] = json!(["-v"]);
+    synthesise(&site, &fs::read_to_string(repository("benches/plants/encoder_cart.toml")).unwrap());
+    let mut daemon = site.start();
+    let (robot, mut proved, [mut x, mut v]) = (daemon.robot(), Vec::new(), [0.5, 0.0]);
+    for seq in 1..=100 {
+        // The state of step 50 is lost.
+        let answer = robot.ask_at(seq, 100 * (seq + u64::from(seq >= 50)), &[x, 1.5]);
+        proved.push(answer["proof"] == "loop");
+        assert!(seq < 90 || (answer["estimates"]["load"].as_f64().unwrap() - 1.0).abs() < 1e-3, "{answer}");
+        let (last, time) = (2.0 * (answer["action"][0].as_f64().unwrap() - 1.0), if seq == 49 { 0.2 } else { 0.1 });
+        let decay = f64::exp(-time / 4.0);
+        [x, v] = [x + time * last + 4.0 * (v - last) * (1.0 - decay), last + (v - last) * decay];
+    }
+    let spells: Vec<bool> = proved.chunk_by(|a, b| a == b).map(|spell| spell[0]).collect();
+    assert!(spells == [false, true, false, true] && proved[48] && !proved[70] && (x - 1.5).abs() < 1e-3, "{proved:?}");
+
+    assert_eq!(robot.ask_at(101, 10_200, &[x, 2.5])["status"], "held");
+    assert_eq!(robot.status()["why"], json!(["`target` is 2.5, which is 0.6 above its range of 0.1 to 1.9"]));
+    let command = |words: &[&str]| output_of(surefoot().args(words).current_dir(daemon.site.path("")));
+    assert!(command(&["status", "--config", "robot.toml", "--explain"]).contains("  0.05*(F - load)^2"));
+    daemon.process.terminate();
+    let command = |words: &[&str]| output_of(surefoot().args(words).current_dir(daemon.site.path("")));
+    assert!(
+        command(&["replay", "robot.tree", "steps", "--check", "--explain"])
+            .contains("seq 101\n  why    `target` is 2.5")
+    );
+}
+
+#[test]
 fn a_history_that_cannot_be_kept_is_warned_of() {
     let daemon = relay(json!({ "control": { "history": "model.toml/kept" } })).start();
     let robot = daemon.robot();

@@ -1,6 +1,7 @@
 //! Offline synthesis. Nothing here is trusted: the checker has the last word on every leaf.
 
 mod advice;
+mod balance;
 pub mod cart;
 pub mod causes;
 pub mod closed_loop;

@@ -12,7 +12,7 @@ use surefoot_report::first_plan;
 use surefoot_solve::search::needs_stages;
 
 use super::supervisor::Supervisor;
-use super::{causes, closed_loop, safe_set, way_to_stop};
+use super::{balance, causes, closed_loop, safe_set, way_to_stop};
 
 /// Changes to the model are tried for this share of the loop's budget, within these times.
 const REMEDY_SHARE: f64 = 0.1;
@@ -26,6 +26,14 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
     let (stop, no_progress) = (supervisor.stop(), || (0, 1.0));
     let prove = || if is_fixed { attempt(model, stop) } else { best(model, stop) };
     let (mut predictor, failure) = supervisor.stage("proving the closed loop", until, &no_progress, None, prove);
+    if let Some((plant, Some(ClosedLoop::Unproved(reason)))) =
+        model.plant.as_ref().map(|plant| (plant, &mut predictor.closed_loop))
+        && !reason.starts_with(first_plan::NONE)
+        && let Some(cause) = balance::lack(plant, stop)
+    {
+        *reason = cause;
+        return predictor;
+    }
     let is_staged = needs_stages(&model.problem);
     let mut restless = None;
     if !is_proved(&predictor) && model.plant.as_ref().is_some_and(Plant::is_curved) {

@@ -37,7 +37,7 @@ pub fn prove(predictor: &mut Contents, stop: &AtomicBool) -> Option<Failure> {
 pub(super) fn prove_beside(predictor: &mut Contents, idle: &BTreeSet<usize>, stop: &AtomicBool) -> Option<Failure> {
     let (problem, stored) = (&predictor.problem, predictor.plant.as_ref()?);
     let plant = &stored.in_units_of(problem);
-    if let Err(reason) = refuse_unsupported(problem, plant) {
+    if let Err(reason) = refuse_unsupported(problem, plant).and_then(|()| refuse_counted_starts(problem, plant)) {
         (predictor.shift, predictor.closed_loop) = (Vec::new(), Some(ClosedLoop::Unproved(reason)));
         return None;
     }
@@ -71,6 +71,15 @@ pub(super) fn prove_beside(predictor: &mut Contents, idle: &BTreeSet<usize>, sto
     (predictor.shift, predictor.closed_loop) =
         (if is_useful { rules } else { Vec::new() }, Some(ClosedLoop::Unproved(reason)));
     (!is_late).then_some(failure)
+}
+
+/// The history of such an input has no variables in the plan.
+fn refuse_counted_starts(problem: &Problem, plant: &Plant) -> Result<(), String> {
+    let followers = problem.stages().followers;
+    match plant.histories().all(|state| followers[problem.parameters[state]].is_some()) {
+        true => Ok(()),
+        false => Err("the shifted plan does not cover `max_starts`".into()),
+    }
 }
 
 fn certify(
