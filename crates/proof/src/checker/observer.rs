@@ -5,14 +5,14 @@
 //! `e⁺ = (I − LC)(A·e + w) − L·v`, where `w` is the world's disturbance and `v` the sensors' noise.
 
 use crate::interval::Interval;
-use crate::plant::{Kind, Observer, Plant, Role, Tracked};
+use crate::plant::{Kind, Observer, Plant, Regime, Role, Tracked};
 use crate::prelude::*;
 use crate::problem::Term;
 
 /// The observer starts anew when a value is this many times as far from its origin as its range is.
 pub const TAME: f64 = 1e3;
 /// Over what a sum of some hundred products loses, as a share of their sizes.
-const ROUNDING: f64 = 1e-13;
+pub const ROUNDING: f64 = 1e-13;
 /// The most steps that errors are followed for, and the most products of numbers that this may take.
 const MAX_STEPS: usize = 50_000;
 const MAX_PRODUCTS: usize = 30_000_000;
@@ -57,6 +57,24 @@ impl<'a> Errors<'a> {
         }
         if plant.layout.states().any(|state| plant.noise[state] > 0.0 && !is_tracked(state)) {
             return Err("leaves out a state that has noise".into());
+        }
+        let is_given =
+            |index: usize| plant.layout.inputs().contains(&index) || plant.position(plant.layout.role(index)).is_some();
+        let are_given: Vec<bool> = (0..plant.variables.len()).map(is_given).collect();
+        // The prediction would take it for zero.
+        let is_unknown = |index: usize| !are_given[index];
+        let reads_unknown = |regime: &Regime| {
+            regime.guard.reads(&is_unknown) || regime.next.iter().any(|law| law.variables().any(is_unknown))
+        };
+        if plant.regimes.iter().any(reads_unknown) {
+            return Err("has dynamics or a guard that use what is neither measured nor estimated".into());
+        }
+        // All of such a state's `disturbance` is the world's, so none is left for the estimate's error.
+        let is_estimate = |index: usize| index >= plant.layout.states && is_tracked(index);
+        let is_moved =
+            |state: usize| plant.regimes.iter().any(|regime| regime.next[state].variables().any(is_estimate));
+        if plant.layout.states().any(|state| !is_tracked(state) && is_moved(state)) {
+            return Err("leaves out a state that an estimated parameter moves".into());
         }
         for (tracked, gains) in observer.tracked.iter().zip(&observer.gain) {
             let (name, Role::Parameter(parameter)) = (&plant.variable(tracked.role).name, tracked.role) else {

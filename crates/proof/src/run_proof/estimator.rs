@@ -1,7 +1,7 @@
 //! The observer at work. It says when its errors are within the bounds that the proof of the run takes for granted.
 
-use crate::checker::observer::{Errors, TAME, extent};
-use crate::plant::{Plant, Role};
+use crate::checker::observer::{Errors, ROUNDING, TAME, extent};
+use crate::plant::{DeadZone, Plant, Regime, Role};
 use crate::prelude::*;
 
 /// States and actions are in the user's coordinates. Nothing allocates after it is made.
@@ -23,6 +23,7 @@ pub struct Estimator {
     estimates: Vec<(usize, f64)>,
 }
 
+#[derive(PartialEq)]
 struct Followed {
     position: usize,
     gains: Vec<f64>,
@@ -30,7 +31,7 @@ struct Followed {
     kind: Kind,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Sensed { largest_surprise: f64 },
     Unsensed { first: f64, low: f64, high: f64, is_parameter: bool },
@@ -121,13 +122,18 @@ impl Estimator {
         for (position, &entry) in self.plant.measurements.iter().enumerate().filter(|(_, entry)| entry.1 == 0) {
             self.situation[position] = other.plant.position(entry.0).map_or(0.0, |there| other.situation[there]);
         }
-        self.estimates.iter_mut().zip(&other.estimates).for_each(|(own, theirs)| own.1 = theirs.1);
+        for (position, value) in &mut self.estimates {
+            let there = other.plant.position(self.plant.measurements[*position].0);
+            let theirs = other.estimates.iter().find(|estimate| Some(estimate.0) == there);
+            *value = theirs.map_or(self.situation[*position], |estimate| estimate.1);
+        }
     }
 
     fn is_alike(&self, other: &Self) -> bool {
         let (own, theirs) = (&self.plant, &other.plant);
         (&own.observer, &own.regimes, &own.noise, &own.origins, &own.measurements)
             == (&theirs.observer, &theirs.regimes, &theirs.noise, &theirs.origins, &theirs.measurements)
+            && (&self.tracked, &own.dead_zones) == (&other.tracked, &theirs.dead_zones)
     }
 
     /// Returns whether the state is of any use.
@@ -146,7 +152,30 @@ impl Estimator {
         let is_sound = |(input, &value): (usize, &f64)| is_tame(&self.plant, Role::Input(input), value);
         let could_go_on = self.is_tame(&self.situation) && action.iter().enumerate().all(is_sound);
         (0..steps).for_each(|_| self.plant.advance(&mut self.situation, action, &mut self.stage));
+        self.is_doubted |= self.has_other_outcome();
         could_go_on && self.is_tame(&self.situation)
+    }
+
+    /// Whether the model also allows another step than the one just predicted. The errors' bounds are for that one only.
+    fn has_other_outcome(&self) -> bool {
+        let Self { plant, stage, situation, .. } = self;
+        // The prediction lets an input act from a tolerance under the radius on.
+        let may_be_ignored = |zone: &DeadZone| {
+            let squares: f64 = zone.inputs.iter().map(|&input| stage[input] * stage[input]).sum();
+            0.0 < squares && squares < zone.radius * zone.radius
+        };
+        // Laws that meet on a boundary differ there by rounding. The checker has a tenth of its allowance to spare.
+        let differs = |regime: &Regime| {
+            let mut states =
+                self.tracked.iter().map(|one| one.position).filter(|&position| position < plant.layout.states);
+            states.any(|state| {
+                let gap = plant.origin(state) + regime.next[state].value(stage) - situation[state];
+                gap.abs() > 0.1 * ROUNDING * TAME * extent(plant, Role::State(state))
+            })
+        };
+        plant.dead_zones.iter().any(may_be_ignored)
+            || plant.regimes.len() > 1
+                && plant.regimes.iter().any(|regime| regime.guard.excess(stage) <= 0.0 && differs(regime))
     }
 
     /// A state that is of no use leaves the prediction as it is.
