@@ -72,6 +72,7 @@ impl Loop {
     }
 
     /// Forgets the last plan, the estimates and the actions, as for a new run or when the robot has not followed them.
+    /// What has no sensor is again taken to be within its `first`.
     pub fn reset(&mut self) {
         self.1.iter_mut().for_each(Completion::reset);
         self.0.runtime.reset();

@@ -34,6 +34,11 @@ pub struct Steering {
     pub is_finished: bool,
 }
 
+/// The distance and the angle within which a vehicle has arrived. It then stays so within twice each.
+pub fn arrival(vehicle: &Vehicle) -> (f64, f64) {
+    ((ARRIVAL.0 * half_width(vehicle)).max(3.0 * vehicle.position_noise), ARRIVAL.1.max(2.0 * vehicle.heading_noise))
+}
+
 impl Helm {
     pub fn new(plant: &Plant, vehicle: &Vehicle) -> Self {
         let planner = Planner::new(plant, vehicle);
@@ -54,14 +59,14 @@ impl Helm {
         lookout: &mut Lookout,
         deadline: &mut Deadline,
     ) -> Option<Steering> {
-        let [x, y, heading, goal_x, goal_y, speed, turn] = state;
-        let (robot, previous) = (Pose { x, y, heading }, [speed, turn]);
+        let [.., goal_x, goal_y, speed, turn] = state;
+        let (robot @ Pose { x, y, heading }, previous) = (lookout.pose()?, [speed, turn]);
         if let Some(wanted) = orders.wanted {
             return self.pass_on(wanted, previous, lookout, deadline);
         }
         let route =
             orders.route.as_deref().filter(|route| gap(route.goal, [goal_x, goal_y]) <= half_width(&self.vehicle))?;
-        let near = (ARRIVAL.0 * half_width(&self.vehicle)).max(3.0 * self.vehicle.position_noise);
+        let (near, _) = arrival(&self.vehicle);
         self.is_at_goal = gap([x, y], route.target) <= if self.is_at_goal { 2.0 * near } else { near };
         if self.is_at_goal {
             self.planner.forget();
@@ -75,7 +80,7 @@ impl Helm {
     }
 
     fn turn_by(&mut self, angle: f64) -> f64 {
-        let near = ARRIVAL.1.max(2.0 * self.vehicle.heading_noise);
+        let (_, near) = arrival(&self.vehicle);
         self.is_facing = angle.abs() <= if self.is_facing { 2.0 * near } else { near };
         if self.is_facing { 0.0 } else { settling(angle, self.vehicle.changes[1], self.time_step) }
     }

@@ -1,14 +1,16 @@
 //! Keeps the map, the latest scan and the route up to date.
 
 use alloc::sync::Arc;
+use core::f64::consts::PI;
 
 use surefoot_proof::free_space::{FARTHEST, Point, Readings, Scan, View};
-use surefoot_proof::plant::Vehicle;
+use surefoot_proof::plant::{Vehicle, wrapped};
 use surefoot_proof::prelude::*;
 use surefoot_proof::{Error, Predictor};
 
 use crate::briefing::{Briefing, Orders};
 use crate::chart::{Chart, half_width};
+use crate::helm::arrival;
 use crate::map::Map;
 use crate::raster::gap;
 use crate::route::Route;
@@ -41,6 +43,8 @@ pub struct Navigator {
     impasses: Vec<Point>,
     /// Where the robot has come to, and for how many seconds it has been about there.
     halt: (Point, f64),
+    /// The least that it has still had to turn at the goal.
+    turn_left: f64,
     /// The seconds since the route was made, since a scan came, and for which there has been no way.
     route_age: f64,
     scan_age: f64,
@@ -73,6 +77,7 @@ impl Navigator {
             is_crowded: false,
             impasses: Vec::new(),
             halt: ([f64::INFINITY; 2], 0.0),
+            turn_left: PI,
             route_age: 0.0,
             scan_age: 0.0,
             waited: 0.0,
@@ -139,10 +144,10 @@ impl Navigator {
     pub fn briefing(&mut self, state: &[f64]) -> Briefing {
         (self.route_age, self.scan_age) = (self.route_age + self.time_step, self.scan_age + self.time_step);
         match *state {
-            [x, y, _, goal_x, goal_y, ..]
+            [x, y, heading, goal_x, goal_y, ..]
                 if self.orders.wanted.is_none() && [x, y, goal_x, goal_y].iter().all(|own| own.abs() <= FARTHEST) =>
             {
-                self.head_for([x, y], [goal_x, goal_y])
+                self.head_for([x, y], heading, [goal_x, goal_y])
             }
             _ => (self.goal, self.trouble, self.orders.route) = (None, None, None),
         }
@@ -171,13 +176,13 @@ impl Navigator {
         self.is_outdated |= self.chart.make_room(points);
     }
 
-    fn head_for(&mut self, robot: Point, goal: Point) {
+    fn head_for(&mut self, robot: Point, heading: f64, goal: Point) {
         self.make_room([robot, goal]);
         let is_new = self.goal.replace(goal) != Some(goal);
         if is_new {
             (self.halt, self.waited, self.impasses) = ((robot, 0.0), 0.0, Vec::new());
         }
-        let has_given_up = self.watch_progress(robot);
+        let has_given_up = self.watch_progress(robot, heading);
         let is_due = match &self.orders.route {
             Some(route) => {
                 route.at(robot).is_none() || self.is_crowded || self.is_outdated && self.route_age >= REFRESH
@@ -194,7 +199,7 @@ impl Navigator {
     }
 
     /// Returns whether it has changed the chart.
-    fn watch_progress(&mut self, robot: Point) -> bool {
+    fn watch_progress(&mut self, robot: Point, heading: f64) -> bool {
         let half_width = half_width(&self.vehicle);
         let Some(route) = &self.orders.route else {
             self.waited += self.time_step;
@@ -206,7 +211,14 @@ impl Navigator {
             self.impasses.clear();
             return forgets;
         };
-        let is_held = gap(robot, self.halt.0) < half_width && gap(robot, route.target) > half_width;
+        let (near, straight) = arrival(&self.vehicle);
+        let is_there = gap(robot, route.target) <= 2.0 * near;
+        let turn_left = self.orders.goal_heading.map_or(0.0, |aim| wrapped(aim - heading, -PI).abs());
+        let faces_or_turns = is_there && (turn_left <= 2.0 * straight || turn_left < self.turn_left - straight);
+        if faces_or_turns || !is_there || self.halt.1 == 0.0 {
+            self.turn_left = turn_left;
+        }
+        let is_held = gap(robot, self.halt.0) < half_width && !faces_or_turns;
         let before = self.halt.1;
         (self.halt, self.waited) = (if is_held { (self.halt.0, before + self.time_step) } else { (robot, 0.0) }, 0.0);
         if (self.halt.1 / PATIENCE) as u64 <= (before / PATIENCE) as u64 {

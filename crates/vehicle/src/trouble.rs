@@ -30,7 +30,9 @@ impl fmt::Display for Trouble {
             Self::NoRoomAtGoal(at) => ("no way: there is no room for the robot at the goal", at, ""),
             Self::Closed(at) => ("no way to the goal: it is blocked or too narrow at", at, ""),
             Self::WalledOff(at) => ("no way: the map has no opening between the robot and the goal", at, ""),
-            Self::Stuck(at) => ("the robot is stuck at", at, ": no step along its route has a way to stop"),
+            Self::Stuck(at) => {
+                ("the robot is stuck at", at, ": no step along its route, or turn at its goal, has a way to stop")
+            }
         };
         write!(out, "{before} ({x:.2}, {y:.2}){after}")
     }

@@ -102,6 +102,7 @@ impl Machine {
         let has_jumped = std::mem::replace(&mut self.correction, self.outlook.correction) != self.outlook.correction;
         let withheld = if is_displaced && has_jumped { Some(Lapse::Jump) } else { withheld };
         self.outlook.is_interrupted = withheld.is_some() && !is_displaced || !follows_another;
+        // That also forgets a vehicle's past commands, so its scan is then placed by poses.
         if self.outlook.is_interrupted {
             self.pilot.policy.commander.doubt_loop();
         }
@@ -110,6 +111,7 @@ impl Machine {
         }
         let waited = self.plant_now.saturating_duration_since(self.plant_time(self.feeds.newest(STATE).arrival));
         self.outlook.waited = waited.as_secs_f64();
+        self.outlook.delays = if self.is_simulated() { Default::default() } else { self.pilot.rules.delays(age) };
         let (began, could_expire) = (self.clock_now, self.unrenewed.is_some());
         let next_change = self.plan(measured, Deadline::On(&until));
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use surefoot_control::{Briefing, Commander, Pose, Readings};
-use surefoot_proof::free_space::Point;
+use surefoot_proof::free_space::{Delays, Point};
 
 /// Cloning it does not allocate.
 #[derive(Clone, Default)]
@@ -16,8 +16,9 @@ pub struct Outlook {
     pub goal: Option<Point>,
     /// Where the odometry's frame lies on the map.
     pub correction: Pose,
-    /// The machine fills these in: the seconds from that arrival to the step, and whether the run broke off before it.
+    /// The machine fills these in: the seconds from that arrival to the step, its timing, and whether the run broke off before it.
     pub waited: f64,
+    pub delays: Delays,
     pub is_interrupted: bool,
 }
 
@@ -51,6 +52,7 @@ impl Outlook {
         commander.runtime().brief(&mut self.briefing);
         if let Some((lookout, _)) = commander.runtime().vehicle() {
             lookout.state_scan_ages(self.present_scan_ages());
+            lookout.state_delays(self.delays);
         }
     }
 

@@ -108,8 +108,10 @@ impl Pilot {
     /// Takes what another has kept of the past.
     pub fn remember_like(&mut self, other: &Self) {
         self.memory.take_over(&other.memory);
-        if let Some((own, theirs)) = self.policy.estimator.as_mut().zip(other.policy.estimator.as_ref()) {
-            own.take_over(theirs);
+        match (&mut self.policy.estimator, &other.policy.estimator) {
+            (Some(own), Some(theirs)) => own.take_over(theirs),
+            (Some(own), None) => own.join_run(),
+            (None, _) => {}
         }
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use surefoot_control::{Guarantee, Status};
+use surefoot_proof::free_space::Delays;
 
 use super::forecasts::{Forecasts, Pace};
 use super::lag::Lateness;
@@ -140,6 +141,13 @@ impl Rules {
     /// Whether a state of this age gets no plan, because a newer one is overdue and the loop's proof is required.
     pub fn distrusts(&self, age: Duration) -> bool {
         self.is_strict && self.step.is_some_and(|step| age + self.slack() >= step)
+    }
+
+    /// Those that a vehicle's check allows for, with a state of this age. A played-out command may be late by the slack.
+    pub fn delays(&self, age: Duration) -> Delays {
+        let step = self.period.map_or(self.slack(), |_| Duration::ZERO);
+        let [pose, command, step] = [age, self.deadline.max(self.slack()), step].map(|delay| delay.as_secs_f64());
+        Delays { pose, command, step }
     }
 
     /// `None` if the length of a step is unknown.

@@ -36,16 +36,18 @@ pub async fn listen(session: &Session, listener: &Listener, exchange: &Arc<Excha
 fn receive(&Listener { subject, format, max_payload_bytes, .. }: &Listener, sample: &Sample, exchange: &Exchange) {
     let Some(scene) = exchange.scene.as_ref().filter(|_| sample.kind() == SampleKind::Put) else { return };
     let (arrival, payload) = (Instant::now(), sample.payload());
-    let news = match subject {
-        _ if payload.len() > max_payload_bytes => {
-            Err(Defect::Oversize
-                .because(format!("it has {} bytes, and the limit is {max_payload_bytes}", payload.len())))
+    let oversize = (payload.len() > max_payload_bytes).then(|| {
+        Defect::Oversize.because(format!("it has {} bytes, and the limit is {max_payload_bytes}", payload.len()))
+    });
+    let news = match (subject, oversize) {
+        (Subject::Map, oversize) => return scene.leave_map(oversize.map_or_else(|| Ok(payload.clone()), Err)),
+        (_, Some(rejection)) => Err(rejection),
+        (Subject::Scan, _) => read_scan(format, &payload.to_bytes()).map(News::Scan),
+        (Subject::Wanted, _) => read_wanted(format, &payload.to_bytes()).map(News::Wanted),
+        (Subject::Goal, _) => read_goal(format, &payload.to_bytes()).map(News::Goal),
+        (Subject::Transforms | Subject::StaticTransforms, _) => {
+            read_transforms(&payload.to_bytes()).map(News::Transforms)
         }
-        Subject::Map => return scene.leave_map(payload.clone()),
-        Subject::Scan => read_scan(format, &payload.to_bytes()).map(News::Scan),
-        Subject::Wanted => read_wanted(format, &payload.to_bytes()).map(News::Wanted),
-        Subject::Goal => read_goal(format, &payload.to_bytes()).map(News::Goal),
-        Subject::Transforms | Subject::StaticTransforms => read_transforms(&payload.to_bytes()).map(News::Transforms),
     };
     scene.hear(subject, news, arrival, &exchange.counters);
 }

@@ -113,6 +113,8 @@ pub fn read_state_frames(format: Format, payload: &[u8]) -> Result<[String; 2], 
     }
     let mut reader = Reader::new(payload)?;
     let (_stamp, parent) = read_header(&mut reader)?;
+    // Without a name, the odometry's frame would pass for the map's.
+    let parent = if parent.is_empty() { "(no frame_id)".into() } else { parent };
     Ok([parent, if format == Format::Odometry { read_name(&mut reader)? } else { String::new() }])
 }
 

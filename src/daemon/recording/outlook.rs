@@ -54,7 +54,7 @@ impl Part {
             }),
             Self::Briefing => json!({
                 "has_map": flag, "needs_scan": flag, "scan_ages": numbers, "wanted": numbers, "goal": numbers,
-                "goal_heading": number, "interrupted": flag,
+                "goal_heading": number, "delays": numbers, "interrupted": flag,
             }),
         };
         json!({ "type": "object", "properties": properties })
@@ -101,6 +101,8 @@ pub struct BriefingMessage {
     pub wanted: Option<Command>,
     goal: Option<Point>,
     goal_heading: Option<f64>,
+    /// Of the pose, of a command and of a step.
+    pub delays: [f64; 3],
     /// The step did not go on from the one before it.
     pub interrupted: bool,
 }
@@ -123,6 +125,7 @@ impl Written {
             wanted: orders.wanted,
             goal: outlook.goal,
             goal_heading: orders.goal_heading,
+            delays: [outlook.delays.pose, outlook.delays.command, outlook.delays.step],
             interrupted: outlook.is_interrupted,
         });
         leave_out_blanks(&mut briefing);

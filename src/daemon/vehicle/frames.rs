@@ -59,7 +59,9 @@ impl Frames {
                 return Err(Defect::Oversize.because(format!("there are over {MAX_FRAMES} frames")));
             }
         }
-        let expiry = (!is_static).then(|| now + self.timeout);
+        // A repeat is no sign of life.
+        let repeated = self.links.get(&child).filter(|known| stamp_ns.is_some() && known.stamp_ns == stamp_ns);
+        let expiry = (!is_static).then(|| repeated.and_then(|known| known.expiry).unwrap_or(now + self.timeout));
         self.links.insert(child, Link { parent, placement, stamp_ns, expiry });
         Ok(())
     }

@@ -40,7 +40,7 @@ impl Guide {
                     self = Self::new(navigator);
                 }
                 if let Some(payload) = scene.unread_map.replace(None) {
-                    let news = masked_map(&payload.to_bytes(), mask.as_ref(), scene);
+                    let news = payload.and_then(|payload| masked_map(&payload.to_bytes(), mask.as_ref(), scene));
                     scene.hear(Subject::Map, news, Instant::now(), &exchange.counters);
                 }
                 let Some(errand) = scene.surroundings().errand.take() else { continue };
@@ -53,7 +53,8 @@ impl Guide {
         spawn("route", work).map(drop)
     }
 
-    pub fn run(&mut self, Errand { pose, goal, map, sighting }: Errand) -> Guidance {
+    pub fn run(&mut self, Errand { pose, goal, goal_heading, map, sighting }: Errand) -> Guidance {
+        self.navigator.face(goal_heading);
         if let Some(map) = map.filter(|map| !self.charted.as_ref().is_some_and(|old| Arc::ptr_eq(old, &map.grid))) {
             self.navigator.set_map(&map);
             self.charted = Some(map.grid);

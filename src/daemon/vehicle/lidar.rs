@@ -16,6 +16,7 @@ use crate::daemon::payload::{Beams, Defect, Rejection};
 pub struct Lidar {
     /// With its arrival. The next state says where it was taken.
     pub unplaced: Option<(Beams, Instant)>,
+    last_stamp_ns: Option<u64>,
     /// Of its last beam and its first, on the trail's clock.
     times: Option<[f64; 2]>,
     /// With its pose by the odometry, which does not jump.
@@ -35,6 +36,13 @@ struct Prepared {
 }
 
 impl Lidar {
+    /// A hung driver sends its last scan again, which is no newer for that.
+    pub fn hear(&mut self, beams: Beams, arrival: Instant) {
+        if beams.stamp_ns.is_none() || std::mem::replace(&mut self.last_stamp_ns, beams.stamp_ns) != beams.stamp_ns {
+            self.unplaced = Some((beams, arrival));
+        }
+    }
+
     /// The `ages` count from the end of the `trail`.
     pub fn place(&mut self, beams: &Beams, mount: Mount, ages: [f64; 2], trail: &Trail) {
         let [last, first] = ages.map(|age| trail.now - age);

@@ -61,7 +61,7 @@ impl MapFiles {
 /// The surroundings, as the network's threads, the guide and the monitor share them.
 pub struct Scene {
     surroundings: Mutex<Surroundings>,
-    unread_map: Mailbox<ZBytes>,
+    unread_map: Mailbox<Result<ZBytes, Rejection>>,
     next_navigator: Mailbox<Navigator>,
     /// They wake the guide.
     calls: (Sender<()>, Receiver<()>),
@@ -85,8 +85,8 @@ impl Scene {
         count_rejections(&mut surroundings, counters);
     }
 
-    /// Reading it here would hold up the states behind it.
-    pub fn leave_map(&self, payload: ZBytes) {
+    /// Reading it here would hold up the states behind it. A refused one takes its turn too, so that no earlier one outlives it.
+    pub fn leave_map(&self, payload: Result<ZBytes, Rejection>) {
         self.unread_map.replace(Some(payload));
         _ = self.calls.0.try_send(());
     }

@@ -40,6 +40,7 @@ pub struct StateFrames {
 pub struct Errand {
     pub pose: Pose,
     pub goal: Option<Point>,
+    pub goal_heading: Option<f64>,
     pub map: Option<Map>,
     pub sighting: Option<Arc<Sighting>>,
 }
@@ -112,7 +113,7 @@ impl Surroundings {
     pub fn hear(&mut self, subject: Subject, news: Result<News, Rejection>, now: Instant) {
         match news {
             Err(rejection) => self.reject(subject, rejection),
-            Ok(News::Scan(beams)) => self.lidar.unplaced = Some((beams, now)),
+            Ok(News::Scan(beams)) => self.lidar.hear(beams, now),
             Ok(News::Map(map, frame)) => {
                 self.map = Some((map, frame));
                 self.note(subject, None);
@@ -194,7 +195,8 @@ impl Surroundings {
         if has_view && !self.wiring.hears(Subject::Wanted) && self.trail.now >= self.next_errand {
             self.next_errand = self.trail.now + (1.0 - EARLINESS) * self.wiring.time_step;
             let map = self.map.as_ref().map(|(map, _)| map.clone());
-            self.errand = Some(Errand { pose, goal: outlook.goal, map, sighting: outlook.sighting.clone() });
+            let (goal_heading, sighting) = (outlook.briefing.orders.goal_heading, outlook.sighting.clone());
+            self.errand = Some(Errand { pose, goal: outlook.goal, goal_heading, map, sighting });
         }
         Ok(outlook)
     }

@@ -7,7 +7,7 @@ use nalgebra::{Isometry3, UnitQuaternion};
 use surefoot_control::Pose;
 
 use super::frames::Frames;
-use super::lidar::ages_at;
+use super::lidar::{Lidar, ages_at};
 use super::trail::Trail;
 use crate::daemon::machine::Reading;
 use crate::daemon::machine::freshness::Freshness;
@@ -106,4 +106,17 @@ fn only_the_word_for_it_is_no_return_in_json() {
     }
     assert!(read_goal(Format::Json, br#"{"x": 1e9, "y": 0}"#).is_err());
     assert_eq!(read_goal(Format::Json, b"null"), Ok(None));
+}
+
+#[test]
+fn a_repeated_transform_or_scan_is_no_newer() {
+    let (mut frames, mut lidar, now) = (Frames::new(SECOND), Lidar::default(), Instant::now());
+    for (stamp, after_ms, is_new, stands) in
+        [(5, 0, true, true), (5, 900, false, true), (5, 1100, false, false), (6, 1200, true, true)]
+    {
+        let at = now + Duration::from_millis(after_ms);
+        frames.take(link("map", "odom", stamp, [1.0, 0.0], [0.0; 3]), false, at).unwrap();
+        lidar.hear(Beams { stamp_ns: Some(stamp), ..Beams::default() }, at);
+        assert_eq!((lidar.unplaced.take().is_some(), frames.pose_of("odom", "map", at).is_ok()), (is_new, stands));
+    }
 }

@@ -101,7 +101,7 @@ pub fn wire(config: &Config, model: &Model) -> Result<Option<VehicleWiring>, Str
         let stray = tables.into_iter().find(|(_, is_given)| *is_given);
         return stray.map_or(Ok(None), |(table, _)| Err(format!("[{table}] is for a model with a `[vehicle]`")));
     };
-    first_defect(config, vehicle).map_or(Ok(()), |cause| Err(cause.to_owned()))?;
+    first_defect(config, vehicle, plant.time_step).map_or(Ok(()), |cause| Err(cause.to_owned()))?;
     let (tf, scan) = (config.tf.as_ref(), config.scan.as_ref());
     let listeners = listeners(config)?;
     let has_framed_scan = listeners.iter().any(|listener| listener.format == Format::LaserScan);
@@ -135,7 +135,7 @@ pub fn wire(config: &Config, model: &Model) -> Result<Option<VehicleWiring>, Str
     }))
 }
 
-fn first_defect(config: &Config, vehicle: &Vehicle) -> Option<&'static str> {
+fn first_defect(config: &Config, vehicle: &Vehicle, time_step: f64) -> Option<&'static str> {
     let Config { map, scan, wanted, goal, control, .. } = config;
     let rules = [
         (map.is_some() || scan.is_some(), "a `[vehicle]` needs a [map], a [scan] or both, to know what is free"),
@@ -151,6 +151,11 @@ fn first_defect(config: &Config, vehicle: &Vehicle) -> Option<&'static str> {
             config.action.safe.iter().all(|entry| *entry == SafeEntry::Number(0.0)),
             "[action]: `safe` must be [0, 0] for a `[vehicle]`, since any other motion is unchecked",
         ),
+        (
+            config.period_us.is_none_or(|period| (u64::from(period) as f64 - 1e6 * time_step).abs() <= 1.0),
+            "`period_us` must be the `time_step` of a `[vehicle]`, since each command is checked for that long",
+        ),
+        (control.play_out != Some(false), "[control] `play_out` cannot be off for a `[vehicle]`, which brakes by it"),
         (control.step_ms.is_none(), "[control] `step_ms` is not for a `[vehicle]`, whose `time_step` is in seconds"),
         (
             config.plan.as_ref().is_none_or(|plan| plan.frame_id.is_none()),

@@ -2,6 +2,7 @@
 
 use alloc::sync::Arc;
 
+use super::delays::Delays;
 use super::grid::Grid;
 use super::pose::{Estimate, FARTHEST, Pose};
 use super::scan::Scan;
@@ -36,6 +37,7 @@ pub struct Lookout {
     /// to a wall than any way can start.
     kept: Option<Estimate>,
     age: Age,
+    delays: Delays,
     /// The vehicle in the frame of the scan, and how long ago that began. `None` if it shows nothing.
     in_scan: Option<(Estimate, f64)>,
 }
@@ -64,6 +66,7 @@ impl Lookout {
             recent: Vec::with_capacity(MAX_STOP_STEPS + 2),
             kept: None,
             age: Age::New,
+            delays: Delays::default(),
             in_scan: None,
         }
     }
@@ -89,6 +92,33 @@ impl Lookout {
         self.age = Age::Stated(ages);
     }
 
+    /// They hold from the next step on.
+    pub fn state_delays(&mut self, delays: Delays) {
+        self.delays = delays;
+    }
+
+    /// Where the vehicle is at the start of the step in hand.
+    pub fn pose(&self) -> Option<Pose> {
+        Some(self.present()?.pose)
+    }
+
+    /// The measured pose, moved on for its age by the previous command. An older one may have been in force for a part of that.
+    fn present(&self) -> Option<Estimate> {
+        let (&(pose, previous), Delays { pose: age, command, step }) = (self.recent.first()?, self.delays);
+        self.delays.are_valid().then_some(())?;
+        let reach_back = age + command + step;
+        let older = (reach_back / (self.time_step - step).max(self.time_step / 2.0)).ceil() as usize;
+        let difference = |part: usize, known: &[(Pose, Command)]| {
+            known.iter().map(|(_, other)| (other[part] - previous[part]).abs()).fold(0.0, f64::max)
+        };
+        let (change, time) = match self.recent.get(1..=older) {
+            Some(known) => ([0, 1].map(|part| difference(part, known)), (reach_back - self.time_step).clamp(0.0, age)),
+            None => (self.vehicle.changes.map(|change| change * older as f64), age),
+        };
+        let measured = Estimate::measured(pose, &self.vehicle).blurred(change, time, &self.vehicle);
+        Some(if age > 0.0 { measured.after(previous, age, &self.vehicle) } else { measured })
+    }
+
     /// The scan with the vehicle's pose in it, if it shows anything.
     pub fn scan_in_use(&self) -> Option<(&Scan, Pose)> {
         Some((self.view.scan.as_deref()?, self.in_scan?.0.pose))
@@ -111,7 +141,7 @@ impl Lookout {
     pub(crate) fn begin(&mut self, pose: Pose, previous: Command) -> bool {
         self.recent.truncate(MAX_STOP_STEPS + 1);
         self.recent.insert(0, (pose, previous));
-        self.kept = self.kept.filter(|kept| kept.agrees_with(Estimate::measured(pose, &self.vehicle)));
+        self.kept = self.kept.filter(|kept| self.present().is_some_and(|present| kept.agrees_with(present)));
         let (step, taken_at) = (self.time_step, self.view.scan.as_ref().map(|scan| scan.pose));
         self.age = match self.age {
             Age::New => taken_at.map_or(Age::Unknown, |taken_at| self.age_by_pose(taken_at)),
@@ -122,9 +152,9 @@ impl Lookout {
         };
         let in_scan = taken_at.and_then(|taken_at| match self.age {
             Age::Known([last, first]) if 0.0 <= last && last <= first => {
-                Some((self.by_commands([last, first]).unwrap_or_else(|| self.by_poses(taken_at, first - last)), first))
+                Some((self.by_commands([last, first]).or_else(|| self.by_poses(taken_at, first - last))?, first))
             }
-            Age::Within(age) => Some((self.by_poses(taken_at, 0.0), age)),
+            Age::Within(age) => Some((self.by_poses(taken_at, 0.0)?, age)),
             _ => None,
         });
         self.in_scan = in_scan.filter(|(_, age)| *age <= self.vehicle.scan_timeout * (1.0 + 1e-9));
@@ -148,23 +178,19 @@ impl Lookout {
         let middle = (first + last) / 2.0;
         let follow = |estimate: Estimate, (back, &(_, command)): (usize, &(Pose, Command))| {
             let time = (middle - back as f64 * self.time_step).max(0.0).min(self.time_step);
-            estimate.after(command, time, &self.vehicle)
+            let before = self.recent.get(back + 1).map(|&(_, before)| before);
+            self.delays.at_change(estimate, before, command, &self.vehicle).after(command, time, &self.vehicle)
         };
-        Some(since.iter().enumerate().rev().fold(self.blur(fastest, (first - last) / 2.0), follow))
+        let during_scan = Estimate::default().blurred(fastest, (first - last) / 2.0, &self.vehicle);
+        Some(since.iter().enumerate().rev().fold(during_scan, follow))
     }
 
     /// By two measured poses, of which the scan's may be from any time of its `duration`.
-    fn by_poses(&self, taken_at: Pose, duration: f64) -> Estimate {
-        let (measured, blur) =
-            (Estimate::measured(self.recent[0].0, &self.vehicle), self.blur(self.vehicle.fastest(), duration));
-        let (pose, angle) = (measured.pose.seen_from(taken_at), 2.0 * measured.angle + blur.angle);
-        Estimate { pose, distance: 2.0 * measured.distance + blur.distance + angle * pose.x.hypot(pose.y), angle }
-    }
-
-    /// How far the vehicle may go in a time.
-    fn blur(&self, [speed, turn]: Command, time: f64) -> Estimate {
-        let [distance, turned] = [speed, turn].map(|part| part * (1.0 + self.vehicle.slip) * time);
-        Estimate { pose: Pose::default(), distance, angle: turned + self.vehicle.veer * distance }
+    fn by_poses(&self, taken_at: Pose, duration: f64) -> Option<Estimate> {
+        let then = Estimate::measured(taken_at, &self.vehicle).blurred(self.vehicle.fastest(), duration, &self.vehicle);
+        let now = self.present()?;
+        let (pose, angle) = (now.pose.seen_from(taken_at), then.angle + now.angle);
+        Some(Estimate { pose, distance: then.distance + now.distance + angle * pose.x.hypot(pose.y), angle })
     }
 
     /// Whether a command may follow the last one.
@@ -186,19 +212,23 @@ impl Lookout {
     /// Says which command is sent. It must have room, or be the next on the last way that had.
     pub(crate) fn follow(&mut self, command: Command, is_new_way: bool) {
         let start = if is_new_way { self.start_with_room(command, 0.0) } else { self.kept };
+        let previous = self.recent.first().map(|&(_, previous)| previous);
+        let start = start.map(|start| self.delays.at_change(start, previous, command, &self.vehicle));
         self.kept = start.map(|start| start.after(command, self.time_step, &self.vehicle));
     }
 
     /// The estimate on the map from which it has.
     fn start_with_room(&mut self, command: Command, spare: f64) -> Option<Estimate> {
         self.allows(command).then_some(())?;
-        let measured = Estimate::measured(self.recent.first()?.0, &self.vehicle);
-        let Self { vehicle, time_step, sweep, view: View { map, scan, needs_scan }, in_scan, kept, .. } = self;
+        let (measured, previous) = (self.present()?, self.recent.first()?.1);
+        let Self { vehicle, time_step, delays, sweep, view: View { map, scan, needs_scan }, in_scan, kept, .. } = self;
         let mut way = |start: Estimate, is_free: &mut dyn FnMut(&mut Sweep, f64) -> bool| {
-            pieces(vehicle, *time_step, start, command).all(|Piece { ends, command, time, until }| {
-                sweep.cover(ends, command, time, spare);
-                is_free(sweep, until)
-            })
+            pieces(vehicle, (*time_step, *delays), start, [previous, command]).all(
+                |Piece { ends, command, time, until }| {
+                    sweep.cover(ends, command, time, spare);
+                    is_free(sweep, until)
+                },
+            )
         };
         if *needs_scan || scan.is_some() || map.is_none() || vehicle.intruder_speed.is_some() {
             let (seen, mut work) = (scan.as_ref().zip(*in_scan), HALVINGS);
@@ -230,16 +260,29 @@ struct Piece {
     until: f64,
 }
 
-/// Of a command and the braking after it, up to rest.
-fn pieces(vehicle: &Vehicle, time_step: f64, start: Estimate, first: Command) -> impl Iterator<Item = Piece> {
+/// Of the `first` command and the braking after it, up to rest.
+fn pieces(
+    vehicle: &Vehicle,
+    (time_step, delays): (f64, Delays),
+    start: Estimate,
+    [previous, first]: [Command; 2],
+) -> impl Iterator<Item = Piece> {
     let commands = core::iter::successors(Some(first), |&command| Some(vehicle.braked(command)));
     let cut = move |command: Command| {
         let count = (command[1].abs() * time_step / SHARPEST_PIECE).ceil().max(1.0);
-        core::iter::repeat_n((command, time_step / count), count as usize)
+        (0..count as usize).map(move |piece| (command, time_step / count, piece == 0))
     };
     commands.take_while(|&command| command != Vehicle::REST).flat_map(cut).scan(
-        (start, 0.0),
-        |(estimate, until), (command, time)| {
+        (start, previous, delays.command),
+        move |(estimate, before, until), (command, time, begins_step)| {
+            if begins_step {
+                *estimate = delays.at_change(*estimate, Some(core::mem::replace(before, command)), command, vehicle);
+                *until += delays.step;
+                // Rest has no piece of its own, and it too may come late.
+                if vehicle.braked(command) == Vehicle::REST {
+                    *estimate = delays.at_change(*estimate, Some(command), Vehicle::REST, vehicle);
+                }
+            }
             let from = core::mem::replace(estimate, estimate.after(command, time, vehicle));
             *until += time;
             Some(Piece { ends: [from, *estimate], command, time, until: *until })

@@ -3,6 +3,7 @@
 //! [`Lookout::has_room`] is the one test. It follows a command and the braking after it piece by piece, bounds where the
 //! footprint may be during each piece by a polygon, and asks the map and the scan whether they hold that.
 
+mod delays;
 mod grid;
 mod lookout;
 mod pose;
@@ -11,6 +12,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
+pub use delays::Delays;
 pub use grid::{Cell, Grid, MAX_CELLS};
 pub use lookout::{Lookout, View};
 pub use pose::{FARTHEST, Point, Pose};

@@ -82,6 +82,12 @@ impl Estimate {
         Self { pose: self.pose.after([speed, turn], time), distance, angle }
     }
 
+    /// With the errors of going at up to these rates for a time, in a way that is not known.
+    pub fn blurred(self, rates: Command, time: f64, Vehicle { slip, veer, .. }: &Vehicle) -> Self {
+        let [travel, turned] = rates.map(|rate| rate.abs() * (1.0 + slip) * time);
+        Self { pose: self.pose, distance: self.distance + travel, angle: self.angle + turned + veer * travel }
+    }
+
     /// The most that a point this far from the axle's middle is misplaced.
     pub fn error_at(self, reach: f64) -> f64 {
         self.distance + reach * self.angle

@@ -15,6 +15,8 @@ pub struct Estimator {
     /// The steps until the errors are within their bounds. `None` before the first state.
     unsettled: Option<usize>,
     is_doubted: bool,
+    /// Whether the next state, if it is the first, lies within the model's `first`.
+    is_at_start: bool,
     stage: Vec<f64>,
     /// For each of `tracked`, its measurement less its prediction. Zero without a sensor.
     surprises: Vec<f64>,
@@ -67,6 +69,7 @@ impl Estimator {
             situation: vec![0.0; plant.measurements.len()],
             unsettled: None,
             is_doubted: false,
+            is_at_start: true,
             stage: vec![0.0; plant.variables.len()],
             surprises: vec![0.0; tracked.len()],
             corrected: vec![0.0; tracked.len()],
@@ -90,7 +93,7 @@ impl Estimator {
             }
             _ => {
                 self.is_doubted = true;
-                let is_first = self.begin(state) && last.is_none();
+                let is_first = self.begin(state) && last.is_none() && self.is_at_start;
                 Some(if is_first { self.settling.0 } else { self.restart(state) })
             }
         };
@@ -112,12 +115,17 @@ impl Estimator {
 
     /// As before the first state.
     pub fn reset(&mut self) {
-        self.unsettled = None;
+        (self.unsettled, self.is_at_start) = (None, true);
+    }
+
+    /// Says that the run has begun without it, so that the model's `first` no longer holds.
+    pub fn join_run(&mut self) {
+        self.is_at_start = false;
     }
 
     /// Goes on from the estimates of another predictor's observer, whose states are at the same positions.
     pub fn take_over(&mut self, other: &Self) {
-        self.unsettled = other.unsettled;
+        (self.unsettled, self.is_at_start) = (other.unsettled, other.is_at_start);
         self.is_doubted = other.is_doubted || !self.is_alike(other);
         for (position, &entry) in self.plant.measurements.iter().enumerate().filter(|(_, entry)| entry.1 == 0) {
             self.situation[position] = other.plant.position(entry.0).map_or(0.0, |there| other.situation[there]);

@@ -149,3 +149,26 @@ fn a_corner_swings_out_between_the_ends_of_a_step() {
     let has_room = |x: f64| lookout(&vehicle, hall(), Pose { x, y: 0.0, heading: -0.045 }, spin).has_room(spin, 0.0);
     assert!(has_room(1.499) && !has_room(1.50001));
 }
+
+/// The hall's wall is at 2 m, and the cart's front is 0.25 m ahead. From 0.8 m/s it goes 0.08 m and then 0.04 m.
+#[test]
+fn a_way_is_as_much_longer_as_the_delays_make_it() {
+    let fast = [0.8, 0.0];
+    let goes = |gap: f64, delays: Delays| {
+        let mut lookout = lookout(&cart(), hall(), at(1.75 - gap - 0.08), fast);
+        lookout.state_delays(delays);
+        lookout.begin(at(1.75 - gap), fast);
+        lookout.has_room(fast, 0.0)
+    };
+    for (delays, way) in [
+        (Delays::default(), 0.12),
+        (Delays { pose: 0.05, ..Delays::default() }, 0.12 + 0.8 * 0.05),
+        (Delays { command: 0.02, ..Delays::default() }, 0.12 + 0.8 * 0.02),
+        (Delays { step: 0.01, ..Delays::default() }, 0.12 + (0.8 + 0.4) * 0.01),
+    ] {
+        assert!(goes(way + 0.001, delays) && !goes(way - 0.001, delays), "{delays:?}");
+    }
+    for pose in [f64::NAN, -0.01, 1e9] {
+        assert!(!goes(1.0, Delays { pose, ..Delays::default() }));
+    }
+}
