@@ -105,7 +105,10 @@ fn estimating_and_filling_in_allocate_nothing() {
         surefoot_synth::synthesis::promise::best(&surefoot::Model::parse(&text).unwrap(), &Default::default()).0;
     let mut control = surefoot::Loop::new(&Predictor::new(contents).unwrap(), &Options::default()).unwrap();
     let before = CALLS.get();
-    let statuses = [1.0, 1.0, f64::NAN, 1.0, 1e9, 1.0].map(|x| control.step(&[x, 1.0], None).status == Status::Safe);
+    let statuses = [1.0, 1.0, f64::NAN, 1.0, 1e9, 1.0].map(|x| {
+        control.prepare(None);
+        control.step(&[x, 1.0], None).status == Status::Safe
+    });
     assert_eq!((CALLS.get(), statuses), (before, [false, false, true, false, true, false]));
 }
 

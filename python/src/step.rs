@@ -166,6 +166,11 @@ impl Loop {
         self.0.step(state, deadline_us)
     }
 
+    /// Plans for the state that is expected next, for up to `time_us`. The next step starts from that plan.
+    fn prepare(&mut self, py: Python, time_us: f64) -> PyResult<()> {
+        self.0.prepare(py, time_us)
+    }
+
     /// Forgets the last plan, the estimates and the actions, and a vehicle's scans and orders, as for a new run.
     fn reset(&mut self, py: Python) {
         self.0.forget(py);

@@ -69,6 +69,18 @@ fn locked<C>(control: &Mutex<C>) -> MutexGuard<'_, C> {
     control.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn duration(name: &str, microseconds: f64) -> PyResult<Duration> {
+    let time = (microseconds >= 0.0).then(|| Duration::from_secs_f64((microseconds / 1e6).min(CENTURY_S)));
+    time.ok_or_else(|| refusal(format!("{name}: expected a number that is not negative")))
+}
+
+impl Stepper<control::Loop> {
+    pub fn prepare(&self, py: Python, time_us: f64) -> PyResult<()> {
+        let control = &self.control;
+        step_here(py, Some(duration("time_us", time_us)?), |deadline| locked(control).prepare_until(deadline))
+    }
+}
+
 impl<C: Control> Stepper<C> {
     pub fn new(
         predictor: &Bound<PyAny>,
@@ -112,10 +124,7 @@ impl<C: Control> Stepper<C> {
 
     pub fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
         let py = state.py();
-        if deadline_us.is_some_and(|time| time.is_nan() || time < 0.0) {
-            return Err(refusal("deadline_us: expected a number that is not negative"));
-        }
-        let time = deadline_us.map(|time| Duration::from_secs_f64((time / 1e6).min(CENTURY_S)));
+        let time = deadline_us.map(|time| duration("deadline_us", time)).transpose()?;
         if !self.read_plainly(state) {
             let checked = py
                 .import("surefoot._states")?

@@ -75,7 +75,7 @@ fn read_points(path: &Path, controller: &Controller, column: &str) -> Result<Vec
     let rows = StateReader::open(path, &controller.parameter_names())?.with_column(column);
     for row in rows.with_warnings(&controller.action_names(), warn) {
         let row = row?;
-        let reference = match row.extra.as_deref().map(str::trim) {
+        let reference = match row.extras[0].as_deref().map(str::trim) {
             None | Some("") => None,
             Some(text) if text.eq_ignore_ascii_case("infeasible") => Some(None),
             Some(text) => Some(Some(text.replace(',', ".").parse().map_err(|_| {

@@ -37,7 +37,7 @@ pub struct Args {
     deadline_us: Option<u64>,
     #[arg(long, value_enum, default_value_t = Backend::Auto)]
     solver: Backend,
-    /// Take the rows as consecutive steps of one run; a column `deadline_us` sets each row's deadline
+    /// Take the rows as consecutive steps of one run; columns `deadline_us` and `prepare_us` set each row's deadline, and the idle time before it
     #[arg(long = "loop")]
     is_loop: bool,
     /// When to search on for a better plan
@@ -57,6 +57,8 @@ pub struct Args {
     #[command(flatten)]
     leniency: Leniency,
 }
+
+const TIME_COLUMNS: [&str; 2] = ["deadline_us", "prepare_us"];
 
 enum Stepper {
     Alone(Box<Controller>),
@@ -96,7 +98,7 @@ pub fn run(args: &Args) -> Result<()> {
     let states = states.with_twins(columns.twins.clone()).with_defaults(columns.defaults.clone());
     let mut states = states.with_warnings(&actions, output::warn);
     if args.is_loop {
-        states = states.with_column("deadline_us").past_bad_rows();
+        states = TIME_COLUMNS.iter().fold(states, |states, name| states.with_column(name)).past_bad_rows();
     }
     if !args.json {
         say!("{}", csv_header(&actions))?;
@@ -106,14 +108,14 @@ pub fn run(args: &Args) -> Result<()> {
         && let Some(row) = states.next()
     {
         count += 1;
-        let (state, own_limit) = match row.and_then(|row| with_limit(row, &source, count)) {
+        let (state, [own_limit, idle]) = match row.and_then(|row| with_times(row, &source, count)) {
             Ok(row) => row,
             Err(error) if states.has_ended() => return Err(error),
             Err(error) => {
                 note!("error: {error}");
                 bad_rows += 1;
                 // The loop answers `safe` to what is no state, and forgets its plan and with it the proof.
-                (Vec::new(), None)
+                (Vec::new(), [None; 2])
             }
         };
         if let Some(navigator) = &mut navigator {
@@ -131,6 +133,9 @@ pub fn run(args: &Args) -> Result<()> {
             last_trouble = trouble;
         }
         let state = columns.without_blanks(state);
+        if let (Stepper::Loop(control), Some(idle @ 1..)) = (&mut stepper, idle) {
+            control.prepare(Instant::now().checked_add(Duration::from_micros(idle)));
+        }
         let limit = own_limit.or(args.deadline_us).map(Duration::from_micros);
         let began = Instant::now();
         let deadline = limit.and_then(|limit| began.checked_add(limit));
@@ -241,13 +246,16 @@ impl Columns {
     }
 }
 
-/// The state of a row, and its own deadline in microseconds.
-fn with_limit(row: StateRow, source: &str, count: usize) -> Result<(Vec<f64>, Option<u64>)> {
-    let limit = row.extra.as_deref().filter(|cell| !cell.is_empty()).map(non_negative).transpose();
-    let refusal =
-        |cause| Error::Input(format!("{source}: line {}, state {count}: column `deadline_us`: {cause}", row.line));
-    let limit = limit.map_err(refusal)?;
-    Ok((row.state, limit.map(|micros| micros as u64)))
+/// The state of a row, and its [`TIME_COLUMNS`].
+fn with_times(row: StateRow, source: &str, count: usize) -> Result<(Vec<f64>, [Option<u64>; 2])> {
+    let mut times = [None; 2];
+    for ((time, cell), name) in times.iter_mut().zip(&row.extras).zip(TIME_COLUMNS) {
+        let micros = cell.as_deref().filter(|cell| !cell.is_empty()).map(non_negative).transpose();
+        let refusal =
+            |cause| Error::Input(format!("{source}: line {}, state {count}: column `{name}`: {cause}", row.line));
+        *time = micros.map_err(refusal)?.map(|micros| micros as u64);
+    }
+    Ok((row.state, times))
 }
 
 fn csv_header(actions: &[String]) -> String {

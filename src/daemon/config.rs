@@ -74,6 +74,7 @@ pub struct Control {
     pub sensor_tolerance: Distances,
     pub max_tolerance: f64,
     pub timing_tolerance: f64,
+    pub idle_share: f64,
     /// The first values of the parameters that the daemon fills in.
     pub start: BTreeMap<String, f64>,
     /// Where those are kept over a restart.
@@ -347,6 +348,7 @@ impl Default for Control {
             sensor_tolerance: Distances::InOrder(Vec::new()),
             max_tolerance: options.max_tolerance,
             timing_tolerance: 0.1,
+            idle_share: 0.2,
             start: BTreeMap::new(),
             history: None,
             require: Vec::new(),
@@ -430,6 +432,7 @@ impl Config {
             ),
             ((0.0..=1.0).contains(&control.gap), "[control] `gap` must be from 0 to 1"),
             (self.state.timeout_ms.is_some() && !self.state.hold, "[state] needs `timeout_ms`, and cannot `hold`"),
+            ((0.0..=0.5).contains(&control.idle_share), "[control] `idle_share` must be from 0 to 0.5"),
             ((0.0..=0.5).contains(&control.timing_tolerance), "[control] `timing_tolerance` must be from 0 to 0.5"),
             (self.name.chars().all(is_name_character), "`name` may hold only letters, digits, `-` and `_`"),
             (

@@ -14,7 +14,9 @@ use surefoot_proof::error::{Error, Result};
 use super::actuation::Actuator;
 use super::config::Realtime;
 use super::exchange::{Delivery, Exchange};
+use super::idle::{Idle, Polled};
 use super::machine::{Clock, Command, Intake, Machine, Outcome, Phase};
+use super::mailbox::Mailbox;
 use super::network::outlet::Outlet;
 use super::payload::Defect;
 use super::realtime::{self, Spin};
@@ -66,6 +68,8 @@ impl ControlThread {
 
     fn run(mut self, mut spin: Spin) {
         let (mut spin_until, mut reloads, mut unkept) = (Instant::now(), 0, None);
+        // A state could not interrupt work that kept zenoh from reading it.
+        let mut idle = Idle::new(if spin.starves_network { 0.0 } else { self.machine.pilot().rules.idle_share });
         while self.machine.phase() != Phase::Stopped {
             reloads += u64::from(self.take_reload());
             self.machine.switch(self.exchange.enabled.load(Ordering::Acquire), Instant::now());
@@ -80,18 +84,24 @@ impl ControlThread {
                 Outcome::Send => {
                     self.send(now);
                     unkept = Some(now);
-                    if self.machine.command().solved.is_some() {
+                    idle.cancel();
+                    if let Some((_, start)) = self.machine.command().solved {
                         spin_until = now + spin.allowance();
+                        let rules = &self.machine.pilot().rules;
+                        if !self.machine.is_simulated() {
+                            idle.plan(start, rules.period, rules.step);
+                        }
                     }
                 }
             }
             unkept.take_if(|sent| self.keep_past(*sent));
             self.show_condition(reloads, now);
             if self.machine.phase() != Phase::Stopped {
-                self.wait(
-                    spin_until,
-                    self.machine.next_due(now).map_or(now + HEARTBEAT, |due| due.min(now + HEARTBEAT)),
-                );
+                let due = self.machine.next_due(now).map_or(now + HEARTBEAT, |due| due.min(now + HEARTBEAT));
+                match idle.take_turn(now) {
+                    Some(end) => idle.note(self.prepare(end.min(due))),
+                    None => self.wait(spin_until, idle.begins().map_or(due, |begin| begin.min(due))),
+                }
             }
         }
         while unkept.is_some_and(|sent| !self.keep_past(sent)) {
@@ -197,10 +207,24 @@ impl ControlThread {
         });
     }
 
+    /// Returns how long that took, if it has finished.
+    fn prepare(&mut self, end: Instant) -> Option<Duration> {
+        let (exchange, began) = (&*self.exchange, Instant::now());
+        // With a period, a state waits for its tick anyway.
+        let has_ticks = self.machine.pilot().rules.period.is_some();
+        let is_called_away = || {
+            exchange.readings.iter().skip(has_ticks.into()).any(is_new)
+                || exchange.stop.load(Ordering::Relaxed)
+                || !exchange.enabled.load(Ordering::Relaxed)
+        };
+        let clock = Polled::new(|_| Instant::now() >= end || is_called_away());
+        self.machine.prepare(&clock);
+        (!clock.has_ended()).then(|| began.elapsed())
+    }
+
     fn wait(&self, spin_until: Instant, due: Instant) {
         while Instant::now() < spin_until.min(due) {
-            let is_new = |delivery: &mut Option<Delivery>| delivery.as_ref().is_some_and(|delivery| delivery.is_new);
-            if self.exchange.readings.iter().any(|newest| newest.visit(is_new) == Some(true)) {
+            if self.exchange.readings.iter().any(is_new) {
                 return;
             }
             // zenoh's sending thread may be waiting for this very core.
@@ -208,4 +232,8 @@ impl ControlThread {
         }
         thread::park_timeout(due.saturating_duration_since(Instant::now()));
     }
+}
+
+fn is_new(newest: &Mailbox<Delivery>) -> bool {
+    newest.visit(|delivery| delivery.as_ref().is_some_and(|delivery| delivery.is_new)) == Some(true)
 }

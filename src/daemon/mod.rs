@@ -19,6 +19,7 @@ mod counters;
 mod exchange;
 mod explanations;
 mod history;
+pub mod idle;
 mod log_queue;
 pub mod logging;
 mod machine;

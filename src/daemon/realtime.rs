@@ -129,6 +129,8 @@ impl Throttle {
 
 /// Says how long the control thread may poll before it sleeps.
 pub struct Spin {
+    /// Whether the thread keeps zenoh's from their CPU while it runs.
+    pub starves_network: bool,
     longest: Duration,
     /// `None` for an ordinary thread, which is not throttled.
     throttle: Option<Throttle>,
@@ -153,7 +155,7 @@ impl Spin {
         });
         let longest = if warning.is_some() { Duration::ZERO } else { wanted };
         let throttle = (control.priority > 0 && !longest.is_zero()).then_some(throttle);
-        (Self { longest, throttle, credit: 0.0, reckoned: None }, warning)
+        (Self { starves_network: control.starves(network), longest, throttle, credit: 0.0, reckoned: None }, warning)
     }
 
     /// How long the calling thread may spin from now. It neither allocates nor waits.

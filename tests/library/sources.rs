@@ -136,3 +136,46 @@ fn the_step_keeps_to_the_clock_that_it_is_given() {
         assert_eq!(step.source, Some(source));
     }
 }
+
+/// The cost of a run of the pump against a load that the model does not know of, and the wins of the prepared plans.
+fn prepared_run(predictor: &Predictor, [idle, deadline]: [u64; 2], options: &Options) -> (f64, u64) {
+    let (mut control, mut level, mut cost) = (Loop::new(predictor, options).unwrap(), 2.0, 0.0);
+    for step in 0..30 {
+        if idle > 0 {
+            control.prepare_until(Deadline::After(idle));
+        }
+        let allowed = if step == 0 { 5000 } else { deadline };
+        let pump = control.step_until(&[level], Deadline::After(allowed)).plan.map_or(0.0, |plan| plan.action[0]);
+        cost += (level - 5.0_f64).powi(2) + 0.1 * pump;
+        level = 0.93 * level + 1.7 * pump - 0.31 + 0.05 * f64::from(step).sin();
+    }
+    (cost, control.take_counts().find(|(source, _)| *source == Source::Prepared).unwrap().1.wins)
+}
+
+#[test]
+fn idle_time_gives_a_step_with_no_time_the_plans_of_an_unhurried_one() {
+    let (predictor, usual) = (bare(&pump(8)), Options::default());
+    let (unhurried, _) = prepared_run(&predictor, [0, u64::MAX], &usual);
+    let (prepared, wins) = prepared_run(&predictor, [u64::MAX, 0], &usual);
+    let hurried = prepared_run(&predictor, [0, 0], &usual);
+    assert!(
+        prepared < 1.02 * unhurried && wins > 10 && hurried.0 > 1.5 * unhurried,
+        "{unhurried} {prepared} {hurried:?}"
+    );
+    assert_eq!(prepared_run(&predictor, [u64::MAX, 0], &without(&["prepared"])), hurried);
+}
+
+#[test]
+fn idle_time_leaves_the_proof_of_the_run_and_an_unhurried_answer_as_they_are() {
+    let rover = shipped("rover");
+    let [mut idle, mut plain] = [0; 2].map(|_| Loop::new(&rover, &Options::default()).unwrap());
+    let (plant, mut state) = (rover.contents().plant.as_ref().unwrap(), [0.8, 0.8, 0.0, 0.0]);
+    for count in 0..100 {
+        (0..count % 3).for_each(|_| idle.prepare(None));
+        let (own, other) = (idle.step(&state, None), plain.step(&state, None));
+        assert_eq!((own.status, own.proof), (other.status, other.proof));
+        let (own, other) = (own.plan.unwrap(), other.plan.unwrap());
+        assert!((own.objective - other.objective).abs() < 1e-9);
+        plant.advance(&mut state, own.action, &mut vec![0.0; plant.variables.len()]);
+    }
+}

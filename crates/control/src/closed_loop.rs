@@ -103,6 +103,19 @@ impl Loop {
         step
     }
 
+    /// Uses the time until the next state: it plans for the state that it expects, and the next step corrects that plan.
+    /// That also warms what the step will read, so it is best called to end just before the state comes.
+    ///
+    /// It returns at `deadline`, or once it has the best plan. It does nothing before the first step, or for a vehicle.
+    pub fn prepare(&mut self, deadline: Option<Instant>) {
+        self.prepare_until((&deadline).into());
+    }
+
+    /// The same with a clock of the caller's, which may end it when a state comes, or with a budget of work.
+    pub fn prepare_until(&mut self, deadline: Deadline) {
+        self.0.runtime.prepare(deadline);
+    }
+
     /// The last state with what was filled in. `None` for a model that has nothing to fill in.
     #[doc(hidden)]
     pub fn completed_state(&self) -> Option<&[f64]> {

@@ -15,6 +15,9 @@ pub struct LastPlan {
     /// The same a step later, unless the `standing` is [`Standing::Unmade`].
     pub guess: Vec<f64>,
     pub standing: Standing,
+    /// A plan for the state that is expected, and the clock of the step that it is for.
+    pub prepared: Vec<f64>,
+    prepared_for: Option<u64>,
     /// Takes the integers first, since they switch the rows of the others, and those in the model's order.
     sweep: Sweep,
     /// The variables that only their rows hold up and that the cost presses down, with their lower bounds.
@@ -26,6 +29,8 @@ pub enum Standing {
     Unmade,
     Refused,
     Passed,
+    /// It is the prepared plan, which has its own last step.
+    Prepared,
 }
 
 impl LastPlan {
@@ -35,7 +40,8 @@ impl LastPlan {
         let order: Vec<usize> = choices.chain(problem.unknowns()).collect();
         let (values, guess) = (vec![0.0; count], vec![0.0; count]);
         let (sweep, slacks) = (Sweep::new(problem, &order), slacks(problem));
-        Self { values, is_known: false, clock: 0, recipe: 0, guess, standing: Standing::Unmade, sweep, slacks }
+        let (prepared, prepared_for, standing) = (values.clone(), None, Standing::Unmade);
+        Self { values, is_known: false, clock: 0, recipe: 0, guess, standing, prepared, prepared_for, sweep, slacks }
     }
 
     #[inline]
@@ -57,6 +63,20 @@ impl LastPlan {
     pub fn forget(&mut self) {
         self.remember(None);
         self.clock = self.clock.wrapping_add(u32::MAX.into());
+    }
+
+    pub fn keep_prepared(&mut self, plan: &[f64]) {
+        self.prepared.copy_from_slice(plan);
+        self.prepared_for = Some(self.clock);
+    }
+
+    pub fn drop_prepared(&mut self) {
+        self.prepared_for = None;
+    }
+
+    #[inline(always)]
+    pub fn is_prepared(&self) -> bool {
+        self.prepared_for == Some(self.clock)
     }
 
     pub fn has_slacks(&self) -> bool {

@@ -22,6 +22,8 @@ mod witness;
 mod locator;
 
 mod last_plan;
+
+mod foresight;
 mod mode_solver;
 mod mover;
 mod searches;

@@ -9,6 +9,7 @@ use surefoot_proof::problem::Problem;
 use surefoot_solve::Deadline;
 use surefoot_vehicle::{Briefing, Orders};
 
+use crate::foresight::Foresight;
 use crate::last_plan::LastPlan;
 use crate::locator::Locator;
 use crate::mode_solver::ModeSolver;
@@ -49,6 +50,8 @@ pub struct Runtime {
     locator: Locator,
     /// `None` without a sensor tolerance.
     nearest: Option<Nearest>,
+    /// `None` unless it takes prepared plans.
+    foresight: Option<Foresight>,
     sources: Sources,
     work: Work,
     problem: Problem,
@@ -66,10 +69,13 @@ impl Runtime {
             4 => self.plan_for(simd, &state[..4], &mut deadline),
             _ => self.plan_for(simd, state, &mut deadline),
         });
-        let Self { locator, sources, work, .. } = self;
+        let Self { locator, foresight, sources, work, .. } = self;
         let last_plan = &mut work.last_plan;
         let Answer { status, proof, gap, source, plan } =
             work.gate.conclude(|published| last_plan.iter_mut().for_each(|last| last.end_step(published)));
+        if let Some((foresight, last)) = foresight.as_mut().zip(last_plan.as_ref()) {
+            foresight.end_step(last.clock, plan.map(|plan| plan.action));
+        }
         let clipped = if plan.is_some() { &locator.clipped[..] } else { &[] };
         Step {
             status,
@@ -79,6 +85,25 @@ impl Runtime {
             source: source.map(|source| sources.count_win(source)),
             clipped,
             estimates: &[],
+        }
+    }
+
+    /// Looks for a plan for the state that a loop expects next. The next step starts from that, and checks it like any other.
+    /// A second call goes on from the plan of the first.
+    pub fn prepare(&mut self, mut deadline: Deadline) {
+        let Self { locator, foresight: Some(foresight), sources, work, problem, .. } = self else { return };
+        let next = work.last_plan.as_ref().and_then(|last| foresight.next_state(problem, &locator.lifted()[1..], last));
+        let Some(dimensions) = next.and_then(|next| locator.read(next)).map(<[f64]>::len) else { return };
+        let counts = sources.counts;
+        work.begin();
+        // No proof speaks of a state that was not measured, so the proof of the run is neither asked nor told.
+        work.gate.note_projection();
+        dispatch!(self.vectors, simd => {
+            sources.ask_in_turn(simd, &locator.locate(simd, dimensions, true), work, &mut deadline)
+        });
+        sources.counts = counts;
+        if let Some(last) = work.last_plan.as_mut().filter(|_| work.gate.has_plan()) {
+            last.keep_prepared(work.gate.best());
         }
     }
 
@@ -134,7 +159,8 @@ impl Runtime {
         let tolerance = project::own_tolerance(setup.predictor, setup.sensor_tolerance)?;
         let nearest = tolerance.as_ref().map(|tolerance| Nearest::new(problem, &setup.scales, tolerance));
         let locator = Locator::new(setup.predictor, setup.trees, tolerance);
-        Ok(Self { locator, nearest, sources, work, problem: problem.clone(), vectors: vector_level() })
+        let foresight = (setup.is_loop && order.contains(&Source::Prepared)).then(|| Foresight::new(setup.predictor));
+        Ok(Self { locator, nearest, foresight, sources, work, problem: problem.clone(), vectors: vector_level() })
     }
 
     pub fn problem(&self) -> &Problem {
@@ -191,7 +217,10 @@ impl Runtime {
     /// Forgets the last plan, but goes on with a solve that the deadline has cut short.
     pub fn drop_plan(&mut self) {
         self.interrupt_run();
-        self.work.last_plan.iter_mut().for_each(|last| last.remember(None));
+        if let Some(last) = &mut self.work.last_plan {
+            last.remember(None);
+            last.drop_prepared();
+        }
     }
 
     /// Forgets all that earlier steps have found.

@@ -52,6 +52,10 @@ impl Work {
         self.last_plan.as_ref().filter(|last| last.standing != Standing::Unmade).map(|last| &last.guess[..])
     }
 
+    pub fn is_guess_prepared(&self) -> bool {
+        self.last_plan.as_ref().is_some_and(|last| last.standing == Standing::Prepared)
+    }
+
     /// Once the advice has been followed to its end: whether that settles the step. Advice that has no plan here, or
     /// none as good as the last, is not right here.
     #[inline(always)]

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use crate::daemon::idle::Polled;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
-use surefoot_control::{Options, Order, Status};
+use surefoot_control::{Deadline, Options, Order, Status};
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified};
@@ -234,6 +235,9 @@ impl Replay<'_> {
         let recorded = recorded?;
         if let Some(plant) = &self.model.plant {
             plant.advance(self.expected.insert(state.clone()), &recorded, &mut vec![0.0; plant.variables.len()]);
+        }
+        if let Some(polls) = step.prepared {
+            policy.commander.runtime().prepare(Deadline::On(&Polled::new(|asked| asked >= polls)));
         }
         let deadline = self.args.deadline_us.map(|limit| Instant::now() + Duration::from_micros(limit.into()));
         let arrival_ns = time_ns.saturating_sub((1e3 * step.latency_us.unwrap_or(0.0)) as u64);

@@ -178,6 +178,7 @@ impl Machine {
         let order = commander.command(state, measured, deadline);
         let next_change = note(order, &mut self.verdict, &mut self.action, &mut self.clipped);
         self.outlook.take_back(commander);
+        self.verdict.prepared = self.pilot.prepared.take();
         next_change
     }
 }

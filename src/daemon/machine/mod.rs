@@ -30,8 +30,10 @@ pub use outlook::{Outlook, Sighting};
 pub use pilot::Pilot;
 pub use rules::{Command, Feed, Reading, Remembered, Rules, STATE};
 use schedule::Schedule;
-use surefoot_control::{Pose, Status};
+use surefoot_control::{Deadline, Pose, Status};
 pub use watch::{Lapse, Timing};
+
+use super::idle::Polled;
 
 /// The machine's only source of time. It never goes back.
 pub trait Clock {
@@ -233,6 +235,14 @@ impl Machine {
             Phase::Stopping(end) if now >= end => self.release(Phase::Stopped, now),
             Phase::Stopping(_) => self.brake(clock, now),
             Phase::Starting | Phase::Following | Phase::Holding | Phase::Safe => self.control(clock, now),
+        }
+    }
+
+    /// Works on the state that is expected next, until the clock is up.
+    pub fn prepare<F: Fn(u64) -> bool>(&mut self, clock: &Polled<F>) {
+        if self.started.is_some() {
+            self.pilot.policy.commander.runtime().prepare(Deadline::On(clock));
+            self.pilot.prepared = Some(clock.polls());
         }
     }
 

@@ -23,6 +23,8 @@ pub struct Pilot {
     /// `None` unless the loop is proved.
     pub expectation: Option<Expectation>,
     pub stillness: Stillness,
+    /// As for a [`Command`](super::Command), of the step to come.
+    pub prepared: Option<u64>,
     /// Their variables are counted from the first input, since a longer minimum time adds states.
     pub interlocks: Vec<Logic>,
     /// The parameters that move with time and come on a key of their own, each with its feed.
@@ -67,6 +69,7 @@ impl Pilot {
             origins: (0..count).map(origin).collect(),
             memory: Memory::new(plant, &rules),
             expectation: plant.filter(|_| policy.unproved_loop.is_none()).and_then(Expectation::new),
+            prepared: None,
             stillness: Stillness::new(plant, measured),
             policy,
             rules,

@@ -26,6 +26,8 @@ pub struct Rules {
     pub step: Option<Duration>,
     /// The share of a step by which the timing may be off.
     pub timing_tolerance: f64,
+    /// The share of the time that may go into work on the next state.
+    pub idle_share: f64,
     /// The safe action as it is without a state. An actuator whose action has expired is taken to do this.
     pub safe_action: Vec<f64>,
     pub valid_for: Duration,
@@ -107,6 +109,8 @@ pub struct Command<'a> {
     pub heading: Option<(f64, Instant)>,
     /// The plant's time, if that is not the clock's.
     pub simulated: Option<Duration>,
+    /// If its state was prepared for, how often that work asked the clock and went on.
+    pub prepared: Option<u64>,
 }
 
 impl<'a> Command<'a> {
@@ -128,6 +132,7 @@ impl<'a> Command<'a> {
             lapse: None,
             heading: None,
             simulated: None,
+            prepared: None,
         }
     }
 }
@@ -143,10 +148,11 @@ impl Rules {
         self.is_strict && self.step.is_some_and(|step| age + self.slack() >= step)
     }
 
-    /// Those that a vehicle's check allows for, with a state of this age. A played-out command may be late by the slack.
+    /// Those that a vehicle's check allows for, with a state of this age. A command that is played out is late by a tenth of a step.
     pub fn delays(&self, age: Duration) -> Delays {
         let step = self.period.map_or(self.slack(), |_| Duration::ZERO);
-        let [pose, command, step] = [age, self.deadline.max(self.slack()), step].map(|delay| delay.as_secs_f64());
+        let [pose, command, step] =
+            [age, self.deadline.max(self.step.unwrap_or_default() / 10), step].map(|delay| delay.as_secs_f64());
         Delays { pose, command, step }
     }
 

@@ -81,6 +81,8 @@ fields! { |sent|
     /// The solver's time ran out, so the same state may get another answer next time.
     #[serde(default)]
     cut_short: bool, "boolean" = sent.cut_short;
+    /// How often the work before the state had asked its clock and gone on.
+    prepared: Option<u64>, "integer" = sent.command.prepared;
     /// The state did not come one step after the last.
     #[serde(default)]
     off_period: bool, "boolean" = sent.command.lapse.is_some_and(Lapse::is_of_timing);

@@ -72,6 +72,7 @@ impl Wiring {
             feeds,
             safe_action,
             timing_tolerance: config.control.timing_tolerance,
+            idle_share: if vehicle.is_some() { 0.0 } else { config.control.idle_share },
             stop_time: Duration::from_millis(config.control.stop_ms.into()),
             has_simulated_time: config.control.simulated_time,
             // A way to stop from where a vehicle no longer is would prove nothing.

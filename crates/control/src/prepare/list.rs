@@ -20,7 +20,7 @@ pub fn of(options: &Options, improves: bool) -> Result<Vec<Source>, String> {
         return Err(format!("there is no `{}` to switch off, only {}", unknown.escape_debug(), names.join(", ")));
     }
     let mut order = [Source::ALL, &[Source::Search]].concat();
-    let is_last_plan = |source: &Source| matches!(source, Source::Shift | Source::Repair);
+    let is_last_plan = |source: &Source| matches!(source, Source::Shift | Source::Repair | Source::Prepared);
     match (options.improve, improves) {
         (_, true) => {}
         // Advice that is trusted only by order must not end a step before the last plan has been compared with it.

@@ -33,9 +33,9 @@ const MAX_FAULTS_IN_LINE: usize = 256;
 pub struct StateRow {
     /// Finite values, in parameter order.
     pub state: Vec<f64>,
-    /// The cell of the column asked for with `with_column`, if the table has it.
+    /// The cell of each column asked for with `with_column`, if the table has it.
     /// A number in it has a decimal point, whatever the table's mark.
-    pub extra: Option<String>,
+    pub extras: Vec<Option<String>>,
     /// The line on which the row starts, from 1.
     pub line: usize,
 }
@@ -51,8 +51,8 @@ pub struct StateReader {
     defaults: Vec<Option<f64>>,
     /// Pairs of parameters that are one value.
     twins: Vec<[usize; 2]>,
-    extra: Option<String>,
-    extra_column: Option<usize>,
+    extras: Vec<String>,
+    extra_columns: Vec<Option<usize>>,
     actions: Vec<String>,
     warn: fn(&str),
     /// What has drawn a warning, and draws no more.
@@ -79,8 +79,8 @@ impl StateReader {
             parameters: parameters.to_vec(),
             defaults: Vec::new(),
             twins: Vec::new(),
-            extra: None,
-            extra_column: None,
+            extras: Vec::new(),
+            extra_columns: Vec::new(),
             actions: Vec::new(),
             warn: |_| {},
             warned_of: BTreeSet::new(),
@@ -100,8 +100,10 @@ impl StateReader {
         Ok(Self::new(Box::new(BufReader::new(file)), &path.display().to_string(), parameters))
     }
 
-    pub fn with_column(self, name: &str) -> Self {
-        Self { extra: Some(name.into()), ..self }
+    pub fn with_column(mut self, name: &str) -> Self {
+        self.extras.push(name.into());
+        self.extra_columns.push(None);
+        self
     }
 
     /// Lets a header leave out the parameters that have a default.
@@ -178,8 +180,8 @@ impl StateReader {
                 return Err(format!("line {}: the header has no column {first} or {second}", start.header_line));
             }
         }
-        self.extra_column = self.extra.as_ref().and_then(|name| Columns::of(&start.layout.header).find(name));
-        let lookalikes = names::lookalikes(&start.layout, &parameters, self.extra.as_deref(), &self.actions);
+        self.extra_columns = self.extras.iter().map(|name| Columns::of(&start.layout.header).find(name)).collect();
+        let lookalikes = names::lookalikes(&start.layout, &parameters, &self.extras, &self.actions);
         let lookalikes = lookalikes.iter().map(|warning| format!("line {}: {warning}", start.header_line));
         lookalikes.chain(start.warning).for_each(|warning| self.warn_once(&warning, &warning));
         (self.pending, self.header_line) = (start.rows.into(), start.header_line);
@@ -264,9 +266,9 @@ impl StateReader {
                 None => state.push(value((state.len(), name))?),
             }
         }
-        let extra = self.extra_column.and_then(|column| cells.get(column));
-        let extra = extra.map(|cell| cells::lenient_number(cell).map_or_else(|| cell.clone(), |n| n.to_string()));
-        Ok(StateRow { state, extra, line })
+        let plain = |cell: &String| cells::lenient_number(cell).map_or_else(|| cell.clone(), |n| n.to_string());
+        let extras = self.extra_columns.iter().map(|&column| cells.get(column?).map(plain)).collect();
+        Ok(StateRow { state, extras, line })
     }
 
     /// What a row that is no state looks like as a whole.

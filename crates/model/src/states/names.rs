@@ -65,15 +65,19 @@ pub fn is_own_column(name: &str, parameters: &[String]) -> bool {
 }
 
 /// A warning for each name that ignored columns resemble. `known` are columns that are rightly ignored.
-pub fn lookalikes(layout: &Layout, parameters: &[String], extra: Option<&str>, known: &[String]) -> Vec<String> {
-    let extra_column = extra.and_then(|name| Columns::of(&layout.header).find(name));
-    let absent = parameters.iter().zip(&layout.columns).filter(|(_, column)| column.is_none());
-    let absent: Vec<&str> = absent.map(|(name, _)| &name[..]).chain(extra.filter(|_| extra_column.is_none())).collect();
+pub fn lookalikes(layout: &Layout, parameters: &[String], extras: &[String], known: &[String]) -> Vec<String> {
+    let extra_columns: Vec<_> = extras.iter().map(|name| Columns::of(&layout.header).find(name)).collect();
+    let absent = parameters
+        .iter()
+        .zip(&layout.columns)
+        .chain(extras.iter().zip(&extra_columns))
+        .filter(|(_, column)| column.is_none());
+    let absent: Vec<&str> = absent.map(|(name, _)| &name[..]).collect();
     let compared = &absent[absent.len().saturating_sub(MOST_COMPARED)..];
     let (read, siblings): (HashSet<_>, _) = (layout.columns.iter().flatten().collect(), Siblings::of(parameters));
     let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
     for (position, name) in layout.header.iter().enumerate() {
-        let is_read = read.contains(&position) || extra_column == Some(position);
+        let is_read = read.contains(&position) || extra_columns.contains(&Some(position));
         if is_read || known.contains(name) || is_own_column(name, parameters) {
             continue;
         }
@@ -92,7 +96,7 @@ pub fn lookalikes(layout: &Layout, parameters: &[String], extra: Option<&str>, k
                 format!("the columns {}{more} are ignored, though they look", listed.join(", "))
             }
         };
-        let kind = if extra == Some(meant) { "the optional column" } else { "the parameter" };
+        let kind = if extras.iter().any(|extra| extra == meant) { "the optional column" } else { "the parameter" };
         let lack = if absent.contains(&meant) { ", which the table lacks" } else { "" };
         format!("{subject} like {kind} {}{lack}", quoted(meant))
     };

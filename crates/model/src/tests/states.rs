@@ -196,7 +196,7 @@ fn a_row_is_given_without_reading_past_its_line() {
     }
     for text in ["1,2\n", "# px,py\n1,2\n", "px,py,optimum\r\n1,2,7\r\n"] {
         let row = reader(text.as_bytes().chain(Stalled)).with_column("optimum").next().unwrap().unwrap();
-        assert_eq!((row.state, row.extra), (vec![1.0, 2.0], text.contains('7').then(|| "7".into())));
+        assert_eq!((row.state, row.extras), (vec![1.0, 2.0], vec![text.contains('7').then(|| "7".into())]));
     }
 }
 

@@ -100,7 +100,9 @@ impl PlanSource for Descent {
         let has_start = self.take_lead(at, work, clock);
         if work.searches.is_exact() {
             match has_start {
-                true if work.searches.has_choices() => _ = self.solve(Start::Given(true), at, work, deadline),
+                true if work.searches.has_choices() => {
+                    _ = self.solve(Start::Given(!work.is_guess_prepared()), at, work, deadline);
+                }
                 true => work.searches.solve_root_from(&self.start, at.lifted, &mut work.gate, deadline),
                 false => {}
             }
@@ -128,7 +130,7 @@ impl PlanSource for Descent {
 impl Descent {
     /// Makes the last step's unfinished solve the start, or else its plan. False if there is neither.
     fn take_lead(&mut self, at: &Location, work: &Work, clock: Option<u64>) -> bool {
-        if self.lead.is_due(clock) {
+        if self.lead.is_due(clock) && !work.is_guess_prepared() {
             self.mover.apply(&self.lead.values, at.state(), &mut self.start);
             return true;
         }
@@ -136,7 +138,8 @@ impl Descent {
     }
 
     fn solve_lead(&mut self, at: &Location, work: &mut Work, clock: Option<u64>, deadline: &mut Deadline) -> Attempt {
-        let start = if self.take_lead(at, work, clock) { Start::Given(true) } else { Start::AtRest };
+        let start =
+            if self.take_lead(at, work, clock) { Start::Given(!work.is_guess_prepared()) } else { Start::AtRest };
         self.solve(start, at, work, deadline)
     }
 

@@ -16,6 +16,8 @@ sources! {
     Shift = shift::Shift,
     /// The same, mended where it no longer passes.
     Repair = repair::Repair,
+    /// What the loop found in its idle time, mended for the state that came.
+    Prepared = prepared::Prepared,
     /// A rule that makes a plan in one pass, outside the proved leaves.
     Recipe = recipe::Recipe,
     /// A solve with the integers of the last plan.

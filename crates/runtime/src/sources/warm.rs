@@ -6,6 +6,7 @@ use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
 use super::shape::{Next, PlanSource};
+use crate::last_plan::Standing;
 use crate::locator::Location;
 use crate::searches::visit;
 use crate::setup::Setup;
@@ -38,7 +39,8 @@ impl PlanSource for Warm {
             && !deadline.expired()
             && let Some(search) = work.searches.nearby(at.lifted)
         {
-            search.confine(&last.guess, |index| self.is_shifted[index], true, deadline);
+            let is_whole = last.standing == Standing::Prepared;
+            search.confine(&last.guess, |index| is_whole || self.is_shifted[index], true, deadline);
             visit(search, NODES, at.lifted, &mut work.gate, deadline);
         }
         Next::AskOn
