@@ -4,7 +4,7 @@ BUILD_PACKAGES := cmake g++ pkg-config libz3-dev
 SUREFOOT := target/release/surefoot
 export SUREFOOT_PYTHON := $(abspath $(VENV))/bin/python
 
-.PHONY: build demo test test-python wheel lint predictors bench bench-loops bench-vehicle deb fuzz mutants test-faults test-systemd test-arm64 test-install test-slurm test-ros soak
+.PHONY: build demo test test-python test-c c-library wheel lint predictors bench bench-loops bench-vehicle deb fuzz mutants test-faults test-systemd test-arm64 test-install test-slurm test-ros soak
 
 build:
 	.ci/install $(BUILD_PACKAGES)
@@ -16,8 +16,15 @@ demo: build
 # The tests synthesise predictors, which takes minutes without optimisation.
 test: $(VENV)/installed
 	.ci/install $(BUILD_PACKAGES) chromium openssl strace
-	cargo test --release --locked --workspace --exclude surefoot-python
-	$(MAKE) test-python
+	cargo test --release --locked --workspace --exclude surefoot-python --exclude surefoot-c
+	$(MAKE) test-python test-c
+
+# `make c-library ARCH=arm64` builds for that on an amd64 machine.
+c-library:
+	c/package/build $(ARCH)
+
+test-c: build
+	c/tests/run $(ARCH)
 
 wheel: $(VENV)/installed
 	.ci/install cmake g++
@@ -80,8 +87,9 @@ mutants:
 test-systemd:
 	tests/system/systemd
 
-test-arm64:
+test-arm64: build
 	tests/system/arm64
+	c/tests/run arm64
 
 test-slurm: build
 	tests/system/slurm

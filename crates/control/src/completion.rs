@@ -16,6 +16,7 @@ pub fn short_forms(plant: &Plant) -> [Vec<usize>; 3] {
     })
 }
 
+/// The state of a loop in full.
 pub struct Completion {
     forms: [Vec<usize>; 3],
     /// Each value that follows from the actions, with the earliest first.
@@ -62,12 +63,7 @@ impl Completion {
 
     /// Takes the next state. Returns whether a proof of the run may go on to it, or `None` if its length suits no form.
     pub fn take(&mut self, given: &[f64]) -> Option<bool> {
-        for &(position, memory) in &self.remembered {
-            self.state[position] = match memory {
-                Memory::OfAction(input) => self.action[input],
-                Memory::Earlier(_) => self.state[position - 1],
-            };
-        }
+        self.remember_action();
         if given.len() == self.state.len() {
             self.state.copy_from_slice(given);
         } else {
@@ -77,20 +73,38 @@ impl Completion {
         Some(self.estimator.as_mut().is_none_or(|estimator| estimator.estimate(&mut self.state, &self.action, 1)))
     }
 
+    /// Takes a step in which no state has come.
+    pub fn miss(&mut self) {
+        self.remember_action();
+        self.estimator.iter_mut().for_each(Estimator::doubt);
+    }
+
+    fn remember_action(&mut self) {
+        for &(position, memory) in &self.remembered {
+            self.state[position] = match memory {
+                Memory::OfAction(input) => self.action[input],
+                Memory::Earlier(_) => self.state[position - 1],
+            };
+        }
+    }
+
     /// Takes the answer to it.
     pub fn follow(&mut self, action: Option<&[f64]>) {
         self.action.copy_from_slice(action.unwrap_or(&self.resting));
         self.estimator.iter_mut().filter(|_| action.is_none()).for_each(Estimator::doubt);
     }
 
+    /// The last one.
     pub fn state(&self) -> &[f64] {
         &self.state
     }
 
+    /// Each with its position.
     pub fn estimates(&self) -> &[(usize, f64)] {
         self.estimator.as_ref().map_or(&[], Estimator::estimates)
     }
 
+    /// As before the first state.
     pub fn reset(&mut self) {
         self.action.copy_from_slice(&self.resting);
         for &(position, Memory::OfAction(input) | Memory::Earlier(input)) in &self.remembered {

@@ -16,7 +16,7 @@ mod closed_loop;
 
 pub use closed_loop::Loop;
 #[doc(hidden)]
-pub use completion::short_forms;
+pub use completion::{Completion, short_forms};
 pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
 #[doc(hidden)]
