@@ -123,7 +123,7 @@ fn a_vehicle_allocates_nothing() {
     let (mut pose, mut command) = (Pose { x: 2.0, y: 5.0, heading: 1.0 }, [0.0; 2]);
     for step in 0..40 {
         let (angle_min, angle_increment) = (-std::f64::consts::PI, std::f64::consts::TAU / 720.0);
-        let ranges = &[1.5; 720];
+        let ranges = &[8.5; 720];
         navigator
             .observe(&Readings {
                 ranges,

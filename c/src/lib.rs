@@ -4,8 +4,8 @@
 #![warn(clippy::undocumented_unsafe_blocks)]
 
 mod boundary;
-mod codes;
+pub mod codes;
 mod driver;
-mod loops;
+pub mod loops;
 mod navigator;
 mod options;

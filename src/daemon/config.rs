@@ -424,7 +424,7 @@ impl Config {
         // The other two give the plans that the proofs promise.
         let switches: Vec<&str> =
             surefoot_control::switches().filter(|name| !["shift", "witness"].contains(name)).collect();
-        let rules: [(bool, &str); 17] = [
+        let rules: [(bool, &str); 18] = [
             (control.stop_ms <= MAX_STOP_MS, &format!("[control] `stop_ms` must be at most {MAX_STOP_MS}")),
             (
                 control.without.iter().all(|name| switches.contains(&name.as_str())),

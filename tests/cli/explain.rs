@@ -58,13 +58,13 @@ variables = { u = { min = 0, max = 1 }, w = { min = 0, max = 2 } }\nconstraints 
 }
 
 #[test]
-fn a_house_that_summer_overheats_is_told_so() {
+fn a_house_that_winter_chills_is_told_so() {
     let bench = Bench::new();
     let printed =
         bench.run(&format!("resynth {} -o p.tree --budget 2", in_repository("benches/plants/house.toml").display()));
-    // With the heating off, 4.3 kW through 0.17 kW/K keep the room 25 K over the outside.
+    // The heat pump then gives 4.875 kW. The walls, at 0.171 kW/K, and the tank lose 4.879 kW more than the people give.
     assert!(
-        printed.contains("`tout` stays at 20 and `sun` stays at 4, and then no inputs keep `room` under its `max`"),
+        printed.contains("`tout` stays at -15 and `sun` stays at 0, and then no inputs keep `room` over its `min`"),
         "{printed}"
     );
     assert!(printed.contains("\ndeadline     "), "{printed}");

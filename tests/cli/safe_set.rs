@@ -64,7 +64,7 @@ fn with_no_time_a_loop_sends_the_sets_own_action_and_claims_nothing_after_a_jump
 fn where_no_set_exists_it_says_what_drives_the_plant_out() {
     let bench = with_set(&thermostat().replace("8*on", "2*on"));
     let verdict = &bench.json("inspect p.tree")["closed_loop"];
-    assert!(verdict["reason"].as_str().unwrap().contains("`T` may go below its range"), "{verdict}");
+    assert!(verdict["reason"].as_str().unwrap().contains("no inputs keep `T` over its `min` for ever"), "{verdict}");
 }
 
 #[test]

@@ -14,7 +14,10 @@ fn the_shipped_predictors_verify_against_their_models() {
         let predictor = Predictor::load(&path).unwrap();
         assert_eq!(model.compare(&predictor), Ok(()), "run `make predictors`: {path:?} is stale");
         assert_eq!(predictor.format_version(), format::VERSION);
-        assert!(predictor.verify(1e-7).unwrap().proved_leaves() > 0);
+        let verified = predictor.verify(1e-7).unwrap();
+        assert!(
+            verified.proved_leaves() > 0 || predictor.contents().vehicle().is_some() && verified.run_proof().is_some()
+        );
     }
 }
 

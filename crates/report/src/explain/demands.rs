@@ -82,6 +82,12 @@ impl Demands {
         };
         let mut demands = Self::of_rows(problem.clone(), model.plant.as_ref(), state);
         let is_measured = problem.are_measured();
+        // The most that a penalty can come to follows from the bounds that are to be lifted.
+        for index in demands.priced.iter().flat_map(|&row| problem.rows[row].body.variables()) {
+            if model.plant.is_some() && !is_measured[index] && !problem.variables[index].integer {
+                demands.loose.variables[index].upper = f64::INFINITY;
+            }
+        }
         for (index, name, step) in bounded.into_iter().filter(|(index, ..)| !is_measured[*index]) {
             let own = &problem.variables[index];
             let room = if own.integer { INTEGER_ROOM } else { f64::INFINITY };

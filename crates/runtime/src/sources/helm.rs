@@ -63,6 +63,9 @@ impl PlanSource for Helm {
                 command = self.vehicle.braked(command);
             }
             if self.sweep.stay_near(&self.wishes, at.state(), work.gate.trial.get_mut()) {
+                // The sweep would keep a rate to the last bit, and so make a stop a crawl.
+                let plan = work.gate.trial.get_mut();
+                self.commands[0].iter().for_each(|&(index, _)| plan[index] = self.wishes[index]);
                 work.gate.offer(if is_finished { Claim::Solved } else { Claim::Iterate });
             }
         }

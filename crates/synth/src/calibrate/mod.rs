@@ -65,6 +65,15 @@ pub fn calibrate(plant: &Plant, runs: &[Vec<Sample>]) -> Result<Calibration, Str
     if plant.vehicle.is_some() {
         return Err("a `[vehicle]` has `slip` and `veer` in place of a disturbance, and those are not found".into());
     }
+    // Until they have settled, the errors of estimates are no fault of the model's.
+    let unsettled = plant.observer.as_ref().map_or(0, |observer| observer.settling.0.max(observer.settling.1));
+    let runs: &[&[Sample]] =
+        &runs.iter().filter_map(|run| run.get(unsettled..).filter(|rest| rest.len() > 1)).collect::<Vec<_>>();
+    if runs.is_empty() {
+        return Err(format!(
+            "its estimates take {unsettled} steps to settle, and no stretch of the recording is longer"
+        ));
+    }
     let (written, estimated) = (plant.as_written(), plant.estimated());
     let is_measured = |state: &usize| !plant.variables[*state].integer && !estimated.contains(state);
     let states: Vec<usize> = (0..plant.histories().start).filter(is_measured).collect();
@@ -79,7 +88,7 @@ pub fn calibrate(plant: &Plant, runs: &[Vec<Sample>]) -> Result<Calibration, Str
     }
     let (exceeded, spread) = (exceeded(plant, runs)?, plant.spread(&plant.noise));
     let errors = |(&state, surprises): (&usize, Vec<Vec<f64>>)| {
-        let pairs = runs.iter().flatten().zip(truths.iter().flatten());
+        let pairs = runs.iter().copied().flatten().zip(truths.iter().flatten());
         let noise = largest(pairs.map(|(sample, truth)| sample.state[state] - truth[state]));
         let disturbance = largest(misses(plant, runs, &truths, state).into_iter().flatten());
         let steps = runs.iter().flat_map(|run| run.iter().skip(1)).map(|sample| sample.step);
@@ -105,7 +114,7 @@ pub fn calibrate(plant: &Plant, runs: &[Vec<Sample>]) -> Result<Calibration, Str
 }
 
 /// Takes one state's true values to be its measurements, less these `errors`.
-fn place(runs: &[Vec<Sample>], truths: &mut [Vec<Vec<f64>>], state: usize, errors: Option<&[Vec<f64>]>) {
+fn place(runs: &[&[Sample]], truths: &mut [Vec<Vec<f64>>], state: usize, errors: Option<&[Vec<f64>]>) {
     for (number, (run, truths)) in runs.iter().zip(truths).enumerate() {
         for (step, (sample, truth)) in run.iter().zip(truths).enumerate() {
             truth[state] = sample.state[state] - errors.map_or(0.0, |errors| errors[number][step]);
@@ -114,7 +123,7 @@ fn place(runs: &[Vec<Sample>], truths: &mut [Vec<Vec<f64>>], state: usize, error
 }
 
 /// For each step of each run, how far one state ends from where the dynamics take it.
-fn misses(plant: &Plant, runs: &[Vec<Sample>], truths: &[Vec<Vec<f64>>], state: usize) -> Vec<Vec<f64>> {
+fn misses(plant: &Plant, runs: &[&[Sample]], truths: &[Vec<Vec<f64>>], state: usize) -> Vec<Vec<f64>> {
     let mut stage = vec![0.0; plant.variables.len()];
     let mut miss = |(sample, pair): (&Sample, &[Vec<f64>])| {
         let mut next = pair[0].clone();
@@ -126,12 +135,12 @@ fn misses(plant: &Plant, runs: &[Vec<Sample>], truths: &[Vec<Vec<f64>>], state: 
 }
 
 /// Each state with each step at which no true value is left that the measurements so far and the stated bounds allow.
-fn exceeded(plant: &Plant, runs: &[Vec<Sample>]) -> Result<Vec<(usize, u64)>, String> {
+fn exceeded(plant: &Plant, runs: &[&[Sample]]) -> Result<Vec<(usize, u64)>, String> {
     let mut enclosure = Enclosure::new(&Plant { motion: Motion::default(), ..plant.clone() })?;
     let (mut stage, mut found) = (vec![0.0; plant.variables.len()], Vec::new());
     for run in runs {
         let mut expected = vec![Interval::ALL; plant.layout.states];
-        for sample in run {
+        for sample in *run {
             plant.write_stage(&sample.state, &sample.action, &mut stage);
             let mut boxes: Vec<Interval> = stage.iter().copied().map(Interval::exactly).collect();
             let (known, mut narrowed) = (found.len(), Vec::new());

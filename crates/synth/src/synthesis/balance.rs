@@ -6,6 +6,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use surefoot_proof::plan::PLAN_TOLERANCE;
 use surefoot_proof::plant::{Plant, Role};
 use surefoot_proof::problem::{Polynomial, Problem, Row, Variable, algebra};
 use surefoot_proof::wording::number;
@@ -21,7 +22,8 @@ pub fn lack(plant: &Plant, stop: &Arc<AtomicBool>) -> Option<String> {
     let can_move = |&index: &usize| {
         let is_read =
             plant.regimes.iter().flat_map(|regime| &regime.next).any(|next| next.variables().any(|own| own == index));
-        is_read && plant.parameter_steps[index - plant.layout.parameters().start] != Some(0.0)
+        let locks = plant.interlocks.iter().any(|&rule| plant.requirements[rule].logic.reads(&|own| own == index));
+        (is_read || locks) && plant.parameter_steps[index - plant.layout.parameters().start] != Some(0.0)
     };
     let moving: Vec<usize> = plant.layout.parameters().filter(can_move).collect();
     (!plant.has_curved_dynamics() && moving.len() <= MOST_PARAMETERS).then_some(())?;
@@ -47,6 +49,12 @@ fn equilibrium(plant: &Plant, ends: &[(usize, f64)]) -> Option<Problem> {
         } else {
             (own.lower, own.upper)
         };
+        let (lower, upper) =
+            match [0.0, 1.0].map(|value| is_input && own.is_binary() && is_locked(plant, ends, index, value)) {
+                [false, true] => (0.0, 0.0),
+                [true, false] => (1.0, 1.0),
+                _ => (lower, upper),
+            };
         Variable { name: own.name.clone(), lower: lower - room, upper: upper + room, integer: false }
     };
     let shares = (0..plant.regimes.len()).map(|regime| Variable {
@@ -87,6 +95,14 @@ fn equilibrium(plant: &Plant, ends: &[(usize, f64)]) -> Option<Problem> {
         ));
     }
     Some(Problem { variables, rows, ..Problem::default() })
+}
+
+/// Whether an interlock that speaks of no other input rules out this value of one.
+fn is_locked(plant: &Plant, ends: &[(usize, f64)], input: usize, value: f64) -> bool {
+    let mut stage = vec![f64::NAN; plant.variables.len()];
+    ends.iter().chain([&(input, value)]).for_each(|&(index, value)| stage[index] = value);
+    let mut rules = plant.interlocks.iter().map(|&rule| &plant.requirements[rule].logic);
+    rules.any(|logic| !logic.reads(&|index| stage[index].is_nan()) && logic.excess(&stage) > PLAN_TOLERANCE)
 }
 
 fn in_words(plant: &Plant, ends: &[(usize, f64)], mut problem: Problem, stop: &Arc<AtomicBool>) -> String {

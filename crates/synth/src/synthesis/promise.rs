@@ -43,7 +43,9 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
             Err(cause) => restless = Some(cause),
         }
     }
-    if !is_proved(&predictor) && (switches(model) || is_staged && model.plant.is_some()) {
+    // An estimate drifts for ever, and a shifted plan can follow that only where an input cancels it at once.
+    let suits_set = |plant: &Plant| switches(model) || is_staged || plant.observer.is_some();
+    if !is_proved(&predictor) && model.plant.as_ref().is_some_and(suits_set) {
         let until = supervisor.age() + until.mul_f64(SET_SHARE).clamp(SET_TIMES[0], SET_TIMES[1]);
         let find = || with_safe_set(model, is_fixed, stop);
         match (supervisor.stage("looking for a safe set", until, &no_progress, None, find), &mut predictor.closed_loop)

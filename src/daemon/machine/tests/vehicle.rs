@@ -179,7 +179,7 @@ fn no_jump_leads_to_contact_or_a_hard_stop() {
 fn without_states_or_scans_it_brakes_along_its_way_to_stop() {
     for loses_odometry in [true, false] {
         let mut ride = Ride::new();
-        ride.run(3800);
+        ride.run(3700);
         assert_eq!(ride.action, [2.0, 0.0]);
         (ride.has_odometry, ride.has_lidar) = (!loses_odometry, loses_odometry);
         ride.run(2500);
