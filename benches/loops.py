@@ -12,7 +12,7 @@ from product import ROOT, WORK, Product, output
 from states import column
 from tables import figure, table
 
-PARTS = ["late", "sets", "searches", "coverage", "parameters", "shards", "worth"]
+PARTS = ["late", "idle", "sets", "searches", "coverage", "parameters", "shards", "worth"]
 PLANTS = ROOT / "benches" / "plants"
 DEADLINES_US = {
     **dict.fromkeys(["warehouse", "quadrotor_delay", "two_robots", "overtake", "gearbox", "buck"], 1000),
@@ -46,6 +46,17 @@ def late_row(product: Product, model: Path) -> list[str]:
     product.resynth(model, tree, "--budget", 5)
     summary = simulate(product, tree, "--runs", 1000, "--extreme", "--late", 0.7)
     return [model.stem, "yes" if product.inspect(tree)["closed_loop"]["proved"] else "no", *outcome(summary)]
+
+
+def idle_row(product: Product, model: Path) -> list[str]:
+    tree = WORK / "scratch.tree"
+    product.resynth(model, tree, "--budget", 10)
+    unhurried, *hurried = (
+        simulate(product, tree, "--starts", model.with_suffix(".csv"), "--deadline-us", deadline, "--prepare-us", idle)
+        for deadline, idle in [(20_000, 0), (100, 0), (100, 20_000)]
+    )
+    cells = [[f"{own['cost'] / unhurried['cost']:.3f}", str(own["runs_without_plan"])] for own in hurried]
+    return [model.stem, *cells[0], *cells[1]]
 
 
 def set_row(product: Product, model: Path) -> list[str]:
@@ -133,6 +144,10 @@ def main() -> None:
         shipped = [ROOT / "config" / "rover.toml", tutorial_cart(), ROOT / "config" / "shield.toml"]
         models = shipped + [PLANTS / f"{name}.toml" for name in ("warehouse", "quadrotor_delay", "two_robots")]
         table("With a late solver", f"model,loop proved,{FAULTS},steps", (late_row(product, model) for model in models))
+    if "idle" in parts:
+        models = [PLANTS / f"{name}.toml" for name in ("gearbox", "docking", "heatpump", "microgrid")]
+        header = "model,cost without,runs that lost their plan,cost with,runs that lost their plan"
+        table("With idle time", header, (idle_row(product, model) for model in models))
     if "sets" in parts:
         header = "model,in the set,took s,file MB,load s,arrived,with exact search,later steps unproved,cost"
         table("Safe sets", header, (set_row(product, ROOT / f"{name}.toml") for name in WITH_SETS))

@@ -109,6 +109,26 @@ impl Searches {
         self.nearby.as_ref().unwrap_or(&self.whole).relaxed_values()
     }
 
+    /// If the whole search has ended in time, leaves the small one with the active set of the best plan.
+    pub fn settle_on_best(&mut self, lifted: &[f64], gate: &mut Gate, deadline: &mut Deadline) {
+        if self.phase == Phase::Ended
+            && gate.has_plan()
+            && !deadline.expired()
+            && let Some(search) = self.nearby(lifted)
+        {
+            search.confine(gate.best(), |_| true, false, deadline);
+            search.advance(lifted, deadline);
+        }
+    }
+
+    /// The small search at its root, with the active set that it had at a state near this one.
+    pub fn nearby_as_prepared(&mut self, lifted: &[f64]) -> Option<&mut Search> {
+        let nearby = self.nearby.as_mut()?;
+        nearby.begin_nearby(lifted);
+        self.is_nearby_warm = true;
+        Some(nearby)
+    }
+
     /// The small search, at its root.
     pub fn nearby(&mut self, lifted: &[f64]) -> Option<&mut Search> {
         let nearby = self.nearby.as_mut()?;

@@ -102,6 +102,7 @@ impl Runtime {
             sources.ask_in_turn(simd, &locator.locate(simd, dimensions, true), work, &mut deadline)
         });
         sources.counts = counts;
+        work.searches.settle_on_best(locator.lifted(), &mut work.gate, &mut deadline);
         if let Some(last) = work.last_plan.as_mut().filter(|_| work.gate.has_plan()) {
             last.keep_prepared(work.gate.best());
         }

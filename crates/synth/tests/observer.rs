@@ -74,12 +74,12 @@ fn a_knock_or_a_lost_state_costs_the_proof_until_the_estimates_have_settled_agai
 
 #[test]
 fn the_cart_and_the_tank_arrive_and_break_nothing_in_extreme_runs() {
-    for (text, runs, is_proved_at_once) in
-        [(CART, 1000, false), (include_str!("../../../tests/cases/models/header_tank.toml"), 50, true)]
-    {
+    let tank = Model::parse(include_str!("../../../tests/cases/models/header_tank.toml")).unwrap();
+    let tank = promise::with_safe_set(&tank, false, &Default::default()).unwrap();
+    for (contents, runs, is_proved_at_once) in [(proved(CART), 1000, false), (tank, 50, true)] {
         let mut options = SimulationOptions::default();
         (options.runs, options.extreme) = (runs, true);
-        let simulation = Simulation::new(&Predictor::new(proved(text)).unwrap(), &options).unwrap();
+        let simulation = Simulation::new(&Predictor::new(contents).unwrap(), &options).unwrap();
         let mut has_proof_at_once = true;
         let summary = simulation.run(|moment| {
             has_proof_at_once &= moment.step != 1 || moment.decision.unwrap().proof == Some(Guarantee::Loop);

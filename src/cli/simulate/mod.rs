@@ -150,6 +150,9 @@ struct Control {
     /// The time allowed for each step [default: no limit]
     #[arg(long, value_name = "N")]
     deadline_us: Option<u32>,
+    /// The idle time before each step, in which to plan for the expected state
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    prepare_us: u32,
     /// The QP solver
     #[arg(long, value_enum, default_value_t = Backend::Auto)]
     solver: Backend,
@@ -268,6 +271,7 @@ fn options(args: &Args, model: &Model) -> Result<SimulationOptions> {
     (options.late, options.compare, options.controller.improve) = (control.late, args.compare, control.improve);
     (options.controller.gap, options.controller.without) = (control.gap, control.without.clone());
     options.deadline = control.deadline_us.map(|micros| Duration::from_micros(micros.into()));
+    options.idle = Duration::from_micros(control.prepare_us.into());
     (options.hold_steps, options.controller.backend) = (control.hold_steps.into(), control.solver);
     options.controller.sensor_tolerance =
         tolerances("--sensor-tolerance", control.sensor_tolerance.as_deref(), &parameters)?;

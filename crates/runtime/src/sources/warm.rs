@@ -6,7 +6,6 @@ use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
 use super::shape::{Next, PlanSource};
-use crate::last_plan::Standing;
 use crate::locator::Location;
 use crate::searches::visit;
 use crate::setup::Setup;
@@ -35,13 +34,13 @@ impl PlanSource for Warm {
 
     #[inline(never)]
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
-        if let Some(last) = &work.last_plan
+        let (is_whole, Work { last_plan, searches, gate, .. }) = (work.is_guess_prepared(), work);
+        if let Some(last) = last_plan
             && !deadline.expired()
-            && let Some(search) = work.searches.nearby(at.lifted)
+            && let Some(search) = if is_whole { searches.nearby_as_prepared(at.lifted) } else { searches.nearby(at.lifted) }
         {
-            let is_whole = last.standing == Standing::Prepared;
             search.confine(&last.guess, |index| is_whole || self.is_shifted[index], true, deadline);
-            visit(search, NODES, at.lifted, &mut work.gate, deadline);
+            visit(search, NODES, at.lifted, gate, deadline);
         }
         Next::AskOn
     }

@@ -84,7 +84,7 @@ impl Bounding {
     }
 
     /// Starts on a new state. `slope` is the linear cost, and is used up.
-    pub fn begin(&mut self, slope: &mut [f64], constant: f64, limits: Limits) {
+    pub fn begin(&mut self, slope: &mut [f64], constant: f64, limits: Limits, keeps_members: bool) {
         self.geometry.curvature.whiten(slope);
         self.slope.iter_mut().zip(slope.as_chunks().0).for_each(|(own, given)| own.0 = *given);
         self.constant = constant;
@@ -94,6 +94,9 @@ impl Bounding {
                 *entry(&mut self.free_activities, row) = -product(simd, self.geometry.normal(row), &self.slope);
             }
         });
+        if keeps_members {
+            return;
+        }
         let is_broken = |member: &&Member| {
             let activity = self.free_activities[member.row / LANES].0[member.row % LANES];
             member.sign * (activity - limits.at(member.row, member.sign)) > 0.0

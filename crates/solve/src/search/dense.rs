@@ -175,7 +175,16 @@ impl Dense {
 
     /// Forgets the last state, so that each search depends on its own state alone.
     pub fn begin(&mut self, lifted: &[f64]) {
-        self.solver.restart(&self.reduced.qp, &[]);
+        self.go_to(lifted, false);
+    }
+
+    /// For a state that `is_near` the last, it keeps the active set, if the factors of that do not depend on the state.
+    pub fn go_to(&mut self, lifted: &[f64], is_near: bool) {
+        let keeps_active_set = is_near && self.bounding.is_some() && self.weights.is_none();
+        match keeps_active_set {
+            true => self.solver.point.fill(0.0),
+            false => self.solver.restart(&self.reduced.qp, &[]),
+        }
         self.reduced.offsets.multiply(lifted, &mut self.offsets);
         self.reduced.load(lifted, &mut self.solver);
         if self
@@ -190,11 +199,11 @@ impl Dense {
             self.scratch.copy_from_slice(&self.solver.linear);
             let limits =
                 Limits { lower: &self.solver.lower, upper: &self.solver.upper, tolerance: &self.reduced.qp.tolerance };
-            bounding.begin(&mut self.scratch, self.objective.value(&self.values), limits);
+            bounding.begin(&mut self.scratch, self.objective.value(&self.values), limits, keeps_active_set);
         }
         self.values.fill(0.0);
         self.local.iter_mut().for_each(|local| local.best.fill(0.0));
-        (self.noise, self.is_unstarted) = (SEED, true);
+        (self.noise, self.is_unstarted) = (SEED, !keeps_active_set);
     }
 
     pub fn take_active_set(&mut self, other: &Self) {

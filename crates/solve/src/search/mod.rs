@@ -65,6 +65,15 @@ impl Search {
         self.begin_again(lifted);
     }
 
+    /// The same for a state near the last, starting from the active set that it has.
+    pub fn begin_nearby(&mut self, lifted: &[f64]) {
+        match self.relaxation.dense() {
+            Some(dense) => dense.go_to(lifted, true),
+            None => self.relaxation.begin(lifted),
+        }
+        self.begin_again(lifted);
+    }
+
     /// The same, starting from the active set of another search of the same problem at this state.
     pub fn begin_like(&mut self, other: &Self, lifted: &[f64]) {
         self.begin(lifted);

@@ -239,6 +239,7 @@ impl Simulation {
             estimator: verified.estimator(),
             action: self.safe_action.clone(),
             allowed,
+            idle: if let Allowed::Time(_) = allowed { self.options.idle } else { Default::default() },
             is_loop: true,
         })
     }

@@ -41,6 +41,8 @@ pub struct SimulationOptions {
     pub controller: Options,
     /// The time that the controller gets for each step.
     pub deadline: Option<Duration>,
+    /// The time that it gets before each step, to [prepare](surefoot_control::Loop::prepare) in.
+    pub idle: Duration,
     /// The share of the steps that get no time at all. The first of a run always gets its time.
     pub late: f64,
     /// Whether to make the same runs under exact search as well.
@@ -79,6 +81,7 @@ impl Default for SimulationOptions {
             seed: 0,
             controller: Options::for_study(),
             deadline: None,
+            idle: Duration::ZERO,
             late: 0.0,
             compare: false,
             hold_steps: 0,

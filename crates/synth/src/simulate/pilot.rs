@@ -69,6 +69,8 @@ pub struct LocalPilot {
     /// The last that it gave.
     pub action: Vec<f64>,
     pub allowed: Allowed,
+    /// The time before each step in which it prepares.
+    pub idle: Duration,
     /// Without it, each state is answered on its own.
     pub is_loop: bool,
 }
@@ -87,6 +89,9 @@ impl Pilot for LocalPilot {
     fn act(&mut self, measured: &[f64], is_late: bool) -> Result<Reply> {
         if !self.is_loop {
             self.commander.forget_shift();
+        }
+        if !self.idle.is_zero() {
+            self.commander.runtime().prepare((&Instant::now().checked_add(self.idle)).into());
         }
         let (mut state, began) = (measured.to_vec(), Instant::now());
         if self.estimator.as_mut().is_some_and(|estimator| !estimator.estimate(&mut state, &self.action, 1)) {
