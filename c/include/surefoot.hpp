@@ -52,6 +52,7 @@ public:
     return surefoot_loop_prepare(get(), time.count() < 0 ? 0 : time.count());
   }
 
+  int interrupt() noexcept { return surefoot_loop_interrupt(get()); }
   int reset() noexcept { return surefoot_loop_reset(get()); }
 
   SurefootAnswer answer() noexcept {

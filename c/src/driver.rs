@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use surefoot_control::{
     Commander, Completion, Deadline, Knowledge, LastResorts, Loop, Options, Order, Predictor, SafeValue, Status,
+    short_forms,
 };
 use surefoot_proof::plant::Role;
 use surefoot_proof::problem::Problem;
@@ -32,7 +33,7 @@ pub struct SurefootAnswer {
 pub struct Driver {
     pub commander: Commander,
     completion: Option<Completion>,
-    /// What is known of each value of a state while none comes.
+    /// What is known of each value of a state while none comes. The completion has the `Current` ones.
     in_silence: Vec<Knowledge>,
     now: Instant,
     pub clock: Option<CallersClock>,
@@ -83,7 +84,11 @@ impl Driver {
         let control = Loop::from_verified(&verified, &options).map_err(|error| error.to_string())?;
         let (own, text) = (control.controller(), |name: String| CString::new(name).unwrap_or_default());
         let names = [own.parameter_names(), own.action_names(), own.variable_names()];
+        let forms = plant.map(short_forms);
+        let is_remembered =
+            |at: usize| forms.iter().any(|[sensed, _, sent]| sensed.contains(&at) && !sent.contains(&at));
         let knowledge = |position: usize| match plant.map(|plant| plant.measurements[position].0) {
+            _ if is_remembered(position) => Knowledge::Current(f64::NAN),
             Some(Role::Parameter(_)) => Knowledge::Outdated,
             _ => Knowledge::Reckoned,
         };
@@ -112,7 +117,7 @@ impl Driver {
             None => (given, (given.len() == self.in_silence.len()).then_some(true)),
         };
         if follows.is_none() || !state.iter().all(|value| value.is_finite()) {
-            self.completion.iter_mut().for_each(|completion| completion.follow(None));
+            self.completion.iter_mut().for_each(Completion::doubt);
             self.resort();
             return Err(follows.map_or(SUREFOOT_ERROR_LENGTH, |_| SUREFOOT_ERROR_NOT_FINITE));
         }
@@ -134,10 +139,19 @@ impl Driver {
 
     fn resort(&mut self) {
         self.now += STEP;
-        let order = self.commander.without_state(self.now, |position| self.in_silence[position]);
+        let known = |position: usize| match (self.in_silence[position], &self.completion) {
+            (Knowledge::Current(_), Some(completion)) => Knowledge::Current(completion.state()[position]),
+            (knowledge, _) => knowledge,
+        };
+        let order = self.commander.without_state(self.now, known);
         self.answer = SurefootAnswer::of(&order);
         self.action.copy_from_slice(order.action);
         self.completion.iter_mut().for_each(|completion| completion.follow(Some(&self.action)));
+    }
+
+    pub fn interrupt(&mut self) {
+        self.commander.abandon_plan();
+        self.completion.iter_mut().for_each(Completion::doubt);
     }
 
     pub fn reset(&mut self) {

@@ -3,9 +3,10 @@
 use std::ffi::{c_char, c_int};
 
 use surefoot_control::Predictor;
+use surefoot_proof::free_space::Delays;
 
 use crate::boundary::{self, Guarded, Message, array, check_room, write};
-use crate::codes::{SUREFOOT_ERROR_NO_PLAN, SUREFOOT_ERROR_NULL};
+use crate::codes::{SUREFOOT_ERROR_INPUT, SUREFOOT_ERROR_NO_PLAN, SUREFOOT_ERROR_NOT_FINITE, SUREFOOT_ERROR_NULL};
 use crate::driver::{Driver, SurefootAnswer};
 use crate::options::{Allowance, SurefootOptions, surefoot_options_default};
 
@@ -176,7 +177,38 @@ fn prepare(driver: &mut Driver, allowance: Allowance) -> Result<c_int, c_int> {
     Ok(0)
 }
 
-/// Forgets the last plan, the estimates and the actions, as for a new run or when the robot has not followed them.
+/// Says that the robot has not followed the last action, or not in time. The next state then lacks the proof of the run, and
+/// so do those after it until the estimates have settled again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn surefoot_loop_interrupt(control: *mut SurefootLoop) -> c_int {
+    let work = |driver: &mut Driver| {
+        driver.interrupt();
+        Ok(0)
+    };
+    // SAFETY: the header's contract is passed on.
+    unsafe { call(control, work) }
+}
+
+/// Makes a vehicle's check allow for its timing from the next step on. In seconds: the age of the pose when a step is called,
+/// the most from then until its command is in force, and the most by which the time between calls is off. Each is 0 at first,
+/// and with one that is negative or over 10 the robot brakes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn surefoot_loop_allow_delays(
+    control: *mut SurefootLoop,
+    pose: f64,
+    command: f64,
+    step: f64,
+) -> c_int {
+    let work = |driver: &mut Driver| {
+        let (lookout, _) = driver.commander.runtime().vehicle().ok_or(SUREFOOT_ERROR_INPUT)?;
+        lookout.state_delays(Delays { pose, command, step });
+        [pose, command, step].iter().all(|delay| delay.is_finite()).then_some(0).ok_or(SUREFOOT_ERROR_NOT_FINITE)
+    };
+    // SAFETY: the header's contract is passed on.
+    unsafe { call(control, work) }
+}
+
+/// Begins a new run. It forgets the last plan and the actions, and takes what has no sensor to be within its `first`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn surefoot_loop_reset(control: *mut SurefootLoop) -> c_int {
     let work = |driver: &mut Driver| {

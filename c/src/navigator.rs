@@ -176,6 +176,10 @@ pub unsafe extern "C" fn surefoot_navigator_update(
     let (state, message) = unsafe { (array(state, states), Message::new(trouble, trouble_size)) };
     let work = |guide: &mut Guide| {
         (guide.briefing, guide.is_new) = (Briefing::default(), true);
+        if guide.lacks_map || state.is_err() {
+            // The loop would take the same scan for a new one when it came back.
+            guide.navigator.lose_sight();
+        }
         if guide.lacks_map {
             message.write("the robot stands still, since its last map could not be used");
             return Ok(1);

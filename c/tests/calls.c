@@ -168,7 +168,15 @@ static void a_vehicle(void) {
   CHECK(!surefoot_navigator_face(navigator, 0) && !drive(loop, navigator, state, 60));
   CHECK(hypot(state[0] - 4, state[1] - 4) < 0.1 && fabs(state[2]) < 0.05);
   CHECK(surefoot_navigator_want(navigator, (double[]){NAN, 0}, 2) == SUREFOOT_ERROR_NOT_FINITE);
-  CHECK(!surefoot_navigator_want(navigator, (double[]){2, 0}, 2) && !drive(loop, navigator, state, 40) && state[0] > 5.5);
+  // With no states, it brakes from full speed by its limit of 0.4 m/s a step.
+  state[0] = 1;
+  CHECK(!surefoot_loop_interrupt(loop) && !surefoot_loop_allow_delays(loop, 0, 0.02, 0));
+  CHECK(!surefoot_navigator_want(navigator, (double[]){2, 0}, 2) && !drive(loop, navigator, state, 8));
+  for (int step = 1; step <= 6; step++) {
+    double action[2];
+    CHECK(surefoot_loop_step_without_state(loop, action, 2) >= 0 && fabs(action[0] - fmax(2 - 0.4 * step, 0)) < 1e-9);
+  }
+  CHECK(!drive(loop, navigator, state, 60) && state[0] > 5.5);
   surefoot_loop_close(loop);
   surefoot_navigator_close(navigator);
 }

@@ -217,6 +217,9 @@ impl ControlThread {
                 || exchange.stop.load(Ordering::Relaxed)
                 || !exchange.enabled.load(Ordering::Relaxed)
         };
+        if began >= end || is_called_away() {
+            return None;
+        }
         let clock = Polled::new(|_| Instant::now() >= end || is_called_away());
         self.machine.prepare(&clock);
         (!clock.has_ended()).then(|| began.elapsed())

@@ -239,3 +239,21 @@ fn late_steps_do_not_fail_the_check_of_their_own_predictor() {
     let printed = output_of(replay(&daemon.site.path("robot.tree"), &daemon.site).arg("--check"));
     assert!(printed.contains("0 of 5 steps differ") && printed.contains("5 more differ because"), "{printed}");
 }
+
+#[test]
+fn work_in_the_idle_time_is_recorded_and_replayed() {
+    let changes =
+        json!({ "deadline_us": 500_000, "control": { "idle_share": 0.5 }, "recording": { "folder": "recording" } });
+    let mut daemon = Site::with_predictor("rover", changes).start();
+    let (robot, mut state) = (daemon.robot(), [0.8, 0.8, 0.0, 0.0]);
+    for seq in 1..=40 {
+        state = moved_rover(state, &robot.ask(seq, &state));
+        // A state that comes later than the last leaves time for the work, however busy the machine is.
+        std::thread::sleep(std::time::Duration::from_millis(10 + 30 * (seq % 2)));
+    }
+    daemon.process.terminate();
+    let file = fs::read_dir(daemon.site.path("recording")).unwrap().next().unwrap().unwrap().path();
+    assert!(read_by_python(&file).1.iter().any(|step| step["prepared"].is_u64()));
+    let report = output_of(replay(&daemon.site.path("robot.tree"), &daemon.site).arg("--check"));
+    assert!(report.contains("0 of 40 steps differ"), "{report}");
+}

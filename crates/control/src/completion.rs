@@ -76,6 +76,11 @@ impl Completion {
     /// Takes a step in which no state has come.
     pub fn miss(&mut self) {
         self.remember_action();
+        self.doubt();
+    }
+
+    /// Says that the estimates may be further off than their bounds.
+    pub fn doubt(&mut self) {
         self.estimator.iter_mut().for_each(Estimator::doubt);
     }
 

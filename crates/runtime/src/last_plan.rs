@@ -5,6 +5,9 @@ use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 use surefoot_solve::sweep::Sweep;
 
+/// Each run begins at a multiple of this, which every small number divides. So what takes turns by the clock repeats.
+const RUN: u64 = 2520 << 22;
+
 pub struct LastPlan {
     pub values: Vec<f64>,
     pub is_known: bool,
@@ -62,7 +65,7 @@ impl LastPlan {
     /// Makes all that was found so far too old to start from.
     pub fn forget(&mut self) {
         self.remember(None);
-        self.clock = self.clock.wrapping_add(u32::MAX.into());
+        self.clock = (self.clock / RUN + 1).wrapping_mul(RUN);
     }
 
     pub fn keep_prepared(&mut self, plan: &[f64]) {

@@ -96,12 +96,13 @@ impl Runtime {
         let Some(dimensions) = next.and_then(|next| locator.read(next)).map(<[f64]>::len) else { return };
         let counts = sources.counts;
         work.begin();
+        work.is_preparing = true;
         // No proof speaks of a state that was not measured, so the proof of the run is neither asked nor told.
         work.gate.note_projection();
         dispatch!(self.vectors, simd => {
             sources.ask_in_turn(simd, &locator.locate(simd, dimensions, true), work, &mut deadline)
         });
-        sources.counts = counts;
+        (sources.counts, work.is_preparing) = (counts, false);
         work.searches.settle_on_best(locator.lifted(), &mut work.gate, &mut deadline);
         if let Some(last) = work.last_plan.as_mut().filter(|_| work.gate.has_plan()) {
             last.keep_prepared(work.gate.best());
@@ -155,6 +156,7 @@ impl Runtime {
             witness: WitnessRule::new(problem, &setup.trees.domain, setup.witnesses, setup.trees.proof.longest_path()),
             searches: Searches::new(problem, &setup.scales, setup.gap, setup.has_usual_rows),
             improves: setup.improves,
+            is_preparing: false,
             orders: Orders::default(),
         };
         let tolerance = project::own_tolerance(setup.predictor, setup.sensor_tolerance)?;

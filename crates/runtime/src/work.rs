@@ -21,6 +21,8 @@ pub struct Work {
     pub searches: Searches,
     /// Whether a plan in a proved leaf is ever searched on from.
     pub improves: bool,
+    /// Whether the state is only expected.
+    pub is_preparing: bool,
     /// What a vehicle is to do.
     pub orders: Orders,
 }

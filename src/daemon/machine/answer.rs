@@ -129,7 +129,9 @@ impl Machine {
             self.schedule.change = Some(finished);
             return Outcome::Withdrawn;
         }
-        let late = (rules.step.is_some() && !self.is_simulated() && age > rules.slack()).then_some(Lapse::Late(age));
+        let took = finished.saturating_duration_since(start).as_secs_f64();
+        let is_late = age > rules.slack() || rules.is_vehicle && took > self.outlook.delays.command;
+        let late = (rules.step.is_some() && !self.is_simulated() && is_late).then_some(Lapse::Late(age));
         let has_proof = self.verdict.proof == Some(Guarantee::Loop);
         self.verdict.lapse = withheld.or(late).or((is_proof_due && !has_proof).then_some(Lapse::NotAdmitted)).or(seen);
         if late.is_some() {

@@ -167,6 +167,8 @@ impl Machine {
 
     /// Takes the outlook of the state that was just accepted, and leaves the last in its place to be freed elsewhere.
     pub fn brief(&mut self, outlook: &mut Outlook) {
+        // A reload goes on from the last step, with that one's delays.
+        outlook.delays = self.outlook.delays;
         std::mem::swap(&mut self.outlook, outlook);
     }
 

@@ -47,6 +47,8 @@ pub struct Descent {
 struct Pending {
     values: Vec<f64>,
     clock: Option<u64>,
+    /// Whether it was found in the idle time before that step, and so need not be moved on.
+    is_prepared: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -82,8 +84,8 @@ impl PlanSource for Descent {
             nearness: problem.parameter_variables().map(|own| (own.upper - own.lower).max(1e-100).recip()).collect(),
             successors: setup.predictor.successors.clone(),
             tried: None,
-            lead: Pending { values: plan(), clock: None },
-            rival: Pending { values: plan(), clock: None },
+            lead: Pending { values: plan(), clock: None, is_prepared: false },
+            rival: Pending { values: plan(), clock: None, is_prepared: false },
             rival_since: 0,
             start: plan(),
             noise: SEED,
@@ -130,8 +132,8 @@ impl PlanSource for Descent {
 impl Descent {
     /// Makes the last step's unfinished solve the start, or else its plan. False if there is neither.
     fn take_lead(&mut self, at: &Location, work: &Work, clock: Option<u64>) -> bool {
-        if self.lead.is_due(clock) && !work.is_guess_prepared() {
-            self.mover.apply(&self.lead.values, at.state(), &mut self.start);
+        if self.lead.is_due(clock) && (self.lead.is_prepared || !work.is_guess_prepared()) {
+            self.lead.write_start(&self.mover, at, &mut self.start);
             return true;
         }
         work.guess().map(|guess| self.start.copy_from_slice(guess)).is_some()
@@ -179,7 +181,7 @@ impl Descent {
         for attempt in 0..RESCUES {
             let has_plan = work.gate.has_plan();
             let start = if has_rival {
-                self.mover.apply(&self.rival.values, at.state(), &mut self.start);
+                self.rival.write_start(&self.mover, at, &mut self.start);
                 Start::Given(true)
             } else if deadline.is_time_up() {
                 return;
@@ -243,6 +245,15 @@ impl Pending {
 
     fn keep(&mut self, work: &mut Work, clock: Option<u64>) {
         self.values.copy_from_slice(work.searches.nearby_values());
-        self.clock = clock.map(|clock| clock.wrapping_add(1));
+        self.is_prepared = work.is_preparing;
+        self.clock = clock.map(|clock| clock.wrapping_add(u64::from(!self.is_prepared)));
+    }
+
+    fn write_start(&self, mover: &Mover, at: &Location, start: &mut [f64]) {
+        if self.is_prepared {
+            start.copy_from_slice(&self.values)
+        } else {
+            mover.apply(&self.values, at.state(), start)
+        }
     }
 }

@@ -37,7 +37,8 @@ impl PlanSource for Warm {
         let (is_whole, Work { last_plan, searches, gate, .. }) = (work.is_guess_prepared(), work);
         if let Some(last) = last_plan
             && !deadline.expired()
-            && let Some(search) = if is_whole { searches.nearby_as_prepared(at.lifted) } else { searches.nearby(at.lifted) }
+            && let Some(search) =
+                if is_whole { searches.nearby_as_prepared(at.lifted) } else { searches.nearby(at.lifted) }
         {
             search.confine(&last.guess, |index| is_whole || self.is_shifted[index], true, deadline);
             visit(search, NODES, at.lifted, gate, deadline);
