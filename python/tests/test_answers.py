@@ -137,3 +137,13 @@ def test_a_price_beyond_its_range_is_clipped_and_named():
     within, beyond = controller.step([0, 0.6]), controller.step([0, 0.81])
     assert (within.clipped, beyond.clipped) == ([], ["price"])
     np.testing.assert_allclose([within.action[0], beyond.action[0]], [-0.3, -0.4], atol=1e-6)
+
+
+def test_a_prepared_plan_is_the_optimum_of_a_step_with_no_time(rover):
+    loop, state = surefoot.Loop(rover), np.array([0.8, 0.8, 0.0, 0.0])
+    state[2:] += 0.2 * np.array(loop.step(state).action)
+    loop.prepare(1e7)
+    step, best = loop.step(state, deadline_us=0), surefoot.Controller(rover).step(state)
+    assert (step.source, step.proof, step.objective) == ("prepared", "loop", pytest.approx(best.objective))
+    with pytest.raises(surefoot.InputError, match="time_us"):
+        loop.prepare(-1)

@@ -37,10 +37,10 @@ fn a_plan_is_told_its_limits_and_the_terms_of_its_cost() {
     for (found, (term, cost)) in answer["costs"].as_array().unwrap().iter().zip(costs) {
         assert!(found["term"] == term && (found["cost"].as_f64().unwrap() - cost).abs() < 1e-5, "{found}");
     }
-    // Without it, the first step goes all the way to the gate.
+    // Without it, it goes to 5 and back to the gate. That saves 40, and costs 4.5 more of `calm` and 0.007 of input.
     let limits = sentences(answer, "limits");
     assert!(
-        limits.starts_with("the upper bound of `u` at steps 0 and 1: without it, a plan is better by 20.5")
+        limits.starts_with("the upper bound of `u` at steps 0 and 1: without it, a plan is better by 35.49")
             && !limits.contains("far"),
         "{limits}"
     );

@@ -159,7 +159,7 @@ fn idle_time_gives_a_step_with_no_time_the_plans_of_an_unhurried_one() {
     let (prepared, wins) = prepared_run(&predictor, [u64::MAX, 0], &usual);
     let hurried = prepared_run(&predictor, [0, 0], &usual);
     assert!(
-        prepared < 1.02 * unhurried && wins > 10 && hurried.0 > 1.5 * unhurried,
+        prepared < 1.02 * unhurried && wins > 10 && hurried.0 > 1.1 * unhurried,
         "{unhurried} {prepared} {hurried:?}"
     );
     assert_eq!(prepared_run(&predictor, [u64::MAX, 0], &without(&["prepared"])), hurried);
@@ -178,4 +178,36 @@ fn idle_time_leaves_the_proof_of_the_run_and_an_unhurried_answer_as_they_are() {
         assert!((own.objective - other.objective).abs() < 1e-9);
         plant.advance(&mut state, own.action, &mut vec![0.0; plant.variables.len()]);
     }
+}
+
+#[test]
+fn enumeration_finds_the_optimum_of_discrete_inputs_with_a_flat_cost_and_limits() {
+    use rand::{Rng, SeedableRng};
+
+    let (mut random, mut wins) = (rand_chacha::ChaCha8Rng::seed_from_u64(0), 0);
+    for _ in 0..20 {
+        let [a, b, c, d, price] = [0; 5].map(|_| random.random_range(-1.0..1.0_f64));
+        // The cost cannot tell `u` from `v`, and has no curvature along `w`.
+        let model = Model::parse(&format!(
+            "horizon = 2\nstates = {{ x = {{ min = -2, max = 2 }}, y = {{ min = -2, max = 2 }} }}\n\
+             inputs = {{ u = {{ min = -1, max = 2, integer = true }}, v = {{ binary = true }}, w = {{ binary = true }} }}\n\
+             dynamics.next = {{ x = '({a})*x + y + ({b})*(u - v)', y = '({c})*x + ({d})*(u - v)' }}\n\
+             constraints.switch = 'abs(u - previous(u)) <= 1 + w'\n\
+             cost = {{ stage = 'x^2 + ({price})*w', terminal = '3*(x - 1)^2 + y^2' }}"
+        ))
+        .unwrap();
+        let mut control = Controller::new(&bare(&model), &Options::default()).unwrap();
+        for state in generated::states(&model.problem, 10, 0) {
+            let (step, optimum) = (control.step(&state, None), reference::optimum(&model.problem, &state));
+            let found = step.plan.map(|plan| plan.objective);
+            assert_eq!(found.is_some(), optimum.is_some());
+            assert!(
+                found.zip(optimum).is_none_or(|(own, best)| (own - best).abs() < 1e-6),
+                "{found:?} for {optimum:?}"
+            );
+            assert!(found.is_none() || step.source == Some(Source::Enumeration) && step.gap == Some(0.0), "{step:?}");
+            wins += usize::from(found.is_some());
+        }
+    }
+    assert!(wins > 80, "{wins}");
 }

@@ -56,7 +56,8 @@ pub fn near_miss<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Op
 /// Says that `name` is no known `kind`, and what may have been meant.
 pub fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 24;
-    let known: Vec<&str> = known.into_iter().collect();
+    // The compiler's own variables have a description for a name.
+    let known: Vec<&str> = known.into_iter().filter(|name| !name.starts_with('`')).collect();
     let hint = match near_miss(name, known.iter().copied()) {
         Some(meant) => format!("; did you mean {}?", quoted(meant)),
         None if known.is_empty() => String::new(),

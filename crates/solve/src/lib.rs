@@ -34,6 +34,7 @@ pub mod presolve;
 pub mod staged;
 pub mod sweep;
 
+pub mod enumeration;
 pub mod law;
 mod local;
 #[cfg(feature = "osqp")]

@@ -10,6 +10,8 @@ mod shape;
 pub use count::Count;
 
 sources! {
+    /// Sphere decoding, where all choices are integers.
+    Enumeration = enumeration::Enumeration,
     /// A stored optimum that is an affine function of the state.
     Law = law::Law,
     /// The last plan, moved on by a step.
