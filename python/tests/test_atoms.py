@@ -55,6 +55,7 @@ OWN_CALLS = {
     "AddExpression": lambda f, a, m: a((2, 3)) + a((3,)) + 1,
     "Concatenate": lambda f, a, m: cp.concatenate([a((2, 3)), a((2,))], axis=None),
     "perspective": lambda f, a, m: f(cp.square(cp.Variable()) + a(()), cp.Variable(nonneg=True)),
+    "PerspectiveAtom": lambda f, a, m: cp.perspective(cp.square(cp.Variable()) + a(()), cp.Variable(nonneg=True)),
     "quantum_cond_entr": lambda f, a, m: f(cp.symmetric_wrap(a((4, 4))), (2, 2)),
     "quantum_rel_entr": lambda f, a, m: f(cp.hermitian_wrap(a((2, 2))), cp.Constant(WEIGHTS)),
     "SuppFuncAtom": lambda f, a, m: cp.suppfunc(y := cp.Variable(2), [cp.abs(y) <= 1])(a((2,))),

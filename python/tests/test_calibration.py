@@ -61,9 +61,10 @@ def test_known_errors_are_found_and_told_apart(root, command, tmp_path):
         report["states"] for report in command("calibrate", tmp_path / "m.toml", tmp_path / "steps", "--json")
     )
     assert first["needed"] == pytest.approx({"noise": 0.01, "disturbance": 0}, abs=1e-3) and first["exceeded"] == []
-    assert second["needed"] == pytest.approx({"noise": 0, "disturbance": 0.021}, abs=2e-3) and second["exceeded"] == [
-        300
-    ]
+    # The errors of two readings can also account for a part of the largest push.
+    noise, disturbance = second["needed"]["noise"], second["needed"]["disturbance"]
+    assert 1.9 * noise + disturbance == pytest.approx(0.022, abs=1e-4) and noise < 0.004
+    assert second["suggested"]["disturbance"] >= 0.02 and second["exceeded"] == [300]
 
 
 def test_the_bounds_from_a_recording_of_the_mujoco_robot_hold_in_fresh_runs(root, example, command, tmp_path):

@@ -74,7 +74,9 @@ def test_a_constraint_means_what_it_does_in_cvxpy(name):
     problem = cp.Problem(cp.Minimize(cost), ROWS[name](x, p))
     predictor = surefoot.synthesize(surefoot.Model.from_cvxpy(problem, {p: (-1, 0)}, x), budget=0, progress=False)
     step = surefoot.Controller(predictor, improve="always").step([-0.5])
-    assert step.objective == pytest.approx(problem.solve(solver="SCIP", ignore_dpp=True), abs=1e-3)
+    # CVXPY itself may refuse an odd power of a negative parameter, so it is given the number.
+    reference = cp.Problem(cp.Minimize(cost), ROWS[name](x, p.value))
+    assert step.objective == pytest.approx(reference.solve(solver="SCIP", ignore_dpp=True), abs=1e-3)
 
 
 def test_what_cannot_be_taken_is_named():

@@ -64,4 +64,7 @@ def test_a_smooth_predictor_is_saved_whole_and_says_what_is_not_proved(tmp_path,
     predictor.save(tmp_path / "p.tree")
     [answer] = command("solve", tmp_path / "p.tree", "--json", "--deadline-us", "1000000", text="1,0.2,1.5")
     assert answer["objective"] == surefoot.Controller(predictor).step(state).objective and answer.get("gap") is None
-    assert predictor.summary().closed_loop.reason.startswith("only each step is checked")
+    # Four coupled states are too many for a safe set, and these two never rest.
+    model["states"] |= {name: {"min": -1, "max": 1} for name in "ab"}
+    model["dynamics"]["next"] |= {"x": "x + 0.4*v + 0.1*a", "a": "0.5*b + 0.1*sin(x)", "b": "0.1*v - 0.5*a"}
+    assert unproved(model).summary().closed_loop.reason.startswith("only each step is checked")
