@@ -1,5 +1,6 @@
 """Plans for a whole day under a deadline, against the optima of HiGHS."""
 
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,30 +70,31 @@ def house(synthesis: Synthesis) -> None:
     table("A house's cost over the optimum", HEADER, [days.row(synthesis(model, BUDGET), 100_000, score)])
 
 
-def thermostat(plant: Plant, weather: surefoot.Runs, room: float, tank: float) -> tuple[Array, Array]:
+def thermostat(hours: float, weather: surefoot.Runs, room: float, tank: float) -> tuple[Array, Array]:
     """The room's temperatures and the costs when a valve holds the room at `room`, and the tank is within 3 K of `tank`."""
     state, pump, rooms, costs = weather.state[0, 0, :3], 0.0, [], []
     for price, outside, sun in zip(*(weather[f"{name}_0"][0, :-1] for name in ("price", "tout", "sun")), strict=True):
         pump = 1.0 if state[2] < tank - 3 else 0.0 if state[2] > tank + 3 else pump
         rooms.append(state[0])
-        costs.append(price * 2.5 * pump * plant.time_step)
+        costs.append(price * 2.5 * pump * hours)
         for _ in range(SUBSTEPS):
             air, wall, water = state
             heat = np.clip(20 * (room - air), 0, min(8, 0.4 * (water - air)))
             to_air = (heat + sun + 0.3 + (wall - air) + 0.08 * (outside - air)) / 3
             to_wall = (air - wall + 0.1 * (outside - wall)) / 15
             to_water = (pump * 2.5 * (3 + 0.07 * outside) - heat - 0.004 * (water - 15)) / 1.16
-            state = state + np.array([to_air, to_wall, to_water]) * plant.time_step / SUBSTEPS
+            state = state + np.array([to_air, to_wall, to_water]) * hours / SUBSTEPS
     return np.array(rooms), np.array(costs)
 
 
 def week(model: Path, synthesis: Synthesis) -> None:
     """Beside the cheapest thermostat whose room is as warm on average, and as warm at its coldest."""
-    plant, predictor = Plant(model.read_text()), surefoot.Predictor.load(synthesis(model, BUDGET)[0])
+    hours = tomllib.loads(model.read_text())["time_step"]
+    predictor = surefoot.Predictor.load(synthesis(model, BUDGET)[0])
     runs = surefoot.simulate(predictor, steps=7 * 96, deadline_us=100_000, extreme=True)
     ours = runs["room"][0, :-1], runs.cost[0]
     settings = [(room, tank) for room in np.arange(20, 22, 0.05) for tank in range(32, 55, 2)]
-    others = (thermostat(plant, runs, room, tank) for room, tank in settings)
+    others = (thermostat(hours, runs, room, tank) for room, tank in settings)
     as_warm = (one for one in others if one[0].mean() >= ours[0].mean() and one[0].min() >= ours[0].min())
     rows = [
         [name, f"{costs.sum():.2f}", *(f"{value:.2f}" for value in (rooms.mean(), rooms.min(), rooms.max())), faults]

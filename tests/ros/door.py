@@ -67,6 +67,9 @@ def beside_a_driver(rig):
             targets.pop(0)
         bearing = math.remainder(math.atan2(targets[0][1] - y, targets[0][0] - x) - heading, math.tau)
         command.linear.x, command.angular.z = (0.75 if abs(bearing) < 0.3 else -0.1), max(-1.0, min(1.0, 3 * bearing))
+        # At the wall its corners have no room to swing, so it backs away first.
+        if math.cos(bearing) < 0 and 3.3 < x < 4 and y < 2:
+            command.linear.x, command.angular.z = -0.2, 0.0
         wanted.publish(command)
 
     rig.node.create_timer(0.05, drive)

@@ -4,6 +4,7 @@ Usage: lidar_robot.py TRACK. A Vector3 on `localisation_error` makes `map` to `o
 """
 
 import math
+import struct
 import sys
 import time
 from pathlib import Path
@@ -11,14 +12,13 @@ from pathlib import Path
 import building
 import rclpy
 from building import compose, inverse
-from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import TransformStamped, Vector3
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
 from rig import LATCHED
 from robot import Robot
 from sensor_msgs.msg import LaserScan
-from tf2_msgs.msg import TFMessage
 
 # Where the odometry's frame truly lies on the map.
 ODOM = (3.0, -2.0, 1.0)
@@ -26,12 +26,13 @@ CELL, COLUMNS, ROWS = 0.05, 1400, 1200
 
 
 def transforms(parent, child, pose, roll=0.0):
-    link = TransformStamped(child_frame_id=child)
+    """The bytes of a TFMessage. tf2_msgs has no wheel, so they are sent as another type, which the bridge does not read."""
     # AMCL dates its transform a second ahead.
-    link.header.frame_id, link.header.stamp = parent, Time(seconds=time.time() + 1).to_msg()
-    link.transform.translation = Vector3(x=pose[0], y=pose[1])
-    link.transform.rotation = Quaternion(**dict(zip("xyzw", building.quaternion(pose[2], roll), strict=True)))
-    return TFMessage(transforms=[link])
+    body = struct.pack("<IiI", 1, *divmod(time.time_ns() + 10**9, 10**9))
+    for name in (parent, child):
+        body += bytes(-len(body) % 4) + struct.pack("<I", len(name) + 1) + name.encode() + b"\0"
+    body += bytes(-len(body) % 8) + struct.pack("<7d", *pose[:2], 0, *building.quaternion(pose[2], roll))
+    return b"\0\1\0\0" + body
 
 
 class LidarRobot(Robot):
@@ -40,13 +41,13 @@ class LidarRobot(Robot):
         self.error = (0.0, 0.0, 0.0)
         self.create_subscription(Vector3, "localisation_error", self.jump, 1)
         self.scans = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
-        self.corrections = self.create_publisher(TFMessage, "tf", 10)
+        self.corrections = self.create_publisher(TransformStamped, "tf", 10)
         self.create_timer(0.1, self.scan)
         for mount in [
             transforms("base_link", "bracket", (*building.LIDAR[:2], 0.0)),
             transforms("bracket", "laser", (0.0, 0.0, building.LIDAR[2]), roll=math.pi),
         ]:
-            self.create_publisher(TFMessage, "tf_static", LATCHED).publish(mount)
+            self.create_publisher(TransformStamped, "tf_static", LATCHED).publish(mount)
         grid = OccupancyGrid(data=building.occupancy(CELL, COLUMNS, ROWS).ravel().tolist())
         grid.header.frame_id, grid.info.resolution, grid.info.width, grid.info.height = "map", CELL, COLUMNS, ROWS
         self.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid)
