@@ -120,7 +120,7 @@ impl<T: Time> Commander<T> {
     /// The action for a state that was measured at `now`.
     pub fn command(&mut self, state: &[f64], now: T, deadline: Deadline) -> Order<'_, T> {
         self.held.iter_mut().for_each(|held| held.answers += 1);
-        self.hear(state, now);
+        self.reckoning.hear(state, now);
         let step = self.control.step(state, deadline);
         let (status, proof, gap) = (step.status, step.proof, step.gap);
         // The problem has rows for the interlocks, but the plant says what they are.
@@ -135,6 +135,7 @@ impl<T: Time> Commander<T> {
             return Order { proof, gap, cost, clipped: self.control.clipped(), ..self.order_from_plan(status) };
         }
         self.control.interrupt_run();
+        self.compare_with_plan(state, now);
         let last = self.resorts.hold_steps;
         // A state comes about when a step begins, so it takes the nearest.
         let step = self.step_at(now, |step| step / 2).filter(|step| last > 0 && *step <= last && self.hold.steps() > 1);
@@ -144,6 +145,10 @@ impl<T: Time> Commander<T> {
     /// Takes note of a state that is not solved. The last plan is given up unless the state agrees with it.
     pub fn hear(&mut self, state: &[f64], now: T) {
         self.reckoning.hear(state, now);
+        self.compare_with_plan(state, now);
+    }
+
+    fn compare_with_plan(&mut self, state: &[f64], now: T) {
         let around = self.step_at(now, |_| Duration::ZERO).zip(self.step_at(now, |step| step - step / LATENESS));
         if around.is_some_and(|(before, after)| !self.hold.agrees(state, [before, after])) {
             self.held = None;
