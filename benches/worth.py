@@ -10,7 +10,7 @@ from product import ROOT, WORK, Array, Product, output, write_runs
 from tables import table
 
 # Without the other sources a step would lose a proof, or its only way to the optimum.
-SWITCHES = ["law", "repair", "recipe", "warm", "advice", "relaxation", "rounding", "neighbourhood"]
+SWITCHES = ["law", "repair", "recipe", "flip", "warm", "advice", "relaxation", "rounding", "neighbourhood"]
 SWITCHES += ["doubted-modes", "usual-rows"]
 BUDGETS = [0, 30, 100, 1000, 10_000]
 PLANTS = [f"benches/plants/{name}.toml" for name in ("buck", "gearbox", "heatpump", "microgrid", "two_robots")]

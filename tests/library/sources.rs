@@ -71,10 +71,11 @@ fn each_source_of_a_loop_answers_where_it_is_meant_to_unless_it_is_off() {
         (Source::Leaf, &rover, &at_rest, 1000, &["law", "advice", "warm"]),
         (Source::Relaxation, &wheeled, &parked, 1000, &["warm", "leaf"]),
         (Source::Repair, &pump, &vec![2.0], 0, &[]),
-        (Source::Warm, &pump, &vec![2.0], 100, &[]),
+        (Source::Flip, &pump, &vec![2.0], 100, &[]),
+        (Source::Warm, &pump, &vec![2.0], 100, &["flip"]),
         (Source::Rounding, &pump, &vec![2.0], 5000, &["search", "neighbourhood"]),
-        (Source::Search, &pump, &vec![2.0], 5000, &["warm", "rounding"]),
-        (Source::Neighbourhood, &pump, &vec![2.0], 5000, &["warm"]),
+        (Source::Search, &pump, &vec![2.0], 5000, &["flip", "warm", "rounding"]),
+        (Source::Neighbourhood, &pump, &vec![2.0], 5000, &["flip", "warm"]),
     ];
     for (source, predictor, start, iterations, others) in cases {
         let counts = run(predictor, start, iterations, &without(others));

@@ -28,8 +28,9 @@ pub fn of(options: &Options, improves: bool) -> Result<Vec<Source>, String> {
         // A predictor in format 1 answers as it does alone wherever its advice or a search settles the step.
         _ => order.sort_by_key(is_last_plan),
     }
-    order
-        .retain(|source| improves || !matches!(source, Source::Enumeration | Source::Rounding | Source::Neighbourhood));
+    order.retain(|source| {
+        improves || !matches!(source, Source::Enumeration | Source::Flip | Source::Rounding | Source::Neighbourhood)
+    });
     order.retain(|source| options.without.iter().all(|name| name != source.as_str()));
     Ok(order)
 }

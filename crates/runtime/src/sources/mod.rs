@@ -22,6 +22,8 @@ sources! {
     Prepared = prepared::Prepared,
     /// A rule that makes a plan in one pass, outside the proved leaves.
     Recipe = recipe::Recipe,
+    /// The best plan with a discrete input changed at a step or two.
+    Flip = flip::Flip,
     /// A solve with the integers of the last plan.
     Warm = warm::Warm,
     /// A stage-wise solve from the last plan, from the advice, or from another side of an obstacle.
