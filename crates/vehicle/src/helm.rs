@@ -4,8 +4,6 @@ use core::f64::consts::PI;
 
 use surefoot_proof::free_space::{Lookout, Pose};
 use surefoot_proof::plant::{Command, Plant, Vehicle, wrapped};
-#[cfg(not(feature = "files"))]
-use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
 use crate::briefing::Orders;

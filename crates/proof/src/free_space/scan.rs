@@ -130,7 +130,7 @@ impl Scan {
     }
 
     /// Walks round the edge of the free space, up to a range.
-    fn find_frontier(&mut self, farthest: f64, vehicle: &Vehicle, map: Option<&Grid>) {
+    fn find_frontier(&mut self, mut farthest: f64, vehicle: &Vehicle, map: Option<&Grid>) {
         let (estimate, on_map) = (Estimate::measured(self.pose, vehicle), self.pose.outward());
         let is_at_wall = |point: Point| {
             let error = estimate.error_at(dot(point, point).sqrt());
@@ -149,10 +149,20 @@ impl Scan {
                     self.frontier.extend((!is_at_wall(point)).then_some((range, point)));
                 }
             }
+            // A ragged scan would otherwise fill the memory.
+            if self.frontier.len() > 8 * MAX_FRONTIER {
+                farthest = self.keep_nearest_frontier(farthest);
+            }
         }
+        self.whole_to = self.keep_nearest_frontier(farthest);
+    }
+
+    /// Returns the range up to which it is still whole, if it was so up to `farthest`.
+    fn keep_nearest_frontier(&mut self, farthest: f64) -> f64 {
         self.frontier.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.whole_to = self.frontier.get(MAX_FRONTIER).map_or(farthest, |(range, _)| *range);
+        let whole_to = self.frontier.get(MAX_FRONTIER).map_or(farthest, |(range, _)| farthest.min(*range));
         self.frontier.truncate(MAX_FRONTIER);
+        whole_to
     }
 
     /// Whether a polygon lies in the free space. Each halving of a side takes from the `work` that is left.

@@ -1,8 +1,5 @@
 //! Where a solve begins. A local one stays near its start, and so on that side of each obstacle.
 
-#[cfg(not(feature = "std"))]
-use surefoot_proof::prelude::*;
-
 use super::model::{Rule, Unknown};
 use super::workspace::Staged;
 use crate::Deadline;
