@@ -64,8 +64,9 @@ pub struct Commander<T> {
     /// `None` without a plant.
     rulebook: Option<Rulebook>,
     reckoning: Reckoning<T>,
-    /// The action in force, and room for another.
+    /// The action in force, the one before a last resort, and room for another.
     sent: Vec<f64>,
+    before: Vec<f64>,
     spare: Vec<f64>,
 }
 
@@ -101,6 +102,7 @@ impl<T: Time> Commander<T> {
             rulebook: plant.map(Rulebook::new),
             reckoning: Reckoning::new(problem.parameters.len(), actions, plant),
             sent: vec![0.0; actions],
+            before: vec![0.0; actions],
             spare: vec![0.0; actions],
             resorts: LastResorts { step: resorts.step.filter(|step| !step.is_zero()), ..resorts },
             control,
@@ -312,8 +314,9 @@ impl<T: Time> Commander<T> {
             return self.order_from_plan(Status::Held);
         }
         self.abandon_plan();
+        self.before.copy_from_slice(&self.sent);
         self.write_safe();
-        let waits = self.wait_for_minimum_times();
+        let waits = self.wait_for_minimum_times() || self.stay_for_minimum_times();
         let goes_stale = self.reckoning.situation.is_known && (waits || self.safe.has_formulas());
         let next_change = self.next_reckoning(now).filter(|_| goes_stale);
         Order { next_change, ..Order::unplanned(if waits { Status::Held } else { Status::Safe }, &self.sent) }
@@ -329,6 +332,20 @@ impl<T: Time> Commander<T> {
             core::mem::swap(sent, spare);
         }
         waits
+    }
+
+    /// Where waiting beside the safe values of the other inputs would do harm, changing nothing may do none. Returns whether
+    /// it has gone back to the action before.
+    fn stay_for_minimum_times(&mut self) -> bool {
+        let Self { rulebook, reckoning: Reckoning { situation, .. }, sent, before, spare: waiting, .. } = self;
+        let stays = rulebook.as_mut().is_some_and(|rulebook| {
+            let is_cut_short = rulebook.has_minimum_times() && waiting != sent;
+            is_cut_short && situation.is_known && before != sent && rulebook.allows(situation, before, true)
+        });
+        if stays {
+            sent.copy_from_slice(before);
+        }
+        stays
     }
 
     /// When the state after the one that is reckoned with is overdue.
