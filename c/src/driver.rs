@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use surefoot_control::{
     Commander, Completion, Deadline, Knowledge, LastResorts, Loop, Options, Order, Predictor, SafeValue, Status,
-    short_forms,
+    check_safe_numbers,
 };
 use surefoot_proof::plant::Role;
 use surefoot_proof::problem::Problem;
@@ -33,7 +33,7 @@ pub struct SurefootAnswer {
 pub struct Driver {
     pub commander: Commander,
     completion: Option<Completion>,
-    /// What is known of each value of a state while none comes. The completion has the `Current` ones.
+    /// What is known of each value of a state while none comes. What the completion recalls outranks it.
     in_silence: Vec<Knowledge>,
     now: Instant,
     pub clock: Option<CallersClock>,
@@ -84,11 +84,7 @@ impl Driver {
         let control = Loop::from_verified(&verified, &options).map_err(|error| error.to_string())?;
         let (own, text) = (control.controller(), |name: String| CString::new(name).unwrap_or_default());
         let names = [own.parameter_names(), own.action_names(), own.variable_names()];
-        let forms = plant.map(short_forms);
-        let is_remembered =
-            |at: usize| forms.iter().any(|[sensed, _, sent]| sensed.contains(&at) && !sent.contains(&at));
         let knowledge = |position: usize| match plant.map(|plant| plant.measurements[position].0) {
-            _ if is_remembered(position) => Knowledge::Current(f64::NAN),
             Some(Role::Parameter(_)) => Knowledge::Outdated,
             _ => Knowledge::Reckoned,
         };
@@ -139,10 +135,8 @@ impl Driver {
 
     fn resort(&mut self) {
         self.now += STEP;
-        let known = |position: usize| match (self.in_silence[position], &self.completion) {
-            (Knowledge::Current(_), Some(completion)) => Knowledge::Current(completion.state()[position]),
-            (knowledge, _) => knowledge,
-        };
+        let recall = |position: usize| self.completion.as_ref()?.recall(position);
+        let known = |position: usize| recall(position).map_or(self.in_silence[position], Knowledge::Current);
         let order = self.commander.without_state(self.now, known);
         self.answer = SurefootAnswer::of(&order);
         self.action.copy_from_slice(order.action);
@@ -168,11 +162,6 @@ fn safe_action(problem: &Problem, given: &[f64]) -> Result<Vec<f64>, String> {
     if given.len() != problem.actions.len() {
         return Err(format!("`safe` has {} values, but an action has {}", given.len(), problem.actions.len()));
     }
-    for (&value, &index) in given.iter().zip(&problem.actions) {
-        let ((lower, upper), variable) = (problem.reachable_bounds(index), &problem.variables[index]);
-        if !value.is_finite() || !(lower..=upper).contains(&value) || variable.integer && value.fract() != 0.0 {
-            return Err(format!("`safe` gives `{}` the value {value}, which it cannot have", variable.name));
-        }
-    }
+    check_safe_numbers(given, problem)?;
     Ok(given.into())
 }

@@ -96,7 +96,15 @@ impl Completion {
     /// Takes the answer to it.
     pub fn follow(&mut self, action: Option<&[f64]>) {
         self.action.copy_from_slice(action.unwrap_or(&self.resting));
-        self.estimator.iter_mut().filter(|_| action.is_none()).for_each(Estimator::doubt);
+        if action.is_none() {
+            self.doubt();
+        }
+    }
+
+    /// A value of the last state, if it follows from the actions.
+    pub fn recall(&self, position: usize) -> Option<f64> {
+        // The positions fall along the list.
+        self.remembered.binary_search_by(|(own, _)| position.cmp(own)).ok().map(|_| self.state[position])
     }
 
     /// The last one.

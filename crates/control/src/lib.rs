@@ -25,7 +25,7 @@ pub use surefoot_proof::free_space::{Pose, Readings};
 pub use surefoot_proof::gate::{Guarantee, Plan, Status};
 pub use surefoot_proof::{Error, Predictor, Verified};
 #[doc(hidden)]
-pub use surefoot_runtime::resorts::{Knowledge, LastResorts, SafeValue};
+pub use surefoot_runtime::resorts::{Knowledge, LastResorts, SafeValue, check_safe_numbers};
 pub use surefoot_runtime::{Count, Source, Step};
 pub use surefoot_solve::{Clock, Deadline};
 pub use surefoot_vehicle::{Briefing, Map, Navigator, Trouble};

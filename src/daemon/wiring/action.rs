@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use surefoot_control::check_safe_numbers;
 use surefoot_model::Model;
 use surefoot_proof::problem::Problem;
 
@@ -28,19 +29,7 @@ pub fn stateless(safe: &[SafeEntry], problem: &Problem) -> Result<Vec<f64>, Stri
         if let SafeEntry::Number(number) = entry { *number } else { problem.resting(index) }
     };
     let action: Vec<f64> = safe.iter().zip(&problem.actions).map(number).collect();
-    for (&value, &index) in action.iter().zip(&problem.actions) {
-        let (variable, (lower, upper)) = (&problem.variables[index], problem.user_bounds(index));
-        let cause = if !value.is_finite() {
-            "is not finite".into()
-        } else if value < lower || value > upper {
-            format!("is outside its bounds, {lower} to {upper}")
-        } else if variable.integer && value.fract() != 0.0 {
-            "is not an integer".into()
-        } else {
-            continue;
-        };
-        return Err(format!("`safe` gives `{}` the value {value}, which {cause}", variable.name));
-    }
+    check_safe_numbers(&action, problem)?;
     Ok(action)
 }
 

@@ -11,5 +11,5 @@ mod time;
 
 pub use commander::{Commander, LastResorts, Order};
 pub use reckoning::Knowledge;
-pub use safe::SafeValue;
+pub use safe::{SafeValue, check_safe_numbers};
 pub use time::Time;

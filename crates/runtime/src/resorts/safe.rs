@@ -16,6 +16,24 @@ pub enum SafeValue {
     Formula(Quantity),
 }
 
+/// Says why these numbers, one for each action, cannot be the safe action.
+pub fn check_safe_numbers(action: &[f64], problem: &Problem) -> Result<(), String> {
+    for (&value, &index) in action.iter().zip(&problem.actions) {
+        let (variable, (lower, upper)) = (&problem.variables[index], problem.user_bounds(index));
+        let cause = if !value.is_finite() {
+            "is not finite".into()
+        } else if value < lower || value > upper {
+            format!("is outside its bounds, {lower} to {upper}")
+        } else if variable.integer && value.fract() != 0.0 {
+            "is not an integer".into()
+        } else {
+            continue;
+        };
+        return Err(format!("`safe` gives `{}` the value {value}, which {cause}", variable.name));
+    }
+    Ok(())
+}
+
 pub struct SafeAction {
     entries: Vec<Entry>,
     scratch: Vec<f64>,

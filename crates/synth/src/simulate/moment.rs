@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use surefoot_control::{Guarantee, Source, Status, Trouble};
 
+use super::pilot::Reply;
+
 /// One instant of a simulated run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -78,6 +80,13 @@ pub struct Decision<'a> {
     pub cost: f64,
     /// From the measurement to the action.
     pub time: Duration,
+}
+
+impl<'a> Decision<'a> {
+    pub(super) fn of(reply: &'a Reply, measured: &'a [f64], in_domain: bool, cost: f64) -> Self {
+        let Reply { status, ref action, proof, gap, source, time, .. } = *reply;
+        Self { measured, in_domain, status, action, proof, gap, source, cost, time }
+    }
 }
 
 impl Decision<'_> {

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use surefoot_proof::error::Error;
 
 use super::unicycle::Unicycle;
-use super::{Decision, MAX_RUNS, Moment, Pilot, Reply, Simulation, SimulationError};
+use super::{Decision, MAX_RUNS, Moment, Pilot, Simulation, SimulationError};
 
 /// Given the step, the situation and the action, it writes the next value of the states that the model declares, and
 /// of any parameters that it moves. It is given the next situation by the model.
@@ -48,10 +48,9 @@ impl Simulation {
             self.perturb(&mut measured, &model.noise, &mut random);
             unicycle.iter_mut().for_each(|unicycle| unicycle.measure(self.share(&mut compass), &mut measured));
             let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, source, estimates, time } =
-                pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
-            estimates.into_iter().for_each(|(position, value)| measured[position] = value);
-            on_their_way.push_back(action.clone());
+            let reply = pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
+            reply.estimates.iter().for_each(|&(position, value)| measured[position] = value);
+            on_their_way.push_back(reply.action.clone());
             let applied = on_their_way.pop_front().unwrap_or_default();
 
             let arc = |state: usize, share: f64| unicycle.as_ref()?.travel(&applied, state, share);
@@ -71,17 +70,7 @@ impl Simulation {
             let violation = violation.or_else(|| passage?.violation);
             let aims_missed = plant.aims_missed(&situation, &applied, &next);
             let (in_domain, cost) = (self.is_in_domain(&measured), plant.step_cost(&situation, &applied, &next));
-            let decision = Some(Decision {
-                measured: &measured,
-                in_domain,
-                status,
-                action: &action,
-                proof,
-                gap,
-                source,
-                cost,
-                time,
-            });
+            let decision = Some(Decision::of(&reply, &measured, in_domain, cost));
             let heading = unicycle.as_ref().map(|unicycle| unicycle.heading);
             observe(&Moment {
                 run,

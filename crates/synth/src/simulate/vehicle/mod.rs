@@ -15,7 +15,7 @@ use world::{LIDAR_RANGE, WALKER_RADIUS, World};
 
 use super::moment::Scene;
 use super::run::OtherPlant;
-use super::{Decision, MAX_RUNS, Moment, Pilot, Reply, Simulation, SimulationError, SimulationOptions};
+use super::{Decision, MAX_RUNS, Moment, Pilot, Simulation, SimulationError, SimulationOptions};
 
 pub const GOAL: &str = "(x - goal_x)^2 + (y - goal_y)^2 <= 0.2^2";
 pub const STEPS: usize = 1200;
@@ -106,9 +106,8 @@ impl Simulation {
             let returns = self.look(&world, [&situation, &measured], vehicle, &mut navigator, &mut random)?;
             pilot.brief(&mut navigator.briefing(&measured)).map_err(SimulationError::Controller)?;
             let is_late = delays.random_bool(self.options.late) && step > 0;
-            let Reply { status, action, proof, gap, source, time, .. } =
-                pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
-            on_their_way.push_back(action.clone());
+            let reply = pilot.act(&measured, is_late).map_err(SimulationError::Controller)?;
+            on_their_way.push_back(reply.action.clone());
             let applied = on_their_way.pop_front().unwrap_or_default();
 
             let (mut next, walkers) = (situation.clone(), world.walkers.iter().map(|walker| walker[0]).collect());
@@ -123,22 +122,12 @@ impl Simulation {
             if other.is_none() {
                 next[..3].copy_from_slice(&[end.x, end.y, wrapped(end.heading, -PI)]);
             }
-            next[5..].copy_from_slice(&action);
+            next[5..].copy_from_slice(&reply.action);
             self.plant.set_signals(&mut next, step + 1);
             self.follow_series(&mut next, step + 1);
 
             let (in_domain, cost) = (self.is_in_domain(&measured), self.plant.step_cost(&situation, &applied, &next));
-            let decision = Some(Decision {
-                measured: &measured,
-                in_domain,
-                status,
-                action: &action,
-                proof,
-                gap,
-                source,
-                cost,
-                time,
-            });
+            let decision = Some(Decision::of(&reply, &measured, in_domain, cost));
             let scene = Scene { walkers, returns, route: navigator.path(), trouble: navigator.trouble() };
             observe(&Moment {
                 decision,
@@ -147,7 +136,7 @@ impl Simulation {
                 ..Moment::bare(run, step, &situation)
             });
             let has_arrived =
-                action == Vehicle::REST && self.plant.is_at_goal(&next) == Some(true) && self.series.is_empty();
+                reply.action == Vehicle::REST && self.plant.is_at_goal(&next) == Some(true) && self.series.is_empty();
             is_over = contact.is_some() || has_arrived || !pose_of(&next).is_valid();
             (situation, step) = (next, step + 1);
         }
