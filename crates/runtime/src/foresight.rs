@@ -12,6 +12,8 @@ pub struct Foresight {
     /// Without one, the last plan says what comes next.
     plant: Option<Plant>,
     successors: Vec<Option<usize>>,
+    /// For each parameter, the range that the predictor covers. Just outside it, there would be no laws to warm.
+    ranges: Vec<(f64, f64)>,
     /// The last step's action, if it had one.
     action: Vec<f64>,
     has_action: bool,
@@ -25,7 +27,16 @@ pub struct Foresight {
 impl Foresight {
     pub fn new(predictor: &Contents) -> Self {
         let Contents { problem, plant, successors, .. } = predictor;
+        let range = |(position, &index): (usize, &usize)| {
+            let (own, is_angle) =
+                (&problem.variables[index], plant.iter().any(|plant| plant.angles.contains(&position)));
+            match is_angle {
+                true => (f64::NEG_INFINITY, f64::INFINITY),
+                false => (problem.user_value(index, own.lower), problem.user_value(index, own.upper)),
+            }
+        };
         Self {
+            ranges: problem.parameters.iter().enumerate().map(range).collect(),
             action: vec![0.0; problem.actions.len()],
             has_action: false,
             clock: None,
@@ -43,13 +54,21 @@ impl Foresight {
         self.action.iter_mut().zip(action.unwrap_or_default()).for_each(|(own, &value)| *own = value);
     }
 
-    /// `answered` is the last step's state, in the problem's own values. If that got no action, it is expected again.
-    /// `None` before the first step of a run.
-    pub fn next_state(&mut self, problem: &Problem, answered: &[f64], last: &LastPlan) -> Option<&[f64]> {
+    /// The next state, until [`Self::take_back`]. `answered` is `[1, state]` of the last step, in the problem's own values. If
+    /// that got no action, it is expected again. `None` before the first step of a run.
+    pub fn lend_state(&mut self, problem: &Problem, answered: &[f64], last: &LastPlan) -> Option<Vec<f64>> {
         (self.clock == Some(last.clock)).then_some(())?;
-        if core::mem::replace(&mut self.is_made, true) {
-            return Some(&self.state);
+        if !core::mem::replace(&mut self.is_made, true) {
+            self.work_out(problem, &answered[1..], last);
         }
+        Some(core::mem::take(&mut self.state))
+    }
+
+    pub fn take_back(&mut self, state: Vec<f64>) {
+        self.state = state;
+    }
+
+    fn work_out(&mut self, problem: &Problem, answered: &[f64], last: &LastPlan) {
         for (position, (value, &index)) in self.state.iter_mut().zip(&problem.parameters).enumerate() {
             let next =
                 self.successors.get(position).copied().flatten().filter(|_| self.plant.is_none() && last.is_known);
@@ -61,6 +80,6 @@ impl Foresight {
         if let Some(plant) = self.plant.as_ref().filter(|_| self.has_action) {
             plant.advance(&mut self.state, &self.action, &mut self.stage);
         }
-        Some(&self.state)
+        self.state.iter_mut().zip(&self.ranges).for_each(|(value, range)| *value = value.max(range.0).min(range.1));
     }
 }

@@ -3,7 +3,7 @@
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::{Cost, Polynomial, Problem, Row, Term, Variable, algebra};
 use surefoot_solve::Deadline;
-use surefoot_solve::search::{Goal, Search};
+use surefoot_solve::search::{Aids, Goal, Search};
 
 /// What a solver may miss a bound by. A parameter that is further out was one that may not move.
 const ROUNDING: f64 = 1e-7;
@@ -48,7 +48,7 @@ impl Nearest {
         moving.stated_stages.0 = Some(stages);
         let is_searched = can_move && Search::check_size(&moving).is_ok();
         Self {
-            search: is_searched.then(|| Search::without_usual_rows(&moving, &scales)),
+            search: is_searched.then(|| Search::with(&moving, &scales, Aids::NONE)),
             parameters: problem.parameters.iter().copied().zip(problem.parameter_variables().cloned()).collect(),
             variables: problem.variables.len(),
             state: vec![0.0; problem.parameters.len()],

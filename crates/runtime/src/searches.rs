@@ -3,7 +3,7 @@
 use surefoot_proof::gate::{Claim, Gate, SearchReport};
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
-use surefoot_solve::search::{Progress, Search};
+use surefoot_solve::search::{Aids, Progress, Search};
 use surefoot_solve::{Deadline, Outcome};
 
 pub struct Searches {
@@ -30,11 +30,10 @@ pub enum Phase {
 }
 
 impl Searches {
-    pub fn new(problem: &Problem, scales: &[f64], gap: f64, has_usual_rows: bool) -> Self {
+    pub fn new(problem: &Problem, scales: &[f64], gap: f64, aids: Aids) -> Self {
         // A loop may have a plan outside the domain, whose cuts would end the search as if that were the best.
         let problem = &Problem { domain: Vec::new(), ..problem.clone() };
-        let search =
-            || if has_usual_rows { Search::new(problem, scales) } else { Search::without_usual_rows(problem, scales) };
+        let search = || Search::with(problem, scales, aids);
         let (mut whole, count) = (search(), problem.variables.len());
         whole.gap = gap;
         let (is_exact, has_choices) = (whole.class().is_exact(), (0..count).any(|index| problem.is_choice(index)));

@@ -3,6 +3,7 @@
 use surefoot_proof::gate::Gate;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::prelude::*;
+use surefoot_solve::search::Aids;
 
 use crate::tables::{Laws, Mode, Trees, Witnesses};
 
@@ -25,8 +26,7 @@ pub struct Setup<'a> {
     pub improves: bool,
     /// The share of the cost by which a search may miss the optimum.
     pub gap: f64,
-    /// Whether a search starts from the rows that most states have active.
-    pub has_usual_rows: bool,
+    pub aids: Aids,
     /// For each parameter, how far a state with no plan may be moved. Empty if it may not.
     pub sensor_tolerance: &'a [f64],
 }

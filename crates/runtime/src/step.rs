@@ -52,6 +52,7 @@ pub struct Runtime {
     nearest: Option<Nearest>,
     /// `None` unless it takes prepared plans.
     foresight: Option<Foresight>,
+    is_prepared_by_law: bool,
     sources: Sources,
     work: Work,
     problem: Problem,
@@ -61,14 +62,7 @@ pub struct Runtime {
 impl Runtime {
     /// Answers a state of the user's. In a loop, that is the state one step after the last.
     pub fn step(&mut self, state: &[f64], mut deadline: Deadline) -> Step<'_> {
-        self.work.begin();
-        // The commonest sizes get code of their own, in which each product with the state is unrolled.
-        dispatch!(self.vectors, simd => match state.len() {
-            2 => self.plan_for(simd, &state[..2], &mut deadline),
-            3 => self.plan_for(simd, &state[..3], &mut deadline),
-            4 => self.plan_for(simd, &state[..4], &mut deadline),
-            _ => self.plan_for(simd, state, &mut deadline),
-        });
+        self.plan(state, &mut deadline);
         let Self { locator, foresight, sources, work, .. } = self;
         let last_plan = &mut work.last_plan;
         let Answer { status, proof, gap, source, plan } =
@@ -91,25 +85,47 @@ impl Runtime {
     /// Looks for a plan for the state that a loop expects next. The next step starts from that, and checks it like any other.
     /// A second call goes on from the plan of the first.
     pub fn prepare(&mut self, mut deadline: Deadline) {
-        let Self { locator, foresight: Some(foresight), sources, work, problem, .. } = self else { return };
-        let next = work.last_plan.as_ref().and_then(|last| foresight.next_state(problem, &locator.lifted()[1..], last));
-        let Some(dimensions) = next.and_then(|next| locator.read(next)).map(<[f64]>::len) else { return };
-        let counts = sources.counts;
-        work.begin();
-        work.is_preparing = true;
-        // No proof speaks of a state that was not measured, so the proof of the run is neither asked nor told.
-        work.gate.note_projection();
-        dispatch!(self.vectors, simd => {
-            sources.ask_in_turn(simd, &locator.locate(simd, dimensions, true), work, &mut deadline)
-        });
+        let Self { locator, foresight: Some(foresight), work, problem, .. } = self else { return };
+        let Some(next) = work.last_plan.as_ref().and_then(|last| foresight.lend_state(problem, locator.lifted(), last))
+        else {
+            return;
+        };
+        let counts = self.sources.counts;
+        self.work.is_preparing = true;
+        self.plan(&next, &mut deadline);
+        let Self { locator, foresight, sources, work, .. } = self;
+        let was_idle = |&source: &Source| sources.counts[source as usize] == counts[source as usize];
+        self.is_prepared_by_law = Source::ALL.iter().filter(|&&source| source != Source::Law).all(was_idle);
         (sources.counts, work.is_preparing) = (counts, false);
+        if let Some(foresight) = foresight {
+            foresight.take_back(next);
+        }
         work.searches.settle_on_best(locator.lifted(), &mut work.gate, &mut deadline);
         if let Some(last) = work.last_plan.as_mut().filter(|_| work.gate.has_plan()) {
             last.keep_prepared(work.gate.best());
         }
     }
 
-    /// Offers the gate all that this step can find.
+    /// Prepares again if the laws alone did that. It takes under a microsecond, and changes nothing but the caches.
+    pub fn keep_warm(&mut self) {
+        if self.is_prepared_by_law && self.work.last_plan.as_ref().is_some_and(LastPlan::is_prepared) {
+            self.prepare(Deadline::After(u64::MAX));
+        }
+    }
+
+    /// Offers the gate all that can be found. A step and the work before it run this one copy, so that its code is warm too.
+    #[inline(never)]
+    fn plan(&mut self, state: &[f64], deadline: &mut Deadline) {
+        self.work.begin();
+        // The commonest sizes get code of their own, in which each product with the state is unrolled.
+        dispatch!(self.vectors, simd => match state.len() {
+            2 => self.plan_for(simd, &state[..2], deadline),
+            3 => self.plan_for(simd, &state[..3], deadline),
+            4 => self.plan_for(simd, &state[..4], deadline),
+            _ => self.plan_for(simd, state, deadline),
+        });
+    }
+
     #[inline(always)]
     fn plan_for(&mut self, simd: impl Simd, given: &[f64], deadline: &mut Deadline) {
         let Self { locator, sources, work, .. } = self;
@@ -121,7 +137,7 @@ impl Runtime {
             work.gate.note_proved_leaf();
         }
         sources.ask_in_turn(simd, &location, work, deadline);
-        if work.gate.is_empty() {
+        if work.gate.is_empty() && !work.is_preparing {
             self.plan_projected(deadline);
         }
     }
@@ -154,7 +170,7 @@ impl Runtime {
             modes: ModeSolver::new(problem, setup.modes, setup.laws),
             last_plan: setup.is_loop.then(|| LastPlan::new(problem)),
             witness: WitnessRule::new(problem, &setup.trees.domain, setup.witnesses, setup.trees.proof.longest_path()),
-            searches: Searches::new(problem, &setup.scales, setup.gap, setup.has_usual_rows),
+            searches: Searches::new(problem, &setup.scales, setup.gap, setup.aids),
             improves: setup.improves,
             is_preparing: false,
             orders: Orders::default(),
@@ -163,7 +179,16 @@ impl Runtime {
         let nearest = tolerance.as_ref().map(|tolerance| Nearest::new(problem, &setup.scales, tolerance));
         let locator = Locator::new(setup.predictor, setup.trees, tolerance);
         let foresight = (setup.is_loop && order.contains(&Source::Prepared)).then(|| Foresight::new(setup.predictor));
-        Ok(Self { locator, nearest, foresight, sources, work, problem: problem.clone(), vectors: vector_level() })
+        Ok(Self {
+            locator,
+            nearest,
+            foresight,
+            is_prepared_by_law: false,
+            sources,
+            work,
+            problem: problem.clone(),
+            vectors: vector_level(),
+        })
     }
 
     pub fn problem(&self) -> &Problem {

@@ -40,6 +40,11 @@ impl Work {
     /// Takes the plan that the proof of the run has for a state, as the gate does. Returns whether it had one.
     #[inline(always)]
     pub fn fall_back(&mut self, state: &[f64], sources: [usize; 2]) -> bool {
+        // No proof speaks of a state that was not measured, so the proof of the run is neither asked nor told.
+        if self.is_preparing {
+            self.gate.note_projection();
+            return false;
+        }
         self.gate.fall_back(state, sources);
         let Some(last) = self.last_plan.as_mut().filter(|_| self.gate.has_plan()) else {
             return false;

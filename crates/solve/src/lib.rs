@@ -16,6 +16,7 @@ extern crate std;
 
 // Each module uses only those above it.
 mod class;
+mod curvature;
 mod deadline;
 pub mod dense;
 pub mod noise;

@@ -7,10 +7,11 @@ use crate::options::{Improve, Options};
 /// What can be switched off beside the sources.
 pub const DOUBTED_MODES: &str = "doubted-modes";
 pub const USUAL_ROWS: &str = "usual-rows";
+pub const TOTALS: &str = "totals";
 
 /// All that [`Options::without`] may name.
 pub fn switches() -> impl Iterator<Item = &'static str> {
-    Source::ALL.iter().map(|source| source.as_str()).chain([DOUBTED_MODES, USUAL_ROWS])
+    Source::ALL.iter().map(|source| source.as_str()).chain([DOUBTED_MODES, USUAL_ROWS, TOTALS])
 }
 
 /// `improves` says whether a plan in a proved leaf is ever searched on from.

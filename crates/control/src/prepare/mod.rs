@@ -5,7 +5,7 @@ mod list;
 mod modes;
 
 pub use list::switches;
-use list::{DOUBTED_MODES, USUAL_ROWS};
+use list::{DOUBTED_MODES, TOTALS, USUAL_ROWS};
 use modes::ModeTable;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::gate::Gate;
@@ -13,7 +13,7 @@ use surefoot_proof::predictor::{Domain, Quality};
 use surefoot_proof::{Verified, checker};
 use surefoot_runtime::tables::{Cell, FlatTree, ProvedLeaf, Trees, Witnesses};
 use surefoot_runtime::{Runtime, Setup, Source};
-use surefoot_solve::search::{self, Search};
+use surefoot_solve::search::{self, Aids, Search};
 
 use crate::options::{Backend, Improve, Options};
 
@@ -77,7 +77,7 @@ pub fn prepare(verified: &Verified, options: &Options, is_loop: bool) -> Result<
         is_loop,
         improves,
         gap: options.gap,
-        has_usual_rows: has(USUAL_ROWS),
+        aids: Aids { usual_rows: has(USUAL_ROWS), totals: has(TOTALS) },
         sensor_tolerance: &options.sensor_tolerance,
     };
     Runtime::new(setup, &order).map_err(Error::Input)

@@ -8,7 +8,7 @@ use surefoot_model::Model;
 use surefoot_proof::plant::Plant;
 use surefoot_proof::problem::{Cost, Problem, Row, Variable};
 use surefoot_solve::presolve::scales;
-use surefoot_solve::search::{Goal, Search};
+use surefoot_solve::search::{Aids, Goal, Search};
 use surefoot_solve::{Deadline, Outcome};
 
 use crate::first_plan::pull_to_middle;
@@ -191,7 +191,7 @@ pub fn search(problem: &Problem, scales: &[f64], lifted: &[f64], goal: Goal, end
     if Instant::now() >= end || Search::check_size(problem).is_err() {
         return Finding { plan: None, is_complete: false, is_exact: false };
     }
-    let mut search = Search::without_usual_rows(problem, scales);
+    let mut search = Search::with(problem, scales, Aids::NONE);
     let outcome = search.solve(lifted, goal, &mut Deadline::On(&end));
     Finding {
         is_complete: matches!(outcome, Outcome::Solved | Outcome::Infeasible),

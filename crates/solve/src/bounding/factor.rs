@@ -8,6 +8,17 @@ use fearless_simd::prelude::*;
 use crate::dense::{LANES, Lanes, total};
 use surefoot_proof::prelude::*;
 
+/// The compiler leaves two nested loops as they are, and their numbers in memory. With the outer one written out, they stay in
+/// registers.
+macro_rules! unrolled {
+    ($name:ident in [$($value:literal),*] => $body:expr) => {
+        $({
+            let $name: usize = $value;
+            $body
+        })*
+    };
+}
+
 #[derive(Clone, Debug)]
 pub struct Factor {
     /// With the holes.
@@ -74,11 +85,9 @@ impl Factor {
             let block = &self.columns[panel * LANES * self.stride..][..LANES * self.stride];
             let mut solved = vector[panel].0;
             let corner = self.corner(panel);
-            #[expect(clippy::needless_range_loop, reason = "a loop over a constant range is unrolled")]
-            for cell in 0..BELOW_DIAGONAL.len() {
-                let (row, column) = BELOW_DIAGONAL[cell];
+            unrolled!(column in [0, 1, 2, 3, 4, 5, 6] => for row in column + 1..LANES {
                 solved[row] -= corner[column].0[row] * solved[column];
-            }
+            });
             for (later, entries) in vector.iter_mut().enumerate().skip(panel + 1) {
                 let part = |column: usize| block[column * self.stride + later].load(simd) * solved[column];
                 let change = ((part(0) + part(1)) + (part(2) + part(3))) + ((part(4) + part(5)) + (part(6) + part(7)));
@@ -111,10 +120,9 @@ impl Factor {
                 }
             }
             let corner = self.corner(panel);
-            for cell in (0..BELOW_DIAGONAL.len()).rev() {
-                let (row, column) = BELOW_DIAGONAL[cell];
+            unrolled!(row in [7, 6, 5, 4, 3, 2, 1] => for column in 0..row {
                 solved[column] -= corner[column].0[row] * solved[row];
-            }
+            });
             vector[panel].0 = solved;
         }
     }
@@ -196,18 +204,6 @@ const BELOW: [Lanes; LANES] = {
         cell += 1;
     }
     masks
-};
-
-/// The rows and columns of a block, row by row. One loop over them is unrolled, where two nested ones are not.
-const BELOW_DIAGONAL: [(usize, usize); LANES * (LANES - 1) / 2] = {
-    let (mut cells, mut count, mut cell) = ([(0, 0); LANES * (LANES - 1) / 2], 0, 0);
-    while cell < LANES * LANES {
-        if cell % LANES < cell / LANES {
-            (cells[count], count) = ((cell / LANES, cell % LANES), count + 1);
-        }
-        cell += 1;
-    }
-    cells
 };
 
 #[cfg(test)]

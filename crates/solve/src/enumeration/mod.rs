@@ -1,4 +1,4 @@
-//! The optimum of a small problem whose only choices are integers, with no QP to solve: sphere decoding.
+//! The optimum of a small problem whose rows limit only its integers, with no QP to solve: sphere decoding.
 //!
 //! About any point `p`, a convex cost is `cost(p) + slope·(x − p) + ½|L(x − p)|²`. With `L` triangular, each integer in turn adds one
 //! square, and its own linear part over the least that its range allows. Neither is negative, so the sum so far bounds all that can
@@ -10,10 +10,10 @@ use condensed::Condensed;
 use surefoot_proof::prelude::*;
 use surefoot_proof::problem::Problem;
 
-use crate::Deadline;
 use crate::dense::{Panels, add_scaled, dot, largest_magnitude, padded};
+use crate::{Deadline, curvature};
 
-const MAX_INTEGERS: usize = 24;
+const MAX_INTEGERS: usize = 64;
 const MAX_PARAMETERS: usize = 64;
 const MAX_VARIABLES: usize = 512;
 /// Past this, branch and bound is the better bet.
@@ -70,14 +70,14 @@ struct Link {
 
 /// What a search has come to.
 pub struct Enumerated<'a> {
-    /// A value for each variable.
+    /// A value for each variable. It may break the rows that a continuous input is in, and is then no plan.
     pub plan: Option<&'a [f64]>,
     /// Whether it has looked everywhere.
     pub is_complete: bool,
 }
 
 impl Enumeration {
-    /// `None` if the problem is too large, has a continuous choice, or is not a convex QP.
+    /// `None` if the problem is too large, or is not a convex QP.
     pub fn new(problem: &Problem) -> Option<Self> {
         let integers: Vec<usize> = (0..problem.variables.len()).filter(|&index| problem.is_choice(index)).collect();
         let (count, first) = (integers.len(), 1 + problem.parameters.len());
@@ -86,16 +86,25 @@ impl Enumeration {
         let Condensed { integers, forms, rows, hessian } = fits.then(|| Condensed::new(problem, integers))??;
         let width = first + count;
         let mut order: Vec<usize> = (first..width).collect();
-        order.sort_by(|a, b| hessian[b * width + b].total_cmp(&hessian[a * width + a]));
+        order.sort_by(|&a, &b| hessian[(b, b)].total_cmp(&hessian[(a, a)]));
         let reordered = |form: &[f64]| (0..first).chain(order.iter().copied()).map(|at| form[at]).collect::<Vec<_>>();
-        let of_cost: Vec<Vec<f64>> = order.iter().map(|&at| reordered(&hessian[at * width..][..width])).collect();
-        let factors = triangular_factor(of_cost.iter().map(|row| row[first..].to_vec()).collect())?;
-        let level = |((&at, row), factor): ((&usize, &Vec<f64>), Vec<f64>)| {
-            let (variable, own) = (integers[at - first], &problem.variables[integers[at - first]]);
-            let (lower, upper, curvature) = (own.lower.ceil(), own.upper.floor(), row[first..].to_vec());
-            Level { variable, lower, upper, curvature, factor, links: Vec::new() }
+        let of_cost: Vec<Vec<f64>> = order.iter().map(|&at| reordered(hessian.column(at).as_slice())).collect();
+        // Flattening leaves the slope in the middle of the ranges as it is.
+        let mut flattened = hessian.select_rows(&order).select_columns(&order);
+        let is_binary = |place: usize| {
+            let own = &problem.variables[integers[order[place] - first]];
+            own.upper.floor() - own.lower.ceil() == 1.0
         };
-        let mut levels: Vec<Level> = order.iter().zip(&of_cost).zip(factors).map(level).collect();
+        for (place, spare) in curvature::spare(&flattened, is_binary).unwrap_or_default() {
+            flattened[(place, place)] -= spare;
+        }
+        let curvatures: Vec<Vec<f64>> = flattened.column_iter().map(|own| own.as_slice().to_vec()).collect();
+        let factors = triangular_factor(curvatures.clone())?;
+        let level = |((&at, curvature), factor): ((&usize, Vec<f64>), Vec<f64>)| {
+            let (variable, own) = (integers[at - first], &problem.variables[integers[at - first]]);
+            Level { variable, lower: own.lower.ceil(), upper: own.upper.floor(), curvature, factor, links: Vec::new() }
+        };
+        let mut levels: Vec<Level> = order.iter().zip(curvatures).zip(factors).map(level).collect();
         levels.iter().all(|level| (0.0..1e6).contains(&(level.upper - level.lower))).then_some(())?;
 
         let mut standing = Vec::new();
@@ -153,7 +162,9 @@ impl Enumeration {
             // With no curvature it is infinite, or NaN with no slope either, and the range takes that in.
             let moved = (centre[depth] - slope[depth] / level.curvature[depth].abs()).max(level.lower).min(level.upper);
             let change = moved - core::mem::replace(&mut centre[depth], moved);
-            add_scaled(&mut slope[..levels.len()], change, &level.curvature);
+            if change != 0.0 {
+                add_scaled(&mut slope[..levels.len()], change, &level.curvature);
+            }
         }
     }
 

@@ -1,5 +1,6 @@
 //! Chooses what to branch on, and finds integers that suit a relaxation.
 
+use super::totals::Total;
 use super::workspace::Search;
 use crate::Deadline;
 #[cfg(not(feature = "std"))]
@@ -9,6 +10,8 @@ use surefoot_proof::prelude::*;
 pub const INTEGRALITY: f64 = 1e-11;
 /// The same for a rough solution.
 pub const ROUGH_INTEGRALITY: f64 = 1e-5;
+/// A branch on a total that is nearer to whole would gain nothing.
+const TOTAL_INTEGRALITY: f64 = 1e-3;
 /// A rough solution breaks a row only by more than this share of its size. The tolerance of the rows is in the
 /// model's units, and would take the noise of a model in watts for a reason to branch.
 pub const ROUGH_LEEWAY: f64 = 1e-6;
@@ -25,17 +28,21 @@ impl Search {
         Some(Branch { variable, halves: halve(self.node.get(variable)) })
     }
 
-    /// A branch on the earliest relaxed integer that is not whole. The dynamics carry an early choice into every
-    /// later step, so it moves the bound most.
+    /// A branch on a total that is not whole, or else on the earliest relaxed integer that is not. The dynamics carry an
+    /// early choice into every later step, so it moves the bound most.
     pub(super) fn fractional(&self, tolerance: f64) -> Option<Branch> {
         let values = self.relaxation.values();
-        let is_fractional = |index: usize| (values[index] - values[index].round()).abs() > tolerance;
-        let variable =
-            self.stage_order.iter().copied().find(|&index| self.node.is_open(index) && is_fractional(index))?;
+        let is_fractional = |(variable, value): (usize, f64), tolerance: f64| {
+            self.node.is_open(variable) && (value - value.round()).abs() > tolerance
+        };
+        let sum = |total: &Total| (total.variable, total.steps.iter().map(|&index| values[index]).sum());
+        let mut steps = self.stage_order.iter().map(|&index| (index, values[index]));
+        let (variable, value) = (self.totals.iter().map(sum).find(|&own| is_fractional(own, TOTAL_INTEGRALITY)))
+            .or_else(|| steps.find(|&own| is_fractional(own, tolerance)))?;
         let (lowest, highest) = self.node.get(variable);
-        let below = values[variable].floor().min(highest - 1.0).max(lowest);
+        let below = value.floor().min(highest - 1.0).max(lowest);
         let (down, up) = ((lowest, below), (below + 1.0, highest));
-        let halves = if values[variable] - below < 0.5 { [down, up] } else { [up, down] };
+        let halves = if value - below < 0.5 { [down, up] } else { [up, down] };
         Some(Branch { variable, halves })
     }
 
@@ -71,11 +78,11 @@ impl Search {
 
     /// At the root: fixes each integer that only switches rows the way that suits some values best, as far as the rows allow.
     pub fn confine_near(&mut self, values: &[f64], deadline: &Deadline) {
-        self.trial.lowest.copy_from_slice(values);
-        self.trial.highest.copy_from_slice(values);
+        self.trial.lowest[..values.len()].copy_from_slice(values);
+        self.trial.highest[..values.len()].copy_from_slice(values);
         self.integers.iter().for_each(|&variable| self.trial.set(variable, self.node.get(variable)));
         let mut plan = core::mem::take(&mut self.best);
-        for position in 0..self.integers.len() {
+        for position in 0..self.integers.len() - self.totals.len() {
             let variable = self.integers[position];
             let is_relaxed = self.relaxation.relaxed().binary_search(&variable).is_ok();
             let roomier = self.halves_by_room(variable, self.node.get(variable))[0].1.0;

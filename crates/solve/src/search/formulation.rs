@@ -3,13 +3,11 @@
 use nalgebra::DMatrix;
 use surefoot_proof::problem::{Polynomial, Problem, Term};
 
+use crate::curvature;
 use crate::dense::largest_magnitude;
 use crate::presolve::{Reduced, Role};
 use crate::propagate::Ranges;
 use surefoot_proof::prelude::*;
-
-/// In no direction is more than this share of the curvature taken away, which bounds the loss of conditioning.
-const FLATTENED: f64 = 0.99;
 
 /// An integer is relaxed if it has a cost, multiplies a variable or feeds an equality.
 pub fn roles(problem: &Problem) -> Vec<Role> {
@@ -90,23 +88,17 @@ pub fn with_best_curvature(
     better.unwrap_or_else(|| (plain, problem.cost.polynomial.clone()))
 }
 
-/// Negative weights for the binaries' squares that leave the Hessian definite in the variables that it has a part in.
-/// Each is what its binary could lose alone, and then all shrink alike until they fit together.
+/// Negative weights for the binaries' squares that leave the cost convex.
 fn spare_curvature(reduced: &Reduced, binaries: &[usize]) -> Option<Vec<(usize, f64)>> {
-    let n = reduced.qp.variables;
-    let hessian = DMatrix::from_row_slice(n, n, &reduced.qp.hessian);
-    let curved: Vec<usize> = (0..n).filter(|&place| hessian[(place, place)] != 0.0).collect();
-    let own: Vec<usize> = (0..curved.len()).filter(|&at| binaries.contains(&reduced.free[curved[at]].0)).collect();
-    (!own.is_empty()).then_some(())?;
-    let inverse = hessian.select_rows(&curved).select_columns(&curved).cholesky()?.inverse();
-    let inverse = inverse.select_rows(&own).select_columns(&own);
-    let alone = inverse.diagonal().map(f64::recip);
-    let together = inverse.map_with_location(|i, j, entry| entry * (alone[i] * alone[j]).sqrt());
-    together.iter().all(|entry| entry.is_finite()).then_some(())?;
-    let share = FLATTENED / together.symmetric_eigenvalues().max();
-    let weight = |(&at, alone): (&usize, &f64)| {
-        let (index, unit) = reduced.free[curved[at]];
-        (index, -0.5 * share * alone / (unit * unit))
+    let hessian = DMatrix::from_row_slice(reduced.qp.variables, reduced.qp.variables, &reduced.qp.hessian);
+    let weight = |(place, spare): (usize, f64)| {
+        let (index, unit) = reduced.free[place];
+        (index, -0.5 * spare / (unit * unit))
     };
-    Some(own.iter().zip(&alone).map(weight).collect())
+    Some(
+        curvature::spare(&hessian, |place| binaries.contains(&reduced.free[place].0))?
+            .into_iter()
+            .map(weight)
+            .collect(),
+    )
 }

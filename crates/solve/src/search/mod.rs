@@ -7,13 +7,14 @@ mod branching;
 mod dense;
 mod formulation;
 mod relaxation;
+mod totals;
 mod weights;
 mod workspace;
 
 use branching::{Branch, INTEGRALITY, ROUGH_INTEGRALITY, ROUGH_LEEWAY};
 pub use formulation::roles;
 pub use relaxation::{has_modes, is_staged, needs_stages};
-pub use workspace::Search;
+pub use workspace::{Aids, Search};
 
 use super::bounding::Estimate;
 use super::propagate::Ranges;
@@ -121,7 +122,7 @@ impl Search {
             return;
         }
         self.trial.copy_from(&self.node);
-        let chosen = || self.integers.iter().copied().filter(|&index| kept(index));
+        let chosen = || self.integers.iter().copied().filter(|&index| index < plan.len() && kept(index));
         for index in chosen().filter(|&index| self.trial.is_open(index)) {
             self.node.set(index, (plan[index], plan[index]));
         }
@@ -166,7 +167,7 @@ impl Search {
 
     /// The last node's relaxation.
     pub fn relaxed_values(&self) -> &[f64] {
-        self.relaxation.values()
+        &self.relaxation.values()[..self.best.len()]
     }
 
     /// Visits one node.
@@ -200,7 +201,7 @@ impl Search {
                 self.node_bound = self.relaxation.bound();
                 branch = self.fractional(INTEGRALITY).or_else(|| self.complete(deadline));
                 if branch.is_none() && !self.propagator.is_late {
-                    self.best.copy_from_slice(&self.trial.lowest);
+                    self.best.iter_mut().zip(&self.trial.lowest).for_each(|(best, &value)| *best = value);
                     (self.found, self.best_cost, progress) = (true, self.relaxation.cost().0, Progress::Found);
                     self.beat(self.best_cost);
                 }

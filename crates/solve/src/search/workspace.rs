@@ -5,6 +5,7 @@ use surefoot_proof::problem::Problem;
 
 use super::formulation::roles;
 use super::relaxation::{Relaxation, is_staged, staged_roles};
+use super::totals::{self, Total};
 use crate::ProblemClass;
 use crate::presolve::Role;
 use crate::propagate::{Propagator, Ranges};
@@ -47,8 +48,24 @@ pub struct Search {
     pub(super) held: Vec<(usize, f64)>,
     /// The relaxed integers, step by step.
     pub(super) stage_order: Vec<usize>,
+    /// Their variables follow those of a plan.
+    pub(super) totals: Vec<Total>,
     /// Open integers, with their room and the range that gives the most.
     pub(super) order: Vec<(f64, usize, (f64, f64))>,
+}
+
+/// What speeds a search up, and can be switched off to see by how much.
+#[derive(Clone, Copy)]
+pub struct Aids {
+    /// Each state starts from the rows that most have active.
+    pub usual_rows: bool,
+    /// It branches first on how many steps of a schedule are on.
+    pub totals: bool,
+}
+
+impl Aids {
+    pub const ALL: Self = Self { usual_rows: true, totals: true };
+    pub const NONE: Self = Self { usual_rows: false, totals: false };
 }
 
 #[derive(Clone, Debug)]
@@ -75,23 +92,25 @@ impl Search {
     }
 
     pub fn new(problem: &Problem, scales: &[f64]) -> Self {
-        let mut search = Self::without_usual_rows(problem, scales);
-        search.relaxation.dense().into_iter().for_each(|dense| dense.learn_usual_rows(problem));
-        search
+        Self::with(problem, scales, Aids::ALL)
     }
 
-    /// One that starts each state with no row active.
-    pub fn without_usual_rows(problem: &Problem, scales: &[f64]) -> Self {
+    pub fn with(problem: &Problem, scales: &[f64], aids: Aids) -> Self {
+        let (best, mut problem, mut scales) = (vec![0.0; problem.variables.len()], problem.clone(), scales.to_vec());
+        let totals = if aids.totals && !is_staged(&problem) { totals::add_to(&mut problem) } else { Vec::new() };
+        scales.extend(totals.iter().map(|_| 1.0));
+        let (problem, scales) = (&problem, &scales[..]);
         let (declared, integers) = (Ranges::declared(problem), problem.integers());
         let splits: f64 = integers.iter().map(|&i| (declared.highest[i] - declared.lowest[i]).min(64.0)).sum();
         let deepest = (splits as usize).min(MAX_SAVED / (2 * problem.variables.len()));
         let deepest = if is_staged(problem) { deepest.min(DEEPEST_STAGED) } else { deepest };
-        let relaxation = Relaxation::new(problem, scales, deepest);
+        let mut relaxation = Relaxation::new(problem, scales, deepest);
+        relaxation.dense().filter(|_| aids.usual_rows).into_iter().for_each(|dense| dense.learn_usual_rows(problem));
         let mut stage_order = relaxation.relaxed().to_vec();
         let steps = problem.stages().steps;
         stage_order.sort_by_key(|&index| steps[index]);
         Self {
-            best: vec![0.0; problem.variables.len()],
+            best,
             best_cost: f64::INFINITY,
             found: false,
             relaxation,
@@ -108,6 +127,7 @@ impl Search {
             is_over: false,
             held: vec![(0, 0.0); integers.len()],
             stage_order,
+            totals,
             order: Vec::with_capacity(integers.len()),
             integers,
             declared,
