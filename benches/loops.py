@@ -51,12 +51,18 @@ def late_row(product: Product, model: Path) -> list[str]:
 def idle_row(product: Product, model: Path) -> list[str]:
     tree = WORK / "scratch.tree"
     product.resynth(model, tree, "--budget", 10)
-    unhurried, *hurried = (
-        simulate(product, tree, "--starts", model.with_suffix(".csv"), "--deadline-us", deadline, "--prepare-us", idle)
-        for deadline, idle in [(20_000, 0), (100, 0), (100, 20_000)]
-    )
-    cells = [[f"{own['cost'] / unhurried['cost']:.3f}", str(own["runs_without_plan"])] for own in hurried]
-    return [model.stem, *cells[0], *cells[1]]
+
+    def costs(deadline_us: int, idle_us: int) -> tuple[float, float, int]:
+        """Of all steps and of those after a run's first, which no idle time can help; and the runs that lost their plan."""
+        flags = ["--deadline-us", deadline_us, "--prepare-us", idle_us, "--csv", WORK / "runs.csv"]
+        summary = simulate(product, tree, "--starts", model.with_suffix(".csv"), *flags)
+        steps = zip(column(WORK / "runs.csv", "step"), column(WORK / "runs.csv", "stage_cost"), strict=True)
+        first = sum(float(cost) for step, cost in steps if step == "0")
+        return summary["cost"], summary["cost"] - first, summary["runs_without_plan"]
+
+    unhurried, without, idle = costs(20_000, 0), costs(100, 0), costs(100, 20_000)
+    ratios = [without[0] / unhurried[0], idle[0] / unhurried[0], idle[1] / unhurried[1]]
+    return [model.stem, *(f"{ratio:.3f}" for ratio in ratios), str(without[2]), str(idle[2])]
 
 
 def set_row(product: Product, model: Path) -> list[str]:
@@ -146,7 +152,7 @@ def main() -> None:
         table("With a late solver", f"model,loop proved,{FAULTS},steps", (late_row(product, model) for model in models))
     if "idle" in parts:
         models = [PLANTS / f"{name}.toml" for name in ("gearbox", "docking", "heatpump", "microgrid")]
-        header = "model,cost without,runs that lost their plan,cost with,runs that lost their plan"
+        header = "model,cost without,with,with and after the first step,runs that lost their plan without,with"
         table("With idle time", header, (idle_row(product, model) for model in models))
     if "sets" in parts:
         header = "model,in the set,took s,file MB,load s,arrived,with exact search,later steps unproved,cost"

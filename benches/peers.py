@@ -33,8 +33,11 @@ class Terms:
     gap: float
     seconds: float
     cold: bool = False
+    period_ms: float = 0
 
     def before_solve(self) -> None:
+        if self.period_ms:
+            time.sleep(self.period_ms / 1e3)
         if self.cold:
             ballast()[::64] += 1
 

@@ -15,6 +15,7 @@ FEWEST_STATES = 200
 # A peer gets more than the fewest states while they take it no longer than this.
 PEER_SECONDS = 10
 COLD_STATES = 400
+PACED_STATES, PERIOD_MS, IDLE_US = 60, 100, 200
 # No robot waits longer, and a solve that is cut off there only makes the peer look faster.
 LONGEST_SOLVE_S = 0.5
 # A way to run a peer counts if its plan is within 1% of ours at this share of the trial's states.
@@ -66,6 +67,17 @@ class Race:
             assert rival, f"{way} crashed on {course.name}"
             medians = [cold.at(0.5), cold.at(0.99), rival.at(0.5), rival.at(0.5) / cold[: len(rival.costs)].at(0.5)]
             self.rows["cold"].append([course.name, *map(figure, medians)])
+            if way.startswith("DAQP"):
+                self.paced(course, flags, make, replace(terms, period_ms=PERIOD_MS))
+
+    def paced(self, course: Course, flags: list[object], make: peers.Maker, terms: peers.Terms) -> None:
+        runs, paced = first_states(course.runs, PACED_STATES), ["--period-ms", terms.period_ms]
+        ways: list[list[object]] = [[], paced, [*paced, "--prepare-us", IDLE_US]]
+        warm, asleep, awake = (self.product.steps(course.tree, runs, *flags, *way).at(0.5) for way in ways)
+        rival = peers.timings(make, terms, np.vstack(runs))
+        assert rival, f"the peer crashed on {course.name}"
+        cells = [warm, asleep, awake, rival.at(0.5), rival.at(0.5) / awake]
+        self.rows["paced"].append([course.name, *map(figure, cells)])
 
     def finalists(self, course: Course, states: Array, ours: Timings) -> dict[str, peers.Maker]:
         report = self.product.inspect(course.tree)
@@ -119,6 +131,7 @@ class Race:
                 f"peer,states,{times},ratio: median,p99,p99.9,worst,ours within 1%,theirs within 1%",
             ),
             ("cold", "cold", "median µs,p99,the peer's median,ratio"),
+            ("paced", "at 10 Hz", "back to back µs,without idle work,with,DAQP,ratio"),
             ("fixed", "given the integers", "our median µs,DAQP µs,ratio,OSQP µs,ratio"),
             ("trial", "the trial", "DAQP ms,ZonoOpt ms,HiGHS ms,SCIP ms"),
         ]:

@@ -122,17 +122,21 @@ class Bench:
         race.print("The search")
 
     def overruns(self) -> None:
-        rows = []
-        for model in self.plants:
-            course, cells = self.plant(model, loops.DEADLINES_US[model.stem], 0)[0], []
-            runs = course.runs * -(-STATES // sum(map(len, course.runs)))
-            for deadline_us in (20, 200, 1000):
-                flags = ["--cpu-time", "--deadline-us", deadline_us]
-                passes = np.array([self.product.steps(course.tree, runs, *flags).microseconds for _ in range(3)])
-                ends = (np.quantile(times, 0.999, method="higher") for times in (passes[0], passes.min(axis=0)))
-                cells.append("{} ({})".format(*(figure(max(0.0, end - deadline_us)) for end in ends)))
-            rows.append([model.stem, *cells])
-        table("Overrun at p99.9 (and from each step's least of three passes)", "plant,20 µs deadline,200 µs,1 ms", rows)
+        def overrun(course: Course, deadline_us: int, *flags: object) -> float:
+            """Each step counts with its least of three passes, which leaves out the host's work."""
+            passes = [self.product.steps(course.tree, course.runs, *flags).microseconds for _ in range(3)]
+            return max(0.0, float(np.min(passes, axis=0).max()) - deadline_us)
+
+        def row(course: Course) -> list[str]:
+            cells = [overrun(course, time_us, "--deadline-us", time_us) for time_us in (0, 100, 1000)]
+            cells.append(overrun(course, 100, "--deadline-us", 1000, "--prepare-us", 100, "--time-prepare"))
+            return [course.name, *map(figure, cells)]
+
+        courses = [self.plant(model, loops.DEADLINES_US[model.stem], 0)[0] for model in self.plants]
+        tree = self.tree(forest := scaling.forest(200), "--budget", "5")
+        runs = states.simulated(self.product, tree, "--runs", 4, "--steps", 100, "--deadline-us", 5000)[0]
+        courses.append(Course(forest.stem, tree, forest, runs, []))
+        table("Worst overrun in µs", "plant,with no time,100 µs,1 ms,100 µs of idle work", map(row, courses))
 
     def instructions(self) -> None:
         rows = []
@@ -166,6 +170,16 @@ class Bench:
                 ]
             )
         table("From Python", "problem,Rust µs,one state µs,more by,in an array µs,ratio", rows)
+
+    def c(self) -> None:
+        library, program = Path(output(ROOT / "c/package/build").strip()), WORK / "from_c"
+        sources = [ROOT / "benches/from_c.c", library / "lib/libsurefoot.a"]
+        output("cc", "-O2", "-I", library / "include", *sources, "-lm", "-o", program)
+        tree = ROOT / "predictors" / "rover.tree"
+        run = write_runs(states.simulated(self.product, tree, "--runs", 1, "--steps", 400)[0])
+        commands = [(self.product.step, tree, run, "--mean"), (program, tree, run)]
+        rust, own = np.min([[float(output(*command)) for command in commands] for _ in range(25)], axis=0)
+        table("From C", "predictor,Rust ns,C ns,more by", [[tree.stem, *map(figure, [rust, own, own - rust])]])
 
     def synthesis(self) -> None:
         def row(model: Path) -> list[str]:
@@ -235,6 +249,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "instructions": Bench.instructions,
     "round-trip": Bench.round_trip,
     "python": Bench.python,
+    "c": Bench.c,
     "synthesis": Bench.synthesis,
     "optima": Bench.optima,
     "published": Bench.published,

@@ -1,7 +1,11 @@
 """How synthesis and the step grow with the horizon, the obstacles and the parameters."""
 
+import re
+from pathlib import Path
+
+import numpy as np
 import states
-from product import WORK, Product
+from product import ROOT, WORK, Product
 from tables import figure, table
 
 BUDGET = 120
@@ -62,3 +66,17 @@ def horizons(product: Product) -> None:
 
     header = "horizon,obstacles,parameters,synthesis s,proved,file MB,load s,memory MB,median µs,p99"
     table("Scaling", header, map(row, CASES))
+
+
+def forest(boxes: int) -> Path:
+    """The rover among small boxes, in rows of 15."""
+    random, rover = np.random.default_rng(0), (ROOT / "config" / "rover.toml").read_text()
+    corners = 0.05 + 0.064 * np.array([divmod(box, 15) for box in range(boxes)]) + random.uniform(0, 0.02, (boxes, 2))
+    lines = [
+        f"box{box}a = {{ px = [{x:.3f}, {x + 0.02:.3f}], py = [{y:.3f}, {y + 0.02:.3f}] }}"
+        for box, (x, y) in enumerate(corners)
+    ]
+    text = re.sub(r"^box = .*", "\n".join(lines), rover, flags=re.MULTILINE)
+    model = WORK / f"forest_{boxes}.toml"
+    model.write_text(text.replace("between_steps = true", "").replace("clearance = 0.02", "clearance = 0.005"))
+    return model

@@ -13,6 +13,8 @@ use surefoot::{Backend, Controller, Deadline, Improve, Loop, Options, Predictor,
 
 /// More than the caches of the processors that this is run on.
 const FLUSHED_BYTES: usize = 64 << 20;
+/// For how long before a state the daemon is awake at 10 Hz.
+const AWAKE: Duration = Duration::from_millis(1);
 
 #[derive(Parser)]
 struct Args {
@@ -29,6 +31,15 @@ struct Args {
     cpu_time: bool,
     #[arg(long)]
     deadline_us: Option<f64>,
+    /// The time between two states
+    #[arg(long)]
+    period_ms: Option<u64>,
+    /// The idle time that a loop gets before each step
+    #[arg(long)]
+    prepare_us: Option<u64>,
+    /// Print the time that this took, in place of the step's
+    #[arg(long)]
+    time_prepare: bool,
     /// A budget of iterations for each step, in place of a deadline
     #[arg(long)]
     work: Option<u64>,
@@ -69,6 +80,38 @@ fn cpu_time() -> Duration {
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
+struct Stopwatch {
+    cpu: Option<Duration>,
+    began: Instant,
+}
+
+impl Stopwatch {
+    fn start(counts_cpu: bool) -> Self {
+        Self { cpu: counts_cpu.then(cpu_time), began: Instant::now() }
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.cpu.map_or_else(|| self.began.elapsed(), |began| cpu_time() - began)
+    }
+}
+
+fn sleep_until(end: Instant) {
+    std::thread::sleep(end.saturating_duration_since(Instant::now()));
+}
+
+/// As the daemon does: it sleeps, prepares, and stays awake until the state is due. Returns how long it prepared.
+fn spend_idle_time(control: &mut Loop, idle: Duration, due: Option<Instant>, counts_cpu: bool) -> Duration {
+    due.into_iter().for_each(|due| sleep_until(due - idle - AWAKE));
+    let stopwatch = Stopwatch::start(counts_cpu);
+    control.prepare(Some(stopwatch.began + idle));
+    let prepared = stopwatch.elapsed();
+    while due.is_some_and(|due| Instant::now() < due) {
+        std::thread::yield_now();
+        control.keep_warm();
+    }
+    prepared
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     let args = Args::parse();
     let Some((predictor, states)) = args.predictor.zip(args.states) else { return Ok(()) };
@@ -81,7 +124,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let parse = |line: &str| line.split_terminator(',').map(str::parse).collect::<Result<Vec<f64>, _>>();
     let states = std::fs::read_to_string(states)?.lines().map(parse).collect::<Result<Vec<_>, _>>()?;
-    let allowed = args.deadline_us.map(|time| Duration::from_secs_f64(time / 1e6));
+    let unstoppable = if let Control::Loop(control) = &control { control.unstoppable() } else { Default::default() };
+    let allowed = args.deadline_us.map(|time| unstoppable.solver_time(Duration::from_secs_f64(time / 1e6)));
     if args.mean {
         let mut pass = || {
             let began = Instant::now();
@@ -102,12 +146,18 @@ fn main() -> Result<(), Box<dyn Error>> {
             continue;
         }
         black_box(&mut ballast).iter_mut().step_by(64).for_each(|byte| *byte = byte.wrapping_add(1));
+        let due = args.period_ms.map(|period| Instant::now() + Duration::from_millis(period));
+        let mut prepared = Duration::ZERO;
+        match (&mut control, args.prepare_us.map(Duration::from_micros)) {
+            (Control::Loop(control), Some(idle)) => prepared = spend_idle_time(control, idle, due, args.cpu_time),
+            _ => due.into_iter().for_each(sleep_until),
+        }
         // A state has just been decoded, and the clock read, when the daemon begins its step.
         black_box((state.iter().sum::<f64>(), Instant::now()));
-        let (cpu, began) = (args.cpu_time.then(cpu_time), Instant::now());
-        let end = allowed.map(|time| began + time);
+        let stopwatch = Stopwatch::start(args.cpu_time);
+        let end = allowed.map(|time| stopwatch.began + time);
         let step = measured_step(&mut control, state, args.work.map_or((&end).into(), Deadline::After));
-        let time = cpu.map_or_else(|| began.elapsed(), |began| cpu_time() - began);
+        let time = if args.time_prepare { prepared } else { stopwatch.elapsed() };
         *result = (
             time,
             Some(step.status),

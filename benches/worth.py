@@ -10,12 +10,13 @@ from product import ROOT, WORK, Array, Product, output, write_runs
 from tables import table
 
 # Without the other sources a step would lose a proof, or its only way to the optimum.
-SWITCHES = ["law", "repair", "recipe", "flip", "warm", "advice", "relaxation", "rounding", "neighbourhood"]
-SWITCHES += ["doubted-modes", "usual-rows"]
+# `prepared` has a table of its own.
+SWITCHES = ["enumeration", "law", "repair", "recipe", "flip", "warm", "advice", "relaxation", "rounding"]
+SWITCHES += ["neighbourhood", "doubted-modes", "usual-rows", "totals"]
 BUDGETS = [0, 30, 100, 1000, 10_000]
 PLANTS = [f"benches/plants/{name}.toml" for name in ("buck", "gearbox", "heatpump", "microgrid", "two_robots")]
 PLANTS += ["benches/plants/warehouse.toml", "benches/plants/valve_tanks.toml", "config/wheeled.toml"]
-PLANTS += ["tests/cases/models/house.toml"]
+PLANTS += ["benches/plants/converter.toml", "tests/cases/models/house.toml"]
 UNRELATED = ["benches/searches/fuel_cell.toml", "benches/problems/cart_pole.toml"]
 UNRELATED_STATES = 120
 

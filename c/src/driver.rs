@@ -1,11 +1,11 @@
 //! A loop with its last resorts, in which each call is one step.
 
 use std::ffi::{CString, c_int};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use surefoot_control::{
     Commander, Completion, Deadline, Knowledge, LastResorts, Loop, Options, Order, Predictor, SafeValue, Status,
-    check_safe_numbers,
+    Unstoppable, check_safe_numbers,
 };
 use surefoot_proof::plant::Role;
 use surefoot_proof::problem::Problem;
@@ -31,12 +31,13 @@ pub struct SurefootAnswer {
 }
 
 pub struct Driver {
-    pub commander: Commander,
+    pub commander: Commander<Duration>,
     completion: Option<Completion>,
     /// What is known of each value of a state while none comes. What the completion recalls outranks it.
     in_silence: Vec<Knowledge>,
-    now: Instant,
+    now: Duration,
     pub clock: Option<CallersClock>,
+    pub unstoppable: Unstoppable,
     pub answer: SurefootAnswer,
     pub action: Vec<f64>,
     /// Of the state, the action and the plan.
@@ -47,7 +48,7 @@ pub struct Driver {
 }
 
 impl SurefootAnswer {
-    fn of(order: &Order) -> Self {
+    fn of(order: &Order<Duration>) -> Self {
         let (status, proof) = (codes::of_status(order.status), codes::of_proof(order.proof));
         Self { status, proof, cost: order.cost.unwrap_or(f64::NAN), gap: order.gap.unwrap_or(f64::NAN) }
     }
@@ -88,11 +89,13 @@ impl Driver {
             Some(Role::Parameter(_)) => Knowledge::Outdated,
             _ => Knowledge::Reckoned,
         };
+        let (unstoppable, (runtime, completion)) = (control.unstoppable(), control.into_parts());
         Ok(Self {
-            commander: control.with_last_resorts(plant, &contents.successors, resorts),
-            completion: Completion::new(&verified),
+            commander: Commander::new(runtime, plant, &contents.successors, resorts),
+            completion,
+            unstoppable,
             in_silence: (0..problem.parameters.len()).map(knowledge).collect(),
-            now: Instant::now(),
+            now: Duration::ZERO,
             clock: CallersClock::of(settings),
             answer: SurefootAnswer::of(&Order::unplanned(Status::Safe, &[])),
             action: vec![0.0; problem.actions.len()],

@@ -127,7 +127,7 @@ unsafe fn step(
         check_room(action, actions, driver.action.len())?;
         // SAFETY: by the header's contract. The state is not read once the action is written, so they may overlap.
         let stepped = match unsafe { array(state, states) } {
-            Ok(state) => allowance.spend(driver.clock, |deadline| driver.step(state, deadline)),
+            Ok(state) => allowance.spend(driver.clock, driver.unstoppable, |deadline| driver.step(state, deadline)),
             Err(code) => {
                 driver.step_without_state();
                 Err(code)
@@ -173,7 +173,7 @@ pub unsafe extern "C" fn surefoot_loop_prepare_budget(control: *mut SurefootLoop
 }
 
 fn prepare(driver: &mut Driver, allowance: Allowance) -> Result<c_int, c_int> {
-    allowance.spend(driver.clock, |deadline| driver.commander.runtime().prepare(deadline));
+    allowance.spend(driver.clock, driver.unstoppable, |deadline| driver.commander.runtime().prepare(deadline));
     Ok(0)
 }
 

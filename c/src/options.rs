@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::ptr::{null, null_mut};
 use std::time::{Duration, Instant};
 
-use surefoot_control::{Clock, Deadline, Options};
+use surefoot_control::{Clock, Deadline, Options, Unstoppable};
 
 /// Start from `surefoot_options_default()`.
 #[repr(C)]
@@ -86,7 +86,12 @@ impl Clock for Until {
 impl Allowance {
     /// The time counts from this call.
     #[inline(always)]
-    pub fn spend<T>(self, clock: Option<CallersClock>, work: impl FnOnce(Deadline) -> T) -> T {
+    pub fn spend<T>(
+        self,
+        clock: Option<CallersClock>,
+        unstoppable: Unstoppable,
+        work: impl FnOnce(Deadline) -> T,
+    ) -> T {
         let (callers, systems);
         work(match (self, clock) {
             (Self::Iterations(count), _) => Deadline::After(count),
@@ -96,7 +101,7 @@ impl Allowance {
                 Deadline::On(&callers)
             }
             (Self::Microseconds(time), None) => {
-                systems = Instant::now().checked_add(Duration::from_micros(time as u64));
+                systems = Instant::now().checked_add(unstoppable.solver_time(Duration::from_micros(time as u64)));
                 (&systems).into()
             }
         })

@@ -8,7 +8,7 @@ use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use surefoot_control::Deadline;
-use surefoot_control::{self as control, Briefing, Navigator, Options};
+use surefoot_control::{self as control, Briefing, Navigator, Options, Unstoppable};
 use surefoot_proof::{Error, Verified};
 
 use crate::errors::{refusal, settings};
@@ -24,6 +24,10 @@ pub trait Control: Send + 'static {
     fn brief(&mut self, briefing: &mut Briefing);
 
     fn forget(&mut self) {}
+
+    fn unstoppable(&self) -> Unstoppable {
+        Unstoppable::default()
+    }
 
     /// Whether it fills in what a state leaves out.
     const IS_LOOP: bool = false;
@@ -53,6 +57,10 @@ impl Control for control::Loop {
     fn forget(&mut self) {
         self.reset();
     }
+
+    fn unstoppable(&self) -> Unstoppable {
+        Self::unstoppable(self)
+    }
 }
 
 pub struct Stepper<C> {
@@ -63,6 +71,7 @@ pub struct Stepper<C> {
     /// The parameters of each shorter state that it takes, the longest first.
     shorter: Vec<Vec<String>>,
     state: Vec<f64>,
+    unstoppable: Unstoppable,
 }
 
 fn locked<C>(control: &Mutex<C>) -> MutexGuard<'_, C> {
@@ -106,7 +115,8 @@ impl<C: Control> Stepper<C> {
         let forms = native.get().stored.contents().plant.iter().filter(|_| C::IS_LOOP).flat_map(control::short_forms);
         let shorter =
             forms.map(|form| form.iter().map(|&position| names.parameters[position].clone()).collect()).collect();
-        Ok(Self { control: Arc::new(control.into()), navigator, names, shorter, state: Vec::new() })
+        let unstoppable = control.unstoppable();
+        Ok(Self { control: Arc::new(control.into()), navigator, names, shorter, state: Vec::new(), unstoppable })
     }
 
     pub fn navigator(&self) -> PyResult<MutexGuard<'_, Navigator>> {
@@ -125,6 +135,7 @@ impl<C: Control> Stepper<C> {
     pub fn step<'py>(&mut self, state: &Bound<'py, PyAny>, deadline_us: Option<f64>) -> PyResult<Bound<'py, PyAny>> {
         let py = state.py();
         let time = deadline_us.map(|time| duration("deadline_us", time)).transpose()?;
+        let time = time.map(|time| self.unstoppable.solver_time(time));
         if !self.read_plainly(state) {
             let checked = py
                 .import("surefoot._states")?

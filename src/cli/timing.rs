@@ -29,8 +29,8 @@ pub fn measure(setup: &Setup, time: Duration) -> Result<Vec<String>> {
     let in_real_time = || {
         prepare_control_thread(&setup.config.realtime).iter().for_each(|denial| note!("warning: {denial}"));
         let until = Instant::now() + time / 4;
-        let warm = trial.pass(rules.solver_time(), |pass| pass.times.is_empty() || Instant::now() < until);
-        (warm, cold_pass(&mut trial, rules.solver_time(), period.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP), time / 4))
+        let warm = trial.pass(rules.step_time(), |pass| pass.times.is_empty() || Instant::now() < until);
+        (warm, cold_pass(&mut trial, rules.step_time(), period.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP), time / 4))
     };
     let (warm, (cold, latest_waking)) = std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, in_real_time);

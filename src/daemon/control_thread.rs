@@ -99,7 +99,10 @@ impl ControlThread {
             if self.machine.phase() != Phase::Stopped {
                 let due = self.machine.next_due(now).map_or(now + HEARTBEAT, |due| due.min(now + HEARTBEAT));
                 match idle.take_turn(now) {
-                    Some(end) => idle.note(self.prepare(end.min(due))),
+                    Some(end) => {
+                        idle.note(self.prepare(end.min(due)));
+                        spin_until = spin_until.max(idle.awake_until.unwrap_or(now));
+                    }
                     None => self.wait(spin_until, idle.begins().map_or(due, |begin| begin.min(due))),
                 }
             }
@@ -149,7 +152,7 @@ impl ControlThread {
         }
         command.timing.into_iter().for_each(|timing| counters.count_timing(timing, command.lapse));
         if let Some(recording) = &mut self.recording {
-            let cut_short = latency.is_some_and(|latency| latency >= pilot.rules.solver_time());
+            let cut_short = latency.is_some_and(|latency| latency >= pilot.solver_time());
             let outlook = self.machine.outlook();
             recording.record(&Sent { command: &command, policy: &pilot.policy, outlook, latency, cut_short });
         }
@@ -225,13 +228,14 @@ impl ControlThread {
         (!clock.has_ended()).then(|| began.elapsed())
     }
 
-    fn wait(&self, spin_until: Instant, due: Instant) {
+    fn wait(&mut self, spin_until: Instant, due: Instant) {
         while Instant::now() < spin_until.min(due) {
             if self.exchange.readings.iter().any(is_new) {
                 return;
             }
             // zenoh's sending thread may be waiting for this very core.
             thread::yield_now();
+            self.machine.keep_warm();
         }
         thread::park_timeout(due.saturating_duration_since(Instant::now()));
     }

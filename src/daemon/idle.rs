@@ -1,4 +1,5 @@
-//! When the control thread works on the next state. That work ends just before the state is due, so it leaves the caches warm.
+//! When the control thread works on the next state. That work ends just before the state is due, and the thread then stays
+//! awake for it, so the step finds the caches warm.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -7,8 +8,9 @@ use std::time::{Duration, Instant};
 const LONGEST: Duration = Duration::from_millis(50);
 /// States that come faster than this keep the caches warm themselves, and leave no time.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(2);
-/// The work ends by this share of the interval before the state is due, and by this time. It is also given that to wake in.
-const MARGIN: (f64, Duration) = (0.01, Duration::from_micros(200));
+/// A state may come early or late by this share of the interval, or by a time between these two. The work is also given the
+/// shorter to wake in.
+const MARGIN: (f64, Duration, Duration) = (0.01, Duration::from_micros(200), Duration::from_millis(10));
 
 pub struct Idle {
     share: f64,
@@ -18,11 +20,13 @@ pub struct Idle {
     needed: Option<Duration>,
     /// From when to when the next is to be done.
     window: Option<(Instant, Instant)>,
+    /// Until when the thread then waits without sleeping.
+    pub awake_until: Option<Instant>,
 }
 
 impl Idle {
     pub fn new(share: f64) -> Self {
-        Self { share, last_start: None, needed: None, window: None }
+        Self { share, last_start: None, needed: None, window: None, awake_until: None }
     }
 
     /// After a step that began at `start`. The next is due a `period` later, or else as long after it as this one was
@@ -30,11 +34,13 @@ impl Idle {
     pub fn plan(&mut self, start: Instant, period: Option<Duration>, step: Option<Duration>) {
         let since = self.last_start.replace(start).map(|last| start.saturating_duration_since(last));
         let interval = period.or(since.into_iter().chain(step).min());
-        self.window = interval.filter(|&interval| interval >= SHORTEST_INTERVAL && self.share > 0.0).map(|interval| {
-            let (end, most) =
-                (start + interval - interval.mul_f64(MARGIN.0).max(MARGIN.1), interval.mul_f64(self.share));
-            (end - self.needed.map_or(most, |needed| most.min(2 * needed + MARGIN.1)).min(LONGEST), end)
-        });
+        let Some(interval) = interval.filter(|&interval| interval >= SHORTEST_INTERVAL && self.share > 0.0) else {
+            return self.cancel();
+        };
+        let (due, margin) = (start + interval, interval.mul_f64(MARGIN.0).max(MARGIN.1).min(MARGIN.2));
+        let most = interval.mul_f64(self.share);
+        let begin = due - margin - self.needed.map_or(most, |needed| most.min(2 * needed + MARGIN.1)).min(LONGEST);
+        (self.window, self.awake_until) = (Some((begin, due - margin)), Some((due + margin).min(begin + most)));
     }
 
     pub fn cancel(&mut self) {
@@ -101,11 +107,13 @@ mod tests {
         let (mut idle, start) = (Idle::new(0.2), Instant::now());
         idle.plan(start, None, Some(100 * MS));
         assert_eq!(idle.window, Some((start + 79 * MS, start + 99 * MS)));
+        assert_eq!(idle.awake_until, Some(start + 99 * MS));
         assert_eq!([78, 80, 81].map(|at| idle.take_turn(start + at * MS)), [None, Some(start + 99 * MS), None]);
         // Quick work is left until late, and states that come early are expected to do so again.
         idle.note(Some(MS * 2 / 5));
         idle.plan(start + 50 * MS, None, Some(100 * MS));
         assert_eq!(idle.window, Some((start + 197 * MS / 2, start + 199 * MS / 2)));
+        assert_eq!(idle.awake_until, Some(start + 201 * MS / 2));
         idle.plan(start + 51 * MS, None, Some(100 * MS));
         assert_eq!(idle.window, None);
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use surefoot_control::{Backend, Commander, Guarantee, Improve, LastResorts, Loop, Options, SafeValue};
+use surefoot_control::{Backend, Commander, Guarantee, Improve, LastResorts, Loop, Options, SafeValue, Unstoppable};
 use surefoot_model::{Model, laws};
 use surefoot_proof::Verified;
 use surefoot_proof::error::Result;
@@ -36,6 +36,7 @@ pub struct Tuning {
 
 pub struct Policy {
     pub commander: Commander,
+    pub unstoppable: Unstoppable,
     pub estimator: Option<Estimator>,
     /// It is for another thread.
     pub explainer: Arc<Explainer>,
@@ -105,6 +106,7 @@ impl Policy {
         let is_ahead = |position: usize| model.plant.as_ref().is_some_and(|plant| plant.measurements[position].1 > 0);
         Ok(Self {
             is_ahead: (0..model.problem.parameters.len()).map(is_ahead).collect(),
+            unstoppable: control.unstoppable(),
             commander: control.with_last_resorts(model.plant.as_ref(), &model.successors, resorts),
             estimator: verified.estimator(),
             explainer: Explainer::new(verified.predictor()).into(),

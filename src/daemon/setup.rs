@@ -61,9 +61,13 @@ impl Setup {
         self.settings.exposures().iter().for_each(|exposure| tracing::warn!("{exposure}"));
     }
 
-    /// What in the config does not fit the model's step.
+    /// What in the config does not fit the model's step, or this computer.
     fn timing_hazards(&self) -> Vec<String> {
         let (rules, mut hazards) = (&self.wiring.rules, Vec::new());
+        let least = self.pilot.policy.unstoppable.least_step;
+        if least > rules.deadline {
+            hazards.push(format!("`deadline_us` cannot be kept, since a step with no solving has taken {least:.0?}"));
+        }
         let Some(step) = rules.step else { return hazards };
         let slack = rules.slack();
         if let Some(period) = rules.period.filter(|period| period.abs_diff(step) > slack) {

@@ -90,7 +90,7 @@ fn with_any_heuristic_off_an_unhurried_step_still_ends_at_the_optimum() {
     let model = pump(6);
     let verified = synthesise(&model, &SynthesisOptions::default(), &AtomicBool::new(false), |_| {}).unwrap();
     let sources = Source::ALL.iter().filter(|&&source| source != Source::Search).map(|source| source.as_str());
-    for name in sources.chain(["doubted-modes", "usual-rows"]) {
+    for name in sources.chain(["doubted-modes", "usual-rows", "totals"]) {
         let mut options = without(&[name]);
         options.improve = Improve::Always;
         let mut control = Loop::from_verified(&verified, &options).unwrap();
@@ -120,17 +120,20 @@ fn an_unknown_name_is_refused_with_the_known_ones() {
     assert!(error.contains("no `magic`") && error.contains("neighbourhood") && error.contains("usual-rows"), "{error}");
 }
 
+/// Its time is up after so many readings.
+struct Ticks(Cell<u64>);
+
+impl Clock for Ticks {
+    fn is_up(&self) -> bool {
+        self.0.replace(self.0.get().saturating_sub(1)) == 0
+    }
+    fn time_left(&self) -> Option<Duration> {
+        None
+    }
+}
+
 #[test]
 fn the_step_keeps_to_the_clock_that_it_is_given() {
-    struct Ticks(Cell<u64>);
-    impl Clock for Ticks {
-        fn is_up(&self) -> bool {
-            self.0.replace(self.0.get().saturating_sub(1)) == 0
-        }
-        fn time_left(&self) -> Option<Duration> {
-            None
-        }
-    }
     let mut controller = Controller::new(&shipped("inertial"), &Options::default()).unwrap();
     for (ticks, source) in [(0, Source::Witness), (1000, Source::Law)] {
         let step = controller.step_until(&[0.4, 0.03, 0.0, 0.0], Deadline::On(&Ticks(Cell::new(ticks))));
@@ -211,4 +214,59 @@ fn enumeration_finds_the_optimum_of_discrete_inputs_with_a_flat_cost_and_limits(
         }
     }
     assert!(wins > 80, "{wins}");
+}
+
+/// A wheel that turns freely, or up to a `limit`, and a pair of thrusters.
+fn satellite(limit: f64) -> Model {
+    Model::parse(&format!(
+        "horizon = 3\nstates = {{ angle = {{ min = -9, max = 9 }}, rate = {{ min = -9, max = 9 }} }}\n\
+         inputs = {{ wheel = {{ min = -{limit}, max = {limit} }}, left = {{ binary = true }}, right = {{ binary = true }} }}\n\
+         dynamics.next = {{ angle = '0.5*angle + 0.2*rate', rate = '0.5*rate + 0.3*wheel + 0.9*(left - right)' }}\n\
+         cost = {{ stage = 'angle^2 + rate^2 + 0.5*wheel^2 + 0.3*(left^2 + right^2)', terminal = '4*angle^2' }}"
+    ))
+    .unwrap()
+}
+
+#[test]
+fn enumeration_with_a_continuous_input_claims_the_optimum_only_where_that_keeps_its_limits() {
+    let mut shares = Vec::new();
+    for limit in [100.0, 1.9, 0.05] {
+        let model = satellite(limit);
+        let (mut control, mut wins) = (Controller::new(&bare(&model), &Options::default()).unwrap(), 0);
+        for state in generated::states(&model.problem, 40, 0) {
+            let (step, optimum) = (control.step(&state, None), reference::optimum(&model.problem, &state).unwrap());
+            assert!((step.plan.unwrap().objective - optimum).abs() < 1e-6 * (1.0 + optimum), "{limit}: {step:?}");
+            wins += usize::from(step.source == Some(Source::Enumeration));
+        }
+        shares.push(wins);
+    }
+    assert!(shares[0] == 40 && (20..40).contains(&shares[1]) && shares[2] == 0, "{shares:?}");
+}
+
+#[test]
+fn a_branch_on_a_schedules_total_finds_the_same_optimum_with_less_work() {
+    let predictor = Model::load("benches/searches/fuel_cell.toml").map(|model| bare(&model)).unwrap();
+    let states = generated::states(&predictor.contents().problem, 6, 0);
+    let [with, plain] = [&[][..], &["totals"]].map(|off| {
+        let (mut control, clock) = (Controller::new(&predictor, &without(off)).unwrap(), Ticks(Cell::new(u64::MAX)));
+        let cost = |state: &Vec<f64>| control.step_until(state, Deadline::On(&clock)).plan.unwrap().objective;
+        (states.iter().map(cost).collect::<Vec<_>>(), u64::MAX - clock.0.get())
+    });
+    assert!(with.0.iter().zip(&plain.0).all(|(own, other)| (own - other).abs() < 1e-6), "{with:?} {plain:?}");
+    assert!(3 * with.1 < 2 * plain.1, "{with:?} {plain:?}");
+}
+
+#[test]
+fn keeping_warm_changes_no_answer() {
+    let rover = shipped("rover");
+    let [mut warm, mut plain] = [0; 2].map(|_| Loop::new(&rover, &Options::default()).unwrap());
+    let (plant, mut state) = (rover.contents().plant.as_ref().unwrap(), [0.8, 0.8, 0.0, 0.0]);
+    for count in 0..300 {
+        [&mut warm, &mut plain].into_iter().for_each(|own| own.prepare_until(Deadline::After(count % 5)));
+        (0..3).for_each(|_| warm.keep_warm());
+        let [own, other] = [&mut warm, &mut plain]
+            .map(|own| own.step_until(&state, Deadline::After(count % 3 + u64::from(count == 0))));
+        assert_eq!(format!("{own:?}"), format!("{other:?}"));
+        plant.advance(&mut state, own.plan.unwrap().action, &mut vec![0.0; plant.variables.len()]);
+    }
 }

@@ -1,25 +1,20 @@
 //! A controller that starts each step from its last plan.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use surefoot_proof::error::Result;
 use surefoot_proof::plant::Plant;
-use surefoot_proof::predictor::Domain;
 use surefoot_proof::{Predictor, Verified};
 use surefoot_runtime::resorts::{Commander, LastResorts};
-use surefoot_runtime::{Count, Source, Step};
+use surefoot_runtime::{Count, Runtime, Source, Step};
 use surefoot_solve::Deadline;
-use surefoot_solve::noise::{SEED, random_state};
 use surefoot_vehicle::Briefing;
 
 use crate::completion::Completion;
 use crate::controller::Controller;
 use crate::options::Options;
 use crate::prepare::prepare;
-
-/// A rehearsal ends after this time, or after so many states.
-const REHEARSAL: Duration = Duration::from_millis(4);
-const REHEARSED_STATES: usize = 64;
+use crate::rehearsal::{Unstoppable, rehearse};
 
 /// Answers the consecutive states of one run.
 ///
@@ -30,7 +25,11 @@ const REHEARSED_STATES: usize = 64;
 /// It estimates what has no sensor, whatever it is given for that. A state may leave those values out. It may then leave out the
 /// histories too, and after those the previous inputs, which the loop takes from its own actions. Before the first, and after
 /// an answer with no plan, it takes each input to have been as near to zero as it may be.
-pub struct Loop(Controller, Option<Completion>);
+pub struct Loop {
+    controller: Controller,
+    completion: Option<Completion>,
+    unstoppable: Unstoppable,
+}
 
 impl Loop {
     /// Checks the predictor's proofs and prepares everything that a step needs.
@@ -46,52 +45,48 @@ impl Loop {
     /// # Errors
     /// As for [`Controller::new`].
     pub fn from_verified(verified: &Verified, options: &Options) -> Result<Self> {
-        let mut control =
-            Self(Controller { runtime: prepare(verified, options, true)?, forgets: false }, Completion::new(verified));
-        control.rehearse();
-        Ok(control)
+        let mut runtime = prepare(verified, options, true)?;
+        let unstoppable = rehearse(&mut runtime);
+        Ok(Self {
+            controller: Controller { runtime, forgets: false },
+            completion: Completion::new(verified),
+            unstoppable,
+        })
     }
 
-    /// Takes some steps at random states, in time and late. The first use of a page of code or of scratch
-    /// memory takes longer than a whole step, and should not fall to a real one.
-    fn rehearse(&mut self) {
-        let (end, domain, mut noise) = (Instant::now() + REHEARSAL, Domain::of(self.0.runtime.problem()), SEED);
-        for _ in (0..REHEARSED_STATES).take_while(|_| Instant::now() < end) {
-            let state = self.0.runtime.problem().user_state(&random_state(&domain, &mut noise));
-            for allowed in [REHEARSAL / 8, Duration::ZERO] {
-                self.step(&state, Some(Instant::now() + allowed));
-            }
-        }
-        self.reset();
-        drop(self.take_counts());
+    #[doc(hidden)]
+    pub fn unstoppable(&self) -> Unstoppable {
+        self.unstoppable
     }
 
     /// The controller inside, which has the names of the parameters, the actions and the variables.
     pub fn controller(&self) -> &Controller {
-        &self.0
+        &self.controller
     }
 
     /// Forgets the last plan, the estimates and the actions, as for a new run or when the robot has not followed them.
     /// What has no sensor is again taken to be within its `first`.
     pub fn reset(&mut self) {
-        self.1.iter_mut().for_each(Completion::reset);
-        self.0.runtime.reset();
+        self.completion.iter_mut().for_each(Completion::reset);
+        self.controller.runtime.reset();
     }
 
     /// Tells a vehicle what is around it and where to go. Until then it stands still. The last briefing is left in the place
     /// of this one, so that another thread can free it.
     pub fn brief(&mut self, briefing: &mut Briefing) {
-        self.0.brief(briefing);
+        self.controller.brief(briefing);
     }
 
-    /// Answers the state that was measured one step after the last. See [`Controller::step`].
+    /// Answers the state that was measured one step after the last. See [`Controller::step`]. On a large model the solvers stop
+    /// early by the work that cannot be stopped, as that was measured in [`Loop::new`].
     pub fn step(&mut self, state: &[f64], deadline: Option<Instant>) -> Step<'_> {
-        self.step_until(state, (&deadline).into())
+        let end = deadline.map(|end| self.unstoppable.solver_deadline(end));
+        self.step_until(state, (&end).into())
     }
 
-    /// The same with a clock of the caller's, or with a budget of work.
+    /// The same with a clock of the caller's, at which the solvers stop, or with a budget of work.
     pub fn step_until(&mut self, state: &[f64], deadline: Deadline) -> Step<'_> {
-        let Self(controller, completion) = self;
+        let Self { controller, completion, .. } = self;
         let Some(completion) = completion else { return controller.step_until(state, deadline) };
         let follows = completion.take(state);
         if follows == Some(false) {
@@ -113,18 +108,30 @@ impl Loop {
 
     /// The same with a clock of the caller's, which may end it when a state comes, or with a budget of work.
     pub fn prepare_until(&mut self, deadline: Deadline) {
-        self.0.runtime.prepare(deadline);
+        self.controller.runtime.prepare(deadline);
+    }
+
+    /// What the daemon does while it waits after [`Self::prepare`].
+    #[doc(hidden)]
+    pub fn keep_warm(&mut self) {
+        self.controller.runtime.keep_warm();
     }
 
     /// The last state with what was filled in. `None` for a model that has nothing to fill in.
     #[doc(hidden)]
     pub fn completed_state(&self) -> Option<&[f64]> {
-        self.1.as_ref().map(Completion::state)
+        self.completion.as_ref().map(Completion::state)
     }
 
     /// The calls and the wins of each source since this was last asked.
     pub fn take_counts(&mut self) -> impl Iterator<Item = (Source, Count)> + use<> {
-        self.0.take_counts()
+        self.controller.take_counts()
+    }
+
+    /// For a caller that makes its own [`Commander`], and has states to fill in.
+    #[doc(hidden)]
+    pub fn into_parts(self) -> (Runtime, Option<Completion>) {
+        (self.controller.runtime, self.completion)
     }
 
     /// Adds what the daemon does without a new plan. The `plant` and the `successors` are those of the predictor's model.
@@ -135,6 +142,6 @@ impl Loop {
         successors: &[Option<usize>],
         resorts: LastResorts,
     ) -> Commander<Instant> {
-        Commander::new(self.0.runtime, plant, successors, resorts)
+        Commander::new(self.controller.runtime, plant, successors, resorts)
     }
 }

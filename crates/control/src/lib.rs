@@ -11,6 +11,7 @@ mod prepare;
 
 mod completion;
 mod controller;
+mod rehearsal;
 
 mod closed_loop;
 
@@ -21,6 +22,8 @@ pub use controller::Controller;
 pub use options::{Backend, Improve, Options};
 #[doc(hidden)]
 pub use prepare::switches;
+#[doc(hidden)]
+pub use rehearsal::Unstoppable;
 pub use surefoot_proof::free_space::{Pose, Readings};
 pub use surefoot_proof::gate::{Guarantee, Plan, Status};
 pub use surefoot_proof::{Error, Predictor, Verified};
@@ -32,7 +35,7 @@ pub use surefoot_vehicle::{Briefing, Map, Navigator, Trouble};
 
 /// A loop with its last resorts, from [`Loop::with_last_resorts`].
 #[doc(hidden)]
-pub type Commander = surefoot_runtime::resorts::Commander<std::time::Instant>;
+pub type Commander<T = std::time::Instant> = surefoot_runtime::resorts::Commander<T>;
 /// An action of a [`Commander`], and where it came from.
 #[doc(hidden)]
-pub type Order<'a> = surefoot_runtime::resorts::Order<'a, std::time::Instant>;
+pub type Order<'a, T = std::time::Instant> = surefoot_runtime::resorts::Order<'a, T>;

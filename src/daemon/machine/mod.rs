@@ -248,6 +248,10 @@ impl Machine {
         }
     }
 
+    pub fn keep_warm(&mut self) {
+        self.pilot.policy.commander.runtime().keep_warm();
+    }
+
     /// When `poll` next has something to do, if nothing happens first.
     pub fn next_due(&self, now: Instant) -> Option<Instant> {
         let has_ticks = self.pilot.rules.period.is_some() && !self.is_simulated();

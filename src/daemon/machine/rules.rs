@@ -12,7 +12,7 @@ use super::watch::{Lapse, Timing};
 
 /// The feed whose readings are answered. The others only update their parameters.
 pub const STATE: usize = 0;
-/// The solver stops this long before the deadline at most, which leaves time to check and send.
+/// The step ends this long before the deadline at most, which leaves time to send.
 const MAX_HANDOVER: Duration = Duration::from_micros(100);
 
 #[derive(Clone, Debug)]
@@ -138,8 +138,8 @@ impl<'a> Command<'a> {
 }
 
 impl Rules {
-    /// The part of the deadline that the solver gets.
-    pub fn solver_time(&self) -> Duration {
+    /// The part of the deadline that the control step gets.
+    pub fn step_time(&self) -> Duration {
         self.deadline - MAX_HANDOVER.min(self.deadline / 10)
     }
 

@@ -54,6 +54,7 @@ impl Hold {
         !state.iter().zip(&self.courses).zip(tolerances).any(is_off)
     }
 
+    #[inline]
     pub fn remember(&mut self, values: &[f64]) {
         self.values.copy_from_slice(values);
         for (action, &(index, (lower, upper))) in self.actions.iter_mut().zip(&self.sources) {
@@ -67,8 +68,12 @@ impl Hold {
     }
 
     /// Empty past the end of the plan.
+    #[inline]
     pub fn at(&self, step: usize) -> &[f64] {
-        self.actions.chunks(self.width.max(1)).nth(step).unwrap_or_default()
+        self.actions
+            .get(step.saturating_mul(self.width)..)
+            .and_then(|later| later.get(..self.width))
+            .unwrap_or_default()
     }
 }
 

@@ -56,6 +56,7 @@ impl Rulebook {
     }
 
     /// Whatever the outdated parameters have become.
+    #[inline]
     pub fn keeps_interlocks(&mut self, at: &Situation, action: &[f64]) -> bool {
         self.interlocks.is_empty() || {
             self.write_stage(at, action);

@@ -16,6 +16,7 @@ impl Time for Duration {
         self.saturating_sub(earlier)
     }
 
+    #[inline]
     fn after(self, time: Duration) -> Option<Self> {
         self.checked_add(time)
     }

@@ -229,6 +229,10 @@ impl Simulation {
 
     fn pilot(&self, verified: &Verified, options: &Options, allowed: Allowed) -> Result<LocalPilot, SimulationError> {
         let control = Loop::from_verified(verified, options).map_err(SimulationError::Controller)?;
+        let allowed = match allowed {
+            Allowed::Time(time) => Allowed::Time(time.map(|time| control.unstoppable().solver_time(time))),
+            counted => counted,
+        };
         let (hold_steps, safe) = (self.options.hold_steps, self.safe_values.clone());
         let resorts = LastResorts { hold_steps, step: None, plays_out: false, safe };
         // What the controller expects of a state must allow for the errors of its estimates.
