@@ -38,7 +38,7 @@ pub fn first_recipes(
     }
     let limits = Limits::new(None, settings.max_bytes.unwrap_or(USUAL_BYTES) / 2);
     let choose = || recipes::choose(context, &predictor.proof, Recipes::default(), limits, settings.seed);
-    let (recipes, share) = supervisor.stage("choosing recipes", until, &|| (0, 1.0), None, choose);
+    let (recipes, share) = supervisor.stage("choosing recipes", until, choose);
     predictor.recipes = recipes;
     share >= GOOD_COVERAGE
 }
@@ -62,9 +62,7 @@ pub fn add_recipes(
     }
     let (limits, start) = (Limits::new(settings.coverage, cap / 2), std::mem::take(&mut predictor.recipes));
     let choose = |proof: &Tree<Leaf>, start: Recipes, until: Duration| {
-        supervisor.stage("choosing recipes", until, &|| (0, 1.0), None, || {
-            recipes::choose(context, proof, start, limits, settings.seed)
-        })
+        supervisor.stage("choosing recipes", until, || recipes::choose(context, proof, start, limits, settings.seed))
     };
     let good = settings.coverage.unwrap_or(GOOD_COVERAGE);
     if is_large {
@@ -107,5 +105,5 @@ pub fn measure(context: &Context, seed: u64, supervisor: &Supervisor, until: Dur
         );
         (Some(coverage).filter(|coverage| coverage.feasible() > 0), quality)
     };
-    (predictor.coverage, predictor.quality) = supervisor.stage("measuring", until, &|| (0, 1.0), None, sample);
+    (predictor.coverage, predictor.quality) = supervisor.stage("measuring", until, sample);
 }

@@ -100,9 +100,7 @@ fn build(
         return Err(SynthesisError::Options("the published method takes only short, polynomial problems".into()));
     }
     let refuse = || refusals::hopeless(&first_context, has_trees, settings.seed);
-    supervisor
-        .stage("reading the model", until(PROOF_END), &|| (0, 1.0), None, refuse)
-        .map_err(SynthesisError::Model)?;
+    supervisor.stage("reading the model", until(PROOF_END), refuse).map_err(SynthesisError::Model)?;
     let is_resumed = start.is_some() && !matches!(settings.start, Start::Reuse(_));
     let promise = promise::make(model, is_resumed, &supervisor, until(CLOSED_LOOP_END).max(SHORTEST_LOOP_PROOF));
     let other_context = (promise.problem != model.problem).then(|| context_of(&promise.problem, &promise.successors));
@@ -110,13 +108,7 @@ fn build(
     let supervisor = supervisor.watching(context);
     if !has_trees {
         let learn = || starts::learn(context, promise.plant.as_ref(), settings);
-        let advice = Tree::leaf(Advice::Hints(supervisor.stage(
-            "running closed loops",
-            until(ADVICE_END),
-            &|| (0, 1.0),
-            None,
-            learn,
-        )));
+        let advice = Tree::leaf(Advice::Hints(supervisor.stage("running closed loops", until(ADVICE_END), learn)));
         return Ok(Contents {
             proof: Tree::leaf(Leaf::Undecided),
             advice,
@@ -132,8 +124,7 @@ fn build(
         return Ok(cart::synthesise(context, settings, cart, &supervisor, blank));
     }
     let mut predictor = match start {
-        Some(old) => supervisor
-            .stage("reusing leaves", until(PROOF_END), &|| (0, 1.0), None, || reuse::adapt(context, blank, old)),
+        Some(old) => supervisor.stage("reusing leaves", until(PROOF_END), || reuse::adapt(context, blank, old)),
         None => blank,
     };
     let is_covered = finish::first_recipes(context, settings, &supervisor, until(FIRST_RECIPES_END), &mut predictor);
@@ -192,7 +183,7 @@ fn prove(
     let (grown, progress) = (grower.tree(), grower.progress());
     // Shards keep their common top, for `merge` to match.
     let tidy = || if settings.shard.is_some() { grown } else { prune::prune(context, grown) };
-    predictor.proof = supervisor.stage("pruning", budget, &|| progress, None, tidy);
+    predictor.proof = supervisor.stage_of_tree("pruning", budget, &|| progress, None, tidy);
 }
 
 fn advise(context: &Context, settings: &SynthesisOptions, supervisor: &Supervisor, predictor: &mut Contents) {
@@ -201,7 +192,7 @@ fn advise(context: &Context, settings: &SynthesisOptions, supervisor: &Superviso
         (settings.gap > 0.0)
             .then(|| advice::Refinement::new(context, &predictor.proof, settings.gap, settings.seed, shards))?
     };
-    let Some(mut refinement) = supervisor.stage("sizing the refinement", budget, &|| (0, 1.0), None, measure) else {
+    let Some(mut refinement) = supervisor.stage("sizing the refinement", budget, measure) else {
         if settings.gap == 0.0 || predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) && !context.is_stopped()
         {
             let close = |advice: Advice| Advice::Hints(advice.hints().to_vec());
@@ -212,14 +203,14 @@ fn advise(context: &Context, settings: &SynthesisOptions, supervisor: &Superviso
     let is_open = |advice: &Advice| matches!(advice, Advice::Open(_));
     if predictor.advice.leaves().any(|(_, advice)| is_open(advice)) {
         let until = supervisor.age_after_share(LOOP_BUDGET, budget);
-        supervisor.stage("running closed loops", until, &|| (0, 1.0), None, || refinement.run_loops(settings.seed));
+        supervisor.stage("running closed loops", until, || refinement.run_loops(settings.seed));
     }
     let start = shard::open_cells(context, settings.shard, predictor.advice.clone(), is_open);
     let grower = Grower::new(&context.domain, Cell::root(&context.domain, !settings.seed), start);
     let work = |cell: &Cell, knowledge| refinement.work(cell, knowledge);
     let snapshot = || Contents { advice: grower.tree(), ..predictor.clone() };
     let grow = || grower.grow(0.0, &context.stop, &work);
-    supervisor.stage("refining the cost", budget, &|| grower.progress(), Some(&snapshot), grow);
+    supervisor.stage_of_tree("refining the cost", budget, &|| grower.progress(), Some(&snapshot), grow);
     let is_final = settings.shard.is_none() && predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
     predictor.advice = if is_final { advice::prune(grower.tree()) } else { grower.tree() };
 }

@@ -23,9 +23,9 @@ const SET_TIMES: [Duration; 2] = [Duration::from_millis(700), Duration::from_sec
 
 /// A predictor with no trees yet. Unless the problem `is_fixed`, it may have other margins than the model's.
 pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until: Duration) -> Contents {
-    let (stop, no_progress) = (supervisor.stop(), || (0, 1.0));
+    let stop = supervisor.stop();
     let prove = || if is_fixed { attempt(model, stop) } else { best(model, stop) };
-    let (mut predictor, failure) = supervisor.stage("proving the closed loop", until, &no_progress, None, prove);
+    let (mut predictor, failure) = supervisor.stage("proving the closed loop", until, prove);
     if let Some((plant, Some(ClosedLoop::Unproved(reason)))) =
         model.plant.as_ref().map(|plant| (plant, &mut predictor.closed_loop))
         && !reason.starts_with(first_plan::NONE)
@@ -48,8 +48,7 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
     if !is_proved(&predictor) && model.plant.as_ref().is_some_and(suits_set) {
         let until = supervisor.age() + until.mul_f64(SET_SHARE).clamp(SET_TIMES[0], SET_TIMES[1]);
         let find = || with_safe_set(model, is_fixed, stop);
-        match (supervisor.stage("looking for a safe set", until, &no_progress, None, find), &mut predictor.closed_loop)
-        {
+        match (supervisor.stage("looking for a safe set", until, find), &mut predictor.closed_loop) {
             (Ok(proved), _) => return proved,
             (Err(cause), Some(ClosedLoop::Unproved(reason))) if !reason.starts_with(first_plan::NONE) => {
                 *reason = match restless {
@@ -66,7 +65,7 @@ pub(super) fn make(model: &Model, is_fixed: bool, supervisor: &Supervisor, until
     if let (Some(failure), Some(ClosedLoop::Unproved(reason))) = (failure, &mut predictor.closed_loop) {
         let until = supervisor.age() + until.mul_f64(REMEDY_SHARE).clamp(REMEDY_TIMES[0], REMEDY_TIMES[1]);
         let find = || remedy(model, &failure, stop);
-        if let Some(change) = supervisor.stage("trying what would help", until, &no_progress, None, find) {
+        if let Some(change) = supervisor.stage("trying what would help", until, find) {
             *reason = format!("{reason}; it is proved if you {change}");
         }
     }

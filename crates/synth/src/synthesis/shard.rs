@@ -105,7 +105,7 @@ pub fn finish(mut predictor: Contents) -> Contents {
             .as_ref()
             .is_none_or(|verdict| *verdict == ClosedLoop::Unproved(closed_loop::OUT_OF_TIME.into()))
     {
-        supervisor.stage("", FINISHING_TIME, &|| (0, 1.0), None, || closed_loop::prove(&mut predictor, &context.stop));
+        supervisor.stage("", FINISHING_TIME, || closed_loop::prove(&mut predictor, &context.stop));
     }
     // The cells of a missing shard are for that shard, or for a resumed run.
     if predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) {

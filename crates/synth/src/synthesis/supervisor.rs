@@ -63,7 +63,12 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Runs `work`, and raises the context's stop flag once the synthesis is `until` old.
-    pub fn stage<R>(
+    pub fn stage<R>(&self, name: &str, until: Duration, work: impl FnOnce() -> R) -> R {
+        self.stage_of_tree(name, until, &|| (0, 1.0), None, work)
+    }
+
+    /// The same for work on a tree. Its `progress` is its leaves and its open share, and a `snapshot` is for checkpoints.
+    pub fn stage_of_tree<R>(
         &self,
         name: &str,
         until: Duration,

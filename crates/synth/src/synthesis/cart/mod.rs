@@ -43,8 +43,9 @@ pub fn synthesise(
         let start = first_trees(context, zones.clone(), &mut root.random());
         let (grower, name) =
             (Grower::new(domain, root, start), format!("replica {} of {}", replica + 1, cart.replicas));
-        supervisor
-            .stage(&name, settings.budget, &|| grower.progress(), None, || grower.grow(0.0, &context.stop, &work));
+        supervisor.stage_of_tree(&name, settings.budget, &|| grower.progress(), None, || {
+            grower.grow(0.0, &context.stop, &work)
+        });
         best = match replica {
             0 => grower.tree(),
             _ => better_in_each_zone(context, &domain.cuts, zones.clone(), [best, grower.tree()]),
