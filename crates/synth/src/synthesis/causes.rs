@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use rand::Rng;
 use rayon::prelude::*;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::problem::{Problem, Row};
@@ -14,7 +13,7 @@ use surefoot_solve::Outcome;
 use surefoot_solve::search::Goal;
 
 use super::context::Context;
-use super::grower::Cell;
+use super::draws;
 use super::solvers::Solvers;
 use super::supervisor::with_time_limit;
 
@@ -40,10 +39,9 @@ fn causes(predictor: &Contents, stop: &Arc<AtomicBool>) -> Vec<(String, f64)> {
     let (domain, problem) = (&context.domain, &context.centred.problem);
     let outcome =
         |model: &Solvers, state: &[f64]| model.search_within(state, Goal::AnyPlan, &mut model.deadline(ITERATIONS)).0;
-    let mut random = Cell::root(domain, 0).random();
-    let states: Vec<Vec<f64>> = (0..40 * STATES)
-        .map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())))
-        .filter(|state| domain.contains(state) && predictor.proof.leaf_at(state).1.proof().is_none())
+    let mut random = draws::seeded(0);
+    let states: Vec<Vec<f64>> = draws::states(domain, 40 * STATES, &mut random)
+        .filter(|state| predictor.proof.leaf_at(state).1.proof().is_none())
         .filter(|state| outcome(&context.centred, state) == Outcome::Infeasible)
         .take(STATES)
         .collect();

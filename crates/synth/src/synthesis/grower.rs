@@ -7,11 +7,10 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use sha2::{Digest, Sha256};
 use surefoot_proof::predictor::{Border, Cut, Domain, Node, Tree};
 
+use super::draws;
 use super::region::Region;
 
 /// A part of the domain that is still to be worked on.
@@ -33,7 +32,7 @@ impl Cell {
     }
 
     pub fn random(&self) -> ChaCha8Rng {
-        ChaCha8Rng::from_seed(Sha256::digest(self.seed.to_le_bytes()).into())
+        draws::seeded(self.seed)
     }
 
     pub fn is_in_hole(&self, state: &[f64]) -> bool {

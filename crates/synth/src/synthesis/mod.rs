@@ -7,6 +7,7 @@ pub mod causes;
 pub mod closed_loop;
 mod context;
 mod cover;
+mod draws;
 mod facet;
 mod finish;
 mod grower;

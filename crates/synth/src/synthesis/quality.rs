@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 
-use rand::Rng;
 use rayon::prelude::*;
 use surefoot_proof::predictor::{Contents, Domain, Node, Quality};
 use surefoot_solve::Outcome;
@@ -11,7 +10,7 @@ use surefoot_solve::fixed::Start;
 use surefoot_solve::search::Goal;
 
 use super::context::Context;
-use super::grower::Cell;
+use super::draws;
 use super::solvers::{Mode, Solution};
 
 const SAMPLES: usize = 12_000;
@@ -44,7 +43,7 @@ struct Sample {
 /// `None` if no proved state turns up in time.
 pub fn measure(context: &Context, predictor: &Contents, seed: u64) -> Option<Quality> {
     let (domain, mut samples) = (&context.domain, Vec::new());
-    let mut random = Cell::root(domain, seed.wrapping_add(2)).random();
+    let mut random = draws::seeded(seed.wrapping_add(2));
     let is_proved = |state: &Vec<f64>| domain.contains(state) && predictor.proof.leaf_at(state).1.proof().is_some();
     let run = |(position, mut state): (usize, Vec<f64>)| {
         let is_run = position % (BATCH / RUNS_PER_BATCH) == 0 && context.successors.iter().any(Option::is_some);
@@ -57,8 +56,8 @@ pub fn measure(context: &Context, predictor: &Contents, seed: u64) -> Option<Qua
         found
     };
     while samples.len() < SAMPLES && !context.is_stopped() {
-        let drawn = std::iter::repeat_with(|| domain.at_shares(std::iter::repeat_with(|| random.random())));
-        let starts: Vec<Vec<f64>> = drawn.take(100 * BATCH).filter(is_proved).take(BATCH).collect();
+        let drawn = draws::states(domain, 100 * BATCH, &mut random);
+        let starts: Vec<Vec<f64>> = drawn.filter(is_proved).take(BATCH).collect();
         let batch: Vec<Sample> = starts.into_par_iter().enumerate().with_max_len(1).flat_map_iter(run).collect();
         if batch.is_empty() {
             break;

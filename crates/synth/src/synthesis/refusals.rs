@@ -1,6 +1,5 @@
 //! Models that no synthesis could do anything with, refused before it begins.
 
-use rand::Rng;
 use surefoot_model::units;
 use surefoot_proof::predictor::Cut;
 use surefoot_proof::problem::{Problem, Row};
@@ -8,7 +7,7 @@ use surefoot_solve::Outcome;
 use surefoot_solve::search::Goal;
 
 use super::context::Context;
-use super::grower::Cell;
+use super::draws;
 use super::region::Region;
 
 /// The states at which a cost that may be unbounded is tried, and the solver's iterations at each.
@@ -58,11 +57,8 @@ fn unbounded(context: &Context, seed: u64) -> Result<(), String> {
     let (problem, domain) = (context.problem(), &context.domain);
     let open: Vec<usize> =
         problem.unknowns().into_iter().filter(|&index| problem.variables[index].extent().is_infinite()).collect();
-    let mut random = Cell::root(domain, seed).random();
-    let drawn = std::iter::repeat_with(|| domain.at_shares(std::iter::repeat_with(|| random.random())));
-    for state in
-        drawn.take(100 * PROBES).filter(|state| domain.contains(state)).take(if open.is_empty() { 0 } else { PROBES })
-    {
+    let mut random = draws::seeded(seed);
+    for state in draws::states(domain, 100 * PROBES, &mut random).take(if open.is_empty() { 0 } else { PROBES }) {
         let deadline = &mut context.solvers.deadline(PROBE_ITERATIONS);
         if context.solvers.search_within(&state, Goal::Below(f64::INFINITY), deadline).0 == Outcome::Unbounded {
             let names = problem.names(&open[..open.len().min(5)]).join("`, `");

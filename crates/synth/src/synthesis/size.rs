@@ -1,10 +1,9 @@
 //! Keeps a predictor small, by giving up what pays least for its bytes.
 
-use rand::Rng;
 use surefoot_proof::format;
 use surefoot_proof::predictor::{Contents, Domain, Leaf, Node, Recipes, Tree, Witness};
 
-use super::grower::Cell;
+use super::draws;
 
 const SAMPLES: usize = 50_000;
 
@@ -29,9 +28,8 @@ pub fn of_leaves(tree: &Tree<Leaf>) -> usize {
 
 /// The leaves that hold the most states for their bytes, up to `bytes`. All else becomes undecided.
 pub fn best_leaves(domain: &Domain, tree: &Tree<Leaf>, bytes: usize) -> Tree<Leaf> {
-    let (mut hits, mut random) = (vec![0.0; tree.nodes.len()], Cell::root(domain, 0).random());
-    let states = (0..SAMPLES).map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())));
-    states.filter(|state| domain.contains(state)).for_each(|state| hits[tree.leaf_at(&state).0] += 1.0);
+    let (mut hits, mut random) = (vec![0.0; tree.nodes.len()], draws::seeded(0));
+    draws::states(domain, SAMPLES, &mut random).for_each(|state| hits[tree.leaf_at(&state).0] += 1.0);
     let mut proved: Vec<(usize, usize)> =
         tree.leaves().map(|(node, leaf)| (node, leaf_bytes(leaf))).filter(|leaf| leaf.1 > 0).collect();
     proved.sort_by(|a, b| (hits[b.0] / b.1 as f64).total_cmp(&(hits[a.0] / a.1 as f64)));

@@ -10,7 +10,7 @@ use surefoot_solve::dense::lift;
 use surefoot_solve::search::{Goal, Search};
 
 use super::context::Context;
-use super::grower::Cell;
+use super::draws;
 use super::options::SynthesisOptions;
 
 const RUNS: usize = 96;
@@ -31,8 +31,7 @@ pub fn learn(context: &Context, plant: Option<&Plant>, settings: &SynthesisOptio
     let Some(plant) = plant.filter(|_| settings.gap > 0.0 && !context.solvers.class().is_exact()) else {
         return Vec::new();
     };
-    let (plant, mut random) =
-        (SimulatedPlant { model: plant.clone() }, Cell::root(&context.domain, settings.seed).random());
+    let (plant, mut random) = (SimulatedPlant { model: plant.clone() }, draws::seeded(settings.seed));
     let situation = |run: usize| {
         let mut situation = plant.situation_at(0.0, || random.random());
         // The first runs begin as the model's simulation does, as far as that says.

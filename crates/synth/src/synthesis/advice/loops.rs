@@ -1,7 +1,6 @@
 //! The states that closed loops visit. They ride the limits and gather near the goal, where uniform
 //! samples seldom fall, and they are the ones that a robot sends.
 
-use rand::Rng;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use surefoot_proof::predictor::{Leaf, Tree};
@@ -9,7 +8,7 @@ use surefoot_proof::predictor::{Leaf, Tree};
 use super::sampler::{Effort, Kind, Sample, best_plan, is_proved};
 use super::strategy::Strategy;
 use crate::synthesis::context::Context;
-use crate::synthesis::grower::Cell;
+use crate::synthesis::draws;
 
 const RUN_LENGTH: usize = 50;
 /// Runs are made in batches of this many, until there are enough states.
@@ -33,11 +32,10 @@ pub fn visits(context: &Context, proof: &Tree<Leaf>, effort: Effort, seed: u64) 
         }
         visited
     };
-    let (mut random, mut visits) = (Cell::root(domain, seed).random(), Vec::new());
+    let (mut random, mut visits) = (draws::seeded(seed), Vec::new());
     while (visits.len() as f64) < effort.visits && !context.is_stopped() {
-        let drawn = std::iter::repeat_with(|| domain.at_shares(std::iter::repeat_with(|| random.random())));
-        let is_start = |state: &Vec<f64>| domain.contains(state) && is_proved(proof, state);
-        let starts: Vec<Vec<f64>> = drawn.take(1000 * BATCH).filter(is_start).take(BATCH).collect();
+        let drawn = draws::states(domain, 1000 * BATCH, &mut random);
+        let starts: Vec<Vec<f64>> = drawn.filter(|state| is_proved(proof, state)).take(BATCH).collect();
         let batch: Vec<Sample> = starts.into_par_iter().with_max_len(1).flat_map_iter(run).collect();
         if batch.is_empty() {
             break;

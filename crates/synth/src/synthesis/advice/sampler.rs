@@ -8,7 +8,7 @@ use surefoot_solve::search::Goal;
 
 use super::strategy::{Strategy, allowance};
 use crate::synthesis::context::Context;
-use crate::synthesis::grower::Cell;
+use crate::synthesis::draws;
 use crate::synthesis::region::Region;
 use crate::synthesis::solvers::Solution;
 
@@ -134,9 +134,7 @@ pub fn best_plan(context: &Context, state: &[f64], strategies: &[Strategy], gap:
 pub fn effort(context: &Context, proof: &Tree<Leaf>, gap: f64, seed: u64) -> Option<Effort> {
     const DRAWS: usize = 20_000;
     const PROBES: usize = 24;
-    let (domain, mut random) = (&context.domain, Cell::root(&context.domain, seed).random());
-    let drawn = (0..DRAWS).map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())));
-    let inside: Vec<Vec<f64>> = drawn.filter(|state| domain.contains(state)).collect();
+    let inside: Vec<Vec<f64>> = draws::states(&context.domain, DRAWS, &mut draws::seeded(seed)).collect();
     let proved: Vec<&Vec<f64>> = inside.iter().filter(|state| is_proved(proof, state)).collect();
     let work = |state: &&Vec<f64>| {
         let mut deadline = context.solvers.deadline(ITERATIONS);

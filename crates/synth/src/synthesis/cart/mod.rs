@@ -12,6 +12,7 @@ use surefoot_proof::checker;
 use surefoot_proof::predictor::{Advice, Contents, Cut, Leaf, Tree};
 
 use super::context::Context;
+use super::draws;
 use super::grower::{Cell, Grower};
 use super::options::{CartOptions, SynthesisOptions};
 use super::region::Region;
@@ -108,7 +109,7 @@ fn better_in_each_zone(
 
 /// How many of some fixed states are not proved, then the height, then the size.
 fn score(context: &Context, path: &[Cut], tree: &Tree<Leaf>) -> (usize, usize, usize) {
-    let (region, mut random) = (Region::new(&context.domain, path), Cell::root(&context.domain, 0).random());
+    let (region, mut random) = (Region::new(&context.domain, path), draws::seeded(0));
     let missed = region.samples(&mut random).take(2000).filter(|state| tree.leaf_at(state).1.proof().is_none()).count();
     let has_gaps = tree.leaves().any(|(_, leaf)| leaf.proof().is_none());
     (missed + usize::from(has_gaps), tree.depth(), tree.nodes.len())

@@ -17,6 +17,7 @@ use surefoot_solve::search::Goal;
 use surefoot_solve::sweep::Taster;
 
 use super::context::Context;
+use super::draws;
 use super::solvers::{Pool, Solvers};
 
 /// The uncovered states that candidates are judged on, and how many are drawn at a time.
@@ -126,8 +127,7 @@ impl Chooser<'_> {
         };
         while self.uncovered.len() < JUDGES && self.draws < MOST_DRAWS && !self.context.is_stopped() && !is_clear(self)
         {
-            let drawn = (0..BATCH).map(|_| domain.at_shares(std::iter::repeat_with(|| self.random.random())));
-            let states: Vec<Vec<f64>> = drawn.filter(|state| domain.contains(state)).collect();
+            let states: Vec<Vec<f64>> = draws::states(domain, BATCH, &mut self.random).collect();
             let judge = |state: Vec<f64>| {
                 let verdict = self.proof.leaf_at(&state).1.verdict();
                 (verdict != Verdict::Infeasible).then_some(())?;
