@@ -6,7 +6,6 @@ use rand::Rng;
 use rand::seq::index;
 use rayon::prelude::*;
 use surefoot_proof::predictor::Tree;
-use surefoot_solve::fixed::Start;
 
 use crate::synthesis::Context;
 use crate::synthesis::cart::learn::{self, Example};
@@ -54,7 +53,6 @@ impl Baselines {
     /// The cost of the plan for the mode that most of `trees` vote for, if it has one.
     pub fn cost(&self, context: &Context, trees: &[Tree<Option<Mode>>], state: &[f64]) -> Option<f64> {
         let mode = learn::majority(trees.iter().filter_map(|tree| tree.leaf_at(state).1.as_ref()))?;
-        let start = Start { sides: &[], values: &self.starts[&mode] };
-        context.solvers.solve_mode(&mode, state, start).map(|solution| solution.cost)
+        context.solvers.solve_mode(&mode, state, &self.starts[&mode]).map(|solution| solution.cost)
     }
 }

@@ -47,7 +47,7 @@ fn farkas_cut(context: &Context, reduced: &Reduced, state: &[f64]) -> Option<Cut
 pub fn curved_facet(context: &Context, region: &Region, mode: &Mode, plan: &[f64], outside: &[f64]) -> Option<Cut> {
     let whole = Region::new(&context.domain, &[]);
     let free = context.solvers.variant(variants::with_free_state(&context.centred.problem, &whole, 0.0, outside));
-    let values = free.solve_mode(mode, &[], Start { sides: &[], values: plan })?.values;
+    let values = free.solve_mode(mode, &[], plan)?.values;
     let nearest: Vec<f64> = context.problem().parameters.iter().map(|&index| values[index]).collect();
     let entry = |axis: usize| match region.widths[axis] {
         0.0 => 0.0,

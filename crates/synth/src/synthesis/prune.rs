@@ -1,7 +1,6 @@
 //! Merges leaves that one mode can serve together, and drops splits that part nothing.
 
 use surefoot_proof::predictor::{Cut, Leaf, Node, Proof, Tree};
-use surefoot_solve::fixed::Start;
 
 use super::context::Context;
 use super::region::Region;
@@ -79,7 +78,7 @@ pub fn plan_throughout(context: &Context, region: &Region, mode: &Mode, starts: 
         model.scales.iter().enumerate().map(|(index, scale)| 0.3 * scale * (index as f64 + 1.0).sin()).collect();
     let reduced = model.reduced(mode);
     let from = |values: &[f64]| {
-        let plan = model.solve_mode(mode, &centre, Start { sides: &[], values })?.values;
+        let plan = model.solve_mode(mode, &centre, values)?.values;
         region.corners().iter().all(|corner| model.admits(&reduced, corner, &plan)).then_some(plan)
     };
     let tries = if reduced.smooth.is_some() { usize::MAX } else { 1 };

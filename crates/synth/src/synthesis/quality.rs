@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use surefoot_proof::predictor::{Contents, Domain, Node, Quality};
 use surefoot_solve::Outcome;
-use surefoot_solve::fixed::Start;
 use surefoot_solve::search::Goal;
 
 use super::context::Context;
@@ -93,8 +92,7 @@ fn gaps(samples: &[Sample], gap: impl Fn(&Sample) -> f64) -> Option<[f64; 3]> {
 /// Compares what a step has before it searches with what a search finds.
 fn sample(context: &Context, predictor: &Contents, state: &[f64], is_visited: bool) -> Option<(Sample, Solution)> {
     let (solvers, (cell, advice)) = (&context.solvers, predictor.advice.leaf_at(state));
-    let solve =
-        |mode: &[i32], values: &[f64]| solvers.solve_mode(&Mode::from(mode), state, Start { sides: &[], values });
+    let solve = |mode: &[i32], values: &[f64]| solvers.solve_mode(&Mode::from(mode), state, values);
     let mut hints: Vec<_> = advice.hints().iter().collect();
     hints.dedup_by(|a, b| a.mode == b.mode && a.start == b.start);
     let mut kept_in_doubt: Vec<&[i32]> = Vec::new();

@@ -113,8 +113,13 @@ impl Solvers {
         self.problem.parameters.iter().zip(state).all(agrees)
     }
 
-    /// Solves with the integers fixed. A local solve begins at `start`.
-    pub fn solve_mode(&self, mode: &Mode, state: &[f64], start: Start) -> Option<Solution> {
+    /// Solves with the integers fixed. A local solve begins at the plan `start`, which may be empty.
+    pub fn solve_mode(&self, mode: &Mode, state: &[f64], start: &[f64]) -> Option<Solution> {
+        self.solve_mode_warm(mode, state, Start { sides: &[], values: start })
+    }
+
+    /// The same, with a guess of the active set too.
+    pub fn solve_mode_warm(&self, mode: &Mode, state: &[f64], start: Start) -> Option<Solution> {
         self.is_for(mode, state).then_some(())?;
         let (reduced, lifted) = (self.reduced(mode), lift(state));
         let mut values = vec![0.0; self.scales.len()];

@@ -21,6 +21,6 @@ pub struct Strategy(pub Solution);
 impl Strategy {
     pub fn apply(&self, context: &Context, state: &[f64]) -> Option<Solution> {
         let start = Start { sides: self.0.sides.as_deref().unwrap_or(&[]), values: &self.0.values };
-        context.solvers.solve_mode(&self.0.mode, state, start)
+        context.solvers.solve_mode_warm(&self.0.mode, state, start)
     }
 }

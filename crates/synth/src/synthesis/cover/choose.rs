@@ -2,7 +2,6 @@
 
 use rand::Rng;
 use surefoot_solve::dense::add_scaled;
-use surefoot_solve::fixed::Start;
 use surefoot_solve::search::Goal;
 
 use crate::synthesis::context::Context;
@@ -55,7 +54,7 @@ impl Trial {
         region.clamp(&mut mean);
         // With polynomial rows, the mean of feasible states need not be one.
         [&mean].into_iter().chain(admitted()).take(2 * self.count()).find_map(|anchor| {
-            let solution = context.centred.solve_mode(&self.mode, anchor, Start { sides: &[], values: &self.plan })?;
+            let solution = context.centred.solve_mode(&self.mode, anchor, &self.plan)?;
             Some(Choice { mode: solution.mode, plan: solution.values, anchor: anchor.clone() })
         })
     }

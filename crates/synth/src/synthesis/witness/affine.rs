@@ -6,7 +6,6 @@ use surefoot_proof::problem::{Polynomial, Problem};
 use surefoot_solve::Outcome;
 use surefoot_solve::active_set::ActiveSet;
 use surefoot_solve::dense::{add_scaled, dot, lift, scale};
-use surefoot_solve::fixed::Start;
 use surefoot_solve::presolve::Reduced;
 use surefoot_solve::qp::Qp;
 
@@ -78,7 +77,7 @@ impl Fit<'_> {
     fn aim_at_optima(&mut self, context: &Context, mode: &Mode) {
         let step = self.region.corners().len().div_ceil(4 * self.centre.len());
         let solved = self.region.corners().iter().step_by(step.max(1)).filter_map(|corner| {
-            let values = context.solvers.solve_mode(mode, corner, Start::default())?.values;
+            let values = context.solvers.solve_mode(mode, corner, &[])?.values;
             let mut z = vec![0.0; self.reduced.qp.variables];
             self.reduced.contract(&values, &mut z);
             Some((self.local(corner), z))

@@ -4,7 +4,6 @@
 use surefoot_proof::checker::{Effort, LeafCheck, Refusal, TOLERANCE};
 use surefoot_proof::predictor::Proof;
 use surefoot_proof::problem::{Polynomial, Problem, Row, Term};
-use surefoot_solve::fixed::Start;
 use surefoot_solve::propagate::Ranges;
 
 use super::{Failure, vertices};
@@ -28,7 +27,7 @@ pub fn find(
     states: &[Vec<f64>],
 ) -> Result<Proof, Failure> {
     let mut doubtful = None;
-    let at_centre = |model: &Solvers| model.solve_mode(mode, &region.centre(), Start { sides: &[], values: plan });
+    let at_centre = |model: &Solvers| model.solve_mode(mode, &region.centre(), plan);
     // The optimum makes the better witness, and the centred plan the likelier one.
     for reference in [&context.solvers, &context.centred].into_iter().filter_map(at_centre) {
         for (tangents, margin) in ATTEMPTS {
@@ -92,7 +91,7 @@ fn tangent(body: &Polynomial, at: &[f64]) -> Polynomial {
 /// are confined to the largest box around a reference plan on which intervals prove those rows.
 pub fn inscribed_box(context: &Context, region: &Region, mode: &Mode, plan: &[f64]) -> Option<Solvers> {
     let (problem, scales, integers) = (context.problem(), &context.solvers.scales, context.problem().integers());
-    let reference = context.centred.solve_mode(mode, &region.centre(), Start { sides: &[], values: plan })?.values;
+    let reference = context.centred.solve_mode(mode, &region.centre(), plan)?.values;
     let binds = |row: &&Row| !problem.is_linear(row) && row.condition.is_none_or(|c| c.holds(&reference));
     let rows: Vec<(&Row, Polynomial)> =
         problem.rows.iter().filter(binds).map(|row| (row, variants::body_in_mode(row, &integers, mode))).collect();

@@ -1,7 +1,6 @@
 //! A witness from a plan at each vertex.
 
 use surefoot_proof::predictor::{Vertex, Witness};
-use surefoot_solve::fixed::Start;
 
 use super::Failure;
 use crate::synthesis::context::Context;
@@ -30,7 +29,7 @@ pub fn distinct(context: &Context, vertices: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
 pub fn plans_at(models: &[&Solvers], mode: &Mode, start: &[f64], states: &[Vec<f64>]) -> Result<Witness, Failure> {
     let unknowns = models[0].problem.unknowns();
     let vertex = |state: &Vec<f64>| {
-        let solve = |model: &&Solvers| model.solve_mode(mode, state, Start { sides: &[], values: start });
+        let solve = |model: &&Solvers| model.solve_mode(mode, state, start);
         let error = |values: &[f64]| models[0].problem.rows.iter().map(|row| row.violation(values)).fold(0.0, f64::max);
         let mut best = None;
         for solution in models.iter().filter_map(solve) {
