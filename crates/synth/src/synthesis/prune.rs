@@ -61,26 +61,9 @@ fn stretch(context: &Context, region: &Region, shape: &Tree<Leaf>, modes: &[Mode
     // The cheap test comes first, for all the leaves.
     let suited: Vec<_> = parts
         .iter()
-        .map(|part| modes.iter().find_map(|mode| Some((mode, plan_throughout(context, part, mode, &[])?))))
+        .map(|part| modes.iter().find_map(|mode| Some((mode, witness::plan_throughout(context, part, mode, &[])?))))
         .collect::<Option<_>>()?;
     let proofs = parts.iter().zip(suited).map(|(part, (mode, plan))| witness::find(context, part, mode, &plan).ok());
     let mut proofs = proofs.collect::<Option<Vec<Proof>>>()?.into_iter();
     Some(shape.clone().map(|leaf| proofs.next().map_or(leaf, Leaf::Proved)))
-}
-
-/// The mode's plan at the centre of a region, if it has one at every corner too. A local solve tries
-/// `starts` first.
-pub fn plan_throughout(context: &Context, region: &Region, mode: &Mode, starts: &[Vec<f64>]) -> Option<Vec<f64>> {
-    region.corners().first()?;
-    let (model, centre) = (&context.centred, region.centre());
-    // A zero start has no slope to follow out of a hole such as a dead zone.
-    let nudged: Vec<f64> =
-        model.scales.iter().enumerate().map(|(index, scale)| 0.3 * scale * (index as f64 + 1.0).sin()).collect();
-    let reduced = model.reduced(mode);
-    let from = |values: &[f64]| {
-        let plan = model.solve_mode(mode, &centre, values)?.values;
-        region.corners().iter().all(|corner| model.admits(&reduced, corner, &plan)).then_some(plan)
-    };
-    let tries = if reduced.smooth.is_some() { usize::MAX } else { 1 };
-    starts.iter().map(Vec::as_slice).chain([&[][..], &nudged]).take(tries).find_map(from)
 }

@@ -9,7 +9,7 @@ use super::context::Context;
 use super::options::SynthesisOptions;
 use super::region::Region;
 use super::solvers::Mode;
-use super::{promise, prune, shard, witness};
+use super::{promise, shard, witness};
 
 pub fn with_open_trees(context: &Context, predictor: Contents, settings: &SynthesisOptions) -> Contents {
     let top = shard::common_top(context, settings.shard);
@@ -71,7 +71,7 @@ fn prove_again(context: &Context, old: &Problem, proof: Proof, region: &Region) 
         return Some(kept);
     }
     (region.discrete_split().is_none() && !context.is_stopped()).then_some(())?;
-    witness::find(context, region, &mode, &prune::plan_throughout(context, region, &mode, &[])?).ok()
+    witness::find(context, region, &mode, &witness::plan_throughout(context, region, &mode, &[])?).ok()
 }
 
 /// Drops the splits that have nothing proved below them, so that the new model gets its own.

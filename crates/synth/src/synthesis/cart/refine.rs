@@ -13,7 +13,7 @@ use crate::synthesis::grower::{Cell, Piece};
 use crate::synthesis::options::CartOptions;
 use crate::synthesis::region::Region;
 use crate::synthesis::solvers::Mode;
-use crate::synthesis::{prune, variants, witness};
+use crate::synthesis::{variants, witness};
 
 const FURTHER_SAMPLES: usize = 20;
 /// Half of them lie within this share of the leaf's box around the counterexample.
@@ -126,7 +126,7 @@ struct WitnessSearch<'a> {
 impl WitnessSearch<'_> {
     fn whole(&self, region: &Region) -> Option<Proof> {
         self.contexts.into_iter().find_map(|context| {
-            let plan = prune::plan_throughout(context, region, self.mode, &self.starts)?;
+            let plan = witness::plan_throughout(context, region, self.mode, &self.starts)?;
             witness::find(context, region, self.mode, &plan).ok()
         })
     }
