@@ -37,8 +37,9 @@ pub fn of_infeasibility(predictor: &Contents, time: Duration) -> Vec<(String, f6
 fn causes(predictor: &Contents, stop: &Arc<AtomicBool>) -> Vec<(String, f64)> {
     let context = Context::new(&predictor.problem, stop.clone());
     let (domain, problem) = (&context.domain, &context.centred.problem);
-    let outcome =
-        |model: &Solvers, state: &[f64]| model.search_within(state, Goal::AnyPlan, &mut model.deadline(ITERATIONS)).0;
+    let outcome = |solvers: &Solvers, state: &[f64]| {
+        solvers.search_within(state, Goal::AnyPlan, &mut solvers.deadline(ITERATIONS)).0
+    };
     let mut random = draws::seeded(0);
     let states: Vec<Vec<f64>> = draws::states(domain, 40 * STATES, &mut random)
         .filter(|state| predictor.proof.leaf_at(state).1.proof().is_none())
@@ -46,8 +47,8 @@ fn causes(predictor: &Contents, stop: &Arc<AtomicBool>) -> Vec<(String, f64)> {
         .take(STATES)
         .collect();
     let share = |(name, suspect): (String, Suspect)| {
-        let model = context.solvers.variant(without(problem, &suspect));
-        let cured = states.iter().filter(|state| outcome(&model, state) == Outcome::Solved).count();
+        let solvers = context.solvers.variant(without(problem, &suspect));
+        let cured = states.iter().filter(|state| outcome(&solvers, state) == Outcome::Solved).count();
         (cured > 0).then(|| (name, cured as f64 / states.len() as f64))
     };
     let suspects: Vec<_> = suspects(problem).into_iter().take(MAX_SUSPECTS).collect();

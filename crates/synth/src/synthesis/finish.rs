@@ -28,16 +28,16 @@ const FEW_PARAMETERS: usize = 6;
 /// Returns whether it added recipes that cover nearly all.
 pub fn first_recipes(
     context: &Context,
-    settings: &SynthesisOptions,
+    options: &SynthesisOptions,
     supervisor: &Supervisor,
     until: Duration,
     predictor: &mut Contents,
 ) -> bool {
-    if context.domain.dimensions() <= FEW_PARAMETERS || settings.shard.is_some() || !predictor.recipes.list.is_empty() {
+    if context.domain.dimensions() <= FEW_PARAMETERS || options.shard.is_some() || !predictor.recipes.list.is_empty() {
         return false;
     }
-    let limits = Limits::new(None, settings.max_bytes.unwrap_or(USUAL_BYTES) / 2);
-    let choose = || recipes::choose(context, &predictor.proof, Recipes::default(), limits, settings.seed);
+    let limits = Limits::new(None, options.max_bytes.unwrap_or(USUAL_BYTES) / 2);
+    let choose = || recipes::choose(context, &predictor.proof, Recipes::default(), limits, options.seed);
     let (recipes, share) = supervisor.stage("choosing recipes", until, choose);
     predictor.recipes = recipes;
     share >= GOOD_COVERAGE
@@ -47,29 +47,29 @@ pub fn first_recipes(
 /// the file need not be large.
 pub fn add_recipes(
     context: &Context,
-    settings: &SynthesisOptions,
+    options: &SynthesisOptions,
     supervisor: &Supervisor,
     until: Duration,
     predictor: &mut Contents,
 ) -> bool {
-    let cap = settings.max_bytes.unwrap_or(USUAL_BYTES);
+    let cap = options.max_bytes.unwrap_or(USUAL_BYTES);
     let is_large = size::of_leaves(&predictor.proof) > cap;
     let is_open = || predictor.proof.leaves().any(|(_, leaf)| matches!(leaf, Leaf::Open | Leaf::Undecided));
-    let allowed = settings.coverage.map_or(NEGLIGIBLE, |share| NEGLIGIBLE.min(0.1 * (1.0 - share)));
+    let allowed = options.coverage.map_or(NEGLIGIBLE, |share| NEGLIGIBLE.min(0.1 * (1.0 - share)));
     if !is_large && (!is_open() || Summary::of(predictor).undecided_share <= allowed) {
         predictor.recipes = Recipes::default();
         return false;
     }
-    let (limits, start) = (Limits::new(settings.coverage, cap / 2), std::mem::take(&mut predictor.recipes));
+    let (limits, start) = (Limits::new(options.coverage, cap / 2), std::mem::take(&mut predictor.recipes));
     let choose = |proof: &Tree<Leaf>, start: Recipes, until: Duration| {
-        supervisor.stage("choosing recipes", until, || recipes::choose(context, proof, start, limits, settings.seed))
+        supervisor.stage("choosing recipes", until, || recipes::choose(context, proof, start, limits, options.seed))
     };
-    let good = settings.coverage.unwrap_or(GOOD_COVERAGE);
+    let good = options.coverage.unwrap_or(GOOD_COVERAGE);
     if is_large {
-        let kept = if settings.max_bytes.is_some() { cap / 2 } else { KEPT_BYTES };
+        let kept = if options.max_bytes.is_some() { cap / 2 } else { KEPT_BYTES };
         let best = size::best_leaves(&context.domain, &predictor.proof, kept);
         let (recipes, share) = choose(&best, start.clone(), supervisor.age_after_share(0.7, until));
-        if share >= good || settings.max_bytes.is_some() {
+        if share >= good || options.max_bytes.is_some() {
             (predictor.proof, predictor.advice, predictor.recipes) =
                 (best, Tree::leaf(Advice::Hints(Vec::new())), recipes);
             return true;
@@ -80,8 +80,8 @@ pub fn add_recipes(
     !is_large && share >= good
 }
 
-pub fn fit(settings: &SynthesisOptions, may_shrink: bool, predictor: &mut Contents) -> Result<(), SynthesisError> {
-    let Some(cap) = settings.max_bytes.or(may_shrink.then_some(USUAL_BYTES)) else { return Ok(()) };
+pub fn fit(options: &SynthesisOptions, may_shrink: bool, predictor: &mut Contents) -> Result<(), SynthesisError> {
+    let Some(cap) = options.max_bytes.or(may_shrink.then_some(USUAL_BYTES)) else { return Ok(()) };
     // Each cell of the advice may be listed as trusted.
     let room = |predictor: &Contents| MEASUREMENT_BYTES + 3 * predictor.advice.nodes.len();
     if size::of(predictor) + room(predictor) > cap {
@@ -89,7 +89,7 @@ pub fn fit(settings: &SynthesisOptions, may_shrink: bool, predictor: &mut Conten
     }
     let room = room(predictor);
     match size::fit(predictor, cap.saturating_sub(room)) {
-        Err(least) if settings.max_bytes.is_some() => Err(SynthesisError::Options(format!(
+        Err(least) if options.max_bytes.is_some() => Err(SynthesisError::Options(format!(
             "the model alone takes {:.3} MB, which is over the cap on the file",
             (least + room) as f64 / 1e6
         ))),

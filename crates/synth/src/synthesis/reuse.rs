@@ -11,12 +11,12 @@ use super::region::Region;
 use super::solvers::Mode;
 use super::{promise, shard, witness};
 
-pub fn with_open_trees(context: &Context, predictor: Contents, settings: &SynthesisOptions) -> Contents {
-    let top = shard::common_top(context, settings.shard);
+pub fn with_open_trees(context: &Context, predictor: Contents, options: &SynthesisOptions) -> Contents {
+    let top = shard::common_top(context, options.shard);
     Contents {
         proof: top.clone().map(|_| Leaf::Open),
         advice: top.map(|_| Advice::Open(Vec::new())),
-        provenance: settings.provenance(),
+        provenance: options.provenance(),
         ..predictor
     }
 }

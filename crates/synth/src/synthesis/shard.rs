@@ -96,7 +96,7 @@ pub fn finish(mut predictor: Contents) -> Contents {
         predictor.advice = advice::prune(predictor.advice);
     }
     predictor.provenance.shard = None;
-    let (settings, never) =
+    let (options, never) =
         (SynthesisOptions { seed: predictor.provenance.seed, ..SynthesisOptions::default() }, AtomicBool::new(false));
     let supervisor = Supervisor::new(&context, &never, &Unobserved);
     if predictor.safe_set.is_none()
@@ -109,9 +109,9 @@ pub fn finish(mut predictor: Contents) -> Contents {
     }
     // The cells of a missing shard are for that shard, or for a resumed run.
     if predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) {
-        let uncapped = SynthesisOptions { max_bytes: Some(usize::MAX), ..settings.clone() };
+        let uncapped = SynthesisOptions { max_bytes: Some(usize::MAX), ..options.clone() };
         finish::add_recipes(&context, &uncapped, &supervisor, 2 * FINISHING_TIME, &mut predictor);
     }
-    finish::measure(&context, settings.seed, &supervisor, 3 * FINISHING_TIME, &mut predictor);
+    finish::measure(&context, options.seed, &supervisor, 3 * FINISHING_TIME, &mut predictor);
     predictor
 }

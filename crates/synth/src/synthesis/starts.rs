@@ -26,12 +26,12 @@ const WORTHWHILE: f64 = 0.01;
 /// Keeps the file small, and the look-up short.
 const MAX_NUMBERS: usize = 100_000;
 
-pub fn learn(context: &Context, plant: Option<&Plant>, settings: &SynthesisOptions) -> Vec<Hint> {
+pub fn learn(context: &Context, plant: Option<&Plant>, options: &SynthesisOptions) -> Vec<Hint> {
     let problem = context.problem();
-    let Some(plant) = plant.filter(|_| settings.gap > 0.0 && !context.solvers.class().is_exact()) else {
+    let Some(plant) = plant.filter(|_| options.gap > 0.0 && !context.solvers.class().is_exact()) else {
         return Vec::new();
     };
-    let (plant, mut random) = (SimulatedPlant { model: plant.clone() }, draws::seeded(settings.seed));
+    let (plant, mut random) = (SimulatedPlant { model: plant.clone() }, draws::seeded(options.seed));
     let situation = |run: usize| {
         let mut situation = plant.situation_at(0.0, || random.random());
         // The first runs begin as the model's simulation does, as far as that says.

@@ -26,7 +26,7 @@ const RESOLUTION: f64 = 1e-4;
 
 pub fn synthesise(
     context: &Context,
-    settings: &SynthesisOptions,
+    options: &SynthesisOptions,
     cart: &CartOptions,
     supervisor: &Supervisor,
     blank: Contents,
@@ -35,16 +35,16 @@ pub fn synthesise(
     let whole: Zone = domain.lower.iter().copied().zip(domain.upper.iter().copied()).collect();
     let zones =
         zones::partition(&whole, if cart.zones.is_empty() { std::slice::from_ref(&whole) } else { &cart.zones });
-    let resolution = settings.resolution.unwrap_or(RESOLUTION);
+    let resolution = options.resolution.unwrap_or(RESOLUTION);
     let work = |cell: &Cell, knowledge| refine::work(context, cart, resolution, cell, knowledge);
     let mut best = zones.clone().map(|_| Leaf::Undecided);
     for replica in (0..cart.replicas).take_while(|_| !context.is_stopped()) {
         // All zones grow as one tree, largest leaves first, so that they share a short budget.
-        let root = Cell::root(domain, settings.seed ^ (replica << 32));
+        let root = Cell::root(domain, options.seed ^ (replica << 32));
         let start = first_trees(context, zones.clone(), &mut root.random());
         let (grower, name) =
             (Grower::new(domain, root, start), format!("replica {} of {}", replica + 1, cart.replicas));
-        supervisor.stage_of_tree(&name, settings.budget, &|| grower.progress(), None, || {
+        supervisor.stage_of_tree(&name, options.budget, &|| grower.progress(), None, || {
             grower.grow(0.0, &context.stop, &work)
         });
         best = match replica {

@@ -40,7 +40,7 @@ pub fn solve(context: &Context, state: Vec<f64>) -> Example {
 
 pub fn work(
     context: &Context,
-    settings: &CartOptions,
+    cart: &CartOptions,
     resolution: f64,
     cell: &Cell,
     Knowledge { mut examples, height }: Knowledge,
@@ -63,7 +63,7 @@ pub fn work(
     let Some(mode) = commonest(&examples) else { return undecided() };
     let relaxed = Context {
         z3: context.z3.clone(),
-        ..Context::new(&relax(context.problem(), &mode, settings.tolerance), context.stop.clone())
+        ..Context::new(&relax(context.problem(), &mode, cart.tolerance), context.stop.clone())
     };
     let mut search = WitnessSearch { contexts: [context, &relaxed], mode: &mode, starts: Vec::new() };
     let mut suspect = None;
@@ -76,7 +76,7 @@ pub fn work(
         }
         suspect = search.corner_without_plan(&region);
     }
-    let timeout = if suspect.is_some() { settings.timeout / 10 } else { settings.timeout };
+    let timeout = if suspect.is_some() { cart.timeout / 10 } else { cart.timeout };
     let counterexample =
         match smt::state_without_plan(&context.z3, relaxed.problem(), &cell.cuts, &mode, timeout, &context.stop) {
             Answer::Unsatisfiable => {
@@ -88,7 +88,7 @@ pub fn work(
         };
     let extents = region.extents();
     let axes = || (0..extents.len()).filter(|&axis| extents[axis] > resolution);
-    if height >= settings.max_height || axes().next().is_none() {
+    if height >= cart.max_height || axes().next().is_none() {
         return undecided();
     }
     let mut states: Vec<Vec<f64>> = region.samples(&mut random).take(FURTHER_SAMPLES).collect();
@@ -133,9 +133,9 @@ impl WitnessSearch<'_> {
 
     /// A likely counterexample, which spares the wait for Z3 to find one.
     fn corner_without_plan(&self, region: &Region) -> Option<Vec<f64>> {
-        let model = &self.contexts[1].centred;
-        let reduced = model.reduced(self.mode);
-        let has_plan = |corner: &[f64]| self.starts.iter().any(|start| model.admits(&reduced, corner, start));
+        let solvers = &self.contexts[1].centred;
+        let reduced = solvers.reduced(self.mode);
+        let has_plan = |corner: &[f64]| self.starts.iter().any(|start| solvers.admits(&reduced, corner, start));
         region.corners().iter().find(|corner| !has_plan(corner)).cloned()
     }
 

@@ -79,9 +79,9 @@ pub fn rank(context: &Context, region: &Region, inherited: &[(Mode, Vec<f64>)], 
         let best = trials.iter().rev().max_by_key(|trial| trial.count());
         let Some(missed) = order.find(|&i| best.is_none_or(|best| !best.admitted[i])) else { break };
         // The two costs pull different ways, which gives more kinds of mode.
-        let model = if found % 2 == 0 { &context.centred } else { &context.solvers };
+        let solvers = if found % 2 == 0 { &context.centred } else { &context.solvers };
         let Some(solution) =
-            model.search_within(&states[missed], Goal::AnyPlan, &mut model.deadline(SEARCH_ITERATIONS)).1
+            solvers.search_within(&states[missed], Goal::AnyPlan, &mut solvers.deadline(SEARCH_ITERATIONS)).1
         else {
             infeasible += 1;
             continue;

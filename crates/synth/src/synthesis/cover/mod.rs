@@ -117,13 +117,13 @@ pub fn work(context: &Context, cell: &Cell, mut knowledge: Knowledge, resolution
 
 /// A mixed-integer search with the state free in the region.
 fn any_plan(context: &Context, region: &Region) -> Result<Choice, Outcome> {
-    let model = context.solvers.variant(variants::with_free_state(
+    let solvers = context.solvers.variant(variants::with_free_state(
         &context.centred.problem,
         region,
         INTERIOR,
         &region.centre(),
     ));
-    match model.search_within(&[], Goal::AnyPlan, &mut model.deadline(FREE_SEARCH_ITERATIONS)) {
+    match solvers.search_within(&[], Goal::AnyPlan, &mut solvers.deadline(FREE_SEARCH_ITERATIONS)) {
         (_, Some(solution)) => {
             let anchor = context.problem().parameters.iter().map(|&index| solution.values[index]).collect();
             Ok(Choice { mode: solution.mode, plan: solution.values, anchor })

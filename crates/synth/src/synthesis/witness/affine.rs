@@ -36,9 +36,9 @@ struct Fit<'a> {
     sources: Vec<(usize, Vec<f64>)>,
 }
 
-/// Fits a rule that is feasible for `model`, which must have linear rows only and imply the user's.
-pub fn fit(context: &Context, model: &Solvers, region: &Region, mode: &Mode) -> Result<Witness, Failure> {
-    let reduced = model.reduced(mode);
+/// Fits a rule that is feasible for the problem of `solvers`, which must have linear rows only and imply the user's.
+pub fn fit(context: &Context, solvers: &Solvers, region: &Region, mode: &Mode) -> Result<Witness, Failure> {
+    let reduced = solvers.reduced(mode);
     let (dimensions, centre) = (region.lower.len(), region.centre());
     let variables = reduced.qp.variables * (1 + dimensions);
     if variables > MAX_COEFFICIENTS {
@@ -57,9 +57,9 @@ pub fn fit(context: &Context, model: &Solvers, region: &Region, mode: &Mode) -> 
     fit.aim_at_optima(context, mode);
     let mut program = Program::new(region);
     for _ in 0..MAX_ROUNDS {
-        match fit.solver.solve(&fit.qp, &mut model.deadline(u64::MAX)) {
+        match fit.solver.solve(&fit.qp, &mut solvers.deadline(u64::MAX)) {
             Outcome::Solved if fit.add_broken_rows(&mut program) => {}
-            Outcome::Solved => return Ok(fit.witness(&model.problem, context.has_curved_rows(), mode, &mut program)),
+            Outcome::Solved => return Ok(fit.witness(&solvers.problem, context.has_curved_rows(), mode, &mut program)),
             Outcome::Infeasible => return Err(fit.failure()),
             _ => break,
         }

@@ -27,12 +27,12 @@ pub fn find(
     states: &[Vec<f64>],
 ) -> Result<Proof, Failure> {
     let mut doubtful = None;
-    let at_centre = |model: &Solvers| model.solve_mode(mode, &region.centre(), plan);
+    let at_centre = |solvers: &Solvers| solvers.solve_mode(mode, &region.centre(), plan);
     // The optimum makes the better witness, and the centred plan the likelier one.
     for reference in [&context.solvers, &context.centred].into_iter().filter_map(at_centre) {
         for (tangents, margin) in ATTEMPTS {
-            let model = context.solvers.variant(narrowed(context, mode, &reference.values, tangents, margin));
-            let Ok(witness) = vertices::plans_at(&[&model], mode, &reference.values, states) else { continue };
+            let solvers = context.solvers.variant(narrowed(context, mode, &reference.values, tangents, margin));
+            let Ok(witness) = vertices::plans_at(&[&solvers], mode, &reference.values, states) else { continue };
             let proof = Proof { mode: mode.to_vec(), witness };
             match leaf.check(&proof, TOLERANCE, Effort::QUICK) {
                 Ok(()) => return Ok(proof),

@@ -34,8 +34,8 @@ pub fn find(context: &Context, region: &Region, mode: &Mode, plan: &[f64]) -> Re
     let is_curved = context.centred.reduced(mode).smooth.is_some();
     if !region.lists_corners() {
         let boxed = is_curved.then(|| curved::inscribed_box(context, region, mode, plan).ok_or_else(Failure::default));
-        let model = boxed.transpose()?;
-        return checked(&leaf, affine::fit(context, model.as_ref().unwrap_or(&context.centred), region, mode)?);
+        let solvers = boxed.transpose()?;
+        return checked(&leaf, affine::fit(context, solvers.as_ref().unwrap_or(&context.centred), region, mode)?);
     }
     let coefficients = context.centred.reduced(mode).qp.variables * (1 + region.lower.len());
     if !is_curved && coefficients <= LARGEST_OPTIONAL_FIT.max(region.corners().len() * 2) && region.cuts.len() < 40 {
@@ -56,14 +56,14 @@ pub fn find(context: &Context, region: &Region, mode: &Mode, plan: &[f64]) -> Re
 /// `starts` first.
 pub fn plan_throughout(context: &Context, region: &Region, mode: &Mode, starts: &[Vec<f64>]) -> Option<Vec<f64>> {
     region.corners().first()?;
-    let (model, centre) = (&context.centred, region.centre());
+    let (solvers, centre) = (&context.centred, region.centre());
     // A zero start has no slope to follow out of a hole such as a dead zone.
     let nudged: Vec<f64> =
-        model.scales.iter().enumerate().map(|(index, scale)| 0.3 * scale * (index as f64 + 1.0).sin()).collect();
-    let reduced = model.reduced(mode);
+        solvers.scales.iter().enumerate().map(|(index, scale)| 0.3 * scale * (index as f64 + 1.0).sin()).collect();
+    let reduced = solvers.reduced(mode);
     let from = |values: &[f64]| {
-        let plan = model.solve_mode(mode, &centre, values)?.values;
-        region.corners().iter().all(|corner| model.admits(&reduced, corner, &plan)).then_some(plan)
+        let plan = solvers.solve_mode(mode, &centre, values)?.values;
+        region.corners().iter().all(|corner| solvers.admits(&reduced, corner, &plan)).then_some(plan)
     };
     let tries = if reduced.smooth.is_some() { usize::MAX } else { 1 };
     starts.iter().map(Vec::as_slice).chain([&[][..], &nudged]).take(tries).find_map(from)

@@ -24,15 +24,16 @@ pub fn distinct(context: &Context, vertices: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     kept
 }
 
-/// Solves at each state with the first of `models` that gives an accurate plan. The user's own cost
+/// Solves at each state with the first of the `variants` that gives an accurate plan. The user's own cost
 /// should come first, so that the witness is a good plan as well as a feasible one.
-pub fn plans_at(models: &[&Solvers], mode: &Mode, start: &[f64], states: &[Vec<f64>]) -> Result<Witness, Failure> {
-    let unknowns = models[0].problem.unknowns();
+pub fn plans_at(variants: &[&Solvers], mode: &Mode, start: &[f64], states: &[Vec<f64>]) -> Result<Witness, Failure> {
+    let unknowns = variants[0].problem.unknowns();
     let vertex = |state: &Vec<f64>| {
-        let solve = |model: &&Solvers| model.solve_mode(mode, state, start);
-        let error = |values: &[f64]| models[0].problem.rows.iter().map(|row| row.violation(values)).fold(0.0, f64::max);
+        let solve = |solvers: &&Solvers| solvers.solve_mode(mode, state, start);
+        let error =
+            |values: &[f64]| variants[0].problem.rows.iter().map(|row| row.violation(values)).fold(0.0, f64::max);
         let mut best = None;
-        for solution in models.iter().filter_map(solve) {
+        for solution in variants.iter().filter_map(solve) {
             if error(&best.insert(solution).values) < ACCURATE {
                 break;
             }
