@@ -19,6 +19,11 @@ const MOST_DRAWS: usize = 1_000_000;
 const MOST_WORK: u64 = 2_000_000_000;
 const ITERATIONS: u64 = 20_000;
 
+/// Whether every leaf is proved, so that there is nothing to sample.
+pub(crate) fn is_whole(predictor: &Contents) -> bool {
+    predictor.proof.leaves().all(|(_, leaf)| leaf.proof().is_some())
+}
+
 /// At uniform states that synthesis has not seen, until there are enough or `stop` is raised.
 pub fn measure(predictor: &Contents, stop: &Arc<AtomicBool>) -> Coverage {
     let (problem, recipes, mut noise) = (&predictor.problem, &predictor.recipes, 0x2545_F491_4F6C_DD1D);

@@ -1,6 +1,5 @@
 //! What `resynth`, `merge`, `verify` and `inspect` say of a predictor.
 
-use crate::promise::Promise;
 use serde_json::{Value, json};
 use surefoot_proof::Verified;
 use surefoot_proof::predictor::{Coverage, Domain, Quality};
@@ -9,6 +8,9 @@ use surefoot_proof::wording::{count, number};
 use surefoot_solve::ProblemClass;
 use surefoot_solve::presolve::scales;
 use surefoot_solve::search::{Search, needs_stages};
+
+use crate::coverage;
+use crate::promise::Promise;
 
 /// `None` for a model that is too large to solve.
 fn class(problem: &Problem) -> Option<ProblemClass> {
@@ -49,8 +51,7 @@ pub fn guarantees(verified: &Verified) -> String {
         ));
     }
     let sampled = contents.coverage.and_then(|coverage| Some((coverage.share()?, coverage.feasible())));
-    let is_whole = contents.proof.leaves().all(|(_, leaf)| leaf.proof().is_some());
-    if let Some(((share, least), count)) = sampled.filter(|_| !is_whole) {
+    if let Some(((share, least), count)) = sampled.filter(|_| !coverage::is_whole(contents)) {
         let [share, least] = [share, least].map(|share| (1e3 * share).floor() / 10.0);
         lines.push(format!("coverage     {share}% of {count} sampled feasible states have a plan with no solver; at least {least}% of all, at 95% confidence"));
     }

@@ -12,7 +12,7 @@ use surefoot_proof::run_proof::Assumption;
 use surefoot_proof::wording::number;
 
 use crate::extent::Extent;
-use crate::first_plan;
+use crate::{coverage, first_plan};
 
 /// Under this share of the feasible states, a warning says what becomes of the others.
 const MOST: f64 = 0.9;
@@ -114,8 +114,7 @@ fn left_out(plant: &Plant, is_proved: bool) -> Vec<(String, String)> {
 
 fn few_plans(verified: &Verified, has_loop: bool) -> Option<String> {
     let contents = verified.predictor().contents();
-    let is_whole = contents.proof.leaves().all(|(_, leaf)| leaf.proof().is_some());
-    let share = contents.coverage.and_then(|coverage| coverage.share()).filter(|_| !is_whole);
+    let share = contents.coverage.and_then(|coverage| coverage.share()).filter(|_| !coverage::is_whole(contents));
     let which = match share {
         _ if verified.proved_leaves() == 0 && contents.recipes.list.is_empty() => "no state is promised a plan",
         Some((share, _)) if share < MOST => "many feasible states are promised no plan",

@@ -57,7 +57,7 @@ impl Requirement {
 /// The file's own figure is not checked, so this samples anew.
 fn check_share(verified: &Verified, wanted: f64) -> Result<(), String> {
     let contents = verified.predictor().contents();
-    if contents.proof.leaves().all(|(_, leaf)| leaf.proof().is_some()) {
+    if coverage::is_whole(contents) {
         return Ok(());
     }
     let (share, least) = coverage::measure(contents, &std::sync::Arc::default()).share().unwrap_or_default();

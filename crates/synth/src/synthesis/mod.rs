@@ -191,8 +191,7 @@ fn advise(context: &Context, options: &SynthesisOptions, supervisor: &Supervisor
             .then(|| advice::Refinement::new(context, &predictor.proof, options.gap, options.seed, shards))?
     };
     let Some(mut refinement) = supervisor.stage("sizing the refinement", budget, measure) else {
-        if options.gap == 0.0 || predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) && !context.is_stopped()
-        {
+        if options.gap == 0.0 || cover::is_finished(&predictor.proof) && !context.is_stopped() {
             let close = |advice: Advice| Advice::Hints(advice.hints().to_vec());
             predictor.advice = predictor.advice.clone().map(close);
         }
@@ -209,6 +208,6 @@ fn advise(context: &Context, options: &SynthesisOptions, supervisor: &Supervisor
     let snapshot = || Contents { advice: grower.tree(), ..predictor.clone() };
     let grow = || grower.grow(0.0, &context.stop, &work);
     supervisor.stage_of_tree("refining the cost", budget, &|| grower.progress(), Some(&snapshot), grow);
-    let is_final = options.shard.is_none() && predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
+    let is_final = options.shard.is_none() && cover::is_finished(&predictor.proof);
     predictor.advice = if is_final { advice::prune(grower.tree()) } else { grower.tree() };
 }

@@ -9,7 +9,7 @@ use super::context::Context;
 use super::options::SynthesisOptions;
 use super::region::Region;
 use super::solvers::Mode;
-use super::{promise, shard, witness};
+use super::{cover, promise, shard, witness};
 
 pub fn with_open_trees(context: &Context, predictor: Contents, options: &SynthesisOptions) -> Contents {
     let top = shard::common_top(context, options.shard);
@@ -27,9 +27,8 @@ pub fn adapt(context: &Context, mut predictor: Contents, old: Contents) -> Conte
     if is_same && old.plant == predictor.plant {
         promise::keep_better(&mut predictor, &old);
     }
-    let is_complete = old.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open);
     // Advice is sampled over the proved leaves, so it is good only for the proof that it was made on.
-    if is_same && is_complete && old.provenance.gap == predictor.provenance.gap {
+    if is_same && cover::is_finished(&old.proof) && old.provenance.gap == predictor.provenance.gap {
         predictor.advice = old.advice;
     }
     if is_same {

@@ -13,7 +13,7 @@ use super::grower::Piece;
 use super::options::SynthesisOptions;
 use super::region::Region;
 use super::supervisor::{Supervisor, Unobserved};
-use super::{advice, closed_loop, finish, promise, prune};
+use super::{advice, closed_loop, cover, finish, promise, prune};
 
 /// Several cells apiece even out the load.
 const CELLS_PER_SHARD: u32 = 4;
@@ -91,7 +91,7 @@ fn overlay_trees<L: PartialEq>(a: Tree<L>, b: Tree<L>, blank: &L) -> Option<Tree
 pub fn finish(mut predictor: Contents) -> Contents {
     let mut context = Context::new(&predictor.problem, Arc::default());
     context.successors.clone_from(&predictor.successors);
-    if predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) {
+    if cover::is_finished(&predictor.proof) {
         predictor.proof = prune::prune(&context, predictor.proof);
         predictor.advice = advice::prune(predictor.advice);
     }
@@ -108,7 +108,7 @@ pub fn finish(mut predictor: Contents) -> Contents {
         supervisor.stage("", FINISHING_TIME, || closed_loop::prove(&mut predictor, &context.stop));
     }
     // The cells of a missing shard are for that shard, or for a resumed run.
-    if predictor.proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open) {
+    if cover::is_finished(&predictor.proof) {
         let uncapped = SynthesisOptions { max_bytes: Some(usize::MAX), ..options.clone() };
         finish::add_recipes(&context, &uncapped, &supervisor, 2 * FINISHING_TIME, &mut predictor);
     }

@@ -42,6 +42,11 @@ pub struct Knowledge {
 
 pub type Growth = Tree<Piece<Leaf, Knowledge>>;
 
+/// Whether no cell is left to work on.
+pub fn is_finished(proof: &Tree<Leaf>) -> bool {
+    proof.leaves().all(|(_, leaf)| *leaf != Leaf::Open)
+}
+
 fn closed(leaf: Leaf) -> Growth {
     Tree::leaf((leaf, None))
 }
