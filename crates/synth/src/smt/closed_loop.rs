@@ -20,7 +20,7 @@ pub fn queries(problem: &Problem, plant: &Plant, shift: &[Rule], certificate: &C
     let mut script = Script::new(Numbers::Exact);
     for (symbol, variable) in last.iter().zip(&problem.variables) {
         script.declare(symbol);
-        script.assert(&script.within(symbol, variable.lower, variable.upper, 0.0));
+        script.assert_within(symbol, variable.lower, variable.upper);
         if variable.is_binary() {
             script.assert(&format!("(or (= {symbol} 0.0) (= {symbol} 1.0))"));
         }
@@ -63,7 +63,7 @@ pub fn queries(problem: &Problem, plant: &Plant, shift: &[Rule], certificate: &C
     }
     let query = |(question, formulas): (String, Vec<String>)| {
         let mut script = script.clone();
-        script.assert(&format!("(not {})", apply("and", "true", formulas)));
+        script.assert_not(&apply("and", "true", formulas));
         (question, script)
     };
     claims.into_iter().map(query).collect()
@@ -96,8 +96,7 @@ fn step_plant(script: &mut Script, problem: &Problem, plant: &Plant, [last, next
     let layout = plant.layout;
     let measured = problem.parameters.iter().map(|&index| &next[index]);
     now.iter().chain(after).chain(measured).for_each(|symbol| script.declare(symbol));
-    let mut near =
-        |a: &str, b: &str, size: f64| script.assert(&script.within(&format!("(- {a} {b})"), -size, size, 0.0));
+    let mut near = |a: &str, b: &str, size: f64| script.assert_within(&format!("(- {a} {b})"), -size, size);
     layout.inputs().zip(&problem.actions).for_each(|(input, &index)| near(&now[input], &last[index], 0.0));
     for (position, (&(role, ahead), &index)) in plant.measurements.iter().zip(&problem.parameters).enumerate() {
         let own = layout.index(role);
@@ -122,18 +121,13 @@ fn step_plant(script: &mut Script, problem: &Problem, plant: &Plant, [last, next
     }
     for (&(role, _), &index) in plant.measurements.iter().zip(&problem.parameters) {
         if let Role::Parameter(_) = role {
-            script.assert(&script.within(
-                &next[index],
-                problem.variables[index].lower,
-                problem.variables[index].upper,
-                0.0,
-            ));
+            script.assert_within(&next[index], problem.variables[index].lower, problem.variables[index].upper);
         }
     }
     for (state, body) in plant.regimes[0].next.iter().enumerate() {
         let (disturbance, size) =
             (format!("(- {} {})", after[state], script.polynomial(body, now)), plant.disturbance[state]);
-        script.assert(&script.within(&disturbance, -size, size, 0.0));
+        script.assert_within(&disturbance, -size, size);
     }
 }
 

@@ -56,10 +56,7 @@ pub fn blend_breaks(z3: &Z3, problem: &Problem, proof: &Proof, row: usize, stop:
     {
         return None;
     }
-    script.assert(&format!(
-        "(not {})",
-        script.within(&script.polynomial(&row.body, &symbols), row.lower, row.upper, TOLERANCE)
-    ));
+    script.assert_not(&script.within(&script.polynomial(&row.body, &symbols), row.lower, row.upper, TOLERANCE));
     let limits = Limits { timeout: Duration::from_secs(2), effort: Some(3000), stop };
     Some(z3.race(&script, problem.parameters.len(), &[&["qfnra-nlsat"]], &limits))
 }

@@ -118,7 +118,7 @@ fn queries(predictor: &Contents, domain: &Domain, cuts: &[Cut], proof: &Proof) -
         queries.push(("does the leaf hold other values of a discrete parameter?", script));
     }
     let broken = |mut script: Script, problem: &Problem| {
-        script.assert(&format!("(not {})", script.feasible(problem, &proof.mode, predictor.tolerance)));
+        script.assert_not(&script.feasible(problem, &proof.mode, predictor.tolerance));
         script
     };
     match &proof.witness {
@@ -184,7 +184,7 @@ fn missing_vertex(mut script: Script, domain: &Domain, cuts: &[Cut], vertices: &
         let near = |(axis, &value): (usize, &f64)| {
             script.within(&state_symbol(axis), value, value, NEAR * domain.extent(axis))
         };
-        script.assert(&format!("(not {})", apply("and", "true", vertex.state.iter().enumerate().map(near))));
+        script.assert_not(&apply("and", "true", vertex.state.iter().enumerate().map(near)));
     }
     script
 }

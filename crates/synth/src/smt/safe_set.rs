@@ -93,12 +93,13 @@ impl Writer<'_> {
         for (position, (axis, &(low, high))) in part.axes.iter().zip(patch).enumerate() {
             let (symbol, noise) = (format!("m{position}"), plant.noise.get(axis.variable).copied().unwrap_or(0.0));
             script.declare(&symbol);
-            script.assert(&script.within(&symbol, f64::NEG_INFINITY, high, 0.0));
-            script.assert(&format!(
-                "(not {})",
-                if low.is_finite() { format!("(<= {symbol} {})", script.number(low)) } else { "false".into() }
-            ));
-            script.assert(&script.within(&format!("(- {symbol} {})", stage[axis.variable]), -noise, noise, 0.0));
+            script.assert_within(&symbol, f64::NEG_INFINITY, high);
+            script.assert_not(&if low.is_finite() {
+                format!("(<= {symbol} {})", script.number(low))
+            } else {
+                "false".into()
+            });
+            script.assert_within(&format!("(- {symbol} {})", stage[axis.variable]), -noise, noise);
             let (range, room) = (&mut known[axis.variable], noise + LEEWAY * (axis.high - axis.low));
             (range.lower, range.upper) = (axis.low.max(low - room), axis.high.min(high + room));
             self.confine(&mut script, &stage[axis.variable], range);
@@ -114,7 +115,7 @@ impl Writer<'_> {
         for (&input, &value) in part.inputs.iter().zip(&part.actions[action]) {
             let index = plant.layout.index(Role::Input(input));
             let sent = self.problem.user_value(self.problem.actions[input], value) - plant.origin(index);
-            script.assert(&script.within(&stage[index], sent, sent, 0.0));
+            script.assert_within(&stage[index], sent, sent);
             claims.push(self.keeps_bounds(index, &stage[index]));
             (known[index].lower, known[index].upper) = (sent, sent);
         }
@@ -124,12 +125,12 @@ impl Writer<'_> {
             let tolerance = rule.variables().into_iter().map(|index| self.tolerance(index)).fold(0.0, f64::max);
             claims.push(is_true(&script, rule, stage, tolerance));
         }
-        script.assert(&format!("(not {})", apply("and", "true", claims)));
+        script.assert_not(&apply("and", "true", claims));
         script
     }
 
     fn confine(&self, script: &mut Script, symbol: &str, variable: &Variable) {
-        script.assert(&script.within(symbol, variable.lower, variable.upper, 0.0));
+        script.assert_within(symbol, variable.lower, variable.upper);
         if variable.integer {
             script.assert(&format!("(is_int {symbol})"));
         }
@@ -194,12 +195,7 @@ impl Writer<'_> {
                     script.declare(&format!("a{position}"));
                     self.confine(script, &format!("a{position}"), &plant.variables[axis.variable]);
                     if let Some(step) = plant.drift_of(axis.variable) {
-                        script.assert(&script.within(
-                            &format!("(- a{position} {})", self.stage[axis.variable]),
-                            -step,
-                            step,
-                            0.0,
-                        ));
+                        script.assert_within(&format!("(- a{position} {})", self.stage[axis.variable]), -step, step);
                     }
                     (format!("a{position}"), (axis.low, axis.high))
                 }

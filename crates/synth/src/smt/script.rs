@@ -65,6 +65,14 @@ impl Script {
         self.assertions += 1;
     }
 
+    pub fn assert_not(&mut self, formula: &str) {
+        self.assert(&format!("(not {formula})"));
+    }
+
+    pub fn assert_within(&mut self, value: &str, lower: f64, upper: f64) {
+        self.assert(&self.within(value, lower, upper, 0.0));
+    }
+
     /// `Σ coefficient · symbol`.
     pub fn sum(&self, terms: impl Iterator<Item = (f64, String)>) -> String {
         let terms = terms.filter(|(coefficient, _)| *coefficient != 0.0);
@@ -81,7 +89,7 @@ impl Script {
     pub fn state_within(&mut self, domain: &Domain, cuts: &[Cut]) {
         for axis in 0..domain.dimensions() {
             self.declare(&state_symbol(axis));
-            self.assert(&self.within(&state_symbol(axis), domain.lower[axis], domain.upper[axis], 0.0));
+            self.assert_within(&state_symbol(axis), domain.lower[axis], domain.upper[axis]);
         }
         cuts.iter().for_each(|cut| self.assert(&self.compare("<=", cut)));
     }
