@@ -78,7 +78,9 @@ fn the_published_method_covers_zones_with_polynomial_rows() {
 #[test]
 fn z3_confirms_sound_leaves_and_refutes_what_the_checker_refuses() {
     let doubts = |predictor: &Contents| -> Vec<smt::Answer> {
-        let opinions = smt::opinion::of(&Z3::new(Some(WORKER.into())), predictor, Some(Duration::from_secs(120)));
+        let (z3, timeout) = (&Z3::new(Some(WORKER.into())), Some(Duration::from_secs(120)));
+        let inquiry = smt::Inquiry { z3, timeout, asks_all: true, progress: &|_, _| {} };
+        let opinions = smt::opinion::of_leaves(&inquiry, predictor);
         assert!(!opinions.is_empty());
         opinions.into_iter().filter_map(|opinion| Some(opinion.doubt?.1)).collect()
     };

@@ -2,7 +2,6 @@
 //! multipliers. Every query asks for a counterexample, so `unsat` confirms.
 
 use std::fmt::Write;
-use std::time::Duration;
 
 use surefoot_proof::checker::closed_loop::refuse_unsupported;
 use surefoot_proof::checker::safe_set::rest;
@@ -11,7 +10,6 @@ use surefoot_proof::predictor::{Certificate, ClosedLoop, Contents, Cut, Domain, 
 use surefoot_proof::problem::Problem;
 
 use super::inquiry::{Ask, Inquiry};
-use super::race::Z3;
 use super::script::{Numbers, Script, apply, state_symbol};
 use super::worker::Answer;
 use super::{blend, closed_loop, safe_set};
@@ -28,11 +26,6 @@ pub struct Opinion {
     pub is_confirmed: bool,
     /// The queries in SMT-LIB, if the inquiry has no timeout.
     pub text: String,
-}
-
-/// Of every proved leaf, whatever the answers, and in silence.
-pub fn of(z3: &Z3, predictor: &Contents, timeout: Option<Duration>) -> Vec<Opinion> {
-    of_leaves(&Inquiry { z3, timeout, asks_all: true, progress: &|_, _| {} }, predictor)
 }
 
 pub fn of_leaves(inquiry: &Inquiry, predictor: &Contents) -> Vec<Opinion> {
