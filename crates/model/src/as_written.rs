@@ -2,9 +2,9 @@
 //! than its own. A conflict in the compiled problem may be the margins' doing, or rest on a bound that has left no row.
 
 use surefoot_proof::plant::{Logic, Plant, Requirement, Role};
-use surefoot_proof::problem::{Condition, Problem, Variable, algebra};
+use surefoot_proof::problem::{Problem, Variable, algebra};
 
-use crate::builder::{Builder, Source};
+use crate::builder::{Builder, Source, negated};
 use crate::feedback::width;
 
 /// Logic needs finite bounds, so there they are wider by only so many times the range.
@@ -56,7 +56,7 @@ fn dynamics(plant: &Plant) -> Logic {
     // Where binaries choose the regime, no new one is needed.
     let by_switches = |regime: usize| {
         let unless = |part: &Logic| match *part {
-            Logic::Literal(switch) => Some(Logic::Literal(Condition { value: !switch.value, ..switch })),
+            Logic::Literal(switch) => Some(Logic::Literal(negated(switch))),
             _ => None,
         };
         let mut parts: Vec<Logic> =

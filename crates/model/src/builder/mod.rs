@@ -261,7 +261,7 @@ impl Builder {
     }
 }
 
-fn negated(literal: Condition) -> Condition {
+pub fn negated(literal: Condition) -> Condition {
     Condition { value: !literal.value, ..literal }
 }
 
