@@ -3,7 +3,7 @@
 use surefoot_proof::plant::Logic;
 use surefoot_proof::problem::{Problem, Row, Variable, algebra};
 
-use super::builder::{Builder, Source, comparisons_suffice, has_only_literals};
+use super::builder::{Builder, Source, comparisons_suffice, has_only_literals, row};
 use super::document::Node;
 use super::fault::{Parsed, quoted, unknown};
 use super::formula::{Clause, Form, Purpose, Scope, snapped};
@@ -84,14 +84,8 @@ pub fn domain(problem: &Problem, root: Node, mut constants: Scope) -> Parsed<Vec
                 Logic::AtMost(body) | Logic::Equal(body) if body.degree() == 1 => body,
                 _ => return Err(item.fault("the domain must be linear comparisons of parameters, with no `or`")),
             };
-            let upper = 0.0 - algebra::coefficient(body, &[]);
-            rows.push(Row {
-                name: format!("domain[{}]", rows.len()),
-                body: algebra::renumber(&algebra::shift(body, upper), &|position| problem.parameters[position]),
-                lower: if matches!(part, Logic::Equal(_)) { upper } else { f64::NEG_INFINITY },
-                upper,
-                condition: None,
-            });
+            let body = algebra::renumber(body, &|position| problem.parameters[position]);
+            rows.push(row(format!("domain[{}]", rows.len()), &body, matches!(part, Logic::Equal(_))));
         }
     }
     Ok(rows)

@@ -1,10 +1,12 @@
-//! The names of a state's values. `price` stands for `price_0`, `price_1`, …, as an array.
+//! The names of a state's values and of rows, and lists of names for messages. `price` stands for `price_0`,
+//! `price_1`, …, as an array.
 
 use std::collections::HashMap;
 use std::fmt;
 use std::ops::Range;
 
 use surefoot_proof::plant::{Plant, Role};
+use surefoot_proof::problem::Row;
 
 use crate::fault::{quoted, unknown};
 
@@ -134,6 +136,20 @@ impl fmt::Display for Names {
 /// Names for a message.
 pub fn listed(names: &[impl AsRef<str>]) -> String {
     Names::new(names.iter().map(|name| name.as_ref().into()).collect()).to_string()
+}
+
+/// Such as "a, b and c".
+pub fn with_and(parts: &[String]) -> String {
+    match parts {
+        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
+        _ => parts.concat(),
+    }
+}
+
+/// Of a control model's row, which the compiler names `label[step]`.
+pub fn label_and_step(row: &Row) -> (&str, Option<usize>) {
+    let split = row.name.strip_suffix(']').and_then(|name| name.rsplit_once('['));
+    split.and_then(|(label, step)| Some((label, Some(step.parse().ok()?)))).unwrap_or((&row.name, None))
 }
 
 #[cfg(test)]

@@ -236,14 +236,8 @@ impl Builder {
         source: Source,
     ) -> Parsed<()> {
         self.count_terms(body.terms.len(), source)?;
-        let upper = 0.0 - algebra::coefficient(body, &[]);
-        self.problem.rows.push(Row {
-            name: source.step.map_or_else(|| source.label.into(), |step| format!("{}[{step}]", source.label)),
-            body: algebra::shift(body, upper),
-            lower: if equality { upper } else { f64::NEG_INFINITY },
-            upper,
-            condition,
-        });
+        let name = source.step.map_or_else(|| source.label.into(), |step| format!("{}[{step}]", source.label));
+        self.problem.rows.push(Row { condition, ..row(name, body, equality) });
         Ok(())
     }
 
@@ -259,6 +253,13 @@ impl Builder {
             None => Ok(()),
         }
     }
+}
+
+/// That `body` is zero, or else at most zero. Its constant becomes the limit.
+pub fn row(name: String, body: &Polynomial, equality: bool) -> Row {
+    let upper = 0.0 - algebra::coefficient(body, &[]);
+    let lower = if equality { upper } else { f64::NEG_INFINITY };
+    Row { name, body: algebra::shift(body, upper), lower, upper, condition: None }
 }
 
 pub fn negated(literal: Condition) -> Condition {

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 use surefoot_model::Model;
+use surefoot_model::names::{label_and_step, with_and};
 use surefoot_proof::plant::Plant;
-use surefoot_proof::problem::{Cost, Problem, Row, Variable};
+use surefoot_proof::problem::{Cost, Problem, Variable};
 use surefoot_solve::presolve::scales;
 use surefoot_solve::search::{Aids, Goal, Search};
 use surefoot_solve::{Deadline, Outcome};
@@ -200,11 +201,6 @@ pub fn search(problem: &Problem, scales: &[f64], lifted: &[f64], goal: Goal, end
     }
 }
 
-fn label_and_step(row: &Row) -> (&str, Option<usize>) {
-    let split = row.name.strip_suffix(']').and_then(|name| name.rsplit_once('['));
-    split.and_then(|(label, step)| Some((label, Some(step.parse().ok()?)))).unwrap_or((&row.name, None))
-}
-
 /// Each subject with its steps, such as "`dock` at steps 1 and 3 to 5".
 pub fn in_words(demands: &[Demand]) -> Vec<String> {
     let words = |group: &[Demand]| {
@@ -213,7 +209,7 @@ pub fn in_words(demands: &[Demand]) -> Vec<String> {
             [first, _, .., last] => vec![format!("{first} to {last}")],
             _ => run.iter().map(usize::to_string).collect(),
         };
-        let runs = listed(&steps.chunk_by(|a, b| a + 1 == *b).flat_map(run).collect::<Vec<_>>());
+        let runs = with_and(&steps.chunk_by(|a, b| a + 1 == *b).flat_map(run).collect::<Vec<_>>());
         let when = match steps.len() {
             0 => String::new(),
             1 => format!(" at step {runs}"),
@@ -226,13 +222,6 @@ pub fn in_words(demands: &[Demand]) -> Vec<String> {
         }
     };
     demands.chunk_by(|a, b| a.subject == b.subject).map(words).collect()
-}
-
-pub fn listed(parts: &[String]) -> String {
-    match parts {
-        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
-        _ => parts.concat(),
-    }
 }
 
 pub fn to_json(demands: &[Demand]) -> Value {

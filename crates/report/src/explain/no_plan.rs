@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use surefoot_model::Model;
+use surefoot_model::names::with_and;
 use surefoot_proof::plant::is_only_priced;
 use surefoot_proof::problem::{Cost, Polynomial, Problem, Term};
 use surefoot_proof::wording::number;
@@ -11,7 +12,7 @@ use surefoot_solve::search::Goal;
 
 use super::Explanation;
 use super::conflict::{self, Conflict, Verdict};
-use super::demands::{Demands, in_words, listed, search};
+use super::demands::{Demands, in_words, search};
 
 /// Of the values that are out of range, or that would have to move.
 const MOST_NAMED: usize = 6;
@@ -145,5 +146,5 @@ fn nearest(model: &Model, state: &[f64], end: Instant) -> Option<String> {
     let named: Vec<String> =
         changes.iter().filter(|change| share(change) > least).take(MOST_NAMED).map(words).collect();
     let which = if finding.is_complete && finding.is_exact { "the nearest" } else { "a near" };
-    (!named.is_empty()).then(|| format!("{which} state with a plan has {}", listed(&named)))
+    (!named.is_empty()).then(|| format!("{which} state with a plan has {}", with_and(&named)))
 }

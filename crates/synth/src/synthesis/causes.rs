@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use rayon::prelude::*;
+use surefoot_model::names::with_and;
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::problem::{Problem, Row};
 use surefoot_report::first_plan;
@@ -69,10 +70,10 @@ pub fn of_having_no_plan(problem: &Problem, stop: &Arc<AtomicBool>) -> String {
             _ => needed.insert(0, name),
         }
     }
-    match needed.pop() {
-        None => "its dynamics".into(),
-        Some(only) if needed.is_empty() => only,
-        Some(last) => format!("{} and {last} together", needed.join(", ")),
+    match needed.len() {
+        0 => "its dynamics".into(),
+        1 => needed.remove(0),
+        _ => format!("{} together", with_and(&needed)),
     }
 }
 

@@ -13,6 +13,7 @@ use super::margins::Margins;
 use crate::declarations;
 use crate::document::Node;
 use crate::fault::quoted;
+use crate::names::with_and;
 
 pub const NO_ROOM_TO_STEER: &str = "the noise leaves no room for the margins that a proof of the loop needs, so the \
                                     margins are those of a plant that is left alone";
@@ -41,8 +42,11 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> Option<String> {
     const MOST: usize = 8;
     let mut names: Vec<String> = names.into_iter().map(quoted).collect();
     names.dedup();
-    let last = if names.len() > MOST { format!("{} more", names.split_off(MOST - 1).len()) } else { names.pop()? };
-    Some(if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) })
+    if names.len() > MOST {
+        let more = names.split_off(MOST - 1).len();
+        names.push(format!("{more} more"));
+    }
+    (!names.is_empty()).then(|| with_and(&names))
 }
 
 fn closed_branches(model: &ControlModel, margins: &Margins) -> Option<String> {

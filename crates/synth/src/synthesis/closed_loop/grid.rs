@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use surefoot_model::names::label_and_step;
 use surefoot_proof::checker::closed_loop::About;
 use surefoot_proof::plant::Plant;
-use surefoot_proof::problem::{Problem, Row};
+use surefoot_proof::problem::Problem;
 
 pub struct Grid {
     /// The problem's variables by step: one more step of states than of inputs.
@@ -22,11 +23,6 @@ pub struct Grid {
     variable_steps: Vec<usize>,
 }
 
-fn place(row: &Row) -> (String, usize) {
-    let parts = row.name.strip_suffix(']').and_then(|name| name.rsplit_once('['));
-    parts.and_then(|(label, step)| Some((label.into(), step.parse().ok()?))).unwrap_or((row.name.clone(), 0))
-}
-
 impl Grid {
     pub fn new(problem: &Problem, plant: &Plant) -> Self {
         let inputs: Vec<Vec<usize>> = [&problem.actions].into_iter().chain(&problem.later_actions).cloned().collect();
@@ -37,7 +33,8 @@ impl Grid {
             states.push((next..next + plant.layout.states).collect());
             next += plant.layout.states;
         }
-        let places: Vec<(String, usize)> = problem.rows.iter().map(place).collect();
+        let places: Vec<(String, usize)> =
+            problem.rows.iter().map(label_and_step).map(|(label, step)| (label.into(), step.unwrap_or(0))).collect();
         let (mut groups, mut variable_steps) = (HashMap::<_, Vec<usize>>::new(), vec![0; problem.variables.len()]);
         for (row, place) in places.iter().enumerate() {
             groups.entry(place.clone()).or_default().push(row);
