@@ -13,6 +13,7 @@ use super::stage::Stage;
 use crate::document::Node;
 use crate::fault::Parsed;
 use crate::flow::{Flow, substituted};
+use crate::satisfy::inequalities;
 
 pub const KEY: &str = "between_steps";
 /// The bulge is found exactly at the ends of so many parts of a step, and bounded within each.
@@ -71,14 +72,10 @@ impl<'a> Paths<'a> {
 
     /// For each face of an obstacle, its control points. The first is the step's start and the last its end.
     pub fn control_points(&self, outside: &Logic, place: Node) -> Parsed<Vec<Vec<ControlPoint>>> {
-        let faces = outside
-            .leaves()
-            .into_iter()
-            .filter_map(|face| if let Logic::AtMost(depth) = face { Some(depth) } else { None });
         let refusal = || {
             place.fault(format!("`{KEY}` cannot bound the path past this obstacle; give every state a `min` and a `max`, or shorten `time_step`"))
         };
-        faces.map(|depth| self.of_face(depth).ok_or_else(refusal)).collect()
+        inequalities(outside).map(|depth| self.of_face(depth).ok_or_else(refusal)).collect()
     }
 
     fn of_face(&self, depth: &Polynomial) -> Option<Vec<ControlPoint>> {

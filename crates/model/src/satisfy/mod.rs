@@ -118,6 +118,11 @@ pub fn size(logic: &Logic) -> usize {
     }
 }
 
+/// The body of each polynomial inequality in `logic`.
+pub fn inequalities(logic: &Logic) -> impl Iterator<Item = &Polynomial> {
+    logic.leaves().into_iter().filter_map(|leaf| if let Logic::AtMost(body) = leaf { Some(body) } else { None })
+}
+
 /// What a comparison holds at or below zero.
 pub fn sides(leaf: &Logic) -> Vec<Polynomial> {
     match leaf {

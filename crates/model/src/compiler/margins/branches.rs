@@ -6,7 +6,7 @@ use surefoot_proof::problem::algebra;
 use super::Margins;
 use crate::edition::Edition;
 use crate::formula::Form;
-use crate::satisfy::Search;
+use crate::satisfy::{Search, inequalities};
 
 /// The branches of a disjunction, each with whether it could hold but for the margins.
 type Choice = Vec<(Logic, bool)>;
@@ -22,10 +22,10 @@ impl Margins<'_> {
             if choice.iter().any(|(branch, _)| is_given(branch))
                 && choice.iter().all(|(branch, is_closed)| *is_closed || is_given(branch))
             {
-                for leaf in choice.iter().filter(|(_, is_closed)| *is_closed).flat_map(|(branch, _)| branch.leaves()) {
-                    match leaf {
-                        Logic::AtMost(body) if body.variables().all(is_exact) => self.exempt(rule, body),
-                        _ => {}
+                let closed = choice.iter().filter(|(_, is_closed)| *is_closed);
+                for body in closed.flat_map(|(branch, _)| inequalities(branch)) {
+                    if body.variables().all(is_exact) {
+                        self.exempt(rule, body);
                     }
                 }
             }

@@ -24,8 +24,9 @@ use super::path::ControlPoint;
 use super::rules::Holding;
 use crate::edition::Edition;
 use crate::fault::{Fault, Parsed, quoted};
+use crate::feedback;
 use crate::formula::{Form, is_discrete};
-use crate::{feedback, satisfy};
+use crate::satisfy::{self, inequalities};
 
 /// The share by which rounding may take a copy of an input beyond its bounds.
 const COPY_ROUNDING: f64 = 1e-14;
@@ -119,10 +120,7 @@ impl<'a> Margins<'a> {
         }
         // Between a tightened condition and its tightened negation, both branches must hold.
         let form_at = |step: usize, condition: &Logic| {
-            let margins = condition.leaves().into_iter().filter_map(|leaf| match leaf {
-                Logic::AtMost(body) => Some((body, self.of_comparison(rule, body, step) > 0.0)),
-                _ => None,
-            });
+            let margins = inequalities(condition).map(|body| (body, self.of_comparison(rule, body, step) > 0.0));
             let (tightened, bare): (Vec<_>, Vec<_>) = margins.partition(|(_, has_margin)| *has_margin);
             match bare.iter().all(|(body, _)| is_discrete(body, &self.model.stage.scope.variables)) {
                 _ if tightened.is_empty() => Form::Cases,
@@ -260,10 +258,8 @@ impl<'a> Margins<'a> {
 
     fn exempt_pinned(&mut self) {
         for (position, rule) in self.model.rules.constraints.iter().enumerate().filter(|(_, r)| r.takes_margins()) {
-            for leaf in rule.constraint.logic.leaves() {
-                if let Logic::AtMost(body) = leaf
-                    && self.pins.make_tight(body)
-                {
+            for body in inequalities(&rule.constraint.logic) {
+                if self.pins.make_tight(body) {
                     self.exempt(position, body);
                 }
             }

@@ -8,7 +8,7 @@ use surefoot_proof::wording::number;
 
 use super::Margins;
 use crate::fault::{Fault, Parsed, quoted};
-use crate::satisfy::Search;
+use crate::satisfy::{Search, inequalities};
 
 impl Margins<'_> {
     pub fn require_room(&self) -> Parsed<()> {
@@ -72,11 +72,7 @@ impl Margins<'_> {
     /// The error for a rule that the margins make impossible at `step`.
     pub fn no_room(&self, rule: usize, step: usize) -> Fault {
         let constraint = &self.model.rules.constraints[rule].constraint;
-        let own = constraint.logic.leaves().into_iter().map(|leaf| match leaf {
-            Logic::AtMost(body) => self.of_comparison(rule, body, step),
-            _ => 0.0,
-        });
-        let own = own.fold(0.0, f64::max);
+        let own = inequalities(&constraint.logic).map(|body| self.of_comparison(rule, body, step)).fold(0.0, f64::max);
         let planned = constraint.logic.variables().into_iter().filter_map(|index| self.planned(index, step));
         let bound = planned.map(|(index, at)| (index, self.of_bounds(index, at))).max_by(|a, b| a.1.total_cmp(&b.1));
         let on_bounds = bound.filter(|(_, margin)| *margin > 0.0).map(|(index, margin)| {

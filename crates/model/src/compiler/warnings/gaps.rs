@@ -7,7 +7,7 @@ use crate::compiler::control_model::ControlModel;
 use crate::compiler::margins::Margins;
 use crate::compiler::rules::Rule;
 use crate::fault::quoted;
-use crate::satisfy::{Search, Verdict};
+use crate::satisfy::{Search, Verdict, inequalities};
 
 /// Further gaps are only counted.
 const MOST_NAMED: usize = 5;
@@ -70,13 +70,7 @@ fn shape<'a>(model: &'a ControlModel, margins: &Margins, position: usize) -> Opt
     let margin = |body: &Polynomial| margins.of_comparison(position, body, *rule.steps.end());
     // Each face, with the most that any point of a path must keep from it.
     let faces: Vec<(&Polynomial, f64)> = match &rule.faces[..] {
-        [] => rule
-            .constraint
-            .logic
-            .leaves()
-            .into_iter()
-            .filter_map(|leaf| if let Logic::AtMost(face) = leaf { Some((face, margin(face))) } else { None })
-            .collect(),
+        [] => inequalities(&rule.constraint.logic).map(|face| (face, margin(face))).collect(),
         paths => paths
             .iter()
             .map(|points| {
