@@ -41,17 +41,9 @@ impl Dwell {
         let mut steps = [0; 2];
         for (key, steps) in KEYS.into_iter().zip(&mut steps) {
             let (Some(node), Some(time)) = (entry.get(key), constants.size(entry, key)?) else { continue };
-            if !entry.flag("binary")? {
-                return Err(
-                    node.key_fault(format!("`{key}` is for a binary input, and {} is not one", quoted(entry.key)))
-                );
-            }
-            *steps = (time / time_step - ROUNDING).ceil() as usize;
-            if first_state.saturating_add(*steps) > MAX_WITH_HISTORIES {
-                return Err(node.fault(format!(
-                    "`{key}` takes a state for each of its {steps} steps, and the limit is {MAX_WITH_HISTORIES} in all"
-                )));
-            }
+            require_binary(entry, node)?;
+            *steps = steps_in(time, time_step);
+            require_room(node, key, first_state, *steps)?;
         }
         let delay = longest_delay(root, entry.key);
         if first_state.saturating_add(delay) > MAX_WITH_HISTORIES {
@@ -90,24 +82,38 @@ impl Dwell {
 /// The count and the steps of `max_starts`. `None` if no input could start more often than that.
 fn read_starts(entry: Node, first_state: usize, constants: &Scope, time_step: f64) -> Parsed<Option<(usize, usize)>> {
     let Some(table) = entry.get(STARTS) else { return Ok(None) };
-    if !entry.flag("binary")? {
-        return Err(table.key_fault(format!("`{STARTS}` is for a binary input, and {} is not one", quoted(entry.key))));
-    }
+    require_binary(entry, table)?;
     let count = table.with_keys(&["count", "within"])?.require("count")?.whole_number(1..=1_000_000)?;
     let (node, time) = (table.require("within")?, constants.size(table, "within")?.unwrap_or(0.0));
     if time == 0.0 {
         return Err(node.fault("`within` must be above zero"));
     }
-    let steps = (time / time_step - ROUNDING).ceil() as usize;
+    let steps = steps_in(time, time_step);
     if steps.div_ceil(2) <= count {
         return Ok(None);
     }
-    if first_state.saturating_add(steps) > MAX_WITH_HISTORIES {
-        return Err(node.fault(format!(
-            "`{STARTS}` takes a state for each of its {steps} steps, and the limit is {MAX_WITH_HISTORIES} in all"
-        )));
-    }
+    require_room(node, STARTS, first_state, steps)?;
     Ok(Some((count, steps)))
+}
+
+fn steps_in(time: f64, time_step: f64) -> usize {
+    (time / time_step - ROUNDING).ceil() as usize
+}
+
+fn require_binary(input: Node, setting: Node) -> Parsed<()> {
+    if input.flag("binary")? {
+        return Ok(());
+    }
+    Err(setting.key_fault(format!("`{}` is for a binary input, and {} is not one", setting.key, quoted(input.key))))
+}
+
+fn require_room(place: Node, key: &str, first_state: usize, steps: usize) -> Parsed<()> {
+    if first_state.saturating_add(steps) <= MAX_WITH_HISTORIES {
+        return Ok(());
+    }
+    Err(place.fault(format!(
+        "`{key}` takes a state for each of its {steps} steps, and the limit is {MAX_WITH_HISTORIES} in all"
+    )))
 }
 
 /// The most steps by which a formula at or below `node` looks back at an input. A faulty one is refused when it is read.

@@ -183,14 +183,13 @@ impl Reader<'_> {
         if let Some(rate) = scope.size(entry, "rate")? {
             self.limit_change(input, rate * time_step, entry)?;
         }
+        let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
         for (key, value) in dwell::KEYS.into_iter().zip([false, true]) {
-            let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
             if let Some(logic) = dwell.and_then(|dwell| dwell.keeps(value, self.stage.layout)) {
                 let limit = (logic, algebra::constant(value.into()));
                 self.restrain(index, format!("{}_{key}", entry.key), entry, vec![limit])?;
             }
         }
-        let dwell = self.stage.dwells.iter().find(|dwell| dwell.input == input);
         if let Some(logic) = dwell.and_then(|dwell| dwell.limits_starts(self.stage.layout)) {
             let limit = (logic, algebra::constant(0.0));
             self.restrain(index, format!("{}_{}", entry.key, dwell::STARTS), entry, vec![limit])?;

@@ -83,9 +83,7 @@ impl Stage {
         }
         for entry in inputs {
             let input = stage.declare_with_margin(entry, &INPUT_KEYS)?;
-            declarations::require_finite(&input, entry, "no actuator is unlimited")?;
-            // A dead zone lies around zero.
-            stage.place_last(if has_dead_zone(root, entry)? { 0.0 } else { placement.origin(&input) });
+            stage.place_last(input_origin(root, entry, &input, placement)?);
         }
         if let Some((table, DeclaredDrive { velocity_names, apothem, .. })) = drive.zip(stage.drive.clone()) {
             for name in velocity_names {
@@ -155,8 +153,7 @@ impl Stage {
             return Ok(());
         };
         let declared = declarations::variable(&self.constants, entry, &INPUT_KEYS)?;
-        declarations::require_finite(&declared, entry, "no actuator is unlimited")?;
-        let origin = if has_dead_zone(root, entry)? { 0.0 } else { placement.origin(&declared) };
+        let origin = input_origin(root, entry, &declared, placement)?;
         // A minimum time has always been remembered as any binary.
         let (lower, upper) = if entry.flag("binary")? { (0.0, 1.0) } else { (declared.lower, declared.upper) };
         for back in 1..=dwell.history.len() {
@@ -340,6 +337,13 @@ impl Stage {
             None => Ok(()),
         }
     }
+}
+
+/// Refuses an input without bounds.
+fn input_origin(root: Node, entry: Node, input: &Variable, placement: Placement) -> Parsed<f64> {
+    declarations::require_finite(input, entry, "no actuator is unlimited")?;
+    // A dead zone lies around zero.
+    Ok(if has_dead_zone(root, entry)? { 0.0 } else { placement.origin(input) })
 }
 
 fn has_dead_zone(root: Node, input: Node) -> Parsed<bool> {
