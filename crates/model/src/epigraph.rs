@@ -3,24 +3,20 @@
 //! SCIP writes `minimise f` as `minimise t` with `f ≤ t`. Read as written, a QP would be proved and
 //! solved as a problem with polynomial rows, which is far slower.
 
-use surefoot_proof::problem::{Polynomial, Problem, Term};
+use surefoot_proof::problem::{Polynomial, Problem, algebra};
 
 /// Moves such rows into the cost, and drops the variables that stood for them.
 pub fn fold(mut problem: Problem) -> Problem {
     while let Some((row, variable, value)) = (0..problem.rows.len()).find_map(|row| epigraph(&problem, row)) {
         let terms = std::mem::take(&mut problem.cost.polynomial.terms).into_iter();
         problem.cost.polynomial = Polynomial::from_terms(terms.flat_map(|term| match term.factors[..] {
-            [only] if only == variable => scaled(&value, term.coefficient).collect(),
+            [only] if only == variable => algebra::scale(&value, term.coefficient).terms,
             _ => vec![term],
         }));
         problem.rows.remove(row);
         remove_unused(&mut problem, variable);
     }
     problem
-}
-
-fn scaled(polynomial: &Polynomial, factor: f64) -> impl Iterator<Item = Term> {
-    polynomial.terms.iter().map(move |term| Term { coefficient: factor * term.coefficient, ..term.clone() })
 }
 
 /// If a row only sets the value of a variable of the cost: the row, the variable and that value.
@@ -37,9 +33,9 @@ fn epigraph(problem: &Problem, position: usize) -> Option<(usize, usize, Polynom
         // The cost pushes the variable against one side of the row.
         let bound = if problem.cost.sign() * price * term.coefficient > 0.0 { row.lower } else { row.upper };
         (uses.count() == 2 && bound.is_finite()).then_some(())?;
-        let rest = scaled(&row.body, -term.coefficient.recip()).filter(|other| other.factors != [index]);
-        let constant = Term { coefficient: bound / term.coefficient, factors: Vec::new() };
-        Some((position, index, Polynomial::from_terms(rest.chain([constant]))))
+        let mut rest = algebra::scale(&row.body, -term.coefficient.recip());
+        rest.terms.retain(|other| other.factors != [index]);
+        Some((position, index, algebra::shift(&rest, bound / term.coefficient)))
     })
 }
 

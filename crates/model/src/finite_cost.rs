@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use surefoot_proof::problem::{OVERSTEP, Operation, Polynomial, Problem, Row, Term, algebra};
+use surefoot_proof::problem::{OVERSTEP, Operation, Polynomial, Problem, Row, algebra};
 
 const PROBES: usize = 256;
 /// Stands in for a missing bound.
@@ -61,14 +61,7 @@ fn leaves(body: &Polynomial, lower: f64, upper: f64, problem: &Problem) -> bool 
 
 /// Up to the second degree.
 fn product(a: &Polynomial, b: &Polynomial) -> Option<Polynomial> {
-    let term = |(a, b): (&Term, &Term)| {
-        let mut factors = [&a.factors[..], &b.factors].concat();
-        factors.sort_unstable();
-        Term { coefficient: a.coefficient * b.coefficient, factors }
-    };
-    let pairs = a.terms.iter().flat_map(|first| b.terms.iter().map(move |second| (first, second)));
-    (a.degree() + b.degree() <= 2 && a.terms.len() * b.terms.len() <= MOST_TERMS)
-        .then(|| Polynomial::from_terms(pairs.map(term)))
+    (a.degree() + b.degree() <= 2 && a.terms.len() * b.terms.len() <= MOST_TERMS).then(|| algebra::multiply(a, b))
 }
 
 fn as_polynomial<'a>(operation: Operation, operand: &impl Fn(usize) -> Option<&'a Polynomial>) -> Option<Polynomial> {

@@ -30,8 +30,8 @@ impl SimulatedPlant {
     }
 
     fn is_past_input(&self, role: Role) -> bool {
-        let first_history = self.model.layout.states - self.model.motion.histories;
-        matches!(role, Role::PreviousInput(_)) || matches!(role, Role::State(state) if state >= first_history)
+        matches!(role, Role::PreviousInput(_))
+            || matches!(role, Role::State(state) if self.model.histories().contains(&state))
     }
 
     pub fn set_goal(&mut self, text: &str) -> Result<(), String> {
@@ -148,10 +148,7 @@ impl SimulatedPlant {
         let mut situation: Vec<f64> = Vec::new();
         for &(role, ahead) in &self.model.measurements {
             let (variable, origin) = (self.model.variable(role), self.origin(role));
-            let (low, high) = match role {
-                Role::State(state) => self.model.measured[state],
-                _ => (variable.lower, variable.upper),
-            };
+            let (low, high) = self.model.range(role);
             situation.push(match role {
                 _ if self.is_past_input(role) => 0.0f64.clamp(origin + low, origin + high),
                 _ if ahead > 0 => situation[situation.len() - 1],

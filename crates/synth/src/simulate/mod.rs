@@ -308,7 +308,7 @@ impl Simulation {
     fn draw_start(&self, run: usize) -> Result<Vec<f64>, SimulationError> {
         let Scenario { start, clearance, .. } = &self.plant.model.scenario;
         let mut random = self.random(run, 0);
-        let written = self.plant.model.layout.states - self.plant.model.motion.histories;
+        let written = self.plant.model.histories().start;
         let given = (0..written).all(|state| start.iter().any(|&(position, _)| position == state));
         let mut fixed = self.plant.optional_entries();
         start.iter().for_each(|&(position, value)| fixed[position] = Some(value));

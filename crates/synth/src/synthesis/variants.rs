@@ -1,7 +1,7 @@
 //! Problems that the synthesis derives from the user's, in the same variables.
 
 use surefoot_proof::predictor::Cut;
-use surefoot_proof::problem::{Cost, Polynomial, Problem, Row, Term};
+use surefoot_proof::problem::{Cost, Polynomial, Problem, Row, Term, algebra};
 use surefoot_solve::propagate::Propagator;
 
 use super::region::Region;
@@ -43,30 +43,14 @@ pub fn with_free_state(problem: &Problem, region: &Region, margin: f64, target: 
             ((least + inset).min(middle), (most - inset).max(middle));
     }
     let row = |cut: &Cut| {
-        let terms = cut
-            .normal
-            .iter()
-            .zip(&problem.parameters)
-            .map(|(&coefficient, &index)| Term { coefficient, factors: vec![index] });
+        let body = algebra::linear(problem.parameters.iter().copied().zip(cut.normal.iter().copied()), 0.0);
         let upper = cut.offset - margin * region.length(&cut.normal);
-        Row {
-            name: String::new(),
-            body: Polynomial::from_terms(terms),
-            lower: f64::NEG_INFINITY,
-            upper,
-            condition: None,
-        }
+        Row { name: String::new(), body, lower: f64::NEG_INFINITY, upper, condition: None }
     };
     free.rows.extend(region.cuts.iter().map(row));
     let axes = (0..target.len()).filter(|&axis| region.widths[axis] > 0.0);
     let pull = distance(axes.map(|axis| (problem.parameters[axis], target[axis], region.widths[axis].recip())));
-    let rest = problem
-        .cost
-        .polynomial
-        .terms
-        .iter()
-        .map(|term| Term { coefficient: OWN_COST * term.coefficient, ..term.clone() });
-    free.cost.polynomial = Polynomial::from_terms(pull.polynomial.terms.into_iter().chain(rest));
+    free.cost.polynomial = algebra::add(&pull.polynomial, OWN_COST, &problem.cost.polynomial);
     free
 }
 
