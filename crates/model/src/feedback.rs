@@ -52,7 +52,7 @@ pub fn of(plant: &Plant, regime: &Regime) -> Feedback {
 }
 
 /// The same, with each variable in units of its [`width`].
-pub(crate) fn scaled(plant: &Plant, regime: &Regime) -> Feedback {
+fn scaled(plant: &Plant, regime: &Regime) -> Feedback {
     let carried = carried(plant, regime);
     let (a, b) = matrices(plant, regime, &carried, |index| width(plant, index));
     Feedback { gains: gains(plant, &a, &b), carried, a, b }
@@ -163,9 +163,13 @@ fn errors(plant: &Plant, rows: usize, exact: &[usize]) -> [DMatrix<f64>; 2] {
     })
 }
 
-pub fn ends_on_equalities(plant: &Plant) -> bool {
+fn terminal_equalities(plant: &Plant) -> impl Iterator<Item = &Logic> {
     let terminal = plant.requirements.iter().filter(|rule| rule.kind == Kind::Terminal && rule.penalty.is_none());
-    terminal.flat_map(|rule| rule.logic.leaves()).any(|leaf| matches!(leaf, Logic::Equal(_)))
+    terminal.flat_map(|rule| rule.logic.leaves()).filter(|leaf| matches!(leaf, Logic::Equal(_)))
+}
+
+pub fn ends_on_equalities(plant: &Plant) -> bool {
+    terminal_equalities(plant).next().is_some()
 }
 
 /// Whether the dynamics or a hard constraint use an input's previous value.
@@ -223,9 +227,8 @@ pub fn width(plant: &Plant, index: usize) -> f64 {
 
 /// An input that acts a step late is one more state, until it does. So is one that the plan must end on.
 fn carried(plant: &Plant, regime: &Regime) -> Vec<usize> {
-    let terminal = plant.requirements.iter().filter(|rule| rule.kind == Kind::Terminal && rule.penalty.is_none());
-    let equalities = terminal.flat_map(|rule| rule.logic.leaves()).filter(|leaf| matches!(leaf, Logic::Equal(_)));
-    let ended_on = equalities.flat_map(Logic::variables).filter(|&index| !plant.variables[index].integer);
+    let ended_on =
+        terminal_equalities(plant).flat_map(Logic::variables).filter(|&index| !plant.variables[index].integer);
     let used: Vec<usize> = regime.next.iter().flat_map(|next| next.variables()).chain(ended_on).collect();
     let previous = (0..plant.layout.inputs).map(|input| plant.layout.index(Role::PreviousInput(input)));
     plant.layout.states().chain(previous.filter(|index| used.contains(index))).collect()

@@ -9,6 +9,9 @@ const MAX_RATE: f64 = 1e15;
 /// The exponential loses as many digits as the largest rate has, so above this the units are taken out of it.
 const WELL_SCALED: f64 = 1024.0;
 
+/// The continuous states at the end of each part of a step, from its start on.
+pub type Course = Vec<Vec<Option<Polynomial>>>;
+
 pub struct Flow {
     /// Per step, for the present variables of the stage. The last column is for the constant term.
     rates: DMatrix<f64>,
@@ -45,6 +48,11 @@ impl Flow {
         };
         let states = self.is_continuous.iter().enumerate().map(|(state, moves)| moves.then(|| moved(state)));
         flow.iter().all(|entry| entry.is_finite()).then(|| states.collect())
+    }
+
+    /// Over a step in so many `parts`. It ends early if it overflows.
+    pub fn course(&self, parts: usize) -> Course {
+        (0..=parts).map_while(|part| self.after(part as f64 / parts as f64)).collect()
     }
 
     /// The change of an affine function per step, at the rate that it has at the start.

@@ -15,24 +15,13 @@ const ITERATIONS: u64 = 20_000;
 /// By a search with the state free. `None` if that does not settle it.
 pub fn exists(problem: &Problem, stop: &Arc<AtomicBool>) -> Option<bool> {
     let scales = scales(problem);
-    let free = Problem {
-        variables: problem.variables.clone(),
-        rows: [&problem.rows[..], &problem.domain].concat(),
-        cost: pull_to_middle(problem, &scales),
-        ..Problem::default()
-    };
-    let free = if needs_stages(problem) {
-        Problem {
-            variables: free.variables,
-            rows: free.rows,
-            cost: free.cost,
-            parameters: Vec::new(),
-            domain: Vec::new(),
-            ..problem.clone()
-        }
+    let base = if needs_stages(problem) {
+        Problem { parameters: Vec::new(), domain: Vec::new(), ..problem.clone() }
     } else {
-        free
+        Problem { variables: problem.variables.clone(), ..Problem::default() }
     };
+    let rows = [&problem.rows[..], &problem.domain].concat();
+    let free = Problem { rows, cost: pull_to_middle(problem, &scales), ..base };
     Search::check_size(&free).ok()?;
     let mut search = Search::new(&free, &scales);
     match search.solve(&[1.0], Goal::AnyPlan, &mut Deadline::AfterUnless(ITERATIONS, stop)) {

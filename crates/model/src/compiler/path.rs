@@ -12,7 +12,7 @@ use super::dynamics::Dynamics;
 use super::stage::Stage;
 use crate::document::Node;
 use crate::fault::Parsed;
-use crate::flow::{Flow, substituted};
+use crate::flow::{Course, Flow, substituted};
 use crate::satisfy::inequalities;
 
 pub const KEY: &str = "between_steps";
@@ -38,9 +38,6 @@ impl ControlPoint {
     }
 }
 
-/// The continuous states at the end of each part of a step, from its start on.
-type Course = Vec<Vec<Option<Polynomial>>>;
-
 pub struct Paths<'a> {
     stage: &'a Stage,
     flows: Vec<(Flow, Course)>,
@@ -53,7 +50,7 @@ impl<'a> Paths<'a> {
     pub fn new(stage: &'a Stage, dynamics: &Dynamics, time_step: f64) -> Self {
         let with_course = |derivatives: &Vec<Option<Polynomial>>| {
             let flow = stage.flow(derivatives, time_step);
-            let course = (0..=PARTS).map_while(|part| flow.after(part as f64 / PARTS as f64)).collect();
+            let course = flow.course(PARTS);
             (flow, course)
         };
         let mut bounds = stage.extent();

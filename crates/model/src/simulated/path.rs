@@ -5,7 +5,7 @@ use surefoot_proof::problem::Polynomial;
 
 use super::SimulatedPlant;
 use crate::feedback::width;
-use crate::flow::Flow;
+use crate::flow::{Course, Flow};
 
 /// The path is looked at so many times in a step.
 const PARTS: usize = 64;
@@ -15,8 +15,8 @@ pub struct PathGauge {
     obstacles: Vec<(Requirement, bool)>,
     /// The variables of the stage that they use.
     watched: Vec<usize>,
-    /// By regime and part of the step, each continuous state.
-    courses: Vec<Vec<Vec<Option<Polynomial>>>>,
+    /// For each regime.
+    courses: Vec<Course>,
 }
 
 /// How the path of one step passes the obstacles.
@@ -42,8 +42,7 @@ impl PathGauge {
         watched.dedup();
         let widths: Vec<f64> = (0..model.variables.len()).map(|index| width(model, index)).collect();
         let course = |derivatives: &Vec<Option<Polynomial>>| {
-            let flow = Flow::new(model.layout, derivatives, model.time_step, &widths);
-            (0..=PARTS).map_while(|part| flow.after(part as f64 / PARTS as f64)).collect()
+            Flow::new(model.layout, derivatives, model.time_step, &widths).course(PARTS)
         };
         let courses = model.motion.derivatives.iter().filter(|_| !obstacles.is_empty()).map(course).collect();
         Self { obstacles, watched, courses }
