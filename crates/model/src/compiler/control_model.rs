@@ -158,12 +158,13 @@ impl ControlModel {
     fn list_measurements(&self) -> Vec<(Role, usize)> {
         let mut used: Vec<usize> = self.costs.stage.variables().collect();
         used.extend(self.rules.constraints.iter().flat_map(|rule| rule.constraint.logic.variables()));
-        for mode in &self.dynamics.regimes {
+        for regime in &self.dynamics.regimes {
             used.extend(
-                mode.guard
+                regime
+                    .guard
                     .variables()
                     .into_iter()
-                    .chain(self.stage.layout.states().flat_map(|state| mode.causes(state))),
+                    .chain(self.stage.layout.states().flat_map(|state| regime.causes(state))),
             );
         }
         let states = self.stage.layout.states().map(|state| (Role::State(state), 0));

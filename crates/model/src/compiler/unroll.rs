@@ -180,11 +180,11 @@ impl Plan<'_> {
 
     /// Encloses the values that the dynamics can give `state` at `step`.
     fn reach(&self, state: usize, step: usize) -> (f64, f64) {
-        if self.model.dynamics.regimes.iter().any(|mode| mode.is_curved(state)) {
+        if self.model.dynamics.regimes.iter().any(|regime| regime.is_curved(state)) {
             return (f64::NEG_INFINITY, f64::INFINITY);
         }
         let nexts =
-            self.model.dynamics.regimes.iter().map(|mode| algebra::renumber(&mode.next[state], &self.at(step - 1)));
+            self.model.dynamics.regimes.iter().map(|regime| algebra::renumber(&regime.next[state], &self.at(step - 1)));
         let ranges = nexts.map(|next| algebra::range(&next, &self.builder.problem.variables));
         ranges.fold((f64::INFINITY, f64::NEG_INFINITY), |hull, range| (hull.0.min(range.0), hull.1.max(range.1)))
     }
@@ -258,8 +258,9 @@ impl Plan<'_> {
     /// case for each setting. Returns the states that it gives.
     fn add_switched_forecasts(&mut self, step: usize) -> Vec<usize> {
         let (dynamics, layout) = (&self.model.dynamics, self.model.stage.layout);
-        let is_switched =
-            |state: &usize| dynamics.regimes.iter().any(|mode| mode.next[*state] != dynamics.regimes[0].next[*state]);
+        let is_switched = |state: &usize| {
+            dynamics.regimes.iter().any(|regime| regime.next[*state] != dynamics.regimes[0].next[*state])
+        };
         let states: Vec<usize> = self.model.stage.written_states().filter(is_switched).collect();
         let mut recorder = Recorder::default();
         let mut next = |&state: &usize| {
@@ -282,11 +283,11 @@ impl Plan<'_> {
     /// For each regime, what each state comes to, in the problem's variables.
     fn add_outcomes(&mut self, step: usize) -> Vec<Vec<Polynomial>> {
         let (stage, dynamics) = (&self.model.stage, &self.model.dynamics);
-        let is_shared = dynamics.regimes.iter().all(|mode| mode.curved == dynamics.regimes[0].curved);
+        let is_shared = dynamics.regimes.iter().all(|regime| regime.curved == dynamics.regimes[0].curved);
         let mut all = Vec::new();
-        for (number, (mode, integrated)) in dynamics.regimes.iter().zip(&dynamics.integrated).enumerate() {
-            let mut outcomes: Vec<_> = mode.next.iter().map(|next| algebra::renumber(next, &self.at(step))).collect();
-            if let Some((equations, integrated)) = mode.curved.as_ref().zip(integrated.as_ref()) {
+        for (number, (regime, integrated)) in dynamics.regimes.iter().zip(&dynamics.integrated).enumerate() {
+            let mut outcomes: Vec<_> = regime.next.iter().map(|next| algebra::renumber(next, &self.at(step))).collect();
+            if let Some((equations, integrated)) = regime.curved.as_ref().zip(integrated.as_ref()) {
                 let mut results = Vec::new();
                 for &(state, _) in &equations.states {
                     // A regime that does not apply may lead beyond the bounds.
@@ -314,27 +315,27 @@ impl Plan<'_> {
         let (stage, dynamics) = (&self.model.stage, &self.model.dynamics);
         let defined = if dynamics.switches_forecasts { self.add_switched_forecasts(step) } else { Vec::new() };
         let (outcomes, next) = (self.add_outcomes(step), self.states[step + 1].clone());
-        let equation = |mode: usize, state: usize| {
-            Logic::Equal(algebra::add(&algebra::variable(next[state]), -1.0, &outcomes[mode][state]))
+        let equation = |regime: usize, state: usize| {
+            Logic::Equal(algebra::add(&algebra::variable(next[state]), -1.0, &outcomes[regime][state]))
         };
         let is_open = |&state: &usize| {
             !defined.contains(&state)
                 && self.counted_history(state).is_none()
                 && outcomes[0][state] != algebra::variable(next[state])
         };
-        let (states, modes) = (stage.layout.states().filter(is_open), 0..outcomes.len());
+        let (states, regimes) = (stage.layout.states().filter(is_open), 0..outcomes.len());
         if !dynamics.switches.is_empty() {
             let logic = Logic::all(states.map(|state| self.by_switches(state, step, equation)));
             return self.builder.enforce(&logic, self.source("dynamics", self.model.dynamics_offset, step));
         }
         let (shared, switched): (Vec<usize>, Vec<usize>) =
             states.partition(|&state| outcomes.iter().all(|own| own[state] == outcomes[0][state]));
-        let in_mode = |mode: usize| {
-            let guard = dynamics.regimes[mode].guard.renumbered(&self.at(step));
-            Logic::all([guard].into_iter().chain(switched.iter().map(|&state| equation(mode, state))))
+        let in_regime = |regime: usize| {
+            let guard = dynamics.regimes[regime].guard.renumbered(&self.at(step));
+            Logic::all([guard].into_iter().chain(switched.iter().map(|&state| equation(regime, state))))
         };
         let always = Logic::all(shared.iter().map(|&state| equation(0, state)));
-        for (label, logic) in [("dynamics", always), ("modes", Logic::any(modes.map(in_mode)))] {
+        for (label, logic) in [("dynamics", always), ("modes", Logic::any(regimes.map(in_regime)))] {
             self.builder.enforce(&logic, self.source(label, self.model.dynamics_offset, step))?;
         }
         Ok(())

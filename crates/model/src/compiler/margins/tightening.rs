@@ -43,9 +43,9 @@ type Slope = (usize, usize, f64, f64);
 pub struct Tightening<'a> {
     stage: &'a Stage,
     parameter_steps: Vec<Option<f64>>,
-    /// For each mode.
+    /// For each regime.
     responses: Vec<Response>,
-    /// For each mode, to the noise and to the disturbance with no feedback. Empty if those set no limit.
+    /// For each regime, to the noise and to the disturbance with no feedback. Empty if those set no limit.
     drifts: Vec<[Response; 2]>,
     /// By age, what each correction comes with. May be empty.
     lifts: Vec<Vec<f64>>,
@@ -59,13 +59,13 @@ impl<'a> Tightening<'a> {
     pub fn new(model: &'a ControlModel, plant: &Plant, sizing: Sizing) -> Self {
         let (stage, is_first) = (&model.stage, model.stage.scope.edition == Edition::First);
         let heeds_drift = stage.scope.edition.is_for_shift() && !feedback::drifting(plant).is_empty();
-        let modes = || plant.regimes.iter().filter(|_| model.ends_at_rest || stage.is_noisy() || heeds_drift);
+        let regimes = || plant.regimes.iter().filter(|_| model.ends_at_rest || stage.is_noisy() || heeds_drift);
         let (mut exact, mut pairs) = (Vec::new(), Vec::new());
-        if !is_first && modes().next().is_some() {
+        if !is_first && regimes().next().is_some() {
             exact = feedback::remembering_switches(plant.layout, &plant.variables, &plant.regimes);
             pairs = opposed::pairs(plant);
         }
-        let is_for_proof = stage.scope.edition.is_for_shift() && modes().next().is_some();
+        let is_for_proof = stage.scope.edition.is_for_shift() && regimes().next().is_some();
         let is_enclosed =
             matches!(stage.scope.edition, Edition::ForSet | Edition::ForStop) && plant.has_curved_dynamics();
         let excess = if is_enclosed { curved::enclosure_excess(plant, stage) } else { Vec::new() };
@@ -82,9 +82,9 @@ impl<'a> Tightening<'a> {
                 error.max(most)
             })
         };
-        let response = |mode: &Regime| {
-            let to_errors = feedback::responses(plant, mode, &exact);
-            if heeds_drift { feedback::with_drift(plant, mode, to_errors) } else { to_errors }
+        let response = |regime: &Regime| {
+            let to_errors = feedback::responses(plant, regime, &exact);
+            if heeds_drift { feedback::with_drift(plant, regime, to_errors) } else { to_errors }
         };
         Self {
             in_set: match sizing {
@@ -95,10 +95,10 @@ impl<'a> Tightening<'a> {
             least_growth: (0..plant.layout.inputs().end).map(least_growth).collect(),
             stage,
             parameter_steps: plant.parameter_steps.clone(),
-            responses: modes().map(response).collect(),
-            drifts: modes()
+            responses: regimes().map(response).collect(),
+            drifts: regimes()
                 .filter(|_| sizing != Sizing::ForFeedback)
-                .map(|mode| feedback::drifts(plant, mode, &exact))
+                .map(|regime| feedback::drifts(plant, regime, &exact))
                 .collect(),
             lifts: if pairs.is_empty() { Vec::new() } else { opposed::lifts(plant, &pairs) },
         }
