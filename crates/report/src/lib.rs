@@ -1,16 +1,17 @@
-//! What a [Surefoot](https://docs.rs/surefoot) predictor promises, why it answers as it does and how long it takes, for its commands, its pages and Python. No step
-//! runs through this crate. It serves Surefoot's other crates, and may change in any release.
+//! What a [Surefoot](https://docs.rs/surefoot) predictor promises, why it answers as it does and how long it takes,
+//! for its commands, its pages and Python. No step runs through this crate. It serves Surefoot's other crates, and
+//! may change in any release.
 
 #![forbid(unsafe_code)]
 
 // Each module uses only those above it.
 pub mod coverage;
+mod extent;
 pub mod first_plan;
 
 pub mod promise;
 pub mod requirement;
 
-mod extent;
 pub mod findings;
 
 pub mod explain;

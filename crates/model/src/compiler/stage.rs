@@ -154,7 +154,7 @@ impl Stage {
         };
         let declared = declarations::variable(&self.constants, entry, &INPUT_KEYS)?;
         let origin = input_origin(root, entry, &declared, placement)?;
-        // A minimum time has always been remembered as any binary.
+        // A binary's history may take both values, whatever the input's own bounds.
         let (lower, upper) = if entry.flag("binary")? { (0.0, 1.0) } else { (declared.lower, declared.upper) };
         for back in 1..=dwell.history.len() {
             let name = format!("{}_{back}_back", entry.key);

@@ -58,7 +58,7 @@ pub struct Agreement {
     largest_gap_below: f64,
 }
 
-/// Relative to the optimum, or absolute where that is all but zero.
+/// Relative to the optimum, or to [`SMALLEST_OPTIMUM`] where that is all but zero.
 fn gap(cost: f64, optimum: f64) -> f64 {
     (cost - optimum) / optimum.abs().max(SMALLEST_OPTIMUM)
 }
