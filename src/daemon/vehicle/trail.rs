@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use surefoot_control::Pose;
+use surefoot_proof::free_space::chord;
 
 use crate::daemon::machine::Reading;
 
@@ -60,9 +61,8 @@ impl Trail {
 /// Along the arc that a steady command would drive. What that misses of the end is spread evenly.
 fn between(from: Pose, to: Pose, share: f64) -> Pose {
     let Pose { x, y, heading: turn } = to.seen_from(from);
-    let chord_of_unit = Pose::default().after([1.0, turn], 1.0);
     let along = x * (turn / 2.0).cos() + y * (turn / 2.0).sin();
-    let command = [along / chord_of_unit.x.hypot(chord_of_unit.y), turn];
+    let command = [along / chord([1.0, turn], 1.0), turn];
     let (on_arc, end) = (from.after(command, share), from.after(command, 1.0));
     Pose { x: on_arc.x + share * (to.x - end.x), y: on_arc.y + share * (to.y - end.y), ..on_arc }
 }
