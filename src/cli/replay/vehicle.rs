@@ -6,7 +6,7 @@
 use surefoot_control::{Commander, Source, Status};
 use surefoot_proof::Predictor;
 use surefoot_proof::free_space::{Delays, Scan, View};
-use surefoot_proof::plant::{Command, Vehicle};
+use surefoot_proof::plant::{Command, MAX_STOP_STEPS, Vehicle};
 
 use crate::daemon::Outlook;
 use crate::daemon::recording::{Recalled, Step};
@@ -29,10 +29,9 @@ impl Retrace {
     pub fn braking_missed(&mut self, step: &Step, recorded: &[f64], follows: bool) -> Option<Command> {
         let action: Command = recorded.try_into().ok()?;
         let last = self.last_action.replace(action).filter(|_| follows && step.status == Status::Held)?;
-        let way = std::iter::successors(Some(last), |&own| (own != Vehicle::REST).then(|| self.vehicle.braked(own)));
         let is_near = |own: Command| (0..2).all(|part| (own[part] - action[part]).abs() <= ROUNDING);
         // A damaged action may be too fast to brake from.
-        let is_on_way = way.take(surefoot_proof::plant::MAX_STOP_STEPS + 2).any(is_near);
+        let is_on_way = self.vehicle.braking_from(last).take(MAX_STOP_STEPS + 2).any(is_near);
         (!is_on_way).then(|| self.vehicle.braked(last))
     }
 

@@ -267,12 +267,12 @@ fn pieces(
     start: Estimate,
     [previous, first]: [Command; 2],
 ) -> impl Iterator<Item = Piece> {
-    let commands = core::iter::successors(Some(first), |&command| Some(vehicle.braked(command)));
+    let commands = vehicle.braking_from(first).take_while(|&command| command != Vehicle::REST);
     let cut = move |command: Command| {
         let count = (command[1].abs() * time_step / SHARPEST_PIECE).ceil().max(1.0);
         (0..count as usize).map(move |piece| (command, time_step / count, piece == 0))
     };
-    commands.take_while(|&command| command != Vehicle::REST).flat_map(cut).scan(
+    commands.flat_map(cut).scan(
         (start, previous, delays.command),
         move |(estimate, before, until), (command, time, begins_step)| {
             if begins_step {

@@ -54,6 +54,11 @@ impl Vehicle {
         if steps <= 1.0 + 1e-10 { Self::REST } else { command.map(|part| part * (1.0 - 1.0 / steps)) }
     }
 
+    /// The `first` command and the braking after it, one for each step. It stays at rest without end.
+    pub fn braking_from(&self, first: Command) -> impl Iterator<Item = Command> {
+        core::iter::successors(Some(first), move |&command| Some(self.braked(command)))
+    }
+
     pub fn steps_to_stop(&self, [speed, turn]: Command) -> f64 {
         (speed.abs() / self.changes[0]).max(turn.abs() / self.changes[1])
     }

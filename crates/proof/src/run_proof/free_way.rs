@@ -70,7 +70,7 @@ impl RunProof for FreeWay {
         (is_on_way || lookout.has_room(action, 0.0)).then_some(())?;
         self.fallback = Some((action, is_on_way));
         self.state.iter().zip(state).for_each(|(&(index, _), &value)| self.plan[index] = value);
-        let way = core::iter::successors(Some(action), |&command| Some(lookout.vehicle().braked(command)));
+        let way = lookout.vehicle().braking_from(action);
         // The action goes in last, since a file may name its variables for a later step too.
         for (step, command) in self.commands.iter().zip(way).skip(1).chain([(&self.commands[0], action)]) {
             step.iter().zip(command).for_each(|(&(index, unit), part)| self.plan[index] = part / unit);

@@ -57,10 +57,9 @@ impl PlanSource for Helm {
         }
         let state = core::array::from_fn(|position| self.units[position] * at.state()[position]);
         let steering = work.gate.lookout().and_then(|lookout| self.helm.steer(&work.orders, state, lookout, deadline));
-        if let Some(Steering { mut command, is_finished }) = steering {
-            for step in &self.commands {
+        if let Some(Steering { command, is_finished }) = steering {
+            for (step, command) in self.commands.iter().zip(self.vehicle.braking_from(command)) {
                 step.iter().zip(command).for_each(|(&(index, unit), part)| self.wishes[index] = part / unit);
-                command = self.vehicle.braked(command);
             }
             if self.sweep.stay_near(&self.wishes, at.state(), work.gate.trial.get_mut()) {
                 // The sweep would keep a rate to the last bit, and so make a stop a crawl.
