@@ -3,6 +3,7 @@
 
 use super::assumption::Assumption;
 use super::shape::{Fallback, Published, RunProof};
+use super::vehicle_variables::VehicleVariables;
 use crate::free_space::{Lookout, Pose};
 use crate::plant::{Command, Vehicle};
 use crate::prelude::*;
@@ -15,9 +16,7 @@ const ECHO_TOLERANCE: f64 = 1e-6;
 
 pub struct FreeWay {
     lookout: Lookout,
-    /// The variable and the unit of each measured value, and of each command of a plan.
-    state: Vec<(usize, f64)>,
-    commands: Vec<[(usize, f64); 2]>,
+    variables: VehicleVariables,
     /// The command that was published last, if it had room.
     last: Option<Command>,
     /// The fallback of this step, and whether it goes on along the last way.
@@ -31,22 +30,15 @@ pub struct FreeWay {
 impl FreeWay {
     /// The plant that has this vehicle must have been validated.
     pub fn new(problem: &Problem, vehicle: &Vehicle, time_step: f64) -> Self {
-        let with_unit = |index: usize| (index, problem.unit(index));
-        let steps = [&problem.actions].into_iter().chain(&problem.later_actions);
         Self {
             lookout: Lookout::new(vehicle, time_step),
-            state: problem.parameters.iter().map(|&index| with_unit(index)).collect(),
-            commands: steps.map(|step| [step[0], step[1]].map(with_unit)).collect(),
+            variables: VehicleVariables::new(problem),
             last: None,
             fallback: None,
             has_begun: false,
             plan: vec![f64::NAN; problem.variables.len()],
             assumptions: Assumption::of_vehicle(vehicle, time_step),
         }
-    }
-
-    fn command_at(&self, step: usize, plan: &[f64]) -> Command {
-        self.commands[step].map(|(index, unit)| unit * plan[index])
     }
 }
 
@@ -56,8 +48,8 @@ fn is_near(a: Command, b: Command, tolerance: f64) -> bool {
 
 impl RunProof for FreeWay {
     fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>> {
-        let measured = |position: usize| self.state[position].1 * state[position];
-        let (pose, echo) = (Pose { x: measured(0), y: measured(1), heading: measured(2) }, [measured(5), measured(6)]);
+        let [x, y, heading, _, _, speed, turn] = self.variables.measured(state);
+        let (pose, echo) = (Pose { x, y, heading }, [speed, turn]);
         let (last, lookout) = (self.last.filter(|&last| is_near(last, echo, ECHO_TOLERANCE)), &mut self.lookout);
         self.fallback = None;
         if last.is_none() || !pose.is_valid() {
@@ -69,24 +61,18 @@ impl RunProof for FreeWay {
         let action = lookout.vehicle().braked(last.unwrap_or(echo));
         (is_on_way || lookout.has_room(action, 0.0)).then_some(())?;
         self.fallback = Some((action, is_on_way));
-        self.state.iter().zip(state).for_each(|(&(index, _), &value)| self.plan[index] = value);
-        let way = lookout.vehicle().braking_from(action);
-        // The action goes in last, since a file may name its variables for a later step too.
-        for (step, command) in self.commands.iter().zip(way).skip(1).chain([(&self.commands[0], action)]) {
-            step.iter().zip(command).for_each(|(&(index, unit), part)| self.plan[index] = part / unit);
-        }
+        self.variables.write_state(state, &mut self.plan);
+        self.variables.write_commands(lookout.vehicle().braking_from(action), &mut self.plan);
+        // The action goes in again, since a file may name its variables for a later step too.
+        self.variables.write_commands([action], &mut self.plan);
         Some(Fallback::Action { plan: &self.plan, is_promised: is_on_way })
     }
 
     fn admits(&mut self, plan: &[f64]) -> bool {
-        let brakes = |step: usize| {
-            is_near(
-                self.command_at(step, plan),
-                self.lookout.vehicle().braked(self.command_at(step - 1, plan)),
-                TOLERANCE,
-            )
-        };
-        (1..self.commands.len()).all(brakes) && self.lookout.has_room(self.command_at(0, plan), 0.0)
+        let command_at = |step: usize| self.variables.command_at(step, plan);
+        let brakes =
+            |step: usize| is_near(command_at(step), self.lookout.vehicle().braked(command_at(step - 1)), TOLERANCE);
+        (1..self.variables.steps()).all(brakes) && self.lookout.has_room(command_at(0), 0.0)
     }
 
     fn go_on_from(&mut self, published: Published) {
@@ -94,7 +80,7 @@ impl RunProof for FreeWay {
             self.lookout.lose_time();
         }
         let sent = match published {
-            Published::Admitted(plan) => Some((self.command_at(0, plan), false)),
+            Published::Admitted(plan) => Some((self.variables.command_at(0, plan), false)),
             Published::Fallback => self.fallback,
             Published::Other => None,
         };

@@ -8,6 +8,7 @@ mod reading;
 mod rest_plan;
 mod shape;
 mod shifted_plan;
+mod vehicle_variables;
 mod way_to_stop;
 
 pub use assumption::Assumption;
@@ -16,4 +17,5 @@ pub(crate) use free_way::FreeWay;
 pub(crate) use kept_set::KeptSet;
 pub use shape::{Fallback, Published, RunProof};
 pub(crate) use shifted_plan::ShiftedPlan;
+pub use vehicle_variables::VehicleVariables;
 pub(crate) use way_to_stop::WayToStop;

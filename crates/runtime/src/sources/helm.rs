@@ -4,6 +4,7 @@ use fearless_simd::Simd;
 use surefoot_proof::gate::Claim;
 use surefoot_proof::plant::Vehicle;
 use surefoot_proof::prelude::*;
+use surefoot_proof::run_proof::VehicleVariables;
 use surefoot_solve::Deadline;
 use surefoot_solve::sweep::Sweep;
 use surefoot_vehicle::Steering;
@@ -16,9 +17,7 @@ use crate::work::Work;
 pub struct Helm {
     helm: surefoot_vehicle::Helm,
     vehicle: Vehicle,
-    /// The unit of each measured value, and the variable and the unit of each command of a plan.
-    units: Vec<f64>,
-    commands: Vec<[(usize, f64); 2]>,
+    variables: VehicleVariables,
     /// Rolls the dynamics out under the commands among the `wishes`.
     sweep: Sweep,
     wishes: Vec<f64>,
@@ -33,12 +32,10 @@ impl PlanSource for Helm {
     fn new(setup: &Setup) -> Option<Self> {
         let (problem, plant) = (&setup.predictor.problem, setup.predictor.plant.as_ref()?);
         let vehicle = plant.vehicle.as_ref()?;
-        let steps = [&problem.actions].into_iter().chain(&problem.later_actions);
         Some(Self {
             helm: surefoot_vehicle::Helm::new(plant, vehicle),
             vehicle: vehicle.clone(),
-            units: problem.parameters.iter().map(|&index| problem.unit(index)).collect(),
-            commands: steps.map(|step| [step[0], step[1]].map(|index| (index, problem.unit(index)))).collect(),
+            variables: VehicleVariables::new(problem),
             sweep: Sweep::new(problem, &problem.unknowns()),
             wishes: vec![0.0; problem.variables.len()],
             clock: None,
@@ -55,16 +52,14 @@ impl PlanSource for Helm {
         if core::mem::replace(&mut self.clock, clock.map(|clock| clock.wrapping_add(1))) != clock || clock.is_none() {
             self.helm.forget();
         }
-        let state = core::array::from_fn(|position| self.units[position] * at.state()[position]);
+        let state = self.variables.measured(at.state());
         let steering = work.gate.lookout().and_then(|lookout| self.helm.steer(&work.orders, state, lookout, deadline));
         if let Some(Steering { command, is_finished }) = steering {
-            for (step, command) in self.commands.iter().zip(self.vehicle.braking_from(command)) {
-                step.iter().zip(command).for_each(|(&(index, unit), part)| self.wishes[index] = part / unit);
-            }
+            self.variables.write_commands(self.vehicle.braking_from(command), &mut self.wishes);
             if self.sweep.stay_near(&self.wishes, at.state(), work.gate.trial.get_mut()) {
                 // The sweep would keep a rate to the last bit, and so make a stop a crawl.
                 let plan = work.gate.trial.get_mut();
-                self.commands[0].iter().for_each(|&(index, _)| plan[index] = self.wishes[index]);
+                self.variables.action().into_iter().for_each(|index| plan[index] = self.wishes[index]);
                 work.gate.offer(if is_finished { Claim::Solved } else { Claim::Iterate });
             }
         }
