@@ -23,21 +23,24 @@ pub struct Outlook {
 }
 
 /// [`Readings`] that own their ranges.
-#[derive(Clone, Debug, PartialEq)]
 pub struct Sighting {
-    pub ranges: Vec<f64>,
-    pub angle_min: f64,
-    pub angle_increment: f64,
-    pub range_min: f64,
-    pub range_max: f64,
-    pub offset: Point,
-    pub pose: Pose,
+    ranges: Vec<f64>,
+    rest: Readings<'static>,
 }
 
 impl Sighting {
+    /// The `ranges` take the place of those of the `rest`.
+    pub fn new(ranges: Vec<f64>, rest: Readings<'static>) -> Self {
+        Self { ranges, rest }
+    }
+
     pub fn readings(&self) -> Readings<'_> {
-        let Self { ref ranges, angle_min, angle_increment, range_min, range_max, offset, pose } = *self;
-        Readings { ranges, angle_min, angle_increment, range_min, range_max, offset, pose }
+        Readings { ranges: &self.ranges, ..self.rest }
+    }
+
+    /// See [`Pose::placed_at`].
+    pub fn placed_at(&self, frame: Pose) -> Self {
+        Self::new(self.ranges.clone(), Readings { pose: self.rest.pose.placed_at(frame), ..self.rest })
     }
 }
 

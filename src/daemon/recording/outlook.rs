@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use surefoot_control::Pose;
+use surefoot_control::{Pose, Readings};
 use surefoot_proof::free_space::{Cell, Grid, MAX_CELLS, Point};
 use surefoot_proof::plant::Command;
 
@@ -203,7 +203,7 @@ impl MapMessage {
 
 impl ScanMessage {
     fn of(sighting: &Sighting) -> Self {
-        let Sighting { ref ranges, angle_min, angle_increment, range_min, range_max, offset, pose } = *sighting;
+        let Readings { ranges, angle_min, angle_increment, range_min, range_max, offset, pose } = sighting.readings();
         let number = |&range: &f64| match range {
             f64::INFINITY => NO_RETURN,
             f64::NEG_INFINITY => TOO_NEAR,
@@ -222,7 +222,8 @@ impl ScanMessage {
             NO_INFORMATION => f64::NAN,
             _ => number.into(),
         };
-        let (pose, ranges) = (Pose { x, y, heading }, ranges.into_iter().map(range).collect());
-        Sighting { ranges, angle_min, angle_increment, range_min, range_max, offset, pose }
+        let pose = Pose { x, y, heading };
+        let rest = Readings { ranges: &[], angle_min, angle_increment, range_min, range_max, offset, pose };
+        Sighting::new(ranges.into_iter().map(range).collect(), rest)
     }
 }

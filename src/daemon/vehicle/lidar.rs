@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use surefoot_control::Pose;
+use surefoot_control::{Pose, Readings};
 use surefoot_proof::free_space::{Grid, Scan};
 use surefoot_proof::plant::Vehicle;
 
@@ -47,14 +47,17 @@ impl Lidar {
     pub fn place(&mut self, beams: &Beams, mount: Mount, ages: [f64; 2], trail: &Trail) {
         let [last, first] = ages.map(|age| trail.now - age);
         let sense = if mount.upside_down { -1.0 } else { 1.0 };
-        let sighting = trail.during(first, last).map(|pose| Sighting {
-            ranges: beams.ranges.iter().map(|&range| range.into()).collect(),
-            angle_min: mount.yaw + sense * beams.angle_min,
-            angle_increment: sense * beams.angle_increment,
-            range_min: beams.range_min.into(),
-            range_max: beams.range_max.into(),
-            offset: [mount.x, mount.y],
-            pose,
+        let sighting = trail.during(first, last).map(|pose| {
+            let rest = Readings {
+                ranges: &[],
+                angle_min: mount.yaw + sense * beams.angle_min,
+                angle_increment: sense * beams.angle_increment,
+                range_min: beams.range_min.into(),
+                range_max: beams.range_max.into(),
+                offset: [mount.x, mount.y],
+                pose,
+            };
+            Sighting::new(beams.ranges.iter().map(|&range| range.into()).collect(), rest)
         });
         (self.times, self.sighting, self.prepared) = (Some([last, first]), sighting, None);
     }
@@ -74,7 +77,7 @@ impl Lidar {
         self.prepared
             .take_if(|old| old.correction != correction || old.map.as_ref().map(Arc::as_ptr) != map.map(Arc::as_ptr));
         if let Some(sighting) = self.sighting.as_ref().filter(|_| self.prepared.is_none()) {
-            let sighting = Sighting { pose: sighting.pose.placed_at(correction), ..sighting.clone() };
+            let sighting = sighting.placed_at(correction);
             let scan = Scan::new(&sighting.readings(), vehicle, time_step, map.map(Arc::as_ref));
             let scan = scan.map_err(|cause| Defect::Malformed.because(cause))?.into();
             self.prepared = Some(Prepared { correction, map: map.cloned(), sighting: sighting.into(), scan });
