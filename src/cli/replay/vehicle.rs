@@ -5,7 +5,7 @@
 
 use surefoot_control::{Commander, Source, Status};
 use surefoot_proof::Predictor;
-use surefoot_proof::free_space::{Delays, Scan, View};
+use surefoot_proof::free_space::{Delays, Scan, ScanAges, View};
 use surefoot_proof::plant::{Command, MAX_STOP_STEPS, Vehicle};
 
 use crate::daemon::Outlook;
@@ -50,7 +50,8 @@ impl Retrace {
         let scan = scan.transpose().map_err(|cause| format!("its scan is malformed: {cause}"))?.map(Into::into);
 
         let delays = Delays { pose: briefing.delays[0], command: briefing.delays[1], step: briefing.delays[2] };
-        let mut outlook = Outlook { scan_ages: briefing.scan_ages.unwrap_or_default(), delays, ..Outlook::default() };
+        let [last, first] = briefing.scan_ages.unwrap_or_default();
+        let mut outlook = Outlook { scan_ages: ScanAges { first, last }, delays, ..Outlook::default() };
         outlook.briefing.view = View { map, scan, needs_scan: briefing.needs_scan };
         // With nothing wanted, it brakes along its last way, as it did if the helm had nothing.
         let was_steered = step.status != Status::Held && step.source.as_deref() == Some(Source::Helm.as_str());

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use surefoot_control::{Briefing, Commander, Pose, Readings};
-use surefoot_proof::free_space::{Delays, Point};
+use surefoot_proof::free_space::{Delays, Point, ScanAges};
 
 /// Cloning it does not allocate.
 #[derive(Clone, Default)]
@@ -11,8 +11,8 @@ pub struct Outlook {
     pub briefing: Briefing,
     /// What the briefing's scan was made of.
     pub sighting: Option<Arc<Sighting>>,
-    /// The seconds from the scan's last beam and from its first to the state's arrival.
-    pub scan_ages: [f64; 2],
+    /// At the state's arrival.
+    pub scan_ages: ScanAges,
     pub goal: Option<Point>,
     /// Where the odometry's frame lies on the map.
     pub correction: Pose,
@@ -46,8 +46,8 @@ impl Sighting {
 
 impl Outlook {
     /// At the step.
-    pub fn present_scan_ages(&self) -> [f64; 2] {
-        self.scan_ages.map(|age| age + self.waited)
+    pub fn present_scan_ages(&self) -> ScanAges {
+        self.scan_ages.after(self.waited)
     }
 
     /// Gives a commander the briefing until [`Self::take_back`]. So it frees nothing, and a reloaded one sees the same.

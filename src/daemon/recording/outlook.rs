@@ -96,7 +96,7 @@ struct ScanMessage {
 pub struct BriefingMessage {
     pub has_map: bool,
     pub needs_scan: bool,
-    /// `None` without a scan.
+    /// Of its last beam and of its first. `None` without a scan.
     pub scan_ages: Option<[f64; 2]>,
     pub wanted: Option<Command>,
     goal: Option<Point>,
@@ -118,10 +118,11 @@ impl Written {
     /// The messages that the file still needs for a step, each with the position of its channel.
     pub fn news(&mut self, outlook: &Outlook) -> Vec<(usize, Vec<u8>)> {
         let (view, orders) = (&outlook.briefing.view, &outlook.briefing.orders);
+        let ages = outlook.present_scan_ages();
         let mut briefing = json!(BriefingMessage {
             has_map: view.map.is_some(),
             needs_scan: view.needs_scan,
-            scan_ages: outlook.sighting.as_ref().map(|_| outlook.present_scan_ages()),
+            scan_ages: outlook.sighting.as_ref().map(|_| [ages.last, ages.first]),
             wanted: orders.wanted,
             goal: outlook.goal,
             goal_heading: orders.goal_heading,

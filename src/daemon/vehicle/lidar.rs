@@ -1,10 +1,11 @@
 //! The newest scan: when it was taken, and from where.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
 use surefoot_control::{Pose, Readings};
-use surefoot_proof::free_space::{Grid, Scan};
+use surefoot_proof::free_space::{Grid, Scan, ScanAges};
 use surefoot_proof::plant::Vehicle;
 
 use super::trail::Trail;
@@ -17,8 +18,8 @@ pub struct Lidar {
     /// With its arrival. The next state says where it was taken.
     pub unplaced: Option<(Beams, Instant)>,
     last_stamp_ns: Option<u64>,
-    /// Of its last beam and its first, on the trail's clock.
-    times: Option<[f64; 2]>,
+    /// From its first beam to its last, on the trail's clock.
+    times: Option<Range<f64>>,
     /// With its pose by the odometry, which does not jump.
     sighting: Option<Sighting>,
     prepared: Option<Prepared>,
@@ -44,8 +45,8 @@ impl Lidar {
     }
 
     /// The `ages` count from the end of the `trail`.
-    pub fn place(&mut self, beams: &Beams, mount: Mount, ages: [f64; 2], trail: &Trail) {
-        let [last, first] = ages.map(|age| trail.now - age);
+    pub fn place(&mut self, beams: &Beams, mount: Mount, ages: ScanAges, trail: &Trail) {
+        let (first, last) = (trail.now - ages.first, trail.now - ages.last);
         let sense = if mount.upside_down { -1.0 } else { 1.0 };
         let sighting = trail.during(first, last).map(|pose| {
             let rest = Readings {
@@ -59,12 +60,12 @@ impl Lidar {
             };
             Sighting::new(beams.ranges.iter().map(|&range| range.into()).collect(), rest)
         });
-        (self.times, self.sighting, self.prepared) = (Some([last, first]), sighting, None);
+        (self.times, self.sighting, self.prepared) = (Some(first..last), sighting, None);
     }
 
-    /// The seconds since its last beam and since its first.
-    pub fn ages(&self, trail: &Trail) -> Option<[f64; 2]> {
-        Some(self.times?.map(|time| trail.now - time))
+    /// At the end of the `trail`.
+    pub fn ages(&self, trail: &Trail) -> Option<ScanAges> {
+        self.times.as_ref().map(|times| ScanAges { first: trail.now - times.start, last: trail.now - times.end })
     }
 
     /// The scan in the map's frame. It moves with each jump of the `correction`, just as the state does.
@@ -86,15 +87,15 @@ impl Lidar {
     }
 }
 
-/// The seconds from a scan's last beam and from its first to the arrival of the next state.
+/// How old a scan is at the arrival of the next state.
 ///
 /// Drivers stamp wrongly, so a stamp can make a scan older, but never newer than its arrival allows.
-pub fn ages_at(state: &Reading, is_simulated: bool, beams: &Beams, arrival: Instant) -> [f64; 2] {
+pub fn ages_at(state: &Reading, is_simulated: bool, beams: &Beams, arrival: Instant) -> ScanAges {
     let (waited, lateness) = match is_simulated {
         true => (0.0, 0.0),
         false => (state.arrival.saturating_duration_since(arrival).as_secs_f64(), state.lateness.time.as_secs_f64()),
     };
     let since = |(state, scan): (u64, u64)| (i128::from(state) - i128::from(scan)) as f64 / 1e9 + lateness;
-    let first = state.stamp_ns.zip(beams.stamp_ns).map_or(0.0, since);
-    [waited.max(first - beams.duration), first.max(waited + beams.duration)]
+    let by_stamps = state.stamp_ns.zip(beams.stamp_ns).map_or(0.0, since);
+    ScanAges { first: by_stamps.max(waited + beams.duration), last: waited.max(by_stamps - beams.duration) }
 }

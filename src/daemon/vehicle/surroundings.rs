@@ -270,7 +270,7 @@ impl Surroundings {
 
     /// In seconds since its first beam, at the newest state.
     pub fn scan_age(&self) -> Option<f64> {
-        self.lidar.ages(&self.trail).map(|[_, first]| first)
+        self.lidar.ages(&self.trail).map(|ages| ages.first)
     }
 
     pub fn is_scan_outdated(&self) -> bool {

@@ -76,7 +76,8 @@ fn a_stamp_can_make_a_scan_older_but_not_newer() {
         (Some(9000), [0.03, 0.13]),
     ] {
         let beams = Beams { stamp_ns: stamp_ms.map(|stamp: u64| stamp * 1_000_000), duration: 0.1, ..Beams::default() };
-        assert_near(ages_at(&state, false, &beams, arrival), expected);
+        let ages = ages_at(&state, false, &beams, arrival);
+        assert_near([ages.last, ages.first], expected);
     }
 }
 

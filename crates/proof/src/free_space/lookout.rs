@@ -5,7 +5,7 @@ use alloc::sync::Arc;
 use super::delays::Delays;
 use super::grid::Grid;
 use super::pose::{Estimate, FARTHEST, Pose};
-use super::scan::Scan;
+use super::scan::{Scan, ScanAges};
 use super::sweep::Sweep;
 use crate::plant::{Command, MAX_STOP_STEPS, Vehicle};
 use crate::prelude::*;
@@ -42,14 +42,14 @@ pub struct Lookout {
     in_scan: Option<(Estimate, f64)>,
 }
 
-/// Of the scan: the time since its last beam and since its first.
+/// What is known of when the scan was taken.
 #[derive(Clone, Copy)]
 enum Age {
     New,
     /// For the step to come.
-    Stated([f64; 2]),
+    Stated(ScanAges),
     /// At the step in hand.
-    Known([f64; 2]),
+    Known(ScanAges),
     /// It was taken at one instant, at most so long ago.
     Within(f64),
     Unknown,
@@ -87,8 +87,8 @@ impl Lookout {
         core::mem::swap(&mut self.view, view);
     }
 
-    /// Says how long before the next step the scan's last beam and its first were taken.
-    pub fn state_scan_ages(&mut self, ages: [f64; 2]) {
+    /// Says how old the scan is at the next step.
+    pub fn state_scan_ages(&mut self, ages: ScanAges) {
         self.age = Age::Stated(ages);
     }
 
@@ -146,13 +146,13 @@ impl Lookout {
         self.age = match self.age {
             Age::New => taken_at.map_or(Age::Unknown, |taken_at| self.age_by_pose(taken_at)),
             Age::Stated(ages) => Age::Known(ages),
-            Age::Known(ages) => Age::Known(ages.map(|age| age + step)),
+            Age::Known(ages) => Age::Known(ages.after(step)),
             Age::Within(age) => Age::Within(age + step),
             Age::Unknown => Age::Unknown,
         };
         let in_scan = taken_at.and_then(|taken_at| match self.age {
-            Age::Known([last, first]) if 0.0 <= last && last <= first => {
-                Some((self.by_commands([last, first]).or_else(|| self.by_poses(taken_at, first - last))?, first))
+            Age::Known(ages @ ScanAges { first, last }) if 0.0 <= last && last <= first => {
+                Some((self.by_commands(ages).or_else(|| self.by_poses(taken_at, first - last))?, first))
             }
             Age::Within(age) => Some((self.by_poses(taken_at, 0.0)?, age)),
             _ => None,
@@ -168,11 +168,11 @@ impl Lookout {
         let (oldest, age) = (states.next_back().unwrap_or(newest), newest as f64 * self.time_step);
         // A pose may repeat while the vehicle moves within its noise. The commands since the scan are then not known.
         let has_moved = self.recent[newest..oldest].iter().any(|&(_, command)| command != Vehicle::REST);
-        if has_moved { Age::Within(age + self.time_step) } else { Age::Known([age; 2]) }
+        if has_moved { Age::Within(age + self.time_step) } else { Age::Known(ScanAges { first: age, last: age }) }
     }
 
     /// By the commands since the middle of the scan, so that localisation plays no part. `None` if some are not known.
-    fn by_commands(&self, [last, first]: [f64; 2]) -> Option<Estimate> {
+    fn by_commands(&self, ScanAges { first, last }: ScanAges) -> Option<Estimate> {
         let since = self.recent.get(..(first / self.time_step - 1e-9).ceil() as usize)?;
         let fastest = [0, 1].map(|part| since.iter().map(|(_, command)| command[part].abs()).fold(0.0, f64::max));
         let middle = (first + last) / 2.0;

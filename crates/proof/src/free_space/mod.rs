@@ -16,4 +16,4 @@ pub use delays::Delays;
 pub use grid::{Cell, Grid, MAX_CELLS};
 pub use lookout::{Lookout, View};
 pub use pose::{FARTHEST, Point, Pose, chord};
-pub use scan::{INTRUDER_WIDTH, MAX_BEAMS, Readings, Scan};
+pub use scan::{INTRUDER_WIDTH, MAX_BEAMS, Readings, Scan, ScanAges};

@@ -44,6 +44,19 @@ pub struct Readings<'a> {
     pub pose: Pose,
 }
 
+/// The seconds since a scan's first beam was taken, and since its last.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ScanAges {
+    pub first: f64,
+    pub last: f64,
+}
+
+impl ScanAges {
+    pub fn after(self, time: f64) -> Self {
+        Self { first: self.first + time, last: self.last + time }
+    }
+}
+
 #[derive(Debug)]
 pub struct Scan {
     pub pose: Pose,

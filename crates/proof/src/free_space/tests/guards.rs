@@ -122,7 +122,7 @@ fn a_scan_counts_up_to_its_timeout() {
     }
     for ages in [[0.1, 0.2], [0.2, 0.1], [-0.1, 0.1], [0.0, 0.6], [0.0, f64::INFINITY], [f64::NAN, 0.1]] {
         let mut lookout = open();
-        lookout.state_scan_ages(ages);
+        lookout.state_scan_ages(ScanAges { last: ages[0], first: ages[1] });
         lookout.begin(at(0.04), AHEAD);
         assert_eq!(lookout.has_room(AHEAD, 0.0), ages == [0.1, 0.2], "{ages:?}");
     }

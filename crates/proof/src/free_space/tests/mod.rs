@@ -8,7 +8,7 @@ mod runs;
 use alloc::sync::Arc;
 use core::f64::consts::{PI, TAU};
 
-use super::{Cell, Delays, Grid, Lookout, Pose, Readings, Scan, View};
+use super::{Cell, Delays, Grid, Lookout, Pose, Readings, Scan, ScanAges, View};
 use crate::plant::{Command, Vehicle};
 use crate::prelude::*;
 
