@@ -274,7 +274,7 @@ impl Surroundings {
     }
 
     pub fn is_scan_outdated(&self) -> bool {
-        self.scan_age().is_some_and(|age| age > self.wiring.vehicle.scan_timeout * (1.0 + 1e-9))
+        self.scan_age().is_some_and(|age| !self.wiring.vehicle.trusts_scan(age))
     }
 }
 

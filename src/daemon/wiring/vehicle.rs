@@ -112,9 +112,7 @@ pub fn wire(config: &Config, model: &Model) -> Result<Option<VehicleWiring>, Str
         }
         None => (!has_framed_scan).then(Mount::default),
     };
-    let is_on_board =
-        |Mount { x, y, .. }: Mount| vehicle.sides().all(|(normal, offset)| normal[0] * x + normal[1] * y <= offset);
-    if scan.is_some() && mount.is_some_and(|mount| !is_on_board(mount) || !mount.yaw.is_finite()) {
+    if scan.is_some() && mount.is_some_and(|mount| !vehicle.contains([mount.x, mount.y]) || !mount.yaw.is_finite()) {
         return Err("[scan]: `mount` must lie within the footprint, and have a finite `yaw`".into());
     }
     let route = config.route.as_ref().map(|to| outgoing(config, to.key.as_deref(), to.topic.as_deref(), Format::Path));

@@ -157,7 +157,7 @@ impl Lookout {
             Age::Within(age) => Some((self.by_poses(taken_at, 0.0)?, age)),
             _ => None,
         });
-        self.in_scan = in_scan.filter(|(_, age)| *age <= self.vehicle.scan_timeout * (1.0 + 1e-9));
+        self.in_scan = in_scan.filter(|&(_, age)| self.vehicle.trusts_scan(age));
         self.kept.is_some()
     }
 

@@ -106,10 +106,7 @@ impl Readings<'_> {
                 format!("`range_max` must be above `range_min`, and both from 0 to {LONGEST_RANGE}"),
             ),
             (self.pose.is_valid(), "its pose is not finite, or too far from zero".into()),
-            (
-                vehicle.sides().all(|(normal, offset)| dot(normal, self.offset) <= offset),
-                "the lidar must lie within the footprint".into(),
-            ),
+            (vehicle.contains(self.offset), "the lidar must lie within the footprint".into()),
         ];
         checks.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, cause)| Err(cause))
     }

@@ -77,6 +77,16 @@ impl Vehicle {
         })
     }
 
+    /// Whether a point lies within the footprint.
+    pub fn contains(&self, [x, y]: [f64; 2]) -> bool {
+        self.sides().all(|(normal, offset)| normal[0] * x + normal[1] * y <= offset)
+    }
+
+    /// Whether a scan still shows anything so long after its first beam.
+    pub fn trusts_scan(&self, age: f64) -> bool {
+        age <= self.scan_timeout * (1.0 + 1e-9)
+    }
+
     /// Returns the first defect, in words that follow "the vehicle".
     pub fn validate(&self, time_step: f64) -> Result<(), String> {
         let errors = [self.position_noise, self.heading_noise, self.range_noise, self.slip, self.veer];
