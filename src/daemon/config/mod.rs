@@ -1,5 +1,7 @@
 //! The daemon's config file, as written. `wiring` joins it to a model.
 
+mod vehicle;
+
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
@@ -10,6 +12,8 @@ use surefoot_model::names::{Given, Names};
 use surefoot_model::text;
 use surefoot_proof::error::{Error, Result};
 use surefoot_report::requirement::Requirement;
+use vehicle::{GoalSource, RouteOutput, ScanSource, TransformSource, WantedSource};
+pub use vehicle::{MapSource, Mount};
 
 use super::payload::Format;
 use super::policy::Tuning;
@@ -186,71 +190,6 @@ pub struct PlanOutput {
     pub frame_id: Option<String>,
     /// The states that are x, y and perhaps z.
     pub axes: Option<Vec<String>>,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct MapSource {
-    pub file: Option<PathBuf>,
-    pub key: Option<String>,
-    pub topic: Option<String>,
-    pub keep_out: Option<PathBuf>,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ScanSource {
-    pub key: Option<String>,
-    pub topic: Option<String>,
-    pub format: Option<Format>,
-    pub mount: Option<Mount>,
-}
-
-/// Where a lidar is, from the axle's middle.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-pub struct Mount {
-    pub x: f64,
-    pub y: f64,
-    /// The way that its angle of zero points.
-    pub yaw: f64,
-    pub upside_down: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct WantedSource {
-    pub key: Option<String>,
-    pub topic: Option<String>,
-    pub format: Option<Format>,
-    pub timeout_ms: Option<NonZeroU32>,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct GoalSource {
-    pub key: Option<String>,
-    pub topic: Option<String>,
-    pub format: Option<Format>,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct TransformSource {
-    pub key: Option<String>,
-    pub topic: Option<String>,
-    pub static_key: Option<String>,
-    pub static_topic: Option<String>,
-    pub map_frame: Option<String>,
-    pub base_frame: Option<String>,
-    pub timeout_ms: Option<NonZeroU32>,
-}
-
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct RouteOutput {
-    pub key: Option<String>,
-    pub topic: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
