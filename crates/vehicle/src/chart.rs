@@ -7,6 +7,7 @@ use surefoot_proof::plant::{Vehicle, wrapped};
 use surefoot_proof::prelude::*;
 
 use crate::raster::{Raster, gap};
+use crate::sizes::half_width;
 
 /// A cell is about this share of the robot's half width, unless that makes too many.
 const CELL_SHARE: f64 = 0.25;
@@ -25,11 +26,6 @@ pub struct Chart {
     /// The cells so near to a wall that a return there is the wall's. Empty without a map.
     is_by_wall: Vec<bool>,
     half_width: f64,
-}
-
-/// How far the footprint reaches to either side.
-pub fn half_width(vehicle: &Vehicle) -> f64 {
-    vehicle.footprint.iter().map(|corner| corner[1].abs()).fold(0.0, f64::max)
 }
 
 impl Chart {

@@ -7,15 +7,13 @@ use surefoot_proof::plant::{Command, Plant, Vehicle, wrapped};
 use surefoot_solve::Deadline;
 
 use crate::briefing::Orders;
-use crate::chart::half_width;
 use crate::planner::{Planner, Task, settling, within_limits};
 use crate::raster::gap;
+use crate::sizes::{arrival, half_width};
 
 /// A command that takes the place of a wanted one leaves this share of the robot's half width to spare, so that it can get away.
 const STANDOFF: f64 = 0.1;
 const HALVINGS: usize = 5;
-/// The robot has arrived within this share of its half width and this angle, or within its noise. It stays so up to twice that.
-const ARRIVAL: (f64, f64) = (0.2, 0.02);
 
 pub struct Helm {
     vehicle: Vehicle,
@@ -30,11 +28,6 @@ pub struct Steering {
     pub command: Command,
     /// Whether more time would have changed nothing.
     pub is_finished: bool,
-}
-
-/// The distance and the angle within which a vehicle has arrived. It then stays so within twice each.
-pub fn arrival(vehicle: &Vehicle) -> (f64, f64) {
-    ((ARRIVAL.0 * half_width(vehicle)).max(3.0 * vehicle.position_noise), ARRIVAL.1.max(2.0 * vehicle.heading_noise))
 }
 
 impl Helm {

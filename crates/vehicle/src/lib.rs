@@ -17,6 +17,7 @@ mod map;
 #[cfg(feature = "files")]
 mod map_file;
 mod raster;
+mod sizes;
 mod trouble;
 
 mod chart;

@@ -9,11 +9,11 @@ use surefoot_proof::prelude::*;
 use surefoot_proof::{Error, Predictor};
 
 use crate::briefing::{Briefing, Orders};
-use crate::chart::{Chart, half_width};
-use crate::helm::arrival;
+use crate::chart::Chart;
 use crate::map::Map;
 use crate::raster::gap;
 use crate::route::Route;
+use crate::sizes::{arrival, half_width};
 use crate::trouble::Trouble;
 
 /// A new obstacle within so many half widths of the path mends the route at once. Any other change does after so many seconds.

@@ -5,8 +5,8 @@ use surefoot_proof::plant::Vehicle;
 use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 
-use crate::chart::half_width;
 use crate::raster::{Raster, gap};
+use crate::sizes::half_width;
 
 /// The cells along each side, and the share of the robot's half width that one is.
 const SIDE: usize = 96;

@@ -10,10 +10,10 @@ use surefoot_proof::prelude::*;
 use surefoot_solve::Deadline;
 use surefoot_solve::noise::{SEED, uniform};
 
-use crate::chart::half_width;
 use crate::nearby::Nearby;
 use crate::raster::gap;
 use crate::route::Route;
+use crate::sizes::half_width;
 
 /// The random changes of one step.
 const TRIES: usize = 250;

@@ -7,8 +7,9 @@ use surefoot_proof::free_space::Point;
 use surefoot_proof::plant::Vehicle;
 use surefoot_proof::prelude::*;
 
-use crate::chart::{Chart, half_width};
+use crate::chart::Chart;
 use crate::raster::{Raster, gap};
+use crate::sizes::half_width;
 use crate::trouble::Trouble;
 
 /// The share of full speed where the robot only just fits, where it can just turn round, and how much more room it takes for all.
