@@ -90,15 +90,13 @@ impl Planner {
 
     /// Each holds one command for a while, and then steers along the route.
     fn try_simple_ways(&mut self, task: &Task, deadline: &mut Deadline) -> bool {
-        let (least, most) = (self.vehicle.least, self.vehicle.most);
+        let (least, most, horizon) = (self.vehicle.least, self.vehicle.most, self.best.len());
         let commands = [least[0], 0.0, 0.25 * most[0], most[0]]
             .into_iter()
             .flat_map(|speed| [-0.6, -0.2, 0.0, 0.2, 0.6].map(|share| [speed, share * most[1]]));
-        let held = commands.flat_map(|command| [(command, (2, 0.6)), (command, (self.best.len() / 3, 0.3))]);
+        let held = commands.flat_map(|command| [(command, (2, 0.6)), (command, (horizon / 3, 0.3))]);
         let at_once = [1.0, 0.7, 0.4, 0.2, 0.1, 0.0].map(|share| (Vehicle::REST, (0, share)));
-        let mut ways = [(Vehicle::REST, NO_PURSUIT); 46];
-        ways.iter_mut().zip(at_once.into_iter().chain(held)).for_each(|(way, own)| *way = own);
-        ways.into_iter().all(|(command, pursuit)| {
+        at_once.into_iter().chain(held).all(|(command, pursuit)| {
             self.trial.fill(command);
             self.try_out(task, pursuit);
             !deadline.expired()

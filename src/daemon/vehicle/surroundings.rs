@@ -175,11 +175,12 @@ impl Surroundings {
         self.place_scan(state, is_simulated, &base);
         self.place_goal(&base, pose, now);
         match self.goal_places {
-            Some(places) => self.goal = Some((correction.outward()(places.map(|at| state.values[at])), None)),
+            Some(places) => {
+                let goal = correction.outward()(places.map(|at| state.values[at]));
+                places.into_iter().zip(goal).for_each(|(at, own)| state.values[at] = own);
+                self.goal = Some((goal, None));
+            }
             None => state.values.extend(self.goal.map_or([pose.x, pose.y], |(goal, _)| goal)),
-        }
-        for (places, (goal, _)) in self.goal_places.iter().zip(self.goal) {
-            places.iter().zip(goal).for_each(|(&at, own)| state.values[at] = own);
         }
 
         let mut outlook = Outlook { goal: self.goal.map(|(goal, _)| goal), correction, ..Outlook::default() };
