@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::MetadataExt;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tracing::callsite::Identifier;
@@ -19,7 +19,7 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::log_queue::LogQueue;
 use super::network::without_source_places;
-use super::threads::spawn;
+use super::threads::{locked, spawn};
 
 const WINDOW: Duration = Duration::from_secs(10);
 const LINES_PER_WINDOW: u64 = 10;
@@ -140,7 +140,7 @@ where
 {
     fn format_event(&self, context: &FmtContext<'_, S, N>, mut line: Writer<'_>, event: &Event<'_>) -> fmt::Result {
         let (metadata, now) = (event.metadata(), Instant::now());
-        let mut allowances = self.allowances.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut allowances = locked(&self.allowances);
         let allowance = allowances.entry(metadata.callsite()).or_insert(Allowance { since: now, seen: 0 });
         let Some(held_back) = allowance.spend(now) else { return Ok(()) };
         drop(allowances);

@@ -3,7 +3,9 @@
 //! A lock-free queue would not do: it spins while another thread is halfway through, and under
 //! SCHED_FIFO the spinning can be what keeps that thread from finishing.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
+
+use super::threads::locked;
 
 pub struct Mailbox<T>(Mutex<Option<T>>);
 
@@ -14,7 +16,7 @@ impl<T> Mailbox<T> {
 
     /// For the other threads, which wake the control thread afterwards. Returns what was there.
     pub fn replace(&self, value: Option<T>) -> Option<T> {
-        std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), value)
+        std::mem::replace(&mut locked(&self.0), value)
     }
 
     /// For the other threads too.
@@ -22,7 +24,7 @@ impl<T> Mailbox<T> {
     where
         T: Clone,
     {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        locked(&self.0).clone()
     }
 
     /// For the control thread, above all. Does nothing if another thread is at the mailbox.

@@ -1,7 +1,6 @@
 //! Troubles that last. Each is logged when it begins, and listed in the status for as long as it goes on.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -12,6 +11,7 @@ use super::counters::Counters;
 use super::exchange::Exchange;
 use super::machine::Lapse;
 use super::network::lookout::Findings;
+use super::threads::locked;
 use super::vehicle::FIRST_LISTENER;
 use super::wiring::Wiring;
 
@@ -115,9 +115,7 @@ impl Warnings {
         ];
         found.extend(others.into_iter().flatten().map(|text| (text.clone(), text)));
         found.extend(self.of_frames(exchange).map(|text| ("frames".into(), text)));
-        found.extend(
-            self.network.lock().unwrap_or_else(PoisonError::into_inner).iter().map(|text| (text.clone(), text.clone())),
-        );
+        found.extend(locked(&self.network).iter().map(|text| (text.clone(), text.clone())));
         for (_, text) in found.iter().filter(|(name, _)| !self.current.contains_key(*name)) {
             tracing::warn!("{text}");
         }
@@ -205,10 +203,7 @@ impl Warnings {
     }
 
     fn of_frames(&self, exchange: &Exchange) -> Option<String> {
-        let frames = exchange
-            .frames
-            .iter()
-            .map(|frame| frame.lock().unwrap_or_else(PoisonError::into_inner).escape_ascii().to_string());
+        let frames = exchange.frames.iter().map(|frame| locked(frame).escape_ascii().to_string());
         let mut named = self.keys.iter().zip(frames).filter(|(_, frame)| !frame.is_empty());
         let (first_key, first) = named.next()?;
         let (key, frame) = named.find(|(_, frame)| *frame != first)?;

@@ -4,7 +4,7 @@
 //! a good one nor cost the control thread anything.
 
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::Thread;
 use std::time::Instant;
 
@@ -17,6 +17,7 @@ use crate::daemon::machine::STATE;
 use crate::daemon::machine::forecasts::Timeline;
 use crate::daemon::machine::freshness::Freshness;
 use crate::daemon::payload::{Defect, Rejection, read_flag, read_frame, read_state_frames};
+use crate::daemon::threads::locked;
 use crate::daemon::vehicle::StateFrames;
 use crate::daemon::wiring::Inlet;
 
@@ -51,7 +52,7 @@ pub fn set_switch(is_enabled: bool, exchange: &Exchange, control_thread: &Thread
 
 impl Receiver {
     pub fn pulse(&self) {
-        self.freshness.lock().unwrap_or_else(PoisonError::into_inner).pulse(Instant::now());
+        locked(&self.freshness).pulse(Instant::now());
     }
 
     fn check_frame(&self, payload: &[u8]) -> Result<(), Rejection> {
@@ -63,7 +64,7 @@ impl Receiver {
                 Defect::WrongFrame.because(format!("its frame is `{}`, not `{expected}`", shown.escape_ascii()))
             );
         }
-        shown.clone_into(&mut self.exchange.frames[self.feed].lock().unwrap_or_else(PoisonError::into_inner));
+        shown.clone_into(&mut locked(&self.exchange.frames[self.feed]));
         Ok(())
     }
 
@@ -95,10 +96,10 @@ impl Receiver {
         }
         self.inlet.look_ahead(&mut values);
         // Held until the reading is in place, so that readings arrive in the order that was checked.
-        let mut freshness = self.freshness.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut freshness = locked(&self.freshness);
         let mut reading = freshness.admit(header, values, arrival, wall_clock_ns())?;
         if let Some(timeline) = &self.timeline {
-            let mut timeline = timeline.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut timeline = locked(timeline);
             reading.forecasts = timeline.join(header.stamp_ns, arrival, forecasts);
         }
         let stamp = header.stamp_ns.or_else(|| (!self.has_simulated_time).then(wall_clock_ns));

@@ -3,7 +3,7 @@
 //! ROS 2 keeps a transient-local message in a cache of zenoh's, which the daemon asks for as long as it runs.
 
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::Duration;
 
@@ -19,7 +19,7 @@ use crate::daemon::config::Convention;
 use crate::daemon::exchange::Exchange;
 use crate::daemon::payload::read_flag;
 use crate::daemon::ros_graph::Topic;
-use crate::daemon::threads::spawn;
+use crate::daemon::threads::{locked, spawn};
 use crate::daemon::wiring::Address;
 
 const ROUND: Duration = Duration::from_millis(250);
@@ -98,7 +98,7 @@ impl Latched {
     }
 
     fn heard(&self) -> MutexGuard<'_, Heard> {
-        self.heard.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.heard)
     }
 
     fn take(&self, heard: &mut Heard, sample: &Sample) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -18,7 +18,7 @@ use super::{ask_for_json, commanders_key, failed};
 use crate::daemon::config::{Convention, SessionRole};
 use crate::daemon::exchange::Exchange;
 use crate::daemon::ros_graph::{Topic, bridge_reader};
-use crate::daemon::threads::spawn;
+use crate::daemon::threads::{locked, spawn};
 use crate::daemon::wiring::Wiring;
 
 const ROUND: Duration = Duration::from_secs(1);
@@ -82,7 +82,7 @@ impl Lookout {
                 }
                 let found =
                     [self.of_qos(switch.as_deref()), self.of_links(), self.of_rivals(), self.of_types()].concat();
-                *shared.lock().unwrap_or_else(PoisonError::into_inner) = found;
+                *locked(&shared) = found;
                 self.warn_of_open_neighbours();
             }
         })?;
@@ -185,7 +185,7 @@ impl Lookout {
 }
 
 fn listed(tokens: &Tokens) -> BTreeSet<String> {
-    tokens.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    locked(tokens).clone()
 }
 
 /// The live tokens that match `key`, from now on.
@@ -193,7 +193,7 @@ async fn follow(session: &Session, key: String) -> Result<Tokens> {
     let tokens = Tokens::default();
     let shared = tokens.clone();
     let subscriber = session.liveliness().declare_subscriber(key).history(true).callback(move |sample| {
-        let mut tokens = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tokens = locked(&shared);
         match sample.kind() {
             SampleKind::Put if tokens.len() < MAX_TOKENS => _ = tokens.insert(sample.key_expr().to_string()),
             SampleKind::Put => {}

@@ -11,7 +11,7 @@ mod segments;
 mod step;
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -26,7 +26,7 @@ use surefoot_proof::error::Result;
 use super::config::{Config, Recording};
 use super::counters::Counter;
 use super::report::RecordingReport;
-use super::threads::spawn;
+use super::threads::{locked, spawn};
 use super::wiring::Wiring;
 
 const TUNING_KEY: &str = "tuning";
@@ -59,8 +59,8 @@ impl Recorder {
     }
 
     pub fn report(&self) -> RecordingReport {
-        let (written, lost) = *self.progress.written_and_lost.lock().unwrap_or_else(PoisonError::into_inner);
-        let error = self.progress.error.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let (written, lost) = *locked(&self.progress.written_and_lost);
+        let error = locked(&self.progress.error).clone();
         RecordingReport { written, lost: lost + self.overflows.get(), error }
     }
 
@@ -101,7 +101,7 @@ impl FileWriter {
             messages.for_each(drop);
             taken += waiting as u64;
             let written = self.segments.written();
-            *self.progress.written_and_lost.lock().unwrap_or_else(PoisonError::into_inner) = (written, taken - written);
+            *locked(&self.progress.written_and_lost) = (written, taken - written);
             if finishing {
                 return;
             }
@@ -112,7 +112,7 @@ impl FileWriter {
 
 impl Progress {
     fn note(&self, error: Option<String>) {
-        let before = std::mem::replace(&mut *self.error.lock().unwrap_or_else(PoisonError::into_inner), error.clone());
+        let before = std::mem::replace(&mut *locked(&self.error), error.clone());
         match (before, error) {
             (None, Some(error)) => tracing::warn!("recording is paused, and control goes on: {error}"),
             (Some(_), None) => tracing::info!("recording again"),

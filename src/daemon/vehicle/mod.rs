@@ -17,7 +17,7 @@ mod surroundings;
 mod tests;
 mod trail;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
 use crossbeam::channel::{self, Receiver, Sender};
@@ -32,6 +32,7 @@ use super::counters::Counters;
 use super::machine::{Outlook, Reading, STATE};
 use super::mailbox::Mailbox;
 use super::payload::Rejection;
+use super::threads::locked;
 use super::wiring::Subject;
 
 /// A vehicle's state is its only feed, and its listeners are counted after that.
@@ -74,7 +75,7 @@ impl Scene {
     }
 
     pub fn surroundings(&self) -> MutexGuard<'_, Surroundings> {
-        self.surroundings.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.surroundings)
     }
 
     pub fn hear(&self, subject: Subject, news: Result<News, Rejection>, arrival: Instant, counters: &Counters) {
