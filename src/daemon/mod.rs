@@ -84,10 +84,10 @@ pub fn run(path: &Path) -> Result<()> {
         let waits = setup.settings.role() == config::SessionRole::Client;
         // A client waits for its router here, for as long as that takes.
         let service = tokio::select! {
-                    service = Service::start(setup) => service?,
-        () = systemd::ask_for_time("waiting for the router"), if waits => return Ok(()),
-                    () = requests.stop.notified() => return Ok(()),
-                };
+            service = Service::start(setup) => service?,
+            () = systemd::ask_for_time("waiting for the router"), if waits => return Ok(()),
+            () = requests.stop.notified() => return Ok(()),
+        };
         service.announce_ready();
         service.serve(path.into(), &requests).await
     })?;

@@ -6,20 +6,19 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use crate::daemon::idle::Polled;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use surefoot_control::{Deadline, Options, Order, Status};
 use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::{Predictor, Verified};
-
 use surefoot_report::explain::{self, Explainer, Explanation};
 
 use self::vehicle::Retrace;
 use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
+use crate::daemon::idle::Polled;
 use crate::daemon::policy::{Policy, Tuning, last_resorts};
 use crate::daemon::recording::{self, Condition, Item, Recalled, Step, in_order};
 

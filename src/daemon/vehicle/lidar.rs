@@ -25,7 +25,7 @@ pub struct Lidar {
     prepared: Option<Prepared>,
 }
 
-/// A scan, after what it was made of.
+/// What a scan was made of, and the scan.
 type Seen = (Arc<Sighting>, Arc<Scan>);
 
 /// For one correction of the odometry, and one map.

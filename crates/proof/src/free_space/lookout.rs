@@ -217,7 +217,7 @@ impl Lookout {
         self.kept = start.map(|start| start.after(command, self.time_step, &self.vehicle));
     }
 
-    /// The estimate on the map from which it has.
+    /// The estimate on the map from which a command and the braking after it have room, if there is one.
     fn start_with_room(&mut self, command: Command, spare: f64) -> Option<Estimate> {
         self.allows(command).then_some(())?;
         let (measured, previous) = (self.present()?, self.recent.first()?.1);
