@@ -84,12 +84,13 @@ class Product:
         times, statuses, costs, _gaps = zip(*rows, strict=True)
         return Timings(np.array(times, dtype=float) / 1e3, np.array(costs, dtype=float), list(statuses))
 
-    def instructions(self, tree: Path, runs: list[Array], *flags: object) -> float:
-        """The mean number of instructions in a step."""
-        counts = WORK / "callgrind.out"
-        tool = ["--tool=callgrind", "--toggle-collect=*measured_step*", f"--callgrind-out-file={counts}"]
-        output("valgrind", *tool, self.step, tree, write_runs(runs), *flags)
-        return int(re.findall(r"^(?:totals|summary): (\d+)", counts.read_text(), re.MULTILINE)[0]) / sum(map(len, runs))
+    def instructions(self, tree: Path, runs: list[Array], *flags: object) -> Array:
+        """Of each step."""
+        counts, step = WORK / "callgrind.out", "step::measured_step"
+        tool = ["--tool=callgrind", f"--toggle-collect={step}", f"--dump-after={step}", "--combine-dumps=yes"]
+        output("valgrind", *tool, f"--callgrind-out-file={counts}", self.step, tree, write_runs(runs), *flags)
+        found = re.findall(r"^totals: (\d+)", counts.read_text(), re.MULTILINE)
+        return np.array(found[: sum(map(len, runs))], dtype=float)
 
     def load(self, tree: Path) -> tuple[float, float]:
         """The median of five loads, since one is often off by a factor of two."""

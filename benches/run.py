@@ -19,7 +19,7 @@ import scaling
 import smooth
 import states
 from product import ROOT, WORK, Product, output, write_runs
-from race import Course, Race
+from race import Course, Race, first_states
 from tables import figure, table
 
 # The cap lets `cart_pole` keep its whole tree and its advice.
@@ -139,13 +139,18 @@ class Bench:
         table("Worst overrun in µs", "plant,with no time,100 µs,1 ms,100 µs of idle work", map(row, courses))
 
     def instructions(self) -> None:
-        rows = []
-        for course in map(self.small, self.problems):
-            ways: list[list[object]] = [[], ["--alone"], ["--alone", "--deadline-us", 0]]
-            rows.append(
-                [course.name, *(figure(self.product.instructions(course.tree, course.runs[:10], *way)) for way in ways)]
-            )
-        table("Instructions", "problem,loop,alone,witness", rows)
+        def row(course: Course) -> list[str]:
+            """Unrelated states, many with no plan, make a late step try all that it has."""
+            report, runs = self.product.inspect(course.tree), first_states(course.runs, 300)
+            anywhere = np.random.default_rng(0).uniform(*states.box(report["parameters"]), (300, runs[0].shape[1]))
+            usual = self.product.instructions(course.tree, runs, "--work", 30)
+            late = self.product.instructions(course.tree, [*runs, anywhere], "--work", 0)
+            bound = report["late_step_instructions"]
+            return [course.name, figure(float(np.median(usual))), figure(late.max()), figure(bound) if bound else ""]
+
+        courses = [*map(self.small, self.problems)]
+        courses += [self.plant(model, loops.DEADLINES_US[model.stem], 0)[0] for model in self.plants]
+        table("Instructions", "problem,median step,worst with no time,its bound", map(row, courses))
 
     def round_trip(self) -> None:
         def row(spin_us: int) -> list[str]:

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use surefoot_model::names::{Names, listed};
 use surefoot_proof::error::Result;
 use surefoot_proof::{Error, Predictor};
-use surefoot_report::findings;
+use surefoot_report::{findings, late_step};
 
 /// Show what a predictor holds
 #[derive(clap::Args)]
@@ -40,6 +40,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     say!("{}", findings::lines(&verified))?;
     say!("model        {} variables ({integers} integer), {} rows", problem.variables.len(), problem.rows.len())?;
+    if let Some(most) = late_step::most_instructions(contents) {
+        say!("late step    at most {most} instructions, if the solvers get no time")?;
+    }
     let names = Names::new(problem.names(&problem.parameters));
     let bounds = |position: usize| problem.user_bounds(problem.parameters[position]);
     let positions: Vec<usize> = (0..problem.parameters.len()).collect();

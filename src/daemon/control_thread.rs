@@ -152,7 +152,7 @@ impl ControlThread {
         }
         command.timing.into_iter().for_each(|timing| counters.count_timing(timing, command.lapse));
         if let Some(recording) = &mut self.recording {
-            let cut_short = latency.is_some_and(|latency| latency >= pilot.solver_time());
+            let cut_short = latency.is_some_and(|latency| latency >= self.machine.solver_time);
             let outlook = self.machine.outlook();
             recording.record(&Sent { command: &command, policy: &pilot.policy, outlook, latency, cut_short });
         }
@@ -215,11 +215,7 @@ impl ControlThread {
         let (exchange, began) = (&*self.exchange, Instant::now());
         // With a period, a state waits for its tick anyway.
         let has_ticks = self.machine.pilot().rules.period.is_some();
-        let is_called_away = || {
-            exchange.readings.iter().skip(has_ticks.into()).any(is_new)
-                || exchange.stop.load(Ordering::Relaxed)
-                || !exchange.enabled.load(Ordering::Relaxed)
-        };
+        let is_called_away = || exchange.readings.iter().skip(has_ticks.into()).any(is_new) || has_orders(exchange);
         if began >= end || is_called_away() {
             return None;
         }
@@ -229,7 +225,7 @@ impl ControlThread {
     }
 
     fn wait(&mut self, spin_until: Instant, due: Instant) {
-        while Instant::now() < spin_until.min(due) {
+        while Instant::now() < spin_until.min(due) && !has_orders(&self.exchange) {
             if self.exchange.readings.iter().any(is_new) {
                 return;
             }
@@ -239,6 +235,13 @@ impl ControlThread {
         }
         thread::park_timeout(due.saturating_duration_since(Instant::now()));
     }
+}
+
+/// Whether the daemon is to stop, to stand by or to reload. Whoever says so also unparks the thread.
+fn has_orders(exchange: &Exchange) -> bool {
+    exchange.stop.load(Ordering::Relaxed)
+        || !exchange.enabled.load(Ordering::Relaxed)
+        || exchange.next_pilot.visit(|next| next.is_some()) == Some(true)
 }
 
 fn is_new(newest: &Mailbox<Delivery>) -> bool {

@@ -47,8 +47,8 @@ pub struct Options {
     pub improve: Improve,
     /// A search ends once no plan can be cheaper than its own by more than this share of the cost. The default is 0.
     pub gap: f64,
-    /// What to switch off: the names of [sources](crate::Source), `doubted-modes` and `usual-rows`. Without `witness`
-    /// no leaf counts as proved, and without `shift` no loop does.
+    /// What to switch off: the names of [sources](crate::Source), `doubted-modes`, `usual-rows` and `totals`.
+    /// Without `witness` no leaf counts as proved, and without `shift` no loop does.
     pub without: Vec<String>,
     /// Holds witnesses to the usual 1e-6 even where the proof is looser.
     pub strict_witness: bool,

@@ -96,8 +96,8 @@ fn late_step(runtime: &mut Runtime, state: &[f64]) -> Duration {
 
 /// The most by which a run's second step could end late, if its deadline is at least `least_step`.
 fn overrun(runtime: &mut Runtime, state: &[f64], least_step: Duration) -> Duration {
-    let (mut pieces, mut ending) = (Vec::<Duration>::new(), Duration::MAX);
-    for pass in 0..PASSES {
+    let (mut pieces, mut ending) = (Vec::<Vec<Duration>>::new(), Duration::MAX);
+    for _ in 0..PASSES {
         runtime.reset();
         runtime.step(state, Deadline::Passed);
         let began = Instant::now();
@@ -106,11 +106,17 @@ fn overrun(runtime: &mut Runtime, state: &[f64], least_step: Duration) -> Durati
         let (ended, readings) = (Instant::now(), clock.readings.into_inner());
         let at_risk = |from: Instant, to: Instant| to.saturating_duration_since(from.max(began + least_step));
         // Each pass does the same work between two readings, for as far as it gets.
-        let own = readings.windows(2).map(|pair| at_risk(pair[0], pair[1]));
-        pieces = if pass == 0 { own.collect() } else { own.zip(pieces).map(|(own, other)| own.min(other)).collect() };
+        for (place, piece) in readings.windows(2).map(|pair| at_risk(pair[0], pair[1])).enumerate() {
+            match pieces.get_mut(place) {
+                Some(times) => times.push(piece),
+                None => pieces.push(vec![piece]),
+            }
+        }
         ending = ending.min(at_risk(readings.last().copied().unwrap_or(began), ended));
     }
-    pieces.into_iter().max().unwrap_or_default() + ending
+    // A piece that only one pass has reached may be a stall.
+    let confirmed = pieces.into_iter().filter(|times| times.len() > 1).filter_map(|times| times.into_iter().min());
+    confirmed.max().unwrap_or_default() + ending
 }
 
 #[cfg(test)]

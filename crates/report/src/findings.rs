@@ -105,6 +105,7 @@ pub fn report(verified: &Verified) -> Value {
         ("variables", json!(problem.variables.len())),
         ("integers", json!(problem.integers().len())),
         ("rows", json!(problem.rows.len())),
+        ("late_step_instructions", json!(crate::late_step::most_instructions(predictor.contents()))),
         ("method", json!(origin.method)),
         ("seed", json!(origin.seed)),
         ("gap", json!(origin.gap)),

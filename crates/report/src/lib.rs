@@ -8,6 +8,7 @@
 pub mod coverage;
 mod extent;
 pub mod first_plan;
+pub mod late_step;
 
 pub mod promise;
 pub mod requirement;

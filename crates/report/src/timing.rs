@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use surefoot_control::{Commander, LastResorts, Loop, Navigator, Options, Pose, Readings, SafeValue};
+use surefoot_control::{Commander, LastResorts, Loop, Navigator, Options, Pose, Readings, SafeValue, Unstoppable};
 use surefoot_model::Model;
 use surefoot_model::simulated::SimulatedPlant;
 use surefoot_proof::Verified;
@@ -27,6 +27,7 @@ const BEAMS: usize = 720;
 /// Runs of the model, with the best plans that were found for their states.
 pub struct Trial {
     commander: Commander,
+    unstoppable: Unstoppable,
     navigator: Option<Navigator>,
     samples: Vec<Sample>,
     /// For each of those plans.
@@ -63,11 +64,12 @@ impl Trial {
         let model = Model::or_problem_of(verified.predictor().contents());
         let safe = model.problem.actions.iter().map(|&index| SafeValue::Number(model.problem.resting(index))).collect();
         let resorts = LastResorts { hold_steps: 0, step: None, plays_out: false, safe };
-        let commander =
-            Loop::from_verified(verified, options)?.with_last_resorts(model.plant.as_ref(), &model.successors, resorts);
+        let control = Loop::from_verified(verified, options)?;
+        let unstoppable = control.unstoppable();
+        let commander = control.with_last_resorts(model.plant.as_ref(), &model.successors, resorts);
         let allowed = (time / 3 / LEAST_STEPS).min(step.unwrap_or(Duration::MAX));
         let navigator = Navigator::new(verified.predictor()).ok();
-        let mut trial = Self { commander, navigator, samples: Vec::new(), allowed, was_cut_short: false };
+        let mut trial = Self { commander, unstoppable, navigator, samples: Vec::new(), allowed, was_cut_short: false };
         trial.sample(&model, Instant::now() + time / 3);
         Ok(trial)
     }
@@ -118,7 +120,7 @@ impl Trial {
         (order.cost.map(|cost| (sign * cost, order.action.to_vec())), time)
     }
 
-    /// Gives the solvers this time at each state, for as long as `before_step` says to go on.
+    /// Gives the step this time at each state, for as long as `before_step` says to go on.
     pub fn pass(&mut self, allowed: Duration, mut before_step: impl FnMut(&Pass) -> bool) -> Pass {
         let mut pass = Pass { times: Vec::new(), without_plan: 0, near_best: 0 };
         let sizes = self.samples.iter().map(|sample| sample.cost.abs()).filter(|size| size.is_finite());
@@ -130,7 +132,7 @@ impl Trial {
             if !before_step(&pass) {
                 break;
             }
-            let (answer, time) = self.answer(&state, is_first, allowed);
+            let (answer, time) = self.answer(&state, is_first, self.unstoppable.solver_time(allowed));
             pass.times.push(time);
             pass.without_plan += usize::from(answer.is_none());
             let is_near = |(cost, _): (f64, _)| best.is_nan() || cost <= best + NEAR * best.abs().max(floor) + 1e-9;

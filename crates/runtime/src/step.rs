@@ -95,7 +95,9 @@ impl Runtime {
         self.plan(&next, &mut deadline);
         let Self { locator, foresight, sources, work, .. } = self;
         let was_idle = |&source: &Source| sources.counts[source as usize] == counts[source as usize];
-        self.is_prepared_by_law = Source::ALL.iter().filter(|&&source| source != Source::Law).all(was_idle);
+        self.is_prepared_by_law = !matches!(deadline, Deadline::Passed)
+            && work.last_plan.as_ref().is_some_and(|last| last.is_known)
+            && Source::ALL.iter().filter(|&&source| source != Source::Law).all(was_idle);
         (sources.counts, work.is_preparing) = (counts, false);
         if let Some(foresight) = foresight {
             foresight.take_back(next);

@@ -239,6 +239,11 @@ impl Propagator {
         &self.rows[row].integers
     }
 
+    /// For a new search, which reads the clock at the same places whatever went before.
+    pub fn restart_clock(&mut self) {
+        (self.is_late, self.visits) = (false, 0);
+    }
+
     pub fn wake_all(&mut self) {
         self.queue.clear();
         self.queue.extend(0..self.rows.len());

@@ -104,6 +104,8 @@ pub struct Machine {
     /// The last command, without what it borrows.
     verdict: Command<'static>,
     started: Option<Instant>,
+    /// What the solvers had at the last state.
+    pub solver_time: Duration,
     action: Vec<f64>,
     clipped: Vec<usize>,
 }
@@ -129,6 +131,7 @@ impl Machine {
             is_unchecked: false,
             verdict: Command::unplanned(Status::Safe, &[]),
             started: None,
+            solver_time: Duration::ZERO,
             action: rules.safe_action.clone(),
             clipped: Vec::with_capacity(surefoot_proof::problem::validate::MAX_PARAMETERS),
             pilot,

@@ -1,6 +1,6 @@
 //! All of the machine that depends on the predictor, and that a reload replaces.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use surefoot_control::{Commander, Knowledge};
 use surefoot_model::Model;
@@ -42,10 +42,6 @@ struct Origin {
 }
 
 impl Pilot {
-    pub fn solver_time(&self) -> Duration {
-        self.policy.unstoppable.solver_time(self.rules.step_time())
-    }
-
     pub fn new(policy: Policy, model: &Model, rules: Rules) -> Self {
         let (plant, count) = (model.plant.as_ref(), model.problem.parameters.len());
         let mut suppliers = vec![None; count + 1];

@@ -129,8 +129,12 @@ impl Scope {
                 [Formula { shape: Shape::Name(input), .. }, Formula { shape: Shape::Number(steps), .. }],
                 _,
             ) if *steps >= 1.0 && steps.fract() == 0.0 => {
-                let name = format!("previous({input}, {steps})");
-                self.named(&if self.has(&name) { name } else { format!("previous({input})") }, whole)
+                let (name, last) = (format!("previous({input}, {steps})"), format!("previous({input})"));
+                match self.has(&name) {
+                    true => self.named(&name, whole),
+                    false if *steps == 1.0 || !self.has(&last) => self.named(&last, whole),
+                    false => Err(whole.fault(format!("{} goes back one step only, since it is not among the `[inputs]`", quoted(input)))),
+                }
             }
             ("previous" | "next", ..) => Err(whole.fault(
                 "`previous` takes one input's name and perhaps a whole number of steps, and `next` one state's",

@@ -108,7 +108,7 @@ impl Search {
         for (&index, &value) in self.parameters.iter().zip(&lifted[1..]) {
             self.node.set(index, (value, value));
         }
-        self.propagator.is_late = false;
+        self.propagator.restart_clock();
         // With no integers to narrow, the stage-wise solver finds out as soon that there is no plan.
         if !self.integers.is_empty() || self.relaxation.dense().is_some() {
             self.propagator.wake_all();

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use rayon::prelude::*;
-use surefoot_model::names::with_and;
+use surefoot_model::names::{label_and_step, with_and};
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::problem::{Problem, Row};
 use surefoot_report::first_plan;
@@ -81,7 +81,7 @@ fn suspects(problem: &Problem) -> BTreeMap<String, Suspect> {
     let mut suspects = BTreeMap::<String, Suspect>::new();
     // Without its dynamics any problem is feasible, which tells the user nothing.
     let is_dynamics = |row: &Row| {
-        row.name.starts_with("dynamics")
+        label_and_step(row).0 == "dynamics"
             || (row.lower == row.upper && row.body.terms.len() > 1 && !row.name.ends_with(']'))
     };
     for (index, row) in problem.rows.iter().enumerate().filter(|(_, row)| !is_dynamics(row)) {

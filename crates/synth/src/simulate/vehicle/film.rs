@@ -37,9 +37,8 @@ impl Film {
             return;
         };
         let first = moment.decision.map_or(Vehicle::REST, |decision| [decision.action[0], decision.action[1]]);
-        let commands = std::iter::successors(Some(first), |&command| Some(vehicle.braked(command)));
         let mut poses = vec![pose_of(moment.situation)];
-        for command in commands.take_while(|&command| command != Vehicle::REST) {
+        for command in vehicle.braking_from(first).take_while(|&command| command != Vehicle::REST) {
             poses.push(poses[poses.len() - 1].after(command, plant.time_step));
         }
         let outlines = poses
