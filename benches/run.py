@@ -146,6 +146,7 @@ class Bench:
             usual = self.product.instructions(course.tree, runs, "--work", 30)
             late = self.product.instructions(course.tree, [*runs, anywhere], "--work", 0)
             bound = report["late_step_instructions"]
+            assert bound is None or late.max() <= bound, f"{course.name} took {late.max()} instructions, over {bound}"
             return [course.name, figure(float(np.median(usual))), figure(late.max()), figure(bound) if bound else ""]
 
         courses = [*map(self.small, self.problems)]

@@ -1,45 +1,22 @@
 //! The control step allocates nothing, whichever way it answers.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use rand::{Rng, SeedableRng};
 use surefoot::{Backend, Controller, Options, Predictor, Status};
 
-thread_local! {
-    static CALLS: Cell<usize> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes unchanged to the system's allocator, and the counter needs no allocation.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        CALLS.set(CALLS.get() + 1);
-        // SAFETY: the caller's guarantees are passed on.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        CALLS.set(CALLS.get() + 1);
-        // SAFETY: the caller's guarantees are passed on.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
+#[path = "../src/daemon/allocations.rs"]
+mod allocations;
 
 /// Steps through states in and a little around a box, and returns the statuses that came up.
 fn statuses_without_allocation(path: &std::path::Path, backend: Backend, ranges: &[(f64, f64)]) -> HashSet<Status> {
     let mut options = Options::default();
     options.backend = backend;
     options.sensor_tolerance = ranges.iter().map(|(least, most)| 0.01 * (most - least)).collect();
-    let before = CALLS.get();
+    let before = allocations::count();
     let mut controller = Controller::new(&Predictor::load(path).unwrap(), &options).unwrap();
-    assert!(CALLS.get() > before, "the counter counts");
+    assert!(allocations::count() > before, "the counter counts");
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
     let mut states: Vec<Vec<f64>> = (0..600)
         .map(|_| ranges.iter().map(|(least, most)| least + (most - least) * random.random_range(-0.02..1.02)).collect())
@@ -47,9 +24,9 @@ fn statuses_without_allocation(path: &std::path::Path, backend: Backend, ranges:
     states.extend([Vec::new(), vec![f64::NAN; ranges.len()], vec![f64::MAX; ranges.len()]]);
     let mut statuses = HashSet::new();
     for (state, limit) in states.iter().zip([None, Some(0), Some(3)].into_iter().cycle()) {
-        let before = CALLS.get();
+        let before = allocations::count();
         let status = controller.step(state, limit.map(|micros| Instant::now() + Duration::from_micros(micros))).status;
-        assert_eq!(CALLS.get(), before, "{path:?} allocated for {status} at {state:?}");
+        assert_eq!(allocations::count(), before, "{path:?} allocated for {status} at {state:?}");
         statuses.insert(status);
     }
     statuses
@@ -104,12 +81,12 @@ fn estimating_and_filling_in_allocate_nothing() {
     let contents =
         surefoot_synth::synthesis::promise::best(&surefoot::Model::parse(&text).unwrap(), &Default::default()).0;
     let mut control = surefoot::Loop::new(&Predictor::new(contents).unwrap(), &Options::default()).unwrap();
-    let before = CALLS.get();
+    let before = allocations::count();
     let statuses = [1.0, 1.0, f64::NAN, 1.0, 1e9, 1.0].map(|x| {
         control.prepare(None);
         control.step(&[x, 1.0], None).status == Status::Safe
     });
-    assert_eq!((CALLS.get(), statuses), (before, [false, false, true, false, true, false]));
+    assert_eq!((allocations::count(), statuses), (before, [false, false, true, false, true, false]));
 }
 
 #[test]
@@ -137,10 +114,10 @@ fn a_vehicle_allocates_nothing() {
             .unwrap();
         navigator.want((step > 30).then_some([2.0, 1.0]));
         let state = [pose.x, pose.y, pose.heading, 8.0, 5.0];
-        let (mut briefing, before) = (navigator.briefing(&state), CALLS.get());
+        let (mut briefing, before) = (navigator.briefing(&state), allocations::count());
         control.brief(&mut briefing);
         command.copy_from_slice(control.step(&state, (step % 5 == 4).then(Instant::now)).plan.unwrap().action);
-        assert_eq!(CALLS.get(), before, "step {step}");
+        assert_eq!(allocations::count(), before, "step {step}");
         pose = pose.after(command, 0.1);
     }
     assert!(pose.x > 3.0, "{pose:?}");
@@ -200,13 +177,13 @@ fn a_loop_and_its_last_resorts_allocate_nothing() {
         let mut commander =
             Loop::new(&predictor, &options).unwrap().with_last_resorts(plant.as_ref(), &successors, resorts);
         for (count, state) in (0..).zip(&states) {
-            let before = CALLS.get();
+            let before = allocations::count();
             let deadline = if count % 4 == 1 { Deadline::On(&start) } else { Deadline::Never };
             let status = commander.command(state, start + count * step, deadline).status;
             if count % 5 == 2 {
                 commander.without_state(start + (count + 1) * step, |_| Knowledge::Reckoned);
             }
-            assert_eq!(CALLS.get(), before, "{name} allocated for {status} at step {count}");
+            assert_eq!(allocations::count(), before, "{name} allocated for {status} at step {count}");
             statuses.insert(status);
         }
     }

@@ -1,4 +1,4 @@
-//! Counts each thread's allocations, for the tests of what the control thread does.
+//! Counts each thread's allocations, for the tests of the control step and its thread.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;

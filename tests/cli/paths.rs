@@ -79,6 +79,7 @@ fn a_drive_that_cannot_be_steered_is_refused() {
         ("max_turn = 2.0", "max_wheel_speed = 1", "needs the key `track`"),
         ("look_ahead = 0.25", "look_ahead = 0", "above zero"),
         ("max_turn = 2.0", "max_turn = 2\nposition = ['x', 'z']", "unknown variable `z`"),
+        ("[cost]", "[constraints]\ngentle = 'vx - previous(vx, 3) <= 0.2'\n[cost]", "goes back one step only"),
     ] {
         bench.write("model.toml", &model.replace(from, to));
         let (code, message) = bench.failure("resynth model.toml -o p.tree");

@@ -4,7 +4,7 @@
 use surefoot_proof::plant::{Logic, Plant, Requirement, Role};
 use surefoot_proof::problem::{Problem, Variable, algebra};
 
-use crate::builder::{Builder, Source, negated};
+use crate::builder::{Builder, Source};
 use crate::feedback::width;
 
 /// Logic needs finite bounds, so there they are wider by only so many times the range.
@@ -56,7 +56,7 @@ fn dynamics(plant: &Plant) -> Logic {
     // Where binaries choose the regime, no new one is needed.
     let by_switches = |regime: usize| {
         let unless = |part: &Logic| match *part {
-            Logic::Literal(switch) => Some(Logic::Literal(negated(switch))),
+            Logic::Literal(switch) => Some(Logic::Literal(switch.negated())),
             _ => None,
         };
         let mut parts: Vec<Logic> =

@@ -22,7 +22,8 @@ pub fn most_instructions(contents: &Contents) -> Option<usize> {
         Some(Witness::Vertices(vertices)) => {
             let (walls, vertices, unknowns) = (2 * width + cuts, vertices.len(), problem.variables.len());
             // Blended greedily, and then by least squares.
-            (4 * width + 8) * ((vertices + 1) * walls * width + unknowns) + 12 * width * width * (vertices + width * width)
+            (4 * width + 8) * ((vertices + 1) * walls * width + unknowns)
+                + 12 * width * width * (vertices + width * width)
         }
         Some(Witness::Affine { rule, .. }) => rule.len() * width,
         None => 0,

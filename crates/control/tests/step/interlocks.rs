@@ -100,3 +100,23 @@ fn interlocks_are_stored_and_compared() {
     let difference = Model::parse(&text.replace("interlock = true", "interlock = false")).unwrap().compare(&stored);
     assert_eq!(difference.unwrap_err().part, "the interlocks");
 }
+
+#[test]
+fn a_minimum_time_runs_out_under_the_last_action_where_the_safe_values_of_the_others_would_do_harm() {
+    // The pump must run for three steps, and overfills the tank unless the drain stays open.
+    let tank = contents(
+        "horizon = 3\ntime_step = 1\n[states]\nlevel = { min = 0, max = 10 }
+        [inputs]\npump = { binary = true, min_on = 3 }\ndrain = { min = 0, max = 1 }
+        [dynamics.next]\nlevel = 'level + pump - drain'\n[cost]\nstage = '-pump'",
+    );
+    let resorts = LastResorts { hold_steps: 0, step: None, plays_out: false, safe: vec![SafeValue::Number(0.0); 2] };
+    let control = Loop::new(&Predictor::new(tank.clone()).unwrap(), &Options::default()).unwrap();
+    let mut commander = control.with_last_resorts(tank.plant.as_ref(), &[], resorts);
+    let mut action_at = |state: &[f64], deadline| {
+        let order = commander.command(state, Instant::now(), deadline);
+        (order.status, order.action.iter().map(|value| value.round()).collect::<Vec<_>>())
+    };
+    assert_eq!(action_at(&[10.0, 0.0, 0.0, 0.0], Deadline::Never), (Status::Searched, vec![1.0, 1.0]));
+    // No plan brings this level back within one step.
+    assert_eq!(action_at(&[10.5, 1.0, 0.0, 0.0], Deadline::Never), (Status::Held, vec![1.0, 1.0]));
+}

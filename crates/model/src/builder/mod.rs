@@ -148,7 +148,7 @@ impl Builder {
                 self.add_inequality(&algebra::scale(body, -1.0), switches, source)
             }
             Logic::Literal(literal) if switches.contains(literal) => Ok(()),
-            Logic::Literal(literal) => self.forbid(&[switches, &[negated(*literal)]].concat(), source),
+            Logic::Literal(literal) => self.forbid(&[switches, &[literal.negated()]].concat(), source),
             Logic::All(parts) => parts.iter().enumerate().try_for_each(|(position, part)| {
                 self.enforce_if(part, switches, &format!("{path}{position}_"), source)
             }),
@@ -167,7 +167,7 @@ impl Builder {
         let mut open = Vec::new();
         for (position, part) in parts.iter().enumerate() {
             match part {
-                Logic::Literal(literal) => switches.push(negated(*literal)),
+                Logic::Literal(literal) => switches.push(literal.negated()),
                 _ if self.settled(part) == Some(false) => {}
                 _ => open.push((format!("{path}{position}"), part)),
             }
@@ -176,11 +176,12 @@ impl Builder {
             [(path, only)] => return self.enforce_if(only, &switches, &format!("{path}_"), source),
             [(_, first), (_, second)] => {
                 let selector = deciding_literal(first, second).unwrap_or_else(|| self.choice(path, source));
-                vec![selector, negated(selector)]
+                vec![selector, selector.negated()]
             }
             _ => {
                 let selectors: Vec<Condition> = open.iter().map(|(path, _)| self.choice(path, source)).collect();
-                let none: Vec<Condition> = switches.drain(..).chain(selectors.iter().copied().map(negated)).collect();
+                let none: Vec<Condition> =
+                    switches.drain(..).chain(selectors.iter().copied().map(Condition::negated)).collect();
                 self.forbid(&none, source)?;
                 selectors
             }
@@ -262,10 +263,6 @@ pub fn row(name: String, body: &Polynomial, equality: bool) -> Row {
     Row { name, body: algebra::shift(body, upper), lower, upper, condition: None }
 }
 
-pub fn negated(literal: Condition) -> Condition {
-    Condition { value: !literal.value, ..literal }
-}
-
 /// The number of `literals` that are false.
 pub fn falsity(literals: &[Condition]) -> Polynomial {
     let terms = literals.iter().map(|literal| (literal.variable, if literal.value { -1.0 } else { 1.0 }));
@@ -275,7 +272,7 @@ pub fn falsity(literals: &[Condition]) -> Polynomial {
 /// A binary of the user's that is true in `first` and false in `second`, so that no new one is needed.
 fn deciding_literal(first: &Logic, second: &Logic) -> Option<Condition> {
     first.conjuncts().iter().find_map(|part| match part {
-        Logic::Literal(literal) if second.conjuncts().contains(&Logic::Literal(negated(*literal))) => Some(*literal),
+        Logic::Literal(literal) if second.conjuncts().contains(&Logic::Literal(literal.negated())) => Some(*literal),
         _ => None,
     })
 }

@@ -2,7 +2,7 @@
 
 use surefoot_proof::problem::{Condition, Polynomial, algebra};
 
-use super::{Builder, Source, falsity, negated};
+use super::{Builder, Source, falsity};
 use crate::fault::{Parsed, quoted};
 
 /// The most that rounding may move the threshold of a big-M row.
@@ -42,7 +42,7 @@ impl Builder {
         }
         let variable = self.add_helper("active", (0.0, 1.0), true, source);
         let active = Condition { variable, value: true };
-        self.forbid(&[switches, &[negated(active)]].concat(), source)?;
+        self.forbid(&[switches, &[active.negated()]].concat(), source)?;
         Ok(active)
     }
 }

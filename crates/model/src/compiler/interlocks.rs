@@ -251,7 +251,7 @@ impl<'a> Conflict<'a> {
         match logic {
             Logic::All(parts) => any(parts.iter().map(|part| self.negated(part))),
             Logic::Any(parts) => all(parts.iter().map(|part| self.negated(part))),
-            Logic::Literal(literal) => Logic::Literal(Condition { value: !literal.value, ..*literal }),
+            Logic::Literal(literal) => Logic::Literal(literal.negated()),
             comparison => any(sides(comparison).into_iter().map(above_zero)),
         }
     }

@@ -5,8 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use surefoot_proof::problem::validate::MAX_INTEGER;
 use surefoot_proof::problem::{Condition, Problem, Row, Term};
 
-use crate::builder::negated;
-
 /// A plan may break a row by about this much, so no integer that close to a derived bound is cut off.
 const WHOLE_TOLERANCE: f64 = 1e-6;
 /// A continuous variable's derived bound is moved out by this share, so that it never ties with its rows.
@@ -89,7 +87,7 @@ impl<'a> Propagation<'a> {
     fn run(mut self, choices: &[Vec<Condition>]) -> Vec<Range> {
         let indicators: BTreeSet<usize> = self.conditional.keys().map(|key| key.0).collect();
         let on = indicators.into_iter().map(|variable| Condition { variable, value: true });
-        let mut choices: Vec<_> = on.map(|on| vec![on, negated(on)]).chain(choices.iter().cloned()).collect();
+        let mut choices: Vec<_> = on.map(|on| vec![on, on.negated()]).chain(choices.iter().cloned()).collect();
         let mut rows = self.plain.clone();
         let open_sides = |ranges: &[Range]| ranges.iter().flat_map(|r| [r.0, r.1]).filter(|e| e.is_infinite()).count();
         let mut idle_rounds = 0;

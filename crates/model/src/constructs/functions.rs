@@ -5,7 +5,6 @@ use surefoot_proof::problem::{Polynomial, algebra};
 use super::leeway::Leeway;
 use super::output::{NOT_NEGATIVE, NOT_POSITIVE, Output, ZERO};
 use super::{Function, Norm};
-use crate::builder::negated;
 use crate::fault::Parsed;
 
 pub fn define(
@@ -44,7 +43,7 @@ pub fn define(
             let mut terms = vec![(result, -1.0)];
             for (number, operand) in (1..).zip(operands) {
                 let counts = output.binary(&format!("counts_{number}"))?;
-                output.row(Some(negated(counts)), operand.clone(), ZERO)?;
+                output.row(Some(counts.negated()), operand.clone(), ZERO)?;
                 terms.push((counts.variable, 1.0));
             }
             output.row(None, algebra::linear(terms, 0.0), ZERO)

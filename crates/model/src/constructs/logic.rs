@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use surefoot_proof::problem::{Condition, Polynomial, Row, Variable, algebra};
 
 use super::output::{FREE, NOT_NEGATIVE, Output, ZERO};
-use crate::builder::negated;
 use crate::fault::Parsed;
 
 /// The most decimal places in the coefficients of a row of integers that is negated.
@@ -26,7 +25,7 @@ pub fn semi(output: &mut Output, variable: usize) -> Parsed<()> {
     (widened.lower, widened.upper) = (lower.min(0.0), upper.max(0.0));
     let on = output.binary("on")?;
     output.confine(Some(on), variable, (lower, upper))?;
-    output.confine(Some(negated(on)), variable, ZERO)
+    output.confine(Some(on.negated()), variable, ZERO)
 }
 
 /// Each binary says whether the window of members that may differ from zero starts after one of them.
@@ -50,7 +49,7 @@ pub fn ordered_set(output: &mut Output, width: usize, mut members: Vec<(usize, f
     for (number, window) in (1..).zip(members.windows(width + 1)) {
         let after = output.binary(&format!("after_{number}"))?;
         output.confine(Some(after), window[0].0, ZERO)?;
-        output.confine(Some(negated(after)), window[width].0, ZERO)?;
+        output.confine(Some(after.negated()), window[width].0, ZERO)?;
         if let Some(previous) = previous.replace(after.variable) {
             output.row(None, algebra::linear([(previous, 1.0), (after.variable, -1.0)], 0.0), NOT_NEGATIVE)?;
         }
@@ -74,7 +73,7 @@ pub fn converse(output: &mut Output, condition: Condition, row: &Row) -> Parsed<
         }
         None => (row.body.clone(), row.lower, row.upper),
     };
-    let fails = negated(condition);
+    let fails = condition.negated();
     match (below.is_finite(), above.is_finite()) {
         (true, true) => {
             let (is_below, is_above) = (output.binary("below")?, output.binary("above")?);

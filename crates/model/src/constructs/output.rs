@@ -5,7 +5,6 @@ use std::collections::{BTreeSet, HashSet};
 use surefoot_proof::problem::validate::{MAX_ROWS, MAX_VARIABLES};
 use surefoot_proof::problem::{Condition, Polynomial, Problem, Row, Variable, algebra};
 
-use crate::builder::negated;
 use crate::fault::{Fault, Parsed, quoted};
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -78,7 +77,7 @@ impl Output {
         }
         if count == 2 {
             let second = self.binary(&format!("{role}_2"))?;
-            return Ok(vec![Some(negated(second)), Some(second)]);
+            return Ok(vec![Some(second.negated()), Some(second)]);
         }
         let cases = (1..=count).map(|number| self.binary(&format!("{role}_{number}"))).collect::<Parsed<Vec<_>>>()?;
         self.row(None, algebra::linear(cases.iter().map(|case| (case.variable, 1.0)), 0.0), (1.0, 1.0))?;

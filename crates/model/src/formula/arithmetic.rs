@@ -133,7 +133,10 @@ impl Scope {
                 match self.has(&name) {
                     true => self.named(&name, whole),
                     false if *steps == 1.0 || !self.has(&last) => self.named(&last, whole),
-                    false => Err(whole.fault(format!("{} goes back one step only, since it is not among the `[inputs]`", quoted(input)))),
+                    false => Err(whole.fault(format!(
+                        "{} goes back one step only, since it is not among the `[inputs]`",
+                        quoted(input)
+                    ))),
                 }
             }
             ("previous" | "next", ..) => Err(whole.fault(

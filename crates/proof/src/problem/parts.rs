@@ -74,6 +74,10 @@ impl Condition {
     pub fn holds(self, values: &[f64]) -> bool {
         (values[self.variable] > 0.5) == self.value
     }
+
+    pub fn negated(self) -> Self {
+        Self { value: !self.value, ..self }
+    }
 }
 
 impl Row {

@@ -87,7 +87,7 @@ pub fn goals(problem: &Problem, plant: &Plant) -> Vec<Goal> {
             if problem.variables[index].integer { index } else { subjects.index(Subject::Bounded(index)) }
         };
         let either = |(sign, bound): (f64, f64)| {
-            let off = row.condition.map(|condition| Logic::Literal(Condition { value: !condition.value, ..condition }));
+            let off = row.condition.map(|condition| Logic::Literal(condition.negated()));
             let ways =
                 [at_most(&row.body.terms, sign, bound, bounded), at_most(&row.body.terms, sign, bound, |index| index)];
             Logic::Any(off.into_iter().chain(ways).collect())

@@ -188,7 +188,7 @@ impl<'a> Transition<'a> {
             Subject::Next(index) | Subject::Unclamped(index) => {
                 if let Rule::AnyOf(clauses) = &self.rules[index] {
                     budget.spend((1 + case.len()) * (clauses.len() + clauses.iter().map(Vec::len).sum::<usize>()))?;
-                    let is_refuted = |one: &Condition| case.contains(&Condition { value: !one.value, ..*one });
+                    let is_refuted = |one: &Condition| case.contains(&one.negated());
                     let surely = clauses.iter().any(|all| all.iter().all(|one| case.contains(one)));
                     let possibly = clauses.iter().any(|all| !all.iter().any(is_refuted));
                     return Ok(form.add_constant(weight, higher(surely.into(), possibly.into())));
