@@ -17,10 +17,13 @@ const DESCENTS: usize = 7;
 pub fn most_instructions(contents: &Contents) -> Option<usize> {
     (contents.safe_set.is_none() && contents.brakes.is_none() && contents.vehicle().is_none()).then_some(())?;
     let (problem, width) = (&contents.problem, 1 + contents.problem.parameters.len());
-    let cuts = most_cuts(&contents.proof) + problem.domain.len();
-    let witness = |(_, leaf): (usize, &Leaf)| match leaf.proof().map(|proof| &proof.witness) {
+    let (walls, most_cuts) =
+        (cuts_above(&contents.proof, |_| 1), |cuts: Vec<usize>| cuts.into_iter().max().unwrap_or(0));
+    let cuts = most_cuts(cuts_above(&contents.proof, |count| count)) + problem.domain.len();
+    let witness = |(node, leaf): (usize, &Leaf)| match leaf.proof().map(|proof| &proof.witness) {
         Some(Witness::Vertices(vertices)) => {
-            let (walls, vertices, unknowns) = (2 * width + cuts, vertices.len(), problem.variables.len());
+            let (walls, vertices, unknowns) =
+                (2 * width + problem.domain.len() + walls[node], vertices.len(), problem.variables.len());
             // Blended greedily, and then by least squares.
             (4 * width + 8) * ((vertices + 1) * walls * width + unknowns)
                 + 12 * width * width * (vertices + width * width)
@@ -33,7 +36,7 @@ pub fn most_instructions(contents: &Contents) -> Option<usize> {
     let terms = (PLANS + contents.recipes.list.len()) * PASSES_OF_PLAN * size
         + 2 * contents.shift.iter().map(terms_of).sum::<usize>()
         + contents.recipes.work(problem)
-        + (DESCENTS * cuts + most_cuts(&contents.advice)) * width
+        + (DESCENTS * cuts + most_cuts(cuts_above(&contents.advice, |count| count))) * width
         + contents.proof.leaves().map(witness).max().unwrap_or(0);
     Some(terms.saturating_mul(INSTRUCTIONS_OF_TERM))
 }
@@ -46,14 +49,14 @@ fn terms_of(rule: &Rule) -> usize {
     }
 }
 
-/// On the way to any leaf.
-fn most_cuts<L>(tree: &Tree<L>) -> usize {
+/// The cuts on the way to each node. Of a border that the node lies outside, `outside_of` says how many count.
+fn cuts_above<L>(tree: &Tree<L>, outside_of: impl Fn(usize) -> usize) -> Vec<usize> {
     let mut above = vec![0; tree.nodes.len()];
     for (index, node) in tree.nodes.iter().enumerate() {
         if let Node::Split { border, outside } = node {
-            let cuts = above[index] + border.cuts().len();
-            (above[index + 1], above[*outside]) = (cuts, cuts);
+            let count = border.cuts().len();
+            (above[index + 1], above[*outside]) = (above[index] + count, above[index] + outside_of(count));
         }
     }
-    above.into_iter().max().unwrap_or(0)
+    above
 }

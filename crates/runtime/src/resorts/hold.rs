@@ -58,7 +58,9 @@ impl Hold {
     pub fn remember(&mut self, values: &[f64]) {
         self.values.copy_from_slice(values);
         for (action, &(index, (lower, upper))) in self.actions.iter_mut().zip(&self.sources) {
-            *action = values[index].max(lower).min(upper);
+            // Comparisons are one instruction each, where `max` and `min` look for NaN on both sides.
+            let raised = if values[index] > lower { values[index] } else { lower };
+            *action = if raised < upper { raised } else { upper };
         }
     }
 
