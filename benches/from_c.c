@@ -1,4 +1,4 @@
-// Usage: from_c PREDICTOR STATES.csv. Prints the mean nanoseconds of a step, in a bare loop over the states after one to warm up.
+// Usage: from_c PREDICTOR STATES.csv. Prints the mean nanoseconds of a step, in a bare loop over the states: the least of 500 passes.
 #define _POSIX_C_SOURCE 200809L
 #include <stdio.h>
 #include <surefoot.h>
@@ -23,14 +23,16 @@ int main(int count, char **arguments) {
   }
   size_t numbers = 0, width = surefoot_loop_size(loop, SUREFOOT_STATE), actions = surefoot_loop_size(loop, SUREFOOT_ACTION);
   while (numbers < MOST_NUMBERS && fscanf(file, "%lf,", &states[numbers]) == 1) numbers++;
-  double began = 0;
-  for (int pass = 0; pass < 2; pass++) {
-    began = now_ns();
+  double least = 1e18;
+  for (int pass = 0; pass < 500; pass++) {
+    double began = now_ns();
     for (size_t first = 0; first + width <= numbers; first += width) {
       if (actions > MOST_ACTIONS || surefoot_loop_step(loop, &states[first], width, -1, action, actions) < 0) return 1;
     }
+    double took = now_ns() - began;
+    least = took < least ? took : least;
   }
-  printf("%f\n", (now_ns() - began) / (double)(numbers / width));
+  printf("%f\n", least / (double)(numbers / width));
   surefoot_loop_close(loop);
   return fclose(file);
 }

@@ -20,7 +20,7 @@ rust_medians, rust_means, singles, arrays = [], [], [], []
 for _ in range(PASSES):
     lines = subprocess.check_output([bench, tree, table, "--alone"], text=True).splitlines()
     rust_medians.append(float(np.median([int(line.split()[0]) for line in lines])))
-    rust_means.append(float(subprocess.check_output([bench, tree, table, "--alone", "--mean"])))
+    rust_means.append(float(subprocess.check_output([bench, tree, table, "--alone", "--mean", "2"])))
     times = []
     for state in states:
         began = time.perf_counter_ns()

@@ -183,7 +183,7 @@ class Bench:
         output("cc", "-O2", "-I", library / "include", *sources, "-lm", "-o", program)
         tree = ROOT / "predictors" / "rover.tree"
         run = write_runs(states.simulated(self.product, tree, "--runs", 1, "--steps", 400)[0])
-        commands = [(self.product.step, tree, run, "--mean"), (program, tree, run)]
+        commands = [(self.product.step, tree, run, "--mean", 500), (program, tree, run)]
         rust, own = np.min([[float(output(*command)) for command in commands] for _ in range(25)], axis=0)
         table("From C", "predictor,Rust ns,C ns,more by", [[tree.stem, *map(figure, [rust, own, own - rust])]])
 

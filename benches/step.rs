@@ -51,9 +51,9 @@ struct Args {
     solver: Backend,
     #[arg(long, value_enum, default_value_t = Improve::Auto)]
     improve: Improve,
-    /// Print only the mean nanoseconds of a bare loop over the states, after one to warm up
+    /// Print only the mean nanoseconds of a bare loop over the states, the least of so many passes
     #[arg(long)]
-    mean: bool,
+    mean: Option<usize>,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -126,13 +126,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     let states = std::fs::read_to_string(states)?.lines().map(parse).collect::<Result<Vec<_>, _>>()?;
     let unstoppable = if let Control::Loop(control) = &control { control.unstoppable() } else { Default::default() };
     let allowed = args.deadline_us.map(|time| unstoppable.solver_time(Duration::from_secs_f64(time / 1e6)));
-    if args.mean {
-        let mut pass = || {
+    if let Some(passes) = args.mean {
+        let pass = |_| {
             let began = Instant::now();
             states.iter().for_each(|state| _ = black_box(measured_step(&mut control, state, Deadline::Never)));
             began.elapsed().as_nanos() as f64 / states.len() as f64
         };
-        println!("{}", (pass(), pass()).1);
+        println!("{}", (0..passes).map(pass).fold(f64::INFINITY, f64::min));
         return Ok(());
     }
     let mut ballast = vec![1u8; if args.cold { FLUSHED_BYTES } else { 0 }];
