@@ -9,7 +9,8 @@ from product import ROOT, WORK, Product
 from tables import figure, table
 
 BUDGET = 120
-CASES = [*[(horizon, 1, 2) for horizon in (5, 20, 50, 100)], (5, 10, 2), *[(5, 1, count) for count in (8, 20)]]
+# With over 128 inputs in its horizon, a control model has no tree.
+CASES = [*[(horizon, 1, 2) for horizon in (5, 20, 50, 64)], (5, 10, 2), *[(5, 1, count) for count in (8, 20)]]
 
 
 def model(horizon: int, obstacles: int, parameters: int) -> str:
@@ -50,7 +51,7 @@ def back_ends(product: Product) -> None:
             *(figure(product.steps(tree, [points], *flags, way).at(0.5)) for way in ("active-set", "osqp")),
         ]
 
-    table("Back ends without advice", "free variables,active set µs,OSQP µs", map(row, (25, 50, 100, 200)))
+    table("Back ends without advice", "free variables,active set µs,OSQP µs", map(row, (25, 50, 64)))
 
 
 def horizons(product: Product) -> None:
