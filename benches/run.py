@@ -128,7 +128,7 @@ class Bench:
             return max(0.0, float(np.min(passes, axis=0).max()) - deadline_us)
 
         def row(course: Course) -> list[str]:
-            cells = [overrun(course, time_us, "--deadline-us", time_us) for time_us in (0, 100, 1000)]
+            cells = [overrun(course, time_us, "--deadline-us", time_us) for time_us in (0, 100, 1000, 2000)]
             cells.append(overrun(course, 100, "--deadline-us", 1000, "--prepare-us", 100, "--time-prepare"))
             return [course.name, *map(figure, cells)]
 
@@ -136,7 +136,7 @@ class Bench:
         tree = self.tree(forest := scaling.forest(200), "--budget", "5")
         runs = states.simulated(self.product, tree, "--runs", 4, "--steps", 100, "--deadline-us", 5000)[0]
         courses.append(Course(forest.stem, tree, forest, runs, []))
-        table("Worst overrun in µs", "plant,with no time,100 µs,1 ms,100 µs of idle work", map(row, courses))
+        table("Worst overrun in µs", "plant,with no time,100 µs,1 ms,2 ms,100 µs of idle work", map(row, courses))
 
     def instructions(self) -> None:
         def row(course: Course) -> list[str]:

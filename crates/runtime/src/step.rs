@@ -175,6 +175,7 @@ impl Runtime {
             searches: Searches::new(problem, &setup.scales, setup.gap, setup.aids),
             improves: setup.improves,
             is_preparing: false,
+            has_flipped: false,
             orders: Orders::default(),
         };
         let tolerance = project::own_tolerance(setup.predictor, setup.sensor_tolerance)?;

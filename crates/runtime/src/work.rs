@@ -23,6 +23,8 @@ pub struct Work {
     pub improves: bool,
     /// Whether the state is only expected.
     pub is_preparing: bool,
+    /// `flip` stands on the list twice, and takes the first turn at which there is a plan.
+    pub has_flipped: bool,
     /// What a vehicle is to do.
     pub orders: Orders,
 }
@@ -33,6 +35,7 @@ impl Work {
     pub fn begin(&mut self) {
         self.gate.begin();
         self.floors.clear();
+        self.has_flipped = false;
         self.searches.forget();
         self.last_plan.iter_mut().for_each(|last| last.standing = Standing::Unmade);
     }

@@ -20,7 +20,9 @@ pub fn of(options: &Options, improves: bool) -> Result<Vec<Source>, String> {
     if let Some(unknown) = options.without.iter().find(|name| !names.contains(&name.as_str())) {
         return Err(format!("there is no `{}` to switch off, only {}", unknown.escape_debug(), names.join(", ")));
     }
-    let mut order = [Source::ALL, &[Source::Search]].concat();
+    // A run's first plan may only come with the witness.
+    let (early, late) = Source::ALL.split_at(Source::Witness as usize + 1);
+    let mut order = [early, &[Source::Flip], late, &[Source::Search]].concat();
     let is_last_plan = |source: &Source| matches!(source, Source::Shift | Source::Repair | Source::Prepared);
     match (options.improve, improves) {
         (_, true) => {}

@@ -55,11 +55,12 @@ impl PlanSource for Flip {
     }
 
     fn applies(&self, at: &Location, work: &Work) -> bool {
-        work.gate.has_plan() && work.guess().is_some() && work.wants_search(at) && !at.is_trusted()
+        work.gate.has_plan() && !work.has_flipped && work.wants_search(at) && !at.is_trusted()
     }
 
     #[inline(never)]
     fn offer(&mut self, _: impl Simd, at: &Location, work: &mut Work, deadline: &mut Deadline) -> Next {
+        work.has_flipped = true;
         let Work { last_plan: Some(last), gate, .. } = work else { return Next::AskOn };
         // It ends after a whole round that has not helped.
         let mut in_vain = 0;
