@@ -17,6 +17,8 @@ pub struct Answered {
     arrival: Instant,
     start: Instant,
     age: Duration,
+    /// Whether it was not one step after the one before.
+    has_jumped: bool,
 }
 
 /// The solvers' view of the clock.
@@ -62,16 +64,26 @@ impl Machine {
     fn time_state(&mut self, start: Instant, now: Instant) -> (Option<Timing>, Duration) {
         let Reading { stamp_ns, arrival, .. } = *self.feeds.newest(STATE);
         let age = if self.is_simulated() { Duration::ZERO } else { self.feeds.age(STATE, now) };
-        let own = Answered { stamp_ns, arrival: self.plant_time(arrival), start: self.plant_time(start), age };
-        let timing = self.last_answered.replace(own).map(|last| {
+        let own = Answered {
+            stamp_ns,
+            arrival: self.plant_time(arrival),
+            start: self.plant_time(start),
+            age,
+            has_jumped: false,
+        };
+        let timing = self.last_answered.map(|last| {
             let stamped = stamp_ns.zip(last.stamp_ns).map(|(own, last)| Duration::from_nanos(own.saturating_sub(last)));
             Timing {
                 interval: stamped.unwrap_or(own.arrival.saturating_duration_since(last.arrival)),
                 in_force: own.start.saturating_duration_since(last.start),
                 ages: [last.age, age],
                 is_stamped: stamped.is_some(),
+                follows_jump: last.has_jumped,
             }
         });
+        let rules = &self.pilot.rules;
+        let has_jumped = timing.zip(rules.step).is_some_and(|(own, step)| own.interval.abs_diff(step) > rules.slack());
+        self.last_answered = Some(Answered { has_jumped, ..own });
         (timing, age)
     }
 

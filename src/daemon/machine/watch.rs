@@ -47,6 +47,8 @@ pub struct Timing {
     /// How old each was when it was answered, the last one first.
     pub ages: [Duration; 2],
     pub is_stamped: bool,
+    /// Whether the stamps had jumped at the last state. Its age is then unknown, and may be why this one seems early.
+    pub follows_jump: bool,
 }
 
 impl Timing {
@@ -56,7 +58,7 @@ impl Timing {
             Some(Lapse::Interval(self.interval))
         } else if age > slack {
             Some(Lapse::Late(age))
-        } else if self.is_stamped && self.in_force + 2 * slack < self.interval {
+        } else if self.is_stamped && !self.follows_jump && self.in_force + 2 * slack < self.interval {
             Some(Lapse::Outrun)
         } else {
             (self.in_force.abs_diff(step) > slack).then_some(Lapse::Interval(self.in_force))

@@ -24,6 +24,8 @@ use crate::daemon::machine::{Intake, Machine, Outcome, Past, Phase, Pilot, Rules
 use crate::daemon::policy::Policy;
 use crate::daemon::wiring::Wiring;
 
+/// Runs that show what few others do: a stall during which the stamps jump.
+const RARE_SEEDS: [u64; 1] = [7314];
 const PULSE: Duration = Duration::from_millis(50);
 
 /// Checking a proof takes longer than many runs, so policies are used again.
@@ -250,7 +252,7 @@ fn simulate(kind: Kind) -> Tally {
     let setting = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let (first, runs) = (setting("SUREFOOT_FIRST_SEED", 0), setting("SUREFOOT_RUNS", 200));
     let (mut depot, mut tally, mut failures) = (Depot::new(kind), Tally::default(), Vec::new());
-    for seed in first..first + runs {
+    for seed in (first..first + runs).chain(RARE_SEEDS.into_iter().filter(|_| runs > 1)) {
         let rules = &depot.wirings[0].rules;
         let world = World::new(kind, SeedableRng::seed_from_u64(seed));
         let mut run = Run {
