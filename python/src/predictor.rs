@@ -150,9 +150,9 @@ impl Predictor {
             let problem = &verified.predictor().contents().problem;
             let points = match states {
                 Some(states) => states.into_iter().map(|state| Point { state, reference: None }).collect(),
-                None => evaluate::sample_until(problem, samples, seed, &caller.stop),
+                None => evaluate::sample(problem, samples, seed, &caller.stop),
             };
-            let report = evaluate::evaluate_until(problem, &mut controller, &points, training, seed, &caller.stop)
+            let report = evaluate::evaluate(problem, &mut controller, &points, training, seed, &caller.stop)
                 .ok_or_else(interrupted)?;
             Ok((serde_json::json!(report).to_string(), report.to_string()))
         })

@@ -85,8 +85,8 @@ fn duration(name: &str, microseconds: f64) -> PyResult<Duration> {
 
 impl Stepper<control::Loop> {
     pub fn prepare(&self, py: Python, time_us: f64) -> PyResult<()> {
-        let control = &self.control;
-        step_here(py, Some(duration("time_us", time_us)?), |deadline| locked(control).prepare_until(deadline))
+        let (control, time) = (&self.control, self.unstoppable.solver_time(duration("time_us", time_us)?));
+        step_here(py, Some(time), |deadline| locked(control).prepare_until(deadline))
     }
 }
 

@@ -1,6 +1,8 @@
 //! `surefoot evaluate`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use clap::builder::RangedU64ValueParser;
 use surefoot_control::{Controller, Improve};
@@ -55,11 +57,13 @@ pub fn run(args: &Args) -> Result<()> {
     let mut options = args.leniency.options();
     options.improve = args.improve;
     let mut controller = Controller::new(&predictor, &options).map_err(|error| error.about(&args.predictor))?;
+    let (problem, never) = (&predictor.contents().problem, Arc::<AtomicBool>::default());
     let points = match &args.states {
         Some(path) => read_points(path, &controller, &args.reference)?,
-        None => evaluate::sample(&predictor.contents().problem, args.samples, args.seed),
+        None => evaluate::sample(problem, args.samples, args.seed, &never),
     };
-    let report = evaluate::evaluate(&predictor.contents().problem, &mut controller, &points, args.training, args.seed);
+    let report = evaluate::evaluate(problem, &mut controller, &points, args.training, args.seed, &never)
+        .expect("nothing else has the flag");
     if report.feasible_points == 0 && (args.json || args.csv) {
         note!("warning: no point has a plan, so there is nothing to compare");
     }

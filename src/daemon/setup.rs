@@ -64,9 +64,9 @@ impl Setup {
     /// What in the config does not fit the model's step, or this computer.
     fn timing_hazards(&self) -> Vec<String> {
         let (rules, mut hazards) = (&self.wiring.rules, Vec::new());
-        let least = self.pilot.policy.unstoppable.least_step;
-        if least > rules.deadline {
-            hazards.push(format!("`deadline_us` cannot be kept, since a step with no solving has taken {least:.0?}"));
+        let late = self.pilot.policy.unstoppable.late_step;
+        if late > rules.deadline {
+            hazards.push(format!("`deadline_us` cannot be kept, since a step with no solving has taken {late:.0?}"));
         }
         let Some(step) = rules.step else { return hazards };
         let slack = rules.slack();

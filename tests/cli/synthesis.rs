@@ -35,6 +35,14 @@ fn the_summary_gives_each_share_and_names_the_constraint_that_causes_infeasibili
 }
 
 #[test]
+fn a_constraint_is_blamed_though_its_name_begins_like_the_dynamics() {
+    let bench = Bench::new();
+    bench.write("model.toml", &GAP.replace("ceiling", "dynamics_limit"));
+    let summary = bench.run("resynth model.toml -o p.tree");
+    assert!(summary.contains("100% `dynamics_limit`"), "{summary}");
+}
+
+#[test]
 fn a_spent_budget_writes_an_honest_file_that_searches_and_can_be_resumed() {
     let bench = Bench::new();
     bench.write("model.toml", GAP);

@@ -103,7 +103,8 @@ impl Loop {
     ///
     /// It returns at `deadline`, or once it has the best plan. It does nothing before the first step, or for a vehicle.
     pub fn prepare(&mut self, deadline: Option<Instant>) {
-        self.prepare_until((&deadline).into());
+        let end = deadline.map(|end| self.unstoppable.solver_deadline(end));
+        self.prepare_until((&end).into());
     }
 
     /// The same with a clock of the caller's, which may end it when a state comes, or with a budget of work.

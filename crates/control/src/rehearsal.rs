@@ -25,7 +25,7 @@ const SAFETY: u32 = 2;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Unstoppable {
     /// The longest step in which the solvers had no time.
-    pub least_step: Duration,
+    pub late_step: Duration,
     /// For the longest that a solver goes on without asking the clock, and for what follows its end.
     reserve: Duration,
 }
@@ -42,7 +42,8 @@ impl Unstoppable {
         if self.reserve.is_zero() {
             return end;
         }
-        end - self.reserve.min(end.saturating_duration_since(Instant::now()) / 2)
+        let now = Instant::now().min(end);
+        now + self.solver_time(end - now)
     }
 }
 
@@ -71,9 +72,9 @@ pub fn rehearse(runtime: &mut Runtime) -> Unstoppable {
     let mut longest = Unstoppable::default();
     for _ in (0..STATES[1]).take_while(|&count| count < STATES[0] || Instant::now() < end) {
         let state = runtime.problem().user_state(&random_state(&domain, &mut noise));
-        let least_step = (0..PASSES).map(|_| late_step(runtime, &state)).min().unwrap_or_default();
-        longest.least_step = longest.least_step.max(least_step);
-        longest.reserve = longest.reserve.max(overrun(runtime, &state, least_step));
+        let late_step = (0..PASSES).map(|_| time_late_step(runtime, &state)).min().unwrap_or_default();
+        longest.late_step = longest.late_step.max(late_step);
+        longest.reserve = longest.reserve.max(overrun(runtime, &state, late_step));
     }
     runtime.reset();
     drop(runtime.take_counts());
@@ -84,7 +85,7 @@ pub fn rehearse(runtime: &mut Runtime) -> Unstoppable {
 }
 
 /// The longer of a run's first step and its second, which has the last plan to try too.
-fn late_step(runtime: &mut Runtime, state: &[f64]) -> Duration {
+fn time_late_step(runtime: &mut Runtime, state: &[f64]) -> Duration {
     runtime.reset();
     let [first, second] = [(); 2].map(|()| {
         let began = Instant::now();
@@ -94,17 +95,17 @@ fn late_step(runtime: &mut Runtime, state: &[f64]) -> Duration {
     first.max(second)
 }
 
-/// The most by which a run's second step could end late, if its deadline is at least `least_step`.
-fn overrun(runtime: &mut Runtime, state: &[f64], least_step: Duration) -> Duration {
+/// The most by which a run's second step could end late, if its deadline is at least `late_step`.
+fn overrun(runtime: &mut Runtime, state: &[f64], late_step: Duration) -> Duration {
     let (mut pieces, mut ending) = (Vec::<Vec<Duration>>::new(), Duration::MAX);
     for _ in 0..PASSES {
         runtime.reset();
         runtime.step(state, Deadline::Passed);
         let began = Instant::now();
-        let clock = Stopwatch { end: began + least_step + SOLVER_TIME, readings: Vec::with_capacity(2048).into() };
+        let clock = Stopwatch { end: began + late_step + SOLVER_TIME, readings: Vec::with_capacity(2048).into() };
         runtime.step(state, Deadline::On(&clock));
         let (ended, readings) = (Instant::now(), clock.readings.into_inner());
-        let at_risk = |from: Instant, to: Instant| to.saturating_duration_since(from.max(began + least_step));
+        let at_risk = |from: Instant, to: Instant| to.saturating_duration_since(from.max(began + late_step));
         // Each pass does the same work between two readings, for as far as it gets.
         for (place, piece) in readings.windows(2).map(|pair| at_risk(pair[0], pair[1])).enumerate() {
             match pieces.get_mut(place) {

@@ -28,12 +28,8 @@ impl Foresight {
     pub fn new(predictor: &Contents) -> Self {
         let Contents { problem, plant, successors, .. } = predictor;
         let range = |(position, &index): (usize, &usize)| {
-            let (own, is_angle) =
-                (&problem.variables[index], plant.iter().any(|plant| plant.angles.contains(&position)));
-            match is_angle {
-                true => (f64::NEG_INFINITY, f64::INFINITY),
-                false => (problem.user_value(index, own.lower), problem.user_value(index, own.upper)),
-            }
+            let is_angle = plant.iter().any(|plant| plant.angles.contains(&position));
+            if is_angle { (f64::NEG_INFINITY, f64::INFINITY) } else { problem.user_bounds(index) }
         };
         Self {
             ranges: problem.parameters.iter().enumerate().map(range).collect(),

@@ -64,18 +64,12 @@ impl Machine {
     fn time_state(&mut self, start: Instant, now: Instant) -> (Option<Timing>, Duration) {
         let Reading { stamp_ns, arrival, .. } = *self.feeds.newest(STATE);
         let age = if self.is_simulated() { Duration::ZERO } else { self.feeds.age(STATE, now) };
-        let own = Answered {
-            stamp_ns,
-            arrival: self.plant_time(arrival),
-            start: self.plant_time(start),
-            age,
-            has_jumped: false,
-        };
+        let (arrival, start) = (self.plant_time(arrival), self.plant_time(start));
         let timing = self.last_answered.map(|last| {
             let stamped = stamp_ns.zip(last.stamp_ns).map(|(own, last)| Duration::from_nanos(own.saturating_sub(last)));
             Timing {
-                interval: stamped.unwrap_or(own.arrival.saturating_duration_since(last.arrival)),
-                in_force: own.start.saturating_duration_since(last.start),
+                interval: stamped.unwrap_or(arrival.saturating_duration_since(last.arrival)),
+                in_force: start.saturating_duration_since(last.start),
                 ages: [last.age, age],
                 is_stamped: stamped.is_some(),
                 follows_jump: last.has_jumped,
@@ -83,7 +77,7 @@ impl Machine {
         });
         let rules = &self.pilot.rules;
         let has_jumped = timing.zip(rules.step).is_some_and(|(own, step)| own.interval.abs_diff(step) > rules.slack());
-        self.last_answered = Some(Answered { has_jumped, ..own });
+        self.last_answered = Some(Answered { stamp_ns, arrival, start, age, has_jumped });
         (timing, age)
     }
 

@@ -10,8 +10,8 @@ const LEEWAY: f64 = 0.01;
 pub struct Hold {
     /// The variable and the bounds of each action, step after step.
     sources: Vec<(usize, (f64, f64))>,
-    actions: Vec<f64>,
-    width: usize,
+    /// Room for one step's.
+    action: Vec<f64>,
     values: Vec<f64>,
     /// For each parameter, the variables that hold it at each step.
     courses: Vec<Vec<usize>>,
@@ -26,9 +26,8 @@ impl Hold {
         let pairs = steps.flat_map(|step| step.iter().zip(&problem.actions));
         let sources: Vec<_> = pairs.map(|(&index, &now)| (index, problem.user_bounds(now))).collect();
         Self {
-            actions: vec![0.0; sources.len()],
+            action: vec![0.0; problem.actions.len()],
             values: vec![0.0; problem.variables.len()],
-            width: problem.actions.len(),
             sources,
             courses: problem.courses(successors),
             tolerances: tolerances(problem, plant),
@@ -57,25 +56,21 @@ impl Hold {
     #[inline]
     pub fn remember(&mut self, values: &[f64]) {
         self.values.copy_from_slice(values);
-        for (action, &(index, (lower, upper))) in self.actions.iter_mut().zip(&self.sources) {
-            // Comparisons are one instruction each, where `max` and `min` look for NaN on both sides.
-            let raised = if values[index] > lower { values[index] } else { lower };
-            *action = if raised < upper { raised } else { upper };
-        }
     }
 
     /// How many steps the plan has. A bare action has one.
     pub fn steps(&self) -> usize {
-        self.sources.iter().take_while(|(index, _)| !self.values[*index].is_nan()).count() / self.width.max(1)
+        self.sources.iter().take_while(|(index, _)| !self.values[*index].is_nan()).count() / self.action.len().max(1)
     }
 
-    /// Empty past the end of the plan.
+    /// The action at one of those steps.
     #[inline]
-    pub fn at(&self, step: usize) -> &[f64] {
-        self.actions
-            .get(step.saturating_mul(self.width)..)
-            .and_then(|later| later.get(..self.width))
-            .unwrap_or_default()
+    pub fn at(&mut self, step: usize) -> &[f64] {
+        let sources = &self.sources[step * self.action.len()..];
+        for (action, &(index, (lower, upper))) in self.action.iter_mut().zip(sources) {
+            *action = self.values[index].max(lower).min(upper);
+        }
+        &self.action
     }
 }
 

@@ -10,7 +10,7 @@ mod shape;
 pub use count::Count;
 
 sources! {
-    /// Sphere decoding, where all choices are integers.
+    /// Sphere decoding, for a small problem whose limits are on its integers.
     Enumeration = enumeration::Enumeration,
     /// A stored optimum that is an affine function of the state.
     Law = law::Law,

@@ -43,13 +43,8 @@ fn timed(solve: impl FnOnce() -> Option<f64>) -> Run {
     Run { cost: solve(), seconds: began.elapsed().as_secs_f64() }
 }
 
-/// Up to `count` uniform states of a problem's domain.
-pub fn sample(problem: &Problem, count: usize, seed: u64) -> Vec<Point> {
-    sample_until(problem, count, seed, &AtomicBool::new(false))
-}
-
-/// The same, with fewer if `stop` is raised.
-pub fn sample_until(problem: &Problem, count: usize, seed: u64, stop: &AtomicBool) -> Vec<Point> {
+/// Up to `count` uniform states of a problem's domain, and fewer if `stop` is raised.
+pub fn sample(problem: &Problem, count: usize, seed: u64, stop: &AtomicBool) -> Vec<Point> {
     let (domain, mut random) = (Domain::of(problem), ChaCha8Rng::seed_from_u64(seed));
     let states = (0..1000 * count).map(|_| domain.at_shares(std::iter::repeat_with(|| random.random())));
     states
@@ -60,18 +55,8 @@ pub fn sample_until(problem: &Problem, count: usize, seed: u64, stop: &AtomicBoo
         .collect()
 }
 
+/// `None` soon after `stop` is raised.
 pub fn evaluate(
-    problem: &Problem,
-    controller: &mut Controller,
-    points: &[Point],
-    training: usize,
-    seed: u64,
-) -> Report {
-    evaluate_until(problem, controller, points, training, seed, &Arc::default()).expect("nothing else has the flag")
-}
-
-/// The same, or `None` soon after `stop` is raised.
-pub fn evaluate_until(
     problem: &Problem,
     controller: &mut Controller,
     points: &[Point],

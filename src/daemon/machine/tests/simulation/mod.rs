@@ -251,7 +251,7 @@ fn without_allocation<T>(work: impl FnOnce() -> T) -> Result<T, String> {
 fn simulate(kind: Kind) -> Tally {
     let setting = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let (first, runs) = (setting("SUREFOOT_FIRST_SEED", 0), setting("SUREFOOT_RUNS", 200));
-    let (mut depot, mut tally, mut failures) = (Depot::new(kind), Tally::default(), Vec::new());
+    let (mut depot, mut tally, mut failures) = (Depot::new(kind), Tally::default(), 0);
     for seed in (first..first + runs).chain(RARE_SEEDS.into_iter().filter(|_| runs > 1)) {
         let rules = &depot.wirings[0].rules;
         let world = World::new(kind, SeedableRng::seed_from_u64(seed));
@@ -268,12 +268,13 @@ fn simulate(kind: Kind) -> Tally {
             is_printed: runs == 1,
         };
         if let Err(failure) = run.play() {
-            failures.push(format!("seed {seed}, at {:.3?}: {failure}\n  {:.3?}", run.world.time, run.world.script));
+            eprintln!("seed {seed}, at {:.3?}: {failure}\n  {:.3?}", run.world.time, run.world.script);
+            failures += 1;
         }
         run.process.into_iter().for_each(|process| run.depot.take_back(process.machine));
     }
     println!("{kind:?}, {runs} runs: {tally:?}");
-    assert!(failures.is_empty(), "{} runs fail:\n{}", failures.len(), failures[..failures.len().min(40)].join("\n"));
+    assert!(failures == 0, "{failures} runs fail");
     tally
 }
 
