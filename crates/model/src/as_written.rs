@@ -80,7 +80,7 @@ impl Plan<'_> {
     fn add_variables(&mut self, state: &[f64]) {
         let (plant, layout) = (self.plant, self.plant.layout);
         for (&(role, _), value) in plant.measurements.iter().zip(state) {
-            let ((low, high), own) = (plant.range(role), value - plant.origin(layout.index(role)));
+            let ((low, high), own) = (plant.range(role), value - plant.origin_of(role));
             let variable = Variable { lower: low.min(own), upper: high.max(own), ..plant.variable(role).clone() };
             let index = self.builder.add_generated(variable);
             self.builder.problem.parameters.push(index);

@@ -26,7 +26,7 @@ pub struct Face {
 
 impl SimulatedPlant {
     fn origin(&self, role: Role) -> f64 {
-        self.model.origin(self.model.layout.index(role))
+        self.model.origin_of(role)
     }
 
     fn is_past_input(&self, role: Role) -> bool {

@@ -175,14 +175,14 @@ impl<'a> LeafCheck<'a> {
 
     fn check_within(&self, proof: &Proof, tolerance: f64, effort: Effort, budget: &mut Budget) -> Result<(), Refusal> {
         let claim = Claim::new(self.problem, self.domain, self.path, &proof.mode, tolerance)?;
-        match (&proof.witness, &self.polytope) {
-            (Witness::Affine { rule, multipliers }, _) => affine::check(claim, self.path, rule, multipliers, budget),
-            (Witness::Vertices(stored), Some(polytope)) => {
+        match &proof.witness {
+            Witness::Affine { rule, multipliers } => affine::check(claim, self.path, rule, multipliers, budget),
+            Witness::Vertices(stored) => {
+                let polytope = match &self.polytope {
+                    Some(polytope) => polytope,
+                    None => &region(self.domain, None, self.path, budget)?,
+                };
                 vertices::check(claim, self.domain, polytope, stored, effort, budget)
-            }
-            (Witness::Vertices(stored), None) => {
-                let polytope = region(self.domain, None, self.path, budget)?;
-                vertices::check(claim, self.domain, &polytope, stored, effort, budget)
             }
         }
     }

@@ -228,8 +228,7 @@ impl<'a> Errors<'a> {
 
     /// The largest that a tame value can be.
     fn size(&self, role: Role) -> Interval {
-        let origin = self.plant.origin(self.plant.layout.index(role));
-        Interval::exactly(origin.abs()) + Interval::exactly(extent(self.plant, role)) * TAME
+        Interval::exactly(self.plant.origin_of(role).abs()) + Interval::exactly(extent(self.plant, role)) * TAME
     }
 }
 

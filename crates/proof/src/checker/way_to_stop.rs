@@ -20,7 +20,7 @@ const MAX_WORK: u64 = 20_000_000;
 
 pub struct Stopper {
     pub judge: Judge,
-    brakes: Brakes,
+    pub brakes: Brakes,
     /// Positions of requirements: those that hold at each step, and the obstacles that the path must keep out of too.
     standing: Vec<usize>,
     on_path: Vec<usize>,
@@ -43,6 +43,15 @@ pub fn check(problem: &Problem, plant: &Plant, brakes: &Brakes) -> Result<(), St
         return Err("checking a way to stop would take too long for a step".into());
     }
     stopper.refuse_restless()
+}
+
+impl Brakes {
+    /// Turns an action into the next one on its way to stop.
+    pub fn apply(&self, action: &mut [f64]) {
+        for ((value, &resting), &change) in action.iter_mut().zip(&self.resting).zip(&self.changes) {
+            *value = resting.max(*value - change).min(*value + change);
+        }
+    }
 }
 
 impl Stopper {
@@ -68,13 +77,6 @@ impl Stopper {
         })
     }
 
-    /// Turns an action into the next one on its way to stop.
-    pub fn brake(brakes: &Brakes, action: &mut [f64]) {
-        for ((value, &resting), &change) in action.iter_mut().zip(&brakes.resting).zip(&brakes.changes) {
-            *value = resting.max(*value - change).min(*value + change);
-        }
-    }
-
     /// From the stage as the judge has been told it. The action is in the problem's own values.
     pub fn can_stop_after(&mut self, action: &[f64]) -> bool {
         self.action.copy_from_slice(action);
@@ -88,7 +90,7 @@ impl Stopper {
             }
             match self.step() {
                 Ok(true) if self.action == self.brakes.resting => return true,
-                Ok(_) => Self::brake(&self.brakes, &mut self.action),
+                Ok(_) => self.brakes.apply(&mut self.action),
                 Err(_) => return false,
             }
         }
@@ -105,8 +107,7 @@ impl Stopper {
         layout.states().for_each(|state| judge.set(state, judge.enclosure.during()[state]));
         judge.keeps_rules(&self.on_path, true)?;
         for variable in layout.states() {
-            let (declared, tolerance) = (&judge.plant.variables[variable], judge.tolerance(variable));
-            let bounds = Interval { low: declared.lower - tolerance, high: declared.upper + tolerance };
+            let bounds = judge.bounds(variable);
             // A step that has no bound may not exist at all, as where a logarithm is not defined.
             if !later[variable].is_within(bounds) || !later[variable].magnitude().is_finite() {
                 return Err(Fault::Bound { variable, is_above: later[variable].high > bounds.high });

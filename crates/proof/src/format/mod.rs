@@ -1,7 +1,7 @@
 //! The predictor file: a magic, a format version, the payload's length, the payload, and the SHA-256
 //! of all that. Numbers in the frame are little-endian.
 //!
-//! The types in `v1` and `v2` are what files hold, so they never change. The live types may.
+//! The types in the modules here are what files hold, so they never change. The live types may.
 
 #[macro_use]
 mod mirror;

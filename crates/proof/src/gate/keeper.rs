@@ -156,7 +156,7 @@ impl Gate {
         self.state.iter_mut().zip(state).for_each(|((_, expected), &value)| *expected = value);
     }
 
-    /// Says that the plans are for a state near the measured one. No proof speaks of that.
+    /// Says that the plans are for a state that is only near the measured one, or expected. No proof speaks of that.
     pub fn note_projection(&mut self) {
         self.is_projected = true;
     }

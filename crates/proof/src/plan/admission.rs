@@ -79,8 +79,7 @@ impl Admission {
             return false;
         }
         let holds_exactly = |(row, allowance): &(Row, f64)| {
-            row.condition.is_some_and(|condition| !condition.holds(values))
-                || holds(row, *allowance, (1.0, row.upper)) && holds(row, *allowance, (-1.0, row.lower))
+            !row.binds(values) || holds(row, *allowance, (1.0, row.upper)) && holds(row, *allowance, (-1.0, row.lower))
         };
         self.values.get_mut().copy_from_slice(values);
         if dispatch!(vector_level(), simd => self.clear.hold(simd, &self.values)) {

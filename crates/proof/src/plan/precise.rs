@@ -5,7 +5,7 @@ use crate::problem::{Row, Term};
 
 /// Whether a row is broken by no more than `tolerance`, which must be far above a double's precision of itself.
 pub fn holds(row: &Row, tolerance: f64, values: &[f64]) -> bool {
-    if row.condition.is_some_and(|condition| !condition.holds(values)) {
+    if !row.binds(values) {
         return true;
     }
     let (mut sum, mut size, mut operations) = (0.0, 0.0, 2);

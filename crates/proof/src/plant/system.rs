@@ -186,6 +186,10 @@ impl Plant {
         self.origins.get(index).copied().unwrap_or(0.0)
     }
 
+    pub fn origin_of(&self, role: Role) -> f64 {
+        self.origin(self.layout.index(role))
+    }
+
     /// The hard constraints that the true system must keep at every step. One that starts later in the
     /// horizon is an aim of the plan, which the loop need never meet.
     pub fn standing_requirements(&self) -> impl Iterator<Item = &Requirement> {

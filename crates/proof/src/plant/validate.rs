@@ -3,34 +3,30 @@
 use super::{Drive, Equations, Layout, Logic, Motion, Observer, Plant, Quantity, Requirement, Role, Vehicle};
 use super::{MAX_CURVE_OPERATIONS, MAX_EQUATION_OPERATIONS, MAX_SUBSTEPS, MAX_TRACKED, Tracked};
 use crate::prelude::*;
-use crate::problem::Problem;
 use crate::problem::validate::{MAX_OF_A_KIND, MAX_WITH_HISTORIES, validate_origins, validate_variable};
+use crate::problem::{Polynomial, Problem};
 
 impl Plant {
     /// Returns the first defect, in words that follow "the plant".
     pub fn validate(&self, problem: &Problem) -> Result<(), String> {
-        self.validate_shape(problem).then_some(()).ok_or("does not match its parameters and actions")?;
+        self.has_shape_of(problem).then_some(()).ok_or("does not match its parameters and actions")?;
         self.variables
             .iter()
             .try_for_each(validate_variable)
             .map_err(|cause| format!("has a variable that {cause}"))?;
         validate_origins(&self.origins, &self.variables)?;
-        let is_size = |size: &f64| size.is_finite() && *size >= 0.0;
         let radii = self.dead_zones.iter().map(|zone| &zone.radius);
         let prices = self.requirements.iter().flat_map(|requirement| requirement.penalty.iter().flatten());
         let changes = self.parameter_steps.iter().flatten();
-        let mut sizes = self.noise.iter().chain(&self.disturbance).chain(changes).chain(radii).chain(prices);
-        let is_range = |&(low, high): &(f64, f64)| is_size(&(high - low));
-        if !(sizes.all(is_size) && self.measured.iter().all(is_range) && is_size(&self.scenario.clearance)) {
+        let sizes = self.noise.iter().chain(&self.disturbance).chain(changes).chain(radii).chain(prices);
+        let is_range = |&(low, high): &(f64, f64)| is_size(high - low);
+        if !(sizes.copied().all(is_size) && self.measured.iter().all(is_range) && is_size(self.scenario.clearance)) {
             return Err("has a bound that is negative or not finite".into());
         }
         if !self.time_step.is_finite() || self.time_step <= 0.0 {
             return Err("has a time step that is not above zero".into());
         }
-        for next in self.regimes.iter().flat_map(|regime| &regime.next) {
-            next.validate(self.layout.index(Role::NextState(0)))?;
-            (next.degree() <= 1).then_some(()).ok_or("has dynamics that are not linear")?;
-        }
+        self.regimes.iter().flat_map(|regime| &regime.next).try_for_each(|next| self.validate_law(next))?;
         let guards = self.regimes.iter().map(|regime| &regime.guard);
         let conditions = guards.chain(self.requirements.iter().map(|requirement| &requirement.logic));
         conditions.chain(&self.scenario.goal).try_for_each(|logic| self.validate_logic(logic))?;
@@ -56,7 +52,6 @@ impl Plant {
     }
 
     fn is_sound_observer(&self, Observer { tracked, gain, .. }: &Observer) -> bool {
-        let is_size = |size: f64| size.is_finite() && size >= 0.0;
         let is_sound = |one: &Tracked| {
             let suits_role = match one.role {
                 Role::State(_) => one.change.is_some(),
@@ -103,20 +98,20 @@ impl Plant {
         fits.then_some(()).ok_or("has equations that do not suit it".into())
     }
 
+    fn validate_law(&self, law: &Polynomial) -> Result<(), String> {
+        law.validate(self.layout.index(Role::NextState(0)))?;
+        (law.degree() <= 1).then_some(()).ok_or("has dynamics that are not linear".into())
+    }
+
     fn validate_motion(&self) -> Result<(), String> {
         let (Motion { derivatives, histories, drive }, Layout { states, inputs, .. }) = (&self.motion, self.layout);
-        for derivative in derivatives.iter().flatten().flatten() {
-            derivative.validate(self.layout.index(Role::NextState(0)))?;
-            (derivative.degree() <= 1).then_some(()).ok_or("has dynamics that are not linear")?;
-        }
+        derivatives.iter().flatten().flatten().try_for_each(|derivative| self.validate_law(derivative))?;
         let is_sound = |drive: &Drive| {
             let is_pair = |(x, y): (usize, usize), count: usize| x != y && x.max(y) < count;
             is_pair(drive.position, states)
                 && is_pair(drive.velocity, inputs)
                 && drive.look_ahead > 0.0
-                && [drive.look_ahead, drive.heading_noise, drive.hold_error]
-                    .iter()
-                    .all(|size| size.is_finite() && *size >= 0.0)
+                && [drive.look_ahead, drive.heading_noise, drive.hold_error].into_iter().all(is_size)
         };
         let fits = [0, self.regimes.len()].contains(&derivatives.len())
             && derivatives.iter().all(|each| each.len() == states)
@@ -125,7 +120,7 @@ impl Plant {
         fits.then_some(()).ok_or("describes a motion that does not suit it".into())
     }
 
-    fn validate_shape(&self, problem: &Problem) -> bool {
+    fn has_shape_of(&self, problem: &Problem) -> bool {
         let Layout { states, inputs, parameters } = self.layout;
         let is_measurement = |(position, &(role, ahead)): (usize, &(Role, usize))| match role {
             _ if position < states => (role, ahead) == (Role::State(position), 0),
@@ -160,6 +155,10 @@ impl Plant {
             _ => Err("tests a variable that is not binary".into()),
         })
     }
+}
+
+fn is_size(size: f64) -> bool {
+    size.is_finite() && size >= 0.0
 }
 
 impl Quantity {

@@ -34,7 +34,7 @@ pub struct Contents {
     pub closed_loop: Option<ClosedLoop>,
     /// Another proof of the closed loop, for plants with few states.
     pub safe_set: Option<SafeSet>,
-    /// For the third, by a way to stop that is checked at each step.
+    /// For the proof by a way to stop, which is checked at each step.
     pub brakes: Option<Brakes>,
     /// What the compiler had to say of the model. Nothing checks it.
     pub warnings: Vec<String>,

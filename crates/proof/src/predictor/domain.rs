@@ -3,7 +3,7 @@
 use crate::exact;
 use crate::prelude::*;
 use crate::problem::Problem;
-use crate::problem::validate::MAX_MAGNITUDE;
+use crate::problem::validate::{MAX_MAGNITUDE, is_tame};
 
 /// The states with `normal · state ≤ offset`.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,8 +30,7 @@ impl Cut {
 
     /// Whether its products with any state neither overflow nor vanish.
     pub fn is_tame(&self) -> bool {
-        self.normal.iter().all(|entry| *entry == 0.0 || (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&entry.abs()))
-            && self.offset.is_finite()
+        self.normal.iter().all(|&entry| entry == 0.0 || is_tame(entry)) && self.offset.is_finite()
     }
 
     /// The other side, with the plane itself.
@@ -40,7 +39,7 @@ impl Cut {
     }
 }
 
-/// The most by which rounding changes a cut's excess, given the sum of its terms' magnitudes.
+/// The most by which rounding changes an affine function of so many values, given the sum of its terms' magnitudes.
 pub fn rounding_bound(dimensions: usize, size: f64) -> f64 {
     (dimensions + 2) as f64 * f64::EPSILON * size
 }

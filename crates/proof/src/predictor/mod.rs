@@ -1,4 +1,4 @@
-//! What a predictor holds: a model, a tree that proves it feasible, and a tree of advice on its optimum.
+//! What a predictor holds: a model, the proofs of its leaves and of its loop, recipes, and advice on its optimum.
 
 mod closed_loop;
 mod contents;

@@ -5,7 +5,7 @@ use crate::prelude::*;
 
 pub const MAX_DEPTH: usize = 1024;
 /// The most cuts on the way to any leaf.
-pub const MAX_PATH_CUTS: usize = 2048;
+const MAX_PATH_CUTS: usize = 2048;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tree<L> {

@@ -85,9 +85,14 @@ impl Row {
         self.body.variables().chain(self.condition.map(|condition| condition.variable)).any(|other| other == index)
     }
 
+    #[inline]
+    pub fn binds(&self, values: &[f64]) -> bool {
+        self.condition.is_none_or(|condition| condition.holds(values))
+    }
+
     /// How far `values` break this row: 0 if it holds, infinite if it cannot be evaluated.
     pub fn violation(&self, values: &[f64]) -> f64 {
-        if self.condition.is_some_and(|condition| !condition.holds(values)) {
+        if !self.binds(values) {
             return 0.0;
         }
         let value = self.body.value(values);

@@ -2,7 +2,7 @@
 
 use alloc::collections::BTreeSet;
 
-use super::{Definition, Expression, Operation, Polynomial, Problem, Row, Tape, Term, Units, Variable, units};
+use super::{Definition, Expression, Operation, Polynomial, Problem, Row, Tape, Units, Variable, units};
 use crate::exact::{NEGLIGIBLE, flushed};
 use crate::prelude::*;
 
@@ -19,7 +19,7 @@ pub const MAX_DEGREE: usize = 32;
 pub const MAX_MAGNITUDE: f64 = 1e100;
 const MAX_DOMAIN_ROWS: usize = 256;
 /// The operations of all uses of all definitions, which the check of one plan goes through.
-pub const MAX_DEFINED_WORK: usize = 20_000_000;
+const MAX_DEFINED_WORK: usize = 20_000_000;
 pub const MAX_INTEGER: f64 = 1e9;
 
 impl Problem {
@@ -57,8 +57,7 @@ impl Problem {
             if row.body.degree() > 1 || row.condition.is_some() || !on_parameters {
                 return Err(format!("domain row `{}` must be linear and use parameters only", row.name));
             }
-            let is_tame = |term: &Term| (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&term.coefficient.abs());
-            if !row.body.terms.iter().all(is_tame) {
+            if !row.body.terms.iter().all(|term| is_tame(term.coefficient)) {
                 return Err(format!("domain row `{}` has a coefficient beyond 1e-100 to 1e100", row.name));
             }
         }
@@ -178,6 +177,11 @@ impl Tape {
         has_outputs.then_some(()).ok_or("has no result, or one that it does not compute")?;
         self.expression.validate(variables)
     }
+}
+
+/// Within these limits a coefficient's products neither overflow nor vanish, and exact sums stay short.
+pub fn is_tame(coefficient: f64) -> bool {
+    (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&coefficient.abs())
 }
 
 pub fn validate_variable(variable: &Variable) -> Result<(), String> {

@@ -41,7 +41,7 @@ impl Assumption {
     pub fn of_plant(plant: &Plant) -> Vec<Self> {
         let (plant, mut all) = (plant.as_written(), vec![Self::Timing { time_step: plant.time_step }]);
         for &(role, _) in plant.measurements.iter().filter(|(_, ahead)| *ahead == 0) {
-            let (variable, origin) = (plant.variable(role), plant.origin(plant.layout.index(role)));
+            let (variable, origin) = (plant.variable(role), plant.origin_of(role));
             let name = || variable.name.clone();
             let unsensed = plant.unsensed().find(|tracked| tracked.role == role);
             let first = unsensed.and_then(|tracked| tracked.change.and(tracked.first));

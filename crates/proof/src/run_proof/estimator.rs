@@ -45,7 +45,7 @@ impl Estimator {
         let observer = plant.observer.as_ref()?;
         let (errors, mut tracked) = (Errors::new(plant, observer).ok()?, Vec::new());
         for (place, (one, gains)) in observer.tracked.iter().zip(&observer.gain).enumerate() {
-            let (origin, (low, high)) = (plant.origin(plant.layout.index(one.role)), plant.range(one.role));
+            let (origin, (low, high)) = (plant.origin_of(one.role), plant.range(one.role));
             // What may jump is always taken to be in the middle.
             let range = if one.change.is_some() { (low, high) } else { (low.midpoint(high), low.midpoint(high)) };
             let kind = match one.first.map(|first| if one.change.is_some() { first } else { range }) {
@@ -236,5 +236,5 @@ impl Estimator {
 }
 
 fn is_tame(plant: &Plant, role: Role, value: f64) -> bool {
-    (value - plant.origin(plant.layout.index(role))).abs() <= TAME * extent(plant, role)
+    (value - plant.origin_of(role)).abs() <= TAME * extent(plant, role)
 }

@@ -37,7 +37,7 @@ impl Reading {
         let is_measured = problem.are_measured();
         let measurement = |(position, &index): (usize, &usize)| {
             let (role, ahead) = plant.measurements[position];
-            let (variable, origin) = (plant.variable(role), plant.origin(plant.layout.index(role)));
+            let (variable, origin) = (plant.variable(role), plant.origin_of(role));
             let [lower, upper] = [variable.lower, variable.upper].map(|bound| problem.own_value(index, origin + bound));
             let is_free = !matches!(role, Role::Parameter(_)) || ahead > 0 || plant.is_only_priced(position);
             let is_next =

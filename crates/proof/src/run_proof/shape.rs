@@ -9,7 +9,7 @@ use crate::free_space::Lookout;
 /// States and plans are in the problem's own values.
 pub trait RunProof: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Begins a step. Gives what keeps the promise, if the last step published something that was admitted and the world
-    /// has kept the assumptions since.
+    /// has kept the assumptions since. Otherwise it may give an action that begins a run.
     fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>>;
 
     /// Moves a fallback that is a bare action as far toward a plan that was not admitted as the promise allows. `None` if

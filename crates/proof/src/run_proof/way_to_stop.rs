@@ -15,7 +15,6 @@ const SHARES: [f64; 3] = [0.6, 0.3, 0.1];
 
 pub struct WayToStop {
     stopper: Stopper,
-    brakes: Brakes,
     reading: Reading,
     assumptions: Vec<Assumption>,
     /// Whether the action that was published last has a way to stop. Then `expected` holds the true states.
@@ -35,7 +34,6 @@ impl WayToStop {
         assumptions.retain(|assumption| !matches!(assumption, Assumption::Drift { bound, .. } if *bound > 0.0));
         Some(Self {
             stopper: Stopper::new(&predictor.problem, plant, brakes).ok()?,
-            brakes: brakes.clone(),
             reading: Reading::new(predictor, plant),
             assumptions,
             is_on_way: false,
@@ -79,7 +77,7 @@ impl RunProof for WayToStop {
     fn fall_back(&mut self, state: &[f64]) -> Option<Fallback<'_>> {
         self.reading.take(&self.stopper.judge.plant, state);
         self.is_on_way = self.is_on_way && self.tell_states();
-        Stopper::brake(&self.brakes, &mut self.action);
+        self.stopper.brakes.apply(&mut self.action);
         self.trial.copy_from_slice(&self.action);
         self.has_fallback = self.is_on_way || self.passes_trial();
         let is_promised = self.is_on_way;
@@ -113,7 +111,7 @@ impl RunProof for WayToStop {
             }
             Published::Fallback if self.has_fallback => {}
             _ => {
-                self.action.copy_from_slice(&self.brakes.resting);
+                self.action.copy_from_slice(&self.stopper.brakes.resting);
                 (self.is_on_way, self.has_fallback) = (false, false);
                 return;
             }

@@ -109,7 +109,7 @@ impl Demands {
     /// As the plant has them, at a state of the user's.
     pub fn as_written(plant: &Plant, state: &[f64]) -> Option<Self> {
         let (problem, steps) = surefoot_model::as_written::problem(plant, state)?;
-        let own = |(&(role, _), value): (&(_, usize), &f64)| value - plant.origin(plant.layout.index(role));
+        let own = |(&(role, _), value): (&(_, usize), &f64)| value - plant.origin_of(role);
         let state: Vec<f64> = plant.measurements.iter().zip(state).map(own).collect();
         let mut demands = Self::of_rows(problem, Some(plant), &state);
         for (step, variables) in steps.iter().enumerate() {

@@ -21,8 +21,7 @@ pub fn of(model: &Model, values: &[f64], objective: f64, end: Instant) -> Vec<St
     let demands = Demands::compiled(model, &problem.parameters.iter().map(|&index| plan[index]).collect::<Vec<_>>());
     let is_tight = |row: &Row| {
         let value = row.body.value(&plan);
-        row.condition.is_none_or(|condition| condition.holds(&plan))
-            && (value - row.lower).min(row.upper - value) <= TIGHT
+        row.binds(&plan) && (value - row.lower).min(row.upper - value) <= TIGHT
     };
     // A row of integers alone is at its limit as a rule.
     let is_continuous = |row: &Row| row.body.variables().any(|index| !problem.variables[index].integer);

@@ -28,7 +28,7 @@ use crate::prelude::*;
 use crate::problem::{Condition, Problem, Term};
 
 /// The most that an admitted plan breaks a row by. It is well within what the plan check passes.
-pub const MAX_ALLOWANCE: f64 = 8e-7;
+const MAX_ALLOWANCE: f64 = 8e-7;
 /// The most that the true system breaks a constraint by.
 pub const TRUE_TOLERANCE: f64 = 1e-6;
 /// The most binaries that an argument splits on at once.

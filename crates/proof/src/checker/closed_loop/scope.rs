@@ -3,19 +3,14 @@
 use crate::exact::flushed;
 use crate::plant::{Logic, Plant, Role};
 use crate::prelude::*;
-use crate::problem::validate::{MAX_MAGNITUDE, validate_variable};
-use crate::problem::{Polynomial, Problem, Term, Variable};
+use crate::problem::validate::{is_tame, validate_variable};
+use crate::problem::{Polynomial, Problem, Term, Variable, algebra};
 
 /// Up to this size of a row's terms, the plan check's own rounding is far below its tolerance.
 const LARGEST_ROW: f64 = 1e16;
 /// The most that rounding a value to the user's coordinates may move it.
 const MOST_PUBLISHING_ERROR: f64 = 1e-7;
 const LARGEST_COST: f64 = 1e300;
-
-/// Within these limits the loop's products neither overflow nor vanish, and exact sums stay short.
-pub fn is_tame(weight: f64) -> bool {
-    (1.0 / MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(&weight.abs())
-}
 
 /// The most by which a value moves when it is rounded to the user's coordinates.
 pub fn publishing_error(problem: &Problem, index: usize) -> f64 {
@@ -92,13 +87,12 @@ fn refuse_imprecise(problem: &Problem) -> Result<(), String> {
 
 /// The plant is in the units of the problem.
 pub fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String> {
-    let origin = |role: Role| plant.origin(plant.layout.index(role));
     let measured = plant.measurements.iter().map(|(role, _)| *role).zip(&problem.parameters);
     let mut matched = measured.chain((0..).map(Role::Input).zip(&problem.actions));
     let is_alike = |(role, &index): (Role, &usize)| {
         let (own, given) = (plant.variable(role), &problem.variables[index]);
         let covers = !matches!(role, Role::Parameter(_)) || given.lower <= own.lower && own.upper <= given.upper;
-        covers && own.integer == given.integer && origin(role) == problem.origin(index)
+        covers && own.integer == given.integer && plant.origin_of(role) == problem.origin(index)
     };
     // The values of a forecast take each other's places, as an action takes that of its previous value.
     let unit = |role: Role| match role {
@@ -111,7 +105,8 @@ pub fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String>
     };
     let mut units = plant.measurements.iter().zip(&problem.parameters);
     let same = |first: Role, second: Role| {
-        origin(first) == origin(second) && plant.variable(first).integer == plant.variable(second).integer
+        plant.origin_of(first) == plant.origin_of(second)
+            && plant.variable(first).integer == plant.variable(second).integer
     };
     let agree = matched.all(is_alike)
         && units.all(|(&(role, _), &index)| unit(role) == Some(problem.unit(index)))
@@ -124,11 +119,9 @@ pub fn refuse_mismatched(problem: &Problem, plant: &Plant) -> Result<(), String>
             "the plant and the problem differ in a range, an origin, a unit or which variables are discrete".into()
         );
     }
-    let is_whole = |term: &Term| {
-        term.coefficient.fract() == 0.0 && term.factors.iter().all(|&index| plant.variables[index].integer)
-    };
     let stays_whole = |state: usize| {
-        plant.noise[state] + plant.disturbance[state] == 0.0 && plant.regimes[0].next[state].terms.iter().all(is_whole)
+        plant.noise[state] + plant.disturbance[state] == 0.0
+            && algebra::is_whole(&plant.regimes[0].next[state], &plant.variables)
     };
     match plant.layout.states().find(|&state| plant.variables[state].integer && !stays_whole(state)) {
         Some(state) => Err(format!("the discrete state `{}` may not stay a whole number", plant.variables[state].name)),

@@ -6,13 +6,14 @@
 use super::dyadic::Dyadic;
 use super::form::Form;
 use super::goals::{Subject, Subjects};
-use super::scope::{is_tame, publishing_error, refuse_unsupported};
+use super::scope::{publishing_error, refuse_unsupported};
 use crate::checker::budget::Budget;
 use crate::checker::refusal::Refusal;
 use crate::exact::{NEGLIGIBLE, flushed};
 use crate::plant::{Plant, Role};
 use crate::predictor::{Rule, Weight, rounding_bound};
 use crate::prelude::*;
+use crate::problem::validate::is_tame;
 use crate::problem::{Condition, Polynomial, Problem, Term};
 
 /// The work of one exact product and sum.

@@ -126,6 +126,12 @@ impl Judge {
         }
     }
 
+    /// Its bounds, widened by that.
+    pub fn bounds(&self, variable: usize) -> Interval {
+        let (declared, tolerance) = (&self.plant.variables[variable], self.tolerance(variable));
+        Interval { low: declared.lower - tolerance, high: declared.upper + tolerance }
+    }
+
     /// The true values of a variable of the stage that give a measurement in a range.
     pub fn around(&self, variable: usize, measured: Interval) -> Interval {
         measured + Interval { low: -self.errors[variable], high: self.errors[variable] }
@@ -137,17 +143,20 @@ impl Judge {
         ranges.map(|((axis, &measured), root)| self.around(axis.variable, measured).meet(root)).collect()
     }
 
-    /// Whether a box keeps the constraints on states and parameters.
-    pub fn keeps_limits(&mut self, part: &Part, states: &[Interval]) -> Result<(), Fault> {
+    fn start_from(&mut self, part: &Part, states: &[Interval]) {
         self.forget();
         part.axes.iter().zip(states).for_each(|(axis, &range)| self.stage[axis.variable] = range);
+    }
+
+    /// Whether a box keeps the constraints on states and parameters.
+    pub fn keeps_limits(&mut self, part: &Part, states: &[Interval]) -> Result<(), Fault> {
+        self.start_from(part, states);
         self.keeps_rules(&part.rules, true)
     }
 
     /// The test for a box, and an action of the part.
     pub fn leads_back_from(&mut self, part: &Part, states: &[Interval], action: &[f64]) -> Result<(), Fault> {
-        self.forget();
-        part.axes.iter().zip(states).for_each(|(axis, &range)| self.stage[axis.variable] = range);
+        self.start_from(part, states);
         self.leads_back_by(part, action)
     }
 
@@ -198,9 +207,7 @@ impl Judge {
     pub fn set_input(&mut self, input: usize, value: f64) -> Result<(), Fault> {
         let variable = self.plant.layout.index(Role::Input(input));
         let sent = Interval::exactly(self.sent(input, value)) - Interval::exactly(self.plant.origin(variable));
-        let Variable { lower, upper, integer, .. } = self.plant.variables[variable];
-        let tolerance = self.tolerance(variable);
-        let bounds = Interval { low: lower - tolerance, high: upper + tolerance };
+        let (bounds, integer) = (self.bounds(variable), self.plant.variables[variable].integer);
         self.stage[variable] = sent;
         let is_allowed = sent.is_within(bounds) && (!integer || sent.whole() == sent);
         is_allowed.then_some(()).ok_or(Fault::Bound { variable, is_above: sent.high > bounds.high })
@@ -237,7 +244,7 @@ impl Judge {
     /// Whether some of it does.
     pub fn may_start_within(&mut self, part: &Part) -> bool {
         for (range, axis) in self.next.iter_mut().zip(&part.axes) {
-            *range = self.stage[axis.variable].meet(Interval { low: axis.low, high: axis.high });
+            *range = self.stage[axis.variable].meet(axis.range());
         }
         self.next[..part.axes.len()].iter().all(|range| range.low <= range.high)
             && part.touches(true, &self.next, &mut self.work)
@@ -246,7 +253,7 @@ impl Judge {
     fn is_in(&mut self, part: &Part, range_of: impl Fn(&Self, usize) -> Interval) -> Result<(), Fault> {
         for (position, axis) in part.axes.iter().enumerate() {
             let range = range_of(self, axis.variable);
-            if !range.is_within(Interval { low: axis.low, high: axis.high }) {
+            if !range.is_within(axis.range()) {
                 return Err(Fault::Bound { variable: axis.variable, is_above: range.high > axis.high });
             }
             self.next[position] = range;

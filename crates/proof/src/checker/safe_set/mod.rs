@@ -102,8 +102,8 @@ fn refuse_broken_bounds(judge: &Judge, set: &SafeSet) -> Result<(), String> {
     for axis in
         set.parts.iter().flat_map(|part| &part.axes).filter(|axis| plant.layout.states().contains(&axis.variable))
     {
-        let (variable, tolerance) = (&plant.variables[axis.variable], judge.tolerance(axis.variable));
-        if axis.low < variable.lower - tolerance || axis.high > variable.upper + tolerance {
+        let (variable, bounds) = (&plant.variables[axis.variable], judge.bounds(axis.variable));
+        if axis.low < bounds.low || axis.high > bounds.high {
             return Err(format!("its safe set does not lie within the bounds of `{}`", variable.name));
         }
     }

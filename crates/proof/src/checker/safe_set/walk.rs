@@ -2,7 +2,7 @@
 
 use crate::interval::Interval;
 use crate::plant::Plant;
-use crate::predictor::safe_set::{Cell, Part};
+use crate::predictor::safe_set::{Axis, Cell, Part};
 use crate::prelude::*;
 
 /// What a safe leaf has of a box.
@@ -11,9 +11,15 @@ pub struct Piece<'a> {
     pub states: &'a [Interval],
 }
 
+impl Axis {
+    pub fn range(&self) -> Interval {
+        Interval { low: self.low, high: self.high }
+    }
+}
+
 impl Part {
     pub fn root(&self) -> Vec<Interval> {
-        self.axes.iter().map(|axis| Interval { low: axis.low, high: axis.high }).collect()
+        self.axes.iter().map(Axis::range).collect()
     }
 
     /// The two sides of a split through a range. A side that has nothing of the range is `None`.

@@ -92,7 +92,7 @@ fn tangent(body: &Polynomial, at: &[f64]) -> Polynomial {
 pub fn inscribed_box(context: &Context, region: &Region, mode: &Mode, plan: &[f64]) -> Option<Solvers> {
     let (problem, scales, integers) = (context.problem(), &context.solvers.scales, context.problem().integers());
     let reference = context.centred.solve_mode(mode, &region.centre(), plan)?.values;
-    let binds = |row: &&Row| !problem.is_linear(row) && row.condition.is_none_or(|c| c.holds(&reference));
+    let binds = |row: &&Row| !problem.is_linear(row) && row.binds(&reference);
     let rows: Vec<(&Row, Polynomial)> =
         problem.rows.iter().filter(binds).map(|row| (row, variants::body_in_mode(row, &integers, mode))).collect();
     let confined =
