@@ -8,7 +8,7 @@ use surefoot_proof::{Predictor, files};
 use surefoot_synth::calibrate::{MAX_STEPS, Sample, calibrate};
 
 use super::output::{check_output, warn};
-use crate::daemon::recording::{self, Condition, Item, Step, in_order};
+use crate::daemon::recording::{self, Integrity, Item, Step, in_order};
 
 /// Find the noise and disturbance that a recording needs
 #[derive(clap::Args)]
@@ -73,7 +73,7 @@ impl Runs {
             }
             Item::Tuning(_) => Ok(()),
         };
-        if let Condition::Damaged(cause) = recording::read(file, take)? {
+        if let Integrity::Damaged(cause) = recording::read(file, take)? {
             warn(&format!("{}: {cause}", file.display()));
         }
         Ok(())

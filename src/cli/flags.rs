@@ -51,7 +51,7 @@ pub struct Maps {
 impl Maps {
     pub fn load(&self) -> Result<Option<Map>, Error> {
         let map = self.map.as_ref().map(|path| Map::load_masked(path, self.keep_out.as_deref())).transpose()?;
-        map.iter().flat_map(|map| &map.warnings).for_each(|warning| note!("warning: {warning}"));
+        map.iter().flat_map(|map| &map.warnings).for_each(|warning| super::output::warn(warning));
         Ok(map)
     }
 }

@@ -1,9 +1,9 @@
 //! `surefoot merge`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use surefoot_proof::error::{Error, Result};
-use surefoot_proof::{Predictor, files};
+use surefoot_proof::{Predictor, Verified, files};
 use surefoot_report::findings;
 use surefoot_synth::{SynthesisError, merge};
 
@@ -22,11 +22,7 @@ pub fn run(args: &Args) -> Result<()> {
     files::ensure_writable(&args.output)?;
     let shards = args.shards.iter().map(Predictor::load).collect::<Result<Vec<_>>>()?;
     let present: Vec<(u32, u32)> = shards.iter().filter_map(|shard| shard.contents().provenance.shard).collect();
-    let verified = merge(shards).map_err(|error| match error {
-        SynthesisError::Shard { position, cause } => Error::Failed(cause).about(&args.shards[position]),
-        other => other.into(),
-    })?;
-    verified.predictor().save(&args.output)?;
+    let verified = join(shards, &args.shards, &args.output)?;
     let summary = verified.summary();
     if let Some(&(_, count)) = present.first().filter(|_| !summary.finished) {
         for index in (1..=count).filter(|&index| !present.contains(&(index, count))) {
@@ -34,4 +30,14 @@ pub fn run(args: &Args) -> Result<()> {
         }
     }
     say!("{}", findings::lines(&verified))
+}
+
+/// Merges, checks and saves the `shards`, which were loaded from these `paths`.
+pub fn join(shards: Vec<Predictor>, paths: &[PathBuf], output: &Path) -> Result<Verified> {
+    let verified = merge(shards).map_err(|error| match error {
+        SynthesisError::Shard { position, cause } => Error::Failed(cause).about(&paths[position]),
+        other => other.into(),
+    })?;
+    verified.predictor().save(output)?;
+    Ok(verified)
 }

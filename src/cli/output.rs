@@ -23,7 +23,7 @@ macro_rules! note {
 #[cfg(feature = "synth")]
 macro_rules! progress {
     ($($argument:tt)*) => {
-        if $crate::cli::output::has_room_for_notes() {
+        if $crate::daemon::logging::stderr_has_room(std::time::Duration::ZERO) {
             note!($($argument)*)
         }
     };
@@ -54,13 +54,6 @@ pub fn write_note(line: std::fmt::Arguments) {
 
 pub fn warn(warning: &str) {
     note!("warning: {warning}");
-}
-
-#[cfg(feature = "synth")]
-pub fn has_room_for_notes() -> bool {
-    let mut stream = libc::pollfd { fd: libc::STDERR_FILENO, events: libc::POLLOUT, revents: 0 };
-    // SAFETY: the pointer is to one `pollfd`, which outlives the call.
-    unsafe { libc::poll(&mut stream, 1, 0) == 1 }
 }
 
 /// A CSV field that a spreadsheet shows as this text, and never takes for a formula.

@@ -7,15 +7,13 @@ use surefoot_proof::error::{Error, Result};
 use surefoot_report::timing::{Pass, Trial};
 
 use crate::daemon::policy::options;
-use crate::daemon::{Setup, prepare_control_thread};
+use crate::daemon::{CONTROL_STACK_BYTES, Setup, prepare_control_thread};
 
 /// Reading this much leaves nothing of a step in the caches of a small computer, or of a large one.
 const EVICTED_BYTES: usize = 64 << 20;
 const CACHE_LINE: usize = 64;
 /// Before a cold step the thread sleeps for the period, or for this long if that is less.
 const LONGEST_SLEEP: Duration = Duration::from_millis(10);
-/// As for the control thread.
-const STACK_BYTES: usize = 4 << 20;
 
 /// The lines to print. It takes about `time`.
 pub fn measure(setup: &Setup, time: Duration) -> Result<Vec<String>> {
@@ -29,11 +27,14 @@ pub fn measure(setup: &Setup, time: Duration) -> Result<Vec<String>> {
     let in_real_time = || {
         prepare_control_thread(&setup.config.realtime).iter().for_each(|denial| note!("warning: {denial}"));
         let until = Instant::now() + time / 4;
-        let warm = trial.pass(rules.step_time(), |pass| pass.times.is_empty() || Instant::now() < until);
-        (warm, cold_pass(&mut trial, rules.step_time(), period.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP), time / 4))
+        let warm = trial.pass(rules.step_deadline(), |pass| pass.times.is_empty() || Instant::now() < until);
+        (
+            warm,
+            cold_pass(&mut trial, rules.step_deadline(), period.unwrap_or(LONGEST_SLEEP).min(LONGEST_SLEEP), time / 4),
+        )
     };
     let (warm, (cold, latest_waking)) = std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, in_real_time);
+        let thread = std::thread::Builder::new().stack_size(CONTROL_STACK_BYTES).spawn_scoped(scope, in_real_time);
         thread.ok().and_then(|thread| thread.join().ok()).ok_or_else(|| Error::Failed("the timing has failed".into()))
     })?;
     let mut lines = Vec::new();

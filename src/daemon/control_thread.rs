@@ -24,7 +24,7 @@ use super::recording::{RecordingQueue, Sent};
 
 /// The thread wakes at least this often, to show the watchdog that it is alive.
 const HEARTBEAT: Duration = Duration::from_millis(50);
-const STACK_BYTES: usize = 4 << 20;
+pub const CONTROL_STACK_BYTES: usize = 4 << 20;
 
 pub struct ControlThread {
     pub machine: Machine,
@@ -52,7 +52,7 @@ impl ControlThread {
     pub fn spawn(self, settings: &Realtime) -> Result<JoinHandle<()>> {
         let settings = settings.clone();
         let (report, denials) = crossbeam::channel::bounded(1);
-        let thread = thread::Builder::new().name("control".into()).stack_size(STACK_BYTES).spawn(move || {
+        let thread = thread::Builder::new().name("control".into()).stack_size(CONTROL_STACK_BYTES).spawn(move || {
             let mut denials = realtime::prepare_control_thread(&settings);
             let (spin, warning) = Spin::for_control_thread(&settings);
             denials.extend(warning);

@@ -18,6 +18,7 @@ use surefoot_proof::files::{read_limited, write_atomically};
 
 use super::exchange::Exchange;
 use super::machine::{Past, Pilot};
+use super::realtime::read_clock;
 use super::threads::spawn;
 
 const MAX_BYTES: u64 = 1 << 16;
@@ -173,8 +174,5 @@ impl File {
 }
 
 fn since_boot_ns() -> u64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: `time` is a valid place for the one struct that the call writes.
-    unsafe { libc::clock_gettime(libc::CLOCK_BOOTTIME, &mut time) };
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+    read_clock(libc::CLOCK_BOOTTIME).as_nanos() as u64
 }

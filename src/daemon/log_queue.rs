@@ -5,6 +5,8 @@ use std::io::Write;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use super::threads::locked;
+
 const MAX_LINES: usize = 1024;
 /// What a slow reader still gets at the end.
 const LAST_LINES: usize = 8;
@@ -38,7 +40,7 @@ impl Backlog {
 
 impl LogQueue {
     fn backlog(&self) -> MutexGuard<'_, Backlog> {
-        self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.backlog)
     }
 
     pub fn push(&self, line: Vec<u8>) {

@@ -93,7 +93,7 @@ impl Drop for Log {
     }
 }
 
-fn stderr_has_room(patience: Duration) -> bool {
+pub fn stderr_has_room(patience: Duration) -> bool {
     let mut stderr = libc::pollfd { fd: libc::STDERR_FILENO, events: libc::POLLOUT, revents: 0 };
     // SAFETY: the call reads and writes the one struct that it is given.
     unsafe { libc::poll(&mut stderr, 1, patience.as_millis() as libc::c_int) > 0 }

@@ -45,6 +45,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+pub use control_thread::CONTROL_STACK_BYTES;
 pub use machine::Outlook;
 pub use network::robot_link::RobotLink;
 pub use network::settings::Settings;

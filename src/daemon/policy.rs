@@ -1,5 +1,6 @@
 //! A checked predictor at work in the daemon.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -55,6 +56,11 @@ pub fn step_length(model: &Model, step_ms: Option<f64>) -> Option<Duration> {
     Duration::try_from_secs_f64(seconds?).ok().filter(|step| !step.is_zero())
 }
 
+/// The parameters that are earlier values of inputs with a minimum time.
+pub fn histories_of(model: &Model) -> Range<usize> {
+    model.plant.as_ref().map_or(0..0, Plant::histories)
+}
+
 /// The last resorts of a config, for a predictor's model.
 pub fn last_resorts(
     model: &Model,
@@ -92,7 +98,7 @@ pub fn options(tuning: &Tuning, model: &Model) -> Options {
 
 /// The sensor tolerance for a model, whose histories may be longer or shorter than those that it was written for.
 pub fn fitted_tolerance(given: &[f64], model: &Model) -> Vec<f64> {
-    let (histories, count) = (model.plant.as_ref().map_or(0..0, Plant::histories), model.problem.parameters.len());
+    let (histories, count) = (histories_of(model), model.problem.parameters.len());
     let after = given.len().checked_sub(count - histories.end).filter(|&after| after >= histories.start);
     match after.filter(|&after| !given.is_empty() && given[histories.start..after].iter().all(|&size| size == 0.0)) {
         Some(after) => [&given[..histories.start], &vec![0.0; histories.len()], &given[after..]].concat(),

@@ -160,7 +160,7 @@ impl Spin {
 
     /// How long the calling thread may spin from now. It neither allocates nor waits.
     pub fn allowance(&mut self) -> Duration {
-        self.allowance_at(|| (Instant::now(), cpu_time()))
+        self.allowance_at(|| (Instant::now(), read_clock(libc::CLOCK_THREAD_CPUTIME_ID)))
     }
 
     /// The throttle counts all that the thread does, so this goes by its CPU time.
@@ -175,10 +175,11 @@ impl Spin {
     }
 }
 
-fn cpu_time() -> Duration {
+/// Reads one of the system's clocks that `std` does not offer.
+pub fn read_clock(clock: libc::clockid_t) -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: `time` is a valid place for the one struct that the call writes.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    unsafe { libc::clock_gettime(clock, &mut time) };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 

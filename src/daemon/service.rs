@@ -27,8 +27,8 @@ use super::machine::{Command, Machine, Pilot};
 use super::monitor::Monitor;
 use super::network::announcements::Announcements;
 use super::network::bulletins::Bulletins;
-use super::network::lookout::Lookout;
 use super::network::outlet::Outlet;
+use super::network::patrol::Patrol;
 use super::network::settings::Settings;
 use super::network::subscriptions::subscribe;
 use super::network::{failed, status_key};
@@ -131,7 +131,7 @@ impl Service {
 
         let switch = subscribe(&session, &wiring, &exchange, control.thread(), &outlet.clock).await?;
         monitor.warnings.network =
-            Lookout::new(&session, &wiring, outlet.clone(), role).await?.spawn(switch, exchange.clone())?;
+            Patrol::new(&session, &wiring, outlet.clone(), role).await?.spawn(switch, exchange.clone())?;
         let (asked, queries) = mpsc::channel(MAX_WAITING_QUERIES);
         let queryable =
             session.declare_queryable(status_key(&config.name)).callback(move |query| _ = asked.try_send(query));

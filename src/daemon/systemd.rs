@@ -10,6 +10,8 @@ use std::time::Duration;
 
 use sd_notify::NotifyState;
 
+use super::network::settings::protocol_and_address;
+
 const EXTENSION: Duration = Duration::from_secs(10);
 const EXTENSION_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -39,8 +41,8 @@ pub async fn ask_for_time(status: &str) {
 /// Lets every local user reach the sockets in the unit's runtime folder, as they can reach a port on loopback.
 pub fn share_sockets(endpoints: &[String]) {
     let Some(folder) = std::env::var_os("RUNTIME_DIRECTORY").filter(|folder| !folder.is_empty()) else { return };
-    let paths =
-        endpoints.iter().filter_map(|endpoint| endpoint.split(['?', '#']).next()?.strip_prefix("unixsock-stream/"));
+    let parts = endpoints.iter().filter_map(|endpoint| protocol_and_address(endpoint));
+    let paths = parts.filter_map(|(protocol, path)| (protocol == "unixsock-stream").then_some(path));
     for path in paths.map(Path::new).filter(|path| path.parent() == Some(Path::new(&folder))) {
         if let Err(cause) = std::fs::set_permissions(path, Permissions::from_mode(0o666)) {
             tracing::warn!("other users cannot reach {}: {cause}", path.display());

@@ -10,7 +10,7 @@ use super::condition::Condition;
 use super::counters::Counters;
 use super::exchange::Exchange;
 use super::machine::Lapse;
-use super::network::lookout::Findings;
+use super::network::patrol::Findings;
 use super::threads::locked;
 use super::vehicle::FIRST_LISTENER;
 use super::wiring::Wiring;

@@ -19,8 +19,8 @@ use super::output::{tally, warn};
 use crate::cli::flags::non_negative;
 use crate::daemon::config::SafeEntry;
 use crate::daemon::idle::Polled;
-use crate::daemon::policy::{Policy, Tuning, last_resorts};
-use crate::daemon::recording::{self, Condition, Item, Recalled, Step, in_order};
+use crate::daemon::policy::{Policy, Tuning, histories_of, last_resorts};
+use crate::daemon::recording::{self, Integrity, Item, Recalled, Step, in_order};
 
 /// Of the values of a state, in text.
 const MOST_SHOWN: usize = 64;
@@ -171,14 +171,14 @@ impl Replay<'_> {
     /// A fault of the file is noted, so that the other files are still read.
     fn read(&mut self, file: &Path, is_in_folder: bool) -> Result<()> {
         let damage = match recording::read(file, |item| self.take(item, file))? {
-            Condition::Whole => None,
-            Condition::Damaged(cause) => Some(cause),
-            Condition::Empty if !is_in_folder => Some("it is empty, or ends before its first step".into()),
-            Condition::Empty => {
+            Integrity::Whole => None,
+            Integrity::Damaged(cause) => Some(cause),
+            Integrity::Empty if !is_in_folder => Some("it is empty, or ends before its first step".into()),
+            Integrity::Empty => {
                 note!("note: {} is empty, and is skipped", file.display());
                 None
             }
-            Condition::Cut { at } => {
+            Integrity::Cut { at } => {
                 note!("note: {} was not closed; it is read as far as it goes, to byte {at}", file.display());
                 None
             }
@@ -307,7 +307,7 @@ impl Replay<'_> {
 /// A longer minimum time looks further back than the recording does. The steps before tell, or else it was as before.
 fn with_histories(recorded: &Map<String, Value>, model: &Model, expected: Option<&[f64]>) -> Map<String, Value> {
     let (mut state, names, mut later) = (recorded.clone(), model.parameter_names(), json!(0.0));
-    for position in model.plant.as_ref().map_or(0..0, |plant| plant.histories()) {
+    for position in histories_of(model) {
         let guess = expected.map_or(later, |expected| json!(expected[position]));
         later = state.entry(&names[position]).or_insert(guess).clone();
     }

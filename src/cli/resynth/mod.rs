@@ -262,10 +262,9 @@ impl Reporter<'_> {
         }
     }
 
-    fn progress(&self, stage: &str, leaves: usize, open_share: f64) {
+    fn progress(&self, stage: &str, cells: usize, open_share: f64) {
         let seconds = self.began.elapsed().as_secs();
-        let line =
-            format!("{seconds} s, {stage}: {leaves} cells, {:.2}% of the domain still to do", 100.0 * open_share);
+        let line = format!("{seconds} s, {stage}: {cells} cells, {:.2}% of the domain still to do", 100.0 * open_share);
         if std::io::stderr().is_terminal() {
             self.bar.set_message(line);
         } else if seconds >= self.next_line.load(Ordering::Relaxed) {

@@ -14,7 +14,9 @@ use surefoot_model::Model;
 use surefoot_proof::error::{Error, Result};
 use surefoot_proof::predictor::Contents;
 use surefoot_proof::{Predictor, Verified, checker, files};
-use surefoot_synth::{SynthesisError, SynthesisOptions, merge};
+use surefoot_synth::SynthesisOptions;
+
+use crate::cli::merge::join;
 
 const SCRIPT: &str = include_str!("shard.sh");
 const MOST_SUBMISSIONS: u32 = 4;
@@ -84,14 +86,8 @@ impl<'a> Cluster<'a> {
     /// Submits what is not done until all is, then merges, checks and saves.
     pub fn run(&self, output: &Path, interrupt: &AtomicBool) -> Result<Verified> {
         self.wait_for_shards(interrupt)?;
-        let shards = (1..=self.shards).map(|shard| Predictor::load(self.file(shard, "tree")));
-        let verified = merge(shards.collect::<Result<Vec<_>>>()?).map_err(|error| match error {
-            SynthesisError::Shard { position, cause } => {
-                Error::Failed(cause).about(&self.file(position as u32 + 1, "tree"))
-            }
-            other => other.into(),
-        })?;
-        verified.predictor().save(output)?;
+        let paths: Vec<PathBuf> = (1..=self.shards).map(|shard| self.file(shard, "tree")).collect();
+        let verified = join(paths.iter().map(Predictor::load).collect::<Result<Vec<_>>>()?, &paths, output)?;
         // Shards that their budget cut short stay, for the same command to go on with.
         match verified.summary().finished {
             true => _ = std::fs::remove_dir_all(&self.folder),

@@ -285,7 +285,7 @@ fn follow_config(path: &Path, model: &Model, options: &mut SimulationOptions) ->
     policy::last_resorts(model, &tuning, false, &config.action.safe).map_err(|cause| Error::in_file(path, cause))?;
     (options.controller, options.hold_steps) = (policy::options(&tuning, model), tuning.hold_steps);
     options.controller.max_tolerance = config.control.max_tolerance;
-    options.deadline.get_or_insert(rules.step_time());
+    options.deadline.get_or_insert(rules.step_deadline());
     for (position, entry) in config.action.safe.into_iter().enumerate() {
         match entry {
             SafeEntry::Number(value) => options.safe_action.push((position, value)),

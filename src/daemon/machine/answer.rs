@@ -102,7 +102,7 @@ impl Machine {
         });
         let withheld = seen.filter(|lapse| lapse.withholds_proof(rules)).or(of_run);
         let is_proof_due = expectation.is_some() && follows_another;
-        self.solver_time = self.pilot.policy.unstoppable.solver_time(rules.step_time());
+        self.solver_time = self.pilot.policy.unstoppable.solver_time(rules.step_deadline());
         let (until, measured) = (Until(clock, start + self.solver_time), self.plant_time(start));
         // A vehicle that is not where it was expected on the map has still had its commands, which place its scan.
         let is_displaced = rules.is_vehicle && matches!(withheld, Some(Lapse::Strayed(_)));

@@ -150,7 +150,7 @@ impl Machine {
     pub fn accept(&mut self, feed: usize, reading: &Reading, now: Instant) -> Intake {
         self.catch_up(now);
         let (rules, lateness) = (&self.pilot.rules, reading.lateness);
-        let is_backlog = lateness.is_sudden && !(rules.has_simulated_time || reading.is_simulated);
+        let is_backlog = lateness.is_sudden && !rules.is_simulated(reading);
         let held_up = if is_backlog { lateness.time } else { Duration::ZERO };
         let is_outworn = reading.is_repeat && rules.step.is_some() && lateness.time > rules.slack();
         if is_outworn || now.saturating_duration_since(reading.arrival) + held_up >= rules.feeds[feed].timeout {
@@ -318,8 +318,7 @@ impl Machine {
 
     /// A robot is brought to rest by the clock, since its simulator may have gone.
     pub fn is_simulated(&self) -> bool {
-        let is_said = self.pilot.rules.has_simulated_time || self.feeds.newest(STATE).is_simulated;
-        is_said && !matches!(self.phase, Phase::Stopping(_))
+        self.pilot.rules.is_simulated(self.feeds.newest(STATE)) && !matches!(self.phase, Phase::Stopping(_))
     }
 
     /// The robot is at rest once a whole step has needed no braking, or when nothing more is known of it.

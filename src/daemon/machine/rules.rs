@@ -139,8 +139,13 @@ impl<'a> Command<'a> {
 
 impl Rules {
     /// The part of the deadline that the control step gets.
-    pub fn step_time(&self) -> Duration {
+    pub fn step_deadline(&self) -> Duration {
         self.deadline - MAX_HANDOVER.min(self.deadline / 10)
+    }
+
+    /// Whether the config or the reading itself says that time is simulated.
+    pub fn is_simulated(&self, reading: &Reading) -> bool {
+        self.has_simulated_time || reading.is_simulated
     }
 
     /// Whether a state of this age gets no plan, because a newer one is overdue and the loop's proof is required.

@@ -41,7 +41,7 @@ impl Machine {
     /// Compares a new state with the one before it.
     pub(super) fn follow_state(&mut self, reading: &Reading) {
         let (last, rules) = (self.feeds.newest(STATE), &self.pilot.rules);
-        let is_simulated = rules.has_simulated_time || reading.is_simulated;
+        let is_simulated = rules.is_simulated(reading);
         let stamped = reading.stamp_ns.zip(last.stamp_ns).map(|(stamp, last)| stamp.saturating_sub(last));
         let simulated = stamped.map(Duration::from_nanos).or(rules.step).unwrap_or_default().min(LONGEST_SIMULATED);
         let passed = if is_simulated { simulated } else { reading.arrival.saturating_duration_since(last.arrival) };

@@ -27,7 +27,7 @@ pub enum Lapse {
     Frozen(usize),
     /// This parameter is further from what the last step led to than the model allows.
     Strayed(usize),
-    /// A vehicle's localisation has moved it on the map by that much.
+    /// A vehicle has strayed on the map, just as its localisation jumped.
     Jump,
     /// The errors of the estimates may not be within their bounds yet.
     Settling,

@@ -14,7 +14,7 @@ use zenoh::{Session, Wait};
 use super::robot_clock::RobotClock;
 use super::{failed, wall_clock_ns};
 use crate::daemon::machine::Command;
-use crate::daemon::payload::{ActionMessage, ByName, Encoder, Names, rmw_attachment};
+use crate::daemon::payload::{ActionMessage, ByName, Encoder, SomeNames, rmw_attachment};
 use crate::daemon::wiring::{Address, Wiring};
 
 /// A publisher that drops what a subscriber has no room for.
@@ -92,7 +92,7 @@ impl Outlet {
             proof: proof.map(Guarantee::as_str),
             gap,
             source: source.map(Source::as_str),
-            clipped: Names(clipped, parameter_names),
+            clipped: SomeNames(clipped, parameter_names),
             estimates: ByName(estimates, parameter_names),
         };
         let now_ns = wall_clock_ns();

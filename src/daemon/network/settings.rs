@@ -260,7 +260,7 @@ impl Settings {
     }
 }
 
-fn protocol_and_address(endpoint: &str) -> Option<(&str, &str)> {
+pub fn protocol_and_address(endpoint: &str) -> Option<(&str, &str)> {
     endpoint.split(['?', '#']).next()?.split_once('/')
 }
 

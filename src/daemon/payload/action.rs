@@ -14,7 +14,7 @@ pub struct ActionMessage<'a> {
     pub proof: Option<&'a str>,
     pub gap: Option<f64>,
     pub source: Option<&'a str>,
-    pub clipped: Names<'a>,
+    pub clipped: SomeNames<'a>,
     #[serde(skip_serializing_if = "ByName::is_empty")]
     pub estimates: ByName<'a>,
 }
@@ -37,9 +37,9 @@ impl Serialize for ByName<'_> {
 
 /// Some of a list of names, by their positions.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Names<'a>(pub &'a [usize], pub &'a [String]);
+pub struct SomeNames<'a>(pub &'a [usize], pub &'a [String]);
 
-impl Serialize for Names<'_> {
+impl Serialize for SomeNames<'_> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0.iter().filter_map(|&position| self.1.get(position)))
     }

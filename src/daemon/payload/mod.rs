@@ -1,4 +1,4 @@
-//! States from bytes and actions to bytes, in each wire format. Nothing here knows of zenoh.
+//! Reads and writes states, actions and a vehicle's messages, in each wire format. Nothing here knows of zenoh.
 
 mod action;
 mod cdr;
@@ -12,15 +12,15 @@ pub mod ros_reports;
 mod scan;
 mod transforms;
 
-pub use action::{ActionMessage, ByName, Encoder, Names};
+pub use action::{ActionMessage, ByName, Encoder, SomeNames};
 use destination::Destination;
 pub use map::read_map;
 pub use orders::{Goal, read_goal, read_wanted};
 use ros::{JointField, OdometryField};
-pub use ros::{array_element, read_frame, read_state_frames, rmw_attachment};
+pub use ros::{NO_FRAME, array_element, read_frame, read_state_frames, rmw_attachment};
 pub use scan::{Beams, read_scan};
 use serde::{Deserialize, Serialize};
-use surefoot_model::names::{self, Array};
+use surefoot_model::names::{Array, Names};
 pub use transforms::{Transform, read_transforms};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -156,7 +156,7 @@ impl Defect {
 /// Reads the parameters that one key supplies.
 #[derive(Clone, Debug)]
 pub struct Decoder {
-    names: names::Names,
+    names: Names,
     layout: StateLayout,
     /// The forecasts that may have another length than the model's, in order, and their most values.
     whole: Vec<Array>,
@@ -196,7 +196,7 @@ impl Decoder {
             (Format::LaserScan, _) => return Err("this is a format for [scan] only".into()),
             _ => return Err("this is a format for actions only".into()),
         };
-        Ok(Self { names: names::Names::new(names), layout, whole: Vec::new(), longest: 0 })
+        Ok(Self { names: Names::new(names), layout, whole: Vec::new(), longest: 0 })
     }
 
     /// Says which forecasts `decode_whole` reads in full.

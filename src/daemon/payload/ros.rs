@@ -7,6 +7,8 @@ use super::{Defect, Format, Header, Rejection, expect_count};
 
 const NANOSECONDS: u64 = 1_000_000_000;
 const MAX_FRAME_BYTES: usize = 256;
+/// Stands for an empty `frame_id`, which would pass for any frame.
+pub const NO_FRAME: &str = "(no frame_id)";
 const COVARIANCE: usize = 36;
 /// A quaternion further than this from unit length was never set, or is not a rotation.
 const QUATERNION_TOLERANCE: f64 = 0.01;
@@ -114,7 +116,7 @@ pub fn read_state_frames(format: Format, payload: &[u8]) -> Result<[String; 2], 
     let mut reader = Reader::new(payload)?;
     let (_stamp, parent) = read_header(&mut reader)?;
     // Without a name, the odometry's frame would pass for the map's.
-    let parent = if parent.is_empty() { "(no frame_id)".into() } else { parent };
+    let parent = if parent.is_empty() { NO_FRAME.into() } else { parent };
     Ok([parent, if format == Format::Odometry { read_name(&mut reader)? } else { String::new() }])
 }
 
@@ -143,7 +145,7 @@ fn rotation([x, y, z, w]: [f64; 4]) -> Result<UnitQuaternion<f64>, Rejection> {
 /// The `frame_id` of a message that begins with a header. tf2 ignores a leading slash.
 pub fn read_frame(payload: &[u8]) -> Result<&[u8], Rejection> {
     let mut reader = Reader::new(payload)?;
-    let (_seconds, _nanoseconds, frame) = (reader.integer()?, reader.integer()?, reader.text()?);
+    let (_stamp, frame) = (read_time(&mut reader)?, reader.text()?);
     Ok(frame.strip_prefix(b"/").unwrap_or(frame))
 }
 

@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 pub use outlook::Recalled;
 use queue::Inbox;
 pub use queue::RecordingQueue;
-pub use read::{Condition, Item, files_at, read};
+pub use read::{Integrity, Item, files_at, read};
 use segments::Segments;
 pub use step::{Sent, Step, in_order};
 use surefoot_proof::error::Result;

@@ -23,7 +23,7 @@ pub enum Item {
 }
 
 /// What reading a file has shown of it.
-pub enum Condition {
+pub enum Integrity {
     Whole,
     /// It was not closed, and has no step after this byte.
     Cut {
@@ -55,7 +55,7 @@ fn unreadable(cause: &io::Error) -> String {
 }
 
 /// Passes each item that can be read to `visit`, and fails only if that does.
-pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Condition> {
+pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Integrity> {
     let (mut reader, mut outcome) = (Reader::default(), Ok(()));
     let take = |record: Record<'_>| {
         outcome = reader.item(record)?.map_or(Ok(()), &mut visit);
@@ -65,14 +65,14 @@ pub fn read(path: &Path, mut visit: impl FnMut(Item) -> Result<()>) -> Result<Co
     outcome?;
     let is_recording = reader.channels.values().any(|&content| content == Some(Content::Steps));
     Ok(match findings {
-        Err(cause) => Condition::Damaged(unreadable(&cause)),
-        Ok(Findings { damage: Some(damage), .. }) => Condition::Damaged(damage),
-        Ok(Findings { cut_at: Some(_), .. }) if reader.channels.is_empty() => Condition::Empty,
-        Ok(_) if !is_recording => Condition::Damaged(format!(
+        Err(cause) => Integrity::Damaged(unreadable(&cause)),
+        Ok(Findings { damage: Some(damage), .. }) => Integrity::Damaged(damage),
+        Ok(Findings { cut_at: Some(_), .. }) if reader.channels.is_empty() => Integrity::Empty,
+        Ok(_) if !is_recording => Integrity::Damaged(format!(
             "it holds no {} messages, so it is no recording of this daemon",
             READABLE_SCHEMAS.join(" or ")
         )),
-        Ok(Findings { cut_at, .. }) => cut_at.map_or(Condition::Whole, |at| Condition::Cut { at }),
+        Ok(Findings { cut_at, .. }) => cut_at.map_or(Integrity::Whole, |at| Integrity::Cut { at }),
     })
 }
 

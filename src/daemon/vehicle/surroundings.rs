@@ -12,7 +12,7 @@ use super::frames::Frames;
 use super::lidar::{Lidar, ages_at};
 use super::trail::Trail;
 use crate::daemon::machine::{Outlook, Reading, Rules, STATE, Sighting};
-use crate::daemon::payload::{Beams, Goal, Rejection, Transform};
+use crate::daemon::payload::{Beams, Goal, NO_FRAME, Rejection, Transform};
 use crate::daemon::wiring::{Subject, VehicleWiring};
 
 /// The robot's frame, if neither the config nor the odometry names one.
@@ -212,7 +212,7 @@ impl Surroundings {
     fn place_scan(&mut self, state: &Reading, is_simulated: bool, base: &str) {
         let Some((beams, arrival)) = self.lidar.unplaced.take() else { return };
         // Without a name, the lidar would pass for one at the axle's middle.
-        let frame = if beams.frame.is_empty() { "(no frame_id)" } else { &beams.frame };
+        let frame = if beams.frame.is_empty() { NO_FRAME } else { &beams.frame };
         match self.wiring.mount.map_or_else(|| self.frames.mount_of(frame, base, state.arrival), Ok) {
             Ok(mount) => {
                 self.lidar.place(&beams, mount, ages_at(state, is_simulated, &beams, arrival), &self.trail);

@@ -6,7 +6,7 @@ use surefoot_control::check_safe_numbers;
 use surefoot_model::Model;
 use surefoot_proof::problem::Problem;
 
-use super::{planned_state, positions, vehicle_of};
+use super::{find, planned_state, vehicle_of};
 use crate::daemon::actuation::{Actuation, Output};
 use crate::daemon::config::{Config, Frame, SafeEntry};
 use crate::daemon::payload::{Encoder, Format};
@@ -48,8 +48,8 @@ pub fn wire(config: &Config, model: &Model, has_heading: bool) -> Result<(Actuat
     let mut outputs = Vec::new();
     for name in given.keys() {
         outputs.push(match name.strip_prefix("next(").and_then(|rest| rest.strip_suffix(')')) {
-            Some(state) => Output::Next(planned_state(model, &state.trim().into())?),
-            None => Output::Action(positions([name], &names, "action")?[0]),
+            Some(state) => Output::Next(planned_state(model, state.trim())?),
+            None => Output::Action(find(name, &names, "action")?),
         });
     }
     if given.is_empty() {

@@ -14,7 +14,7 @@ use crate::daemon::config::{Config, Frame, Input};
 use crate::daemon::machine::forecasts::MAX_VALUES;
 use crate::daemon::machine::{Feed, STATE};
 use crate::daemon::payload::{Decoder, Format, array_element};
-use crate::daemon::policy::step_length;
+use crate::daemon::policy::{histories_of, step_length};
 
 /// The state may supply this beside the parameters.
 const HEADING: &str = "heading";
@@ -97,7 +97,7 @@ fn wire_input(config: &Config, input: &Input, is_state: bool, model: &Model) -> 
     if is_state && input.parameters.is_none() && names.is_empty() {
         let elsewhere: HashSet<String> =
             config.further_inputs.iter().flat_map(|input| spelt_out(input, &known)).collect();
-        let histories = model.plant.as_ref().map_or(0..0, Plant::histories);
+        let histories = histories_of(model);
         let estimated = model.plant.as_ref().map_or_else(Vec::new, Plant::estimated);
         let is_sent = |(position, name): &(usize, &String)| {
             !histories.contains(position) && !estimated.contains(position) && !elsewhere.contains(*name)

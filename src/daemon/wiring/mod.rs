@@ -19,7 +19,7 @@ use super::actuation::Actuation;
 use super::config::{Config, PlanOutput};
 use super::machine::{Rules, STATE};
 use super::payload::{Encoder, Format};
-use super::policy::{Tuning, step_length};
+use super::policy::{Tuning, histories_of, step_length};
 use super::ros_graph::Topic;
 
 const DIAGNOSTICS_TOPIC: &str = "/diagnostics";
@@ -138,7 +138,7 @@ impl Wiring {
 /// The names of a model's parameters, but for the earlier values of inputs with a minimum time.
 pub fn without_histories(model: &Model) -> Vec<String> {
     let mut names = model.parameter_names();
-    names.drain(model.plant.as_ref().map_or(0..0, |plant| plant.histories()));
+    names.drain(histories_of(model));
     names
 }
 
@@ -163,8 +163,8 @@ fn position_of(model: &Model) -> Option<[usize; 2]> {
 }
 
 /// The position of a parameter that a plan has later values of.
-fn planned_state(model: &Model, name: &String) -> Result<usize, String> {
-    let position = positions([name], &model.parameter_names(), "parameter")?[0];
+fn planned_state(model: &Model, name: &str) -> Result<usize, String> {
+    let position = find(name, &model.parameter_names(), "parameter")?;
     if model.problem.courses(&model.successors)[position].len() < 2 {
         return Err(format!("the model plans no next value of `{name}`"));
     }
@@ -179,16 +179,9 @@ fn outgoing(config: &Config, key: Option<&str>, topic: Option<&str>, format: For
     Ok(address)
 }
 
-fn positions<'a>(
-    names: impl IntoIterator<Item = &'a String>,
-    all: &[String],
-    kind: &str,
-) -> Result<Vec<usize>, String> {
-    let position = |name: &String| {
-        let unknown = || format!("the model has no {kind} `{name}`; it has {}", listed(all));
-        all.iter().position(|known| known == name).ok_or_else(unknown)
-    };
-    names.into_iter().map(position).collect()
+fn find(name: &str, all: &[String], kind: &str) -> Result<usize, String> {
+    let unknown = || format!("the model has no {kind} `{name}`; it has {}", listed(all));
+    all.iter().position(|known| known == name).ok_or_else(unknown)
 }
 
 fn address(config: &Config, key: Option<&str>, topic: Option<&str>, format: Format) -> Result<Address, String> {

@@ -28,7 +28,7 @@ const MAX_TOKENS: usize = 256;
 pub type Findings = Arc<Mutex<Vec<String>>>;
 type Tokens = Arc<Mutex<BTreeSet<String>>>;
 
-pub struct Lookout {
+pub struct Patrol {
     session: Session,
     action_key: String,
     outlet: Arc<Outlet>,
@@ -49,7 +49,7 @@ struct Neighbour {
     locators: Vec<String>,
 }
 
-impl Lookout {
+impl Patrol {
     pub async fn new(session: &Session, wiring: &Wiring, outlet: Arc<Outlet>, role: SessionRole) -> Result<Self> {
         let (action_key, mut topics) = (wiring.outlet.key.to_string(), Vec::new());
         for topic in wiring.incoming().chain(wiring.outgoing()).filter_map(|address| address.topic.clone()) {
@@ -73,7 +73,7 @@ impl Lookout {
     pub fn spawn(mut self, switch: Option<Arc<Latched>>, exchange: Arc<Exchange>) -> Result<Findings> {
         let findings = Findings::default();
         let shared = findings.clone();
-        spawn("lookout", move || {
+        spawn("patrol", move || {
             loop {
                 std::thread::sleep(ROUND);
                 // zenoh logs an error if it is asked about a session that has closed.
