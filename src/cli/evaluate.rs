@@ -15,6 +15,7 @@ use super::flags::Leniency;
 use super::output::warn;
 
 const MAX_POINTS: usize = 1_000_000;
+const USUAL_REFERENCE: &str = "optimum";
 
 /// Measure time saved, feasibility and cost gap against the mixed-integer solve
 #[derive(clap::Args)]
@@ -33,7 +34,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// A column with another solver's optimum or `infeasible`, to check our own solve against
-    #[arg(long, value_name = "COLUMN", default_value = "optimum")]
+    #[arg(long, value_name = "COLUMN", default_value = USUAL_REFERENCE)]
     reference: String,
     /// When the predictor's step searches on for a better plan
     #[arg(long, value_enum, default_value_t = Improve::Auto)]
@@ -62,6 +63,9 @@ pub fn run(args: &Args) -> Result<()> {
         Some(path) => read_points(path, &controller, &args.reference)?,
         None => evaluate::sample(problem, args.samples, args.seed, &never),
     };
+    if args.reference != USUAL_REFERENCE && points.iter().all(|point| point.reference.is_none()) {
+        warn(&format!("no state has a value for `{}`, so our solve is checked against nothing", args.reference));
+    }
     let report = evaluate::evaluate(problem, &mut controller, &points, args.training, args.seed, &never)
         .expect("nothing else has the flag");
     if report.feasible_points == 0 && (args.json || args.csv) {

@@ -45,7 +45,7 @@ pub struct Maps {
     pub map: Option<std::path::PathBuf>,
     /// A mask of the same kind, whose cells that are not free are kept out of
     #[arg(long, value_name = "FILE.yaml", requires = "map")]
-    keep_out: Option<std::path::PathBuf>,
+    pub keep_out: Option<std::path::PathBuf>,
 }
 
 impl Maps {

@@ -44,6 +44,9 @@ pub fn run(args: &Args) -> Result<()> {
         }
         Ok(verified) => {
             match verified.proved_leaves() {
+                0 if verified.closed_loop().is_ok() => {
+                    say!("verified     the proof of its loop holds; no leaf of its tree is proved")?
+                }
                 0 => say!("verified     the file is intact, but no leaf of its tree is proved")?,
                 1 => say!("verified     the proof of its one leaf holds")?,
                 proved => say!("verified     the proofs of {proved} leaves hold")?,
@@ -61,6 +64,13 @@ fn check(args: &Args) -> Result<Verified> {
         && let Err(difference) = Model::load(path)?.compare(&predictor)
     {
         return Err(Error::Failed(format!("it is not for {}: {difference}", path.display())).about(&args.predictor));
+    }
+    #[cfg(feature = "synth")]
+    if let Some(output) = &args.smt.smt_export {
+        [&args.predictor]
+            .into_iter()
+            .chain(&args.model)
+            .try_for_each(|input| super::output::check_output(output, input))?;
     }
     let checked = predictor.verify(args.max_tolerance).map_err(Error::from);
     // Z3 gives its opinion whatever the checker's was.
@@ -104,7 +114,7 @@ mod smt {
         smt_all: bool,
         /// Write the queries as SMT-LIB; each must come out `unsat`
         #[arg(long, value_name = "FILE")]
-        smt_export: Option<PathBuf>,
+        pub smt_export: Option<PathBuf>,
     }
 
     pub fn run(args: &Args, predictor: &Predictor, is_json: bool) -> Result<()> {

@@ -114,4 +114,6 @@ fn evaluate_compares_with_the_exact_solve_and_with_given_optima() {
     bench.write("given.csv", &format!("px_0,py_0,vx_0,vy_0,optimum\n{rows}"));
     let reference = &bench.json("evaluate p.tree given.csv")["reference"];
     assert_eq!((&reference["compared"], &reference["matching"]), (&json!(3), &json!(2)));
+    let unchecked = bench.command("evaluate p.tree given.csv --reference gurobi").output().unwrap();
+    assert!(String::from_utf8(unchecked.stderr).unwrap().contains("no state has a value for `gurobi`"));
 }

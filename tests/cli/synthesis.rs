@@ -129,3 +129,20 @@ constraints = { met = "supply >= load", running = "supply <= on" }
     bench.write("idle.csv", "0\n");
     assert_eq!(bench.json("solve p.tree idle.csv")["action"][0], 0.0);
 }
+
+#[test]
+fn no_output_replaces_an_input() {
+    let bench = Bench::with_small_tree(GAP);
+    bench.write("robot.toml", "deadline_us = 1000");
+    for (words, input) in [
+        ("resynth model.toml -o ./model.toml", "model.toml"),
+        ("verify p.tree --smt-export p.tree", "p.tree"),
+        ("verify p.tree --model model.toml --smt-export model.toml", "model.toml"),
+        ("simulate p.tree --config robot.toml --csv robot.toml", "robot.toml"),
+    ] {
+        let before = std::fs::read(bench.path(input)).unwrap();
+        let (status, message) = bench.failure(words);
+        assert!(status == 2 && message.contains("it is the input too"), "{words}: {message}");
+        assert_eq!(std::fs::read(bench.path(input)).unwrap(), before, "{words}");
+    }
+}

@@ -48,8 +48,13 @@ fn a_row_too_large_for_doubles_keeps_the_tolerance_that_the_summary_states() {
 }
 
 #[test]
-fn serde_keeps_a_predictor_that_has_units() {
-    let predictor = surefoot::Predictor::load(Bench::with_model(&case("large_terms.toml")).path("p.tree")).unwrap();
-    let copy: surefoot::Predictor = serde_json::from_str(&serde_json::to_string(&predictor).unwrap()).unwrap();
-    assert_eq!(copy.as_bytes(), predictor.as_bytes());
+fn serde_keeps_a_predictor_that_has_units_or_an_interlock() {
+    let locked = "horizon = 2\ntime_step = 1\nstates.x = { min = -1, max = 1 }\ninputs.u = { min = -1, max = 1 }
+parameters.door = { binary = true }\ndynamics.next.x = '0.5*x + 0.5*u'\ncost.stage = 'x^2 + u^2'
+constraints.shut = { holds = 'if door then u == 0', interlock = true }";
+    for bench in [Bench::with_model(&case("large_terms.toml")), Bench::with_small_tree(locked)] {
+        let predictor = surefoot::Predictor::load(bench.path("p.tree")).unwrap();
+        let copy: surefoot::Predictor = serde_json::from_str(&serde_json::to_string(&predictor).unwrap()).unwrap();
+        assert_eq!(copy.as_bytes(), predictor.as_bytes());
+    }
 }

@@ -202,6 +202,9 @@ fn estimates_are_answered_recorded_and_replayed_and_the_proof_waits_for_them() {
         command(&["replay", "robot.tree", "steps", "--check", "--explain"])
             .contains("seq 101\n  why    `target` is 2.5")
     );
+    let unknown =
+        surefoot().args(["replay", "robot.tree", "steps", "--explain=999"]).current_dir(daemon.site.path("")).output();
+    assert!(String::from_utf8(unknown.unwrap().stderr).unwrap().contains("no step with a state has the `seq` 999"));
 }
 
 #[test]

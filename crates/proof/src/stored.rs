@@ -20,8 +20,9 @@ use crate::run_proof::{Estimator, FreeWay, KeptSet, RunProof, ShiftedPlan, WayTo
 /// A model with its proof, as `surefoot resynth` writes it. Loading one does not check the proof;
 /// [`Self::verify`] does, and so does making a controller. Cloning is cheap.
 ///
-/// With serde it takes the form of format 1, which has no room for what later formats add. One that needs
-/// origins, units, smooth formulas or an observer is wrapped in that form whole. [`Self::as_bytes`] always keeps everything.
+/// With serde it takes the form of format 1, which has no room for what later formats add. One that needs origins, units,
+/// smooth formulas, an observer, interlocks, a safe set or a vehicle is wrapped in that form whole. [`Self::as_bytes`] always
+/// keeps everything.
 #[derive(Clone)]
 pub struct Predictor(Arc<File>);
 
@@ -179,9 +180,12 @@ impl fmt::Debug for Predictor {
 
 impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let problem = &self.contents().problem;
-        let has_observer = self.contents().plant.as_ref().is_some_and(|plant| plant.observer.is_some());
-        if !problem.is_plain() || !problem.units.rows.is_empty() || !problem.definitions.is_empty() || has_observer {
+        let Contents { problem, plant, safe_set, .. } = self.contents();
+        let fits_problem = problem.is_plain() && problem.units.rows.is_empty() && problem.definitions.is_empty();
+        let needs_plant = plant
+            .iter()
+            .any(|plant| plant.observer.is_some() || plant.vehicle.is_some() || !plant.interlocks.is_empty());
+        if !fits_problem || needs_plant || safe_set.is_some() {
             return v1::Predictor::wrapping(self.as_bytes()).serialize(serializer);
         }
         v1::Predictor::of(self.contents()).serialize(serializer)

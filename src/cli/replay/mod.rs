@@ -35,7 +35,7 @@ pub struct Args {
     /// Actions closer than this count as equal
     #[arg(long, default_value_t = 1e-9, value_parser = non_negative)]
     tolerance: f64,
-    /// How many differing steps to list
+    /// How many differing steps to list, and how many to explain
     #[arg(long, value_name = "N", default_value_t = 20)]
     show: usize,
     /// A deadline for each step [default: none]
@@ -150,6 +150,9 @@ pub fn run(args: &Args) -> Result<()> {
         return Err(Error::Input(comparison.damaged.join("\n")));
     }
     comparison.damaged.iter().for_each(|damage| warn(damage));
+    if let Some(seq) = args.explain.flatten().filter(|_| comparison.explained.is_empty() && args.show > 0) {
+        warn(&format!("no step with a state has the `seq` {seq}"));
+    }
     say!("{}", if args.json { json!(comparison).to_string() } else { describe(&comparison) })?;
     if args.check && comparison.differing > 0 {
         return Err(Error::Failed(format!("{} of {} steps differ", comparison.differing, comparison.steps)));

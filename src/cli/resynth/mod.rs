@@ -21,6 +21,7 @@ use surefoot_synth::synthesis::{CartOptions, causes, in_pool, zones};
 use surefoot_synth::{Event, Start, SynthesisError, SynthesisOptions, synthesise};
 
 use super::flags::{non_negative, seconds, z3_worker};
+use super::output::check_output;
 
 /// With this share of the domain unproved, the constraints that cause it are named.
 const MUCH_INFEASIBLE: f64 = 0.05;
@@ -121,6 +122,7 @@ fn parse_shard(text: &str) -> Result<(u32, u32), String> {
 pub fn run(args: &Args) -> Result<()> {
     let began = Instant::now();
     let model = Model::load(&args.model)?;
+    check_output(&args.output, &args.model)?;
     let (options, interrupt) = (args.options(&model)?, catch_interrupts()?);
     let verified = match args.slurm {
         Some(shards) => slurm::Cluster::new(&args.model, &model, &options, &args.output, shards, &args.sbatch)?

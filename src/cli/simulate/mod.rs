@@ -160,12 +160,16 @@ struct Control {
 
 pub fn run(args: &Args) -> Result<()> {
     for output in args.csv.iter().chain(&args.plot).chain(&args.html) {
-        let mut inputs = [&args.predictor]
-            .into_iter()
-            .chain(&args.starts)
-            .chain(&args.series)
-            .chain(&args.world)
-            .chain(&args.maps.map);
+        let optional = [
+            &args.starts,
+            &args.series,
+            &args.world,
+            &args.maps.map,
+            &args.maps.keep_out,
+            &args.control.config,
+            &args.daemon,
+        ];
+        let mut inputs = optional.into_iter().flatten().chain([&args.predictor]);
         inputs.try_for_each(|input| check_output(output, input))?;
     }
     if let Some(path) = args.plot.as_ref().filter(|path| path.extension().is_some_and(|found| found != "svg")) {
