@@ -35,11 +35,11 @@ pub struct Lookout {
     recent: Vec<(Pose, Command)>,
     /// Where the last command has led by the estimate that its way was tested from. Noise may put a new measurement nearer
     /// to a wall than any way can start.
-    kept: Option<Estimate>,
+    pub(super) kept: Option<Estimate>,
     age: Age,
     delays: Delays,
     /// The vehicle in the frame of the scan, and how long ago that began. `None` if it shows nothing.
-    in_scan: Option<(Estimate, f64)>,
+    pub(super) in_scan: Option<(Estimate, f64)>,
 }
 
 /// What is known of when the scan was taken.
@@ -103,7 +103,7 @@ impl Lookout {
     }
 
     /// The measured pose, moved on for its age by the previous command. An older one may have been in force for a part of that.
-    fn present(&self) -> Option<Estimate> {
+    pub(super) fn present(&self) -> Option<Estimate> {
         let (&(pose, previous), Delays { pose: age, command, step }) = (self.recent.first()?, self.delays);
         self.delays.are_valid().then_some(())?;
         let reach_back = age + command + step;

@@ -41,7 +41,7 @@ impl ShiftedPlan {
         }
     }
 
-    pub(super) fn last(&self) -> &[f64] {
+    pub(crate) fn last(&self) -> &[f64] {
         &self.last
     }
 }

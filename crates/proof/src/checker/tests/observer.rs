@@ -4,7 +4,7 @@ use rand::Rng;
 
 use crate::checker::observer::{Errors, check};
 use crate::fixtures::{Terms, at_most_zero, plant_of, polynomial, problem_of, requirement, seeded};
-use crate::plant::{DeadZone, Layout, Observer, Plant, Regime, Role, Tracked};
+use crate::plant::{DeadZone, Kind, Layout, Observer, Plant, Regime, Requirement, Role, Tracked};
 use crate::prelude::*;
 use crate::run_proof::Estimator;
 
@@ -137,6 +137,11 @@ fn each_forgery_is_refused() {
         ("settle", |plant| observer(plant).settling.1 -= 1),
         ("settle", |plant| observer(plant).tracked[1].error *= 0.9),
         ("settle", |plant| observer(plant).gain[1][0] = 1e300),
+        // What may jump is taken to be at the middle of its range, wherever it began. That and its prediction are rounded.
+        ("settle", |plant| {
+            let gust = &mut observer(plant).tracked[3];
+            (gust.first, gust.error) = (Some((-0.1, 0.1)), 1.0 + 1.5e-10);
+        }),
         ("may jump", |plant| observer(plant).gain[3][0] = 0.1),
         ("known only roughly", |plant| plant.regimes[0].guard = at_most_zero(&[(1.0, &[0])])),
         ("cannot be promised", |plant| plant.requirements.push(requirement(at_most_zero(&[(1.0, &[LOAD])])))),
@@ -215,4 +220,71 @@ fn estimates_are_taken_over_by_their_variable() {
     assert!(!theirs.estimate(&mut [0.0; 4], &[0.0], 1));
     own.take_over(&theirs);
     assert_eq!(own.estimates(), &theirs.estimates()[1..]);
+}
+
+#[test]
+fn an_estimate_may_be_read_by_what_is_not_promised_but_no_angle_is_followed() {
+    let is_taken = |change: &dyn Fn(&mut Plant)| {
+        let mut plant = cart();
+        change(&mut plant);
+        Errors::new(&plant, plant.observer.as_ref().unwrap()).is_ok()
+    };
+    let rule = requirement(at_most_zero(&[(1.0, &[LOAD])]));
+    assert!(is_taken(&|plant| plant.requirements.push(Requirement { penalty: Some([1.0, 0.0]), ..rule.clone() })));
+    assert!(is_taken(&|plant| plant.requirements.push(Requirement { kind: Kind::Terminal, ..rule.clone() })));
+    assert!(!is_taken(&|plant| plant.angles.push(0)));
+}
+
+/// The speed has a sensor here too. A tame value is up to 1,000 times its range from its origin, and 1e-13 of each is rounding.
+#[test]
+fn each_bound_is_the_sum_of_its_causes() {
+    let mut plant = cart();
+    plant.origins = vec![0.0; plant.variables.len()];
+    (plant.origins[0], plant.measured[0], plant.noise[1]) = (-500.0, (-3.0, 1.0), 0.004);
+    let own = observer(&mut plant);
+    (own.tracked[1].first, own.gain[2][0], own.gain[2][1]) = (None, 0.7, -0.25);
+    own.tracked.iter_mut().zip([0.01, 0.02, 0.3, 1.5]).for_each(|(tracked, error)| tracked.error = error);
+    let errors = Errors::new(&plant, plant.observer.as_ref().unwrap()).unwrap();
+    let surprises = [
+        0.5 * 0.01 + 0.5 * 0.02 + CHANGES[0] + NOISE + (0.5 * 3500.0 + 0.5 * 1000.0 + 3500.0) * 1e-13,
+        0.5 * 0.02 + 0.2 * 0.3 + 0.001 * 1.5 + CHANGES[1] + 0.004 + (0.801 * 1000.0 + 1000.0) * 1e-13,
+    ];
+    for (found, expected) in [
+        (errors.disturbance(0), CHANGES[0]),
+        (errors.disturbance(1), CHANGES[1] + 0.2 * 0.3 + 0.001 * 1.5),
+        (errors.surprise(0), surprises[0]),
+        (errors.surprise(1), surprises[1]),
+        (errors.drift(2), 0.7 * surprises[0] + 0.25 * surprises[1] + (0.7 * 3500.0 + 0.25 * 1000.0 + 1000.0) * 1e-13),
+    ] {
+        assert!((found - expected).abs() < 1e-14, "{found} is not {expected}");
+    }
+}
+
+/// Of states that all have a sensor.
+fn settling(laws: &[Terms], gain: f64, noise: f64, change: f64, errors: &[f64]) -> Option<(usize, usize)> {
+    let mut plant = plant_of(Layout { states: laws.len(), inputs: 0, parameters: 0 }, &[], laws);
+    plant.measurements = (0..laws.len()).map(|state| (Role::State(state), 0)).collect();
+    plant.noise.fill(noise);
+    let track = |(state, &error)| Tracked { role: Role::State(state), first: None, change: Some(change), error };
+    let gain = vec![vec![gain; laws.len()]; laws.len()];
+    let observer = Observer { tracked: errors.iter().enumerate().map(track).collect(), gain, settling: (0, 0) };
+    Errors::new(&plant, &observer).unwrap().settling()
+}
+
+#[test]
+fn a_restart_begins_with_the_noise_and_the_error() {
+    // Errors of 0.1 and of 0.131 halve their way to 0.02.
+    assert_eq!(settling(&[&[(0.5, &[0])]], 0.0, 0.1, 0.01, &[0.031]), Some((3, 4)));
+}
+
+#[test]
+fn errors_that_dip_within_their_bounds_have_not_settled() {
+    // After a restart the first is about 1, 4, 0.4, 1.6, 0.16 and 0.64.
+    assert_eq!(settling(&[&[(4.0, &[1])], &[(0.1, &[0])]], 0.0, 0.01, 0.0, &[1.0; 2]), Some((0, 4)));
+}
+
+#[test]
+fn the_noise_of_each_sensor_reaches_each_estimate() {
+    let settles = |errors: [f64; 3]| settling(&[&[], &[], &[]], 0.2, 0.1, 0.0, &errors).is_some();
+    assert_eq!([[0.061; 3], [0.059, 0.061, 0.061], [0.061, 0.059, 0.061]].map(settles), [true, false, false]);
 }

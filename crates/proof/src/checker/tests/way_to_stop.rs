@@ -8,7 +8,7 @@ use crate::plant::{Equations, Kind, Layout, Logic, Plant, Requirement, Role};
 use crate::predictor::{Brakes, Contents};
 use crate::prelude::*;
 use crate::problem::Operation::{self, *};
-use crate::run_proof::{Fallback, Published, RunProof, WayToStop};
+use crate::run_proof::{Assumption, Fallback, Published, RunProof, WayToStop};
 
 const NOISE: f64 = 0.0625;
 const CHANGE: f64 = 0.25;
@@ -214,5 +214,48 @@ fn an_angle_must_mean_the_same_a_turn_on() {
     for is_continuous in [false, true] {
         let own = Equations { tape: tape(&[Variable(1)], &[0]), states: vec![(1, is_continuous)], substeps: 1 };
         assert_eq!(is_refused(&|plant| plant.regimes[0].curved = Some(own.clone())), is_continuous);
+    }
+}
+
+#[test]
+fn linear_dynamics_may_have_a_way_to_stop_but_no_path_between_steps() {
+    let linear = |rules: Vec<Requirement>| {
+        refusal(&cart(|plant| {
+            (plant.regimes[0].curved, plant.regimes[0].next[0]) = (None, polynomial(&[(1.0, &[0]), (1.0, &[2])]));
+            plant.requirements.extend(rules);
+        }))
+    };
+    let rules = [0, 5].map(|x| obstacle(at_most_zero(&[(1.0, &[x]), (-3.0, &[])])));
+    assert_eq!(linear(rules[..1].into()), "");
+    assert!(linear(rules.into()).contains("only for dynamics that are not linear"));
+}
+
+/// From 0.5 it would brake to 0.25, and may speed up to 0.75.
+#[test]
+fn it_goes_the_first_share_of_the_way_to_a_refused_action_that_has_a_way_to_stop() {
+    let drawn = |wanted: f64| {
+        let mut proof = proof_of(&cart(|_| ()));
+        assert!(admits(&mut proof, [-3.0, 0.0, 0.0, 0.25, 0.5]));
+        proof.go_on_from(Published::Admitted(&[-3.0, 0.0, 0.0, 0.25, 0.5]));
+        proof.fall_back(&[-2.5, 0.0, 0.0, 0.5]);
+        proof.draw_toward(&[-2.5, 0.0, 0.0, 0.5, wanted]).map(|plan| (plan[4] * 1e9).round() / 1e9)
+    };
+    assert_eq!([1.0, 1.25, 3.25, 9.0, 0.25].map(drawn), [Some(0.7), Some(0.55), Some(0.55), None, None]);
+}
+
+#[test]
+fn a_fallback_that_was_never_given_begins_no_promise() {
+    let mut proof = proof_of(&cart(|_| ()));
+    assert!(proof.fall_back(&[3.0, 0.0, 0.0, 0.0]).is_none());
+    proof.go_on_from(Published::Fallback);
+    assert!(proof.fall_back(&[3.0, 0.0, 0.0, 0.0]).is_none());
+}
+
+#[test]
+fn only_a_parameter_that_stands_still_is_assumed_to() {
+    for (drift, is_assumed) in [(0.0, true), (0.01, false)] {
+        let proof = proof_of(&cart(|plant| plant.parameter_steps[0] = Some(drift)));
+        assert_eq!(proof.assumptions().iter().any(|one| matches!(one, Assumption::Drift { .. })), is_assumed);
+        assert!(proof.assumptions().contains(&Assumption::Noise { name: "v0".into(), bound: NOISE }));
     }
 }

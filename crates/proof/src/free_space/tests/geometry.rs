@@ -77,6 +77,10 @@ impl Shape {
         Self::Polygon(vec![tip, toward(tip, angle - TAU / 12.0, side), toward(tip, angle + TAU / 12.0, side)])
     }
 
+    pub fn square([x, y]: Point, side: f64) -> Self {
+        Self::Polygon(vec![[x, y], [x + side, y], [x + side, y + side], [x, y + side]])
+    }
+
     /// Zero or less inside.
     pub fn distance(&self, point: Point) -> f64 {
         let to_edge = |(from, along): (Point, Point)| {
@@ -89,6 +93,19 @@ impl Shape {
             Self::Polygon(corners) if edges(corners).all(|(from, along)| cross(along, less(point, from)) >= 0.0) => 0.0,
             Self::Polygon(corners) => edges(corners).map(to_edge).fold(f64::INFINITY, f64::min),
         }
+    }
+
+    /// Of two polygons: the widest gap along the normal of any side. It is negative if they overlap.
+    pub fn gap_to(&self, other: &Self) -> f64 {
+        let (Self::Polygon(own), Self::Polygon(theirs)) = (self, other) else { panic!("a disc has no sides") };
+        let beyond = |sides: &[Point], corners: &[Point]| {
+            let gap = |(from, along): (Point, Point)| {
+                let outside = corners.iter().map(|&corner| cross(less(corner, from), along) / along[0].hypot(along[1]));
+                outside.fold(f64::INFINITY, f64::min)
+            };
+            edges(sides).map(gap).fold(f64::NEG_INFINITY, f64::max)
+        };
+        beyond(own, theirs).max(beyond(theirs, own))
     }
 
     /// From a point outside.

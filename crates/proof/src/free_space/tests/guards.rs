@@ -172,3 +172,14 @@ fn a_way_is_as_much_longer_as_the_delays_make_it() {
         assert!(!goes(1.0, Delays { pose, ..Delays::default() }));
     }
 }
+
+/// It turns by 0.3, 0.18 and 0.06 rad, which brings its nose up to the hall's wall.
+#[test]
+fn a_sharp_turn_is_followed_closely() {
+    let (dart, spin) = (Vehicle { footprint: vec![[0.5, 0.0], [-0.1, 0.1], [-0.1, -0.1]], ..cart() }, [0.0, 3.0]);
+    let has_room = |gap: f64| {
+        let pose = Pose { x: 2.0 - 0.5 * 0.46f64.cos() - gap, y: 0.0, heading: -1.0 };
+        lookout(&dart, hall(), pose, spin).has_room(spin, 0.0)
+    };
+    assert_eq!([0.005, -1e-6].map(has_room), [true, false]);
+}

@@ -1,13 +1,20 @@
-//! Puts an obstacle just where the true vehicle goes, with each error at its bound, and expects a refusal.
+//! The properties put an obstacle just where the true vehicle goes, with each error at its bound, and expect a refusal.
+//! One margin can hide the lack of another there, so each part is also held to its own answer from both sides.
 
 mod geometry;
 mod guards;
+mod maps;
+mod motion;
 mod properties;
+mod reckoning;
 mod runs;
+mod scans;
 
 use alloc::sync::Arc;
 use core::f64::consts::{PI, TAU};
 
+use super::pose::Estimate;
+use super::sweep::Sweep;
 use super::{Cell, Delays, Grid, Lookout, Pose, Readings, Scan, ScanAges, View};
 use crate::plant::{Command, Vehicle};
 use crate::prelude::*;
@@ -77,4 +84,13 @@ fn lookout(vehicle: &Vehicle, mut view: View, pose: Pose, previous: Command) -> 
     lookout.exchange(&mut view);
     lookout.begin(pose, previous);
     lookout
+}
+
+fn exactly_at(pose: Pose) -> Estimate {
+    Estimate { pose, ..Estimate::default() }
+}
+
+#[track_caller]
+fn assert_near<const N: usize>(found: [f64; N], expected: [f64; N], tolerance: f64) {
+    assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance), "{found:?} is not {expected:?}");
 }

@@ -104,7 +104,7 @@ fn one_cell(random: &mut impl Rng, point: Point, size: f64, half: usize) -> (Gri
     let mut cells = vec![Cell::Free; (2 * half + 1).pow(2)];
     cells[2 * half * (half + 1)] = Cell::Wall;
     let grid = Grid::new([x, y].map(|part| part - half as f64 * size), size, 2 * half + 1, cells).unwrap();
-    (grid, Shape::Polygon(vec![[x, y], [x + size, y], [x + size, y + size], [x, y + size]]))
+    (grid, Shape::square([x, y], size))
 }
 
 #[test]

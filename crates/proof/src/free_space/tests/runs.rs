@@ -1,15 +1,20 @@
 //! Steps in sequence, as the gate takes them.
 
 use super::*;
+use crate::checker::TOLERANCE;
 use crate::fixtures::problem_of;
+use crate::gate::{Claim, Gate};
 use crate::problem::Problem;
-use crate::run_proof::{Fallback, FreeWay, Published, RunProof};
+use crate::run_proof::{Assumption, Fallback, FreeWay, Published, RunProof};
 
 /// Its plans have the state and two commands.
-fn free_way(later: [usize; 2], mut view: View) -> FreeWay {
+fn problem(later: [usize; 2]) -> Problem {
     let (parameters, actions, later_actions) = ((0..7).collect(), vec![7, 8], vec![later.to_vec()]);
-    let problem = Problem { parameters, actions, later_actions, ..problem_of(&[(-10.0, 10.0); 11]) };
-    let mut proof = FreeWay::new(&problem, &cart(), STEP);
+    Problem { parameters, actions, later_actions, ..problem_of(&[(-10.0, 10.0); 11]) }
+}
+
+fn free_way(later: [usize; 2], mut view: View) -> FreeWay {
+    let mut proof = FreeWay::new(&problem(later), &cart(), STEP);
     proof.lookout().unwrap().exchange(&mut view);
     proof
 }
@@ -87,4 +92,28 @@ fn a_scan_outlasts_a_step_that_had_no_plan() {
     proof.go_on_from(Published::Other);
     proof.fall_back(&state(0.0, Vehicle::REST));
     assert!(proof.admits(&plan(AHEAD)));
+}
+
+/// Other proofs let such a plan out for want of any other.
+#[test]
+fn the_gate_never_publishes_a_command_that_has_no_room() {
+    for (mut view, has_room) in [(hall(), true), (View::default(), false)] {
+        let mut gate = Gate::new(&problem([9, 10]), TOLERANCE, Some(Box::new(free_way([9, 10], View::default()))));
+        gate.lookout().unwrap().exchange(&mut view);
+        let (command, now) = ([0.8, 0.0], state(0.0, [0.8, 0.0]));
+        gate.fall_back(&now, [0; 2]);
+        gate.expect_state(&now);
+        gate.offer_copy(&[&now[..], &plan(command)[7..]].concat(), Claim::Solved);
+        assert_eq!(gate.conclude(|_| {}).plan.map(|plan| plan.action[0]), has_room.then_some(0.8));
+    }
+}
+
+#[test]
+fn a_plan_must_brake_in_both_parts_of_its_command() {
+    let (mut proof, command) = (free_way([9, 10], hall()), [0.8, 1.0]);
+    proof.fall_back(&state(0.0, command));
+    let with_later = |later: Command| [&[0.0; 7][..], &command, &later].concat();
+    let plans = [[0.4, 0.5], [0.4, 0.500_001], [0.400_001, 0.5], [0.4, -0.5]].map(with_later);
+    assert_eq!(plans.map(|plan| proof.admits(&plan)), [true, false, false, false]);
+    assert!(proof.assumptions().contains(&Assumption::Intruders { speed: None }));
 }

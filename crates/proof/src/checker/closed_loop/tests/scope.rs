@@ -31,6 +31,7 @@ fn switching_dead_zones_and_curves_are_refused() {
     assert_edge("dead zone", 0.0, 1.0, |model, count| {
         model.plant.dead_zones = vec![DeadZone { inputs: vec![2], radius: 0.1 }; count as usize]
     });
+    assert_edge("for linear dynamics", 0.0, 1.0, |model, count| model.plant.angles = vec![0; count as usize]);
     assert_edge("not linear", 1.0, 2.0, |model, degree| {
         _ = model.problem.add_row(0.0, &[(1.0, &vec![7; degree as usize])], 1.0)
     });

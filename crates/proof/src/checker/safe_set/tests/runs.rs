@@ -201,3 +201,13 @@ fn only_a_state_of_the_plan_is_predicted_and_rates_are_assumed_where_they_are_us
         .requirements
         .push(Requirement { kind: Kind::Obstacle, ..requirement(at_most_zero(&[(1.0, &[4])])) })));
 }
+
+#[test]
+fn the_rests_proof_keeps_the_last_plan_for_the_sets_states_to_stand_still_at() {
+    let Claim { problem, plant, set } = Claim::with_rest();
+    let rest = set.rest.as_ref().unwrap();
+    let own = crate::checker::safe_set::rest::of(&problem, &plant, &set, &rest.rows, &rest.shift).unwrap();
+    let mut proof = crate::run_proof::ShiftedPlan::new(&own, &rest.certificate);
+    proof.go_on_from(Published::Admitted(&[0.5, 1.0, 0.25, -0.5]));
+    assert_eq!(proof.last(), [0.5, 1.0, 0.25, -0.5]);
+}

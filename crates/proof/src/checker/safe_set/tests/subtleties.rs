@@ -185,3 +185,16 @@ fn empty_conditions_count_as_work() {
 fn dead_zones_count_as_work() {
     assert!(charged(|claim| claim.plant.dead_zones = vec![DeadZone { inputs: vec![1], radius: 0.0 }; 1000]) >= 1000);
 }
+
+#[test]
+fn a_set_covers_no_bent_path_and_no_angle() {
+    let refusal = |change: &dyn Fn(&mut Claim)| {
+        let claim = Claim::sound().changed(change);
+        crate::checker::safe_set::refuse_uncovered(&claim.plant, &claim.set).err().unwrap_or_default()
+    };
+    // The next x is the stage's fifth variable.
+    let path = |factors: &[usize]| Requirement { kind: Kind::Obstacle, ..requirement(at_most_zero(&[(1.0, factors)])) };
+    assert_eq!(refusal(&|claim| claim.plant.requirements.push(path(&[4]))), "");
+    assert!(refusal(&|claim| claim.plant.requirements.push(path(&[0, 4]))).contains("only for linear plants"));
+    assert!(refusal(&|claim| claim.plant.angles.push(0)).contains("the angle `v0`"));
+}
