@@ -62,6 +62,7 @@ impl Chart {
     pub fn make_room(&mut self, points: [Point; 2]) -> bool {
         let room = SURROUND * self.half_width;
         let holds = |point: &Point| {
+            let room = room.max(self.raster.cell);
             [-room, room].iter().all(|shift| self.raster.index_of(point.map(|own| own + shift)).is_some())
         };
         if !self.is_by_wall.is_empty() || points.iter().all(holds) {
@@ -76,6 +77,9 @@ impl Chart {
         let (low, high) = (bound(f64::min).map(|own| own - 1.5 * room), bound(f64::max).map(|own| own + 1.5 * room));
         let finest = CELL_SHARE * self.half_width;
         let cell = finest * (((high[0] - low[0]) * (high[1] - low[1]) / MAX_CELLS).sqrt() / finest).ceil();
+        // A goal that is kilometres away makes the barred cells at the edge wider than that room.
+        let more = (2.0 * cell - 1.5 * room).max(0.0);
+        let (low, high) = (low.map(|own| own - more), high.map(|own| own + more));
         let [columns, rows] = [0, 1].map(|axis| ((high[axis] - low[axis]) / cell) as usize + 2);
         self.raster = Raster { origin: low.map(|own| (own / cell).floor() * cell), cell, columns, rows };
         let is_at_edge =

@@ -89,7 +89,7 @@ impl Route {
         };
         let end = if fits(own) { own } else { nearest().ok_or(Trouble::NoRoomAtGoal(goal))? };
         let in_sight = (
-            f64::from(rooms[end] - pace.rooms[0]).clamp(raster.cell, 2.0 * half_width),
+            f64::from(rooms[end] - pace.rooms[0]).min(2.0 * half_width).max(raster.cell),
             pace.seconds_a_metre(rooms[end]).into(),
         );
         let target = if end == own { goal } else { raster.middle_of(end) };

@@ -113,3 +113,15 @@ fn a_lidar_that_is_blind_behind_needs_room_to_be_stated() {
     assert!(matches!(travel(MODEL), (..0.01, Some(_))));
     assert!(matches!(travel(&format!("{MODEL}\nblind_room = 0.15")), (7.9.., None)));
 }
+
+/// Without a map, the cells of the route are then wider than the robot.
+#[test]
+fn the_robot_sets_out_for_a_goal_that_is_kilometres_away() {
+    for goal in [[900.0, 900.0], [9000.0, -9000.0]] {
+        let mut trip = Trip::new(&predictor(MODEL), World { posts: Vec::new(), floor: None }, [0.0; 3], goal, 0);
+        let before = trip.distance_to_goal();
+        (0..30).for_each(|_| trip.step());
+        assert!(trip.distance_to_goal() < before - 3.0, "{goal:?}: {:?}", trip.pose);
+        assert_eq!((trip.navigator.trouble(), trip.unproved), (None, 0));
+    }
+}
