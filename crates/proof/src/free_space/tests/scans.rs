@@ -172,7 +172,7 @@ fn a_walker_may_come_from_anywhere_along_the_rim_of_what_is_seen() {
         let mut ranges = [f64::INFINITY; BEAMS];
         ranges[..beams].fill(radius / (1.0 - GAP));
         let scan = scan_of(&Vehicle { intruder_speed: Some(12.0), ..cart() }, &ranges, None);
-        for angle in (0..400).map(|part| (f64::from(part) / 400.0 * (beams - 1) as f64) * GAP - PI) {
+        for angle in (0..400).map(|part| f64::from(part) / 400.0 * beams as f64 * GAP - PI) {
             let ([x, y], mut sweep) = (toward(EYE, angle, radius - 0.025), Sweep::new(&speck));
             sweep.cover([exactly_at(Pose { x, y, heading: angle }); 2], Vehicle::REST, STEP, 0.0);
             assert_eq!([0.0, 0.012].map(|walk| scan.is_out_of_reach(&sweep, walk)), [true, false], "{radius} {angle}");
