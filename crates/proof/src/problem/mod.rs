@@ -7,6 +7,8 @@ mod polynomial;
 mod program;
 mod ranges;
 mod stages;
+#[cfg(test)]
+mod tests;
 pub mod units;
 pub mod validate;
 
