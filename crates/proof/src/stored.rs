@@ -180,12 +180,7 @@ impl fmt::Debug for Predictor {
 
 impl Serialize for Predictor {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Contents { problem, plant, safe_set, .. } = self.contents();
-        let fits_problem = problem.is_plain() && problem.units.rows.is_empty() && problem.definitions.is_empty();
-        let needs_plant = plant
-            .iter()
-            .any(|plant| plant.observer.is_some() || plant.vehicle.is_some() || !plant.interlocks.is_empty());
-        if !fits_problem || needs_plant || safe_set.is_some() {
+        if format::v2::outgrows_format_1(self.contents()) {
             return v1::Predictor::wrapping(self.as_bytes()).serialize(serializer);
         }
         v1::Predictor::of(self.contents()).serialize(serializer)

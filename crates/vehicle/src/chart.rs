@@ -74,12 +74,13 @@ impl Chart {
         let bound = |extreme: fn(f64, f64) -> f64| {
             [0, 1].map(|axis| near.clone().chain(&points).map(|point| point[axis]).fold(points[0][axis], extreme))
         };
-        let (low, high) = (bound(f64::min).map(|own| own - 1.5 * room), bound(f64::max).map(|own| own + 1.5 * room));
+        let (low, high) = (bound(f64::min), bound(f64::max));
+        let area: f64 = [0, 1].map(|axis| high[axis] - low[axis] + 3.0 * room).iter().product();
         let finest = CELL_SHARE * self.half_width;
-        let cell = finest * (((high[0] - low[0]) * (high[1] - low[1]) / MAX_CELLS).sqrt() / finest).ceil();
+        let cell = finest * ((area / MAX_CELLS).sqrt() / finest).ceil();
         // A goal that is kilometres away makes the barred cells at the edge wider than that room.
-        let more = (2.0 * cell - 1.5 * room).max(0.0);
-        let (low, high) = (low.map(|own| own - more), high.map(|own| own + more));
+        let margin = (1.5 * room).max(2.0 * cell);
+        let (low, high) = (low.map(|own| own - margin), high.map(|own| own + margin));
         let [columns, rows] = [0, 1].map(|axis| ((high[axis] - low[axis]) / cell) as usize + 2);
         self.raster = Raster { origin: low.map(|own| (own / cell).floor() * cell), cell, columns, rows };
         let is_at_edge =

@@ -106,8 +106,8 @@ impl Machine {
         let (until, measured) = (Until(clock, start + self.solver_time), self.plant_time(start));
         // A vehicle that is not where it was expected on the map has still had its commands, which place its scan.
         let is_displaced = rules.is_vehicle && matches!(withheld, Some(Lapse::Strayed(_)));
-        let has_jumped = std::mem::replace(&mut self.correction, self.outlook.correction) != self.outlook.correction;
-        let withheld = if is_displaced && has_jumped { Some(Lapse::Jump) } else { withheld };
+        let is_corrected = std::mem::replace(&mut self.correction, self.outlook.correction) != self.outlook.correction;
+        let withheld = if is_displaced && is_corrected { Some(Lapse::Jump) } else { withheld };
         self.outlook.is_interrupted = withheld.is_some() && !is_displaced || !follows_another;
         // That also forgets a vehicle's past commands, so its scan is then placed by poses.
         if self.outlook.is_interrupted {

@@ -25,10 +25,6 @@ pub struct Face {
 }
 
 impl SimulatedPlant {
-    fn origin(&self, role: Role) -> f64 {
-        self.model.origin_of(role)
-    }
-
     fn is_past_input(&self, role: Role) -> bool {
         matches!(role, Role::PreviousInput(_))
             || matches!(role, Role::State(state) if self.model.histories().contains(&state))
@@ -147,7 +143,7 @@ impl SimulatedPlant {
     pub fn situation_at(&self, clearance: f64, mut shares: impl FnMut() -> f64) -> Vec<f64> {
         let mut situation: Vec<f64> = Vec::new();
         for &(role, ahead) in &self.model.measurements {
-            let (variable, origin) = (self.model.variable(role), self.origin(role));
+            let (variable, origin) = (self.model.variable(role), self.model.origin_of(role));
             let (low, high) = self.model.range(role);
             situation.push(match role {
                 _ if self.is_past_input(role) => 0.0f64.clamp(origin + low, origin + high),
@@ -204,7 +200,7 @@ impl SimulatedPlant {
             };
             let normal: Vec<f64> = self.model.measurements.iter().map(slope).collect();
             let at_origins =
-                normal.iter().zip(&self.model.measurements).map(|(slope, entry)| slope * self.origin(entry.0));
+                normal.iter().zip(&self.model.measurements).map(|(slope, entry)| slope * self.model.origin_of(entry.0));
             Some(Face { offset: algebra::coefficient(beyond, &[]) + at_origins.sum::<f64>(), normal })
         };
         let shape = |(name, logic): (&str, &Logic)| Obstacle {

@@ -11,7 +11,7 @@ mod plant;
 mod recipe;
 mod safe_set;
 pub(crate) mod v1;
-mod v2;
+pub(crate) mod v2;
 
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};

@@ -54,9 +54,20 @@ const MAX_SECTIONS: usize = 256;
 
 pub fn encode(contents: &Contents) -> Vec<u8> {
     let mut payload = Vec::new();
-    let mut write = |tag: Tag, body: Vec<u8>| {
+    write_sections(contents, |tag, body| {
         payload.extend(tag.into_iter().chain((body.len() as u64).to_le_bytes()).chain(body));
-    };
+    });
+    payload
+}
+
+/// Whether there is a section that a reader must know, and that format 1 has no place for.
+pub fn outgrows_format_1(contents: &Contents) -> bool {
+    let mut is_more = false;
+    write_sections(contents, |tag, _| is_more |= tag[0].is_ascii_uppercase() && ![PROBLEM, PROOF].contains(&tag));
+    is_more
+}
+
+fn write_sections(contents: &Contents, mut write: impl FnMut(Tag, Vec<u8>)) {
     write(PROBLEM, to_bincode(&v1::Problem::of(&contents.problem)));
     if !contents.problem.origins.is_empty() {
         write(ORIGINS, to_bincode(&contents.problem.origins));
@@ -118,7 +129,6 @@ pub fn encode(contents: &Contents) -> Vec<u8> {
     if !contents.warnings.is_empty() {
         write(WARNINGS, to_bincode(&contents.warnings));
     }
-    payload
 }
 
 pub fn decode(payload: &[u8]) -> Result<Contents, String> {

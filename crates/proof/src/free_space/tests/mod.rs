@@ -42,6 +42,10 @@ fn cart() -> Vehicle {
     }
 }
 
+fn scaled_cart(scale: f64) -> Vehicle {
+    Vehicle { footprint: cart().footprint.iter().map(|corner| corner.map(|part| scale * part)).collect(), ..cart() }
+}
+
 fn at(x: f64) -> Pose {
     Pose { x, ..Pose::default() }
 }

@@ -114,8 +114,7 @@ fn going_straight_the_polygon_is_the_footprints_way_with_its_error() {
 
 #[test]
 fn the_polygon_is_as_wide_as_an_arc_bulges() {
-    let speck =
-        Vehicle { footprint: cart().footprint.iter().map(|corner| corner.map(|part| 1e-6 * part)).collect(), ..cart() };
+    let speck = scaled_cart(1e-6);
     let (command, mut sweep) =
         ([1.5, 0.8], swept(&speck, exactly_at(Pose { heading: -0.04, ..at(0.0) }), [1.5, 0.8], 0.0));
     let lowest = driven([0.0, 0.0, -0.04], command, STEP / 2.0, &speck, [0.0; 3])[1];

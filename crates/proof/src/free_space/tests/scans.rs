@@ -165,8 +165,7 @@ fn a_walker_may_come_from_anywhere_along_the_edge_of_a_shadow() {
 
 #[test]
 fn a_walker_may_come_from_anywhere_along_the_rim_of_what_is_seen() {
-    let speck =
-        Vehicle { footprint: cart().footprint.iter().map(|corner| corner.map(|part| 1e-3 * part)).collect(), ..cart() };
+    let speck = scaled_cart(1e-3);
     // At 15 m a sector is 9 cm wide, and only a part of the rim can be listed.
     for (radius, beams) in [(0.7, BEAMS), (3.0, BEAMS), (15.0, 20)] {
         let mut ranges = [f64::INFINITY; BEAMS];
