@@ -234,15 +234,9 @@ impl Service {
             Ok(reloaded)
         };
         let reload = spawn("reload", move || {
-            // glibc keeps some of what a thread frees until it ends, which would pin the old predictor's pages.
-            let swapping = thread::Builder::new().name("swap".into()).spawn(swap);
-            let outcome = match swapping.map(JoinHandle::join) {
-                Ok(Ok(outcome)) => outcome,
-                Ok(Err(_)) => Err(Error::Failed("checking it panicked".into())),
-                Err(cause) => Err(Error::Failed(format!("cannot start a thread to check it: {cause}"))),
-            };
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(swap));
             settle_memory(&realtime);
-            _ = finished.try_send(outcome);
+            _ = finished.try_send(outcome.unwrap_or_else(|_| Err(Error::Failed("checking it panicked".into()))));
         });
         if let Err(error) = reload {
             _ = on_failure.try_send(Err(error));
